@@ -1,0 +1,1 @@
+"""Function classes, their integrals, roots and ball arithmetic. No probability here."""

@@ -1,0 +1,1 @@
+"""Representations of probability laws, and the operations on them."""

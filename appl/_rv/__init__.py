@@ -1,0 +1,1 @@
+"""Random variables: the graph, the families and the APPL procedures."""
