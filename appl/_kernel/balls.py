@@ -1,0 +1,271 @@
+"""Evaluate SymPy expressions in ball arithmetic, so that every digit returned is earned.
+
+A ball is a midpoint with a radius that bounds its error. Cancellation shows as a wide ball,
+and `refine` answers it with more precision.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache, reduce
+from typing import Any
+
+import sympy as sp
+from flint import arb, ctx, fmpq
+
+from appl._base.errors import PrecisionError
+from appl._base.inputs import shown
+from appl._base.symbols import x
+
+BallFunction = Callable[[arb], arb]
+
+#: Bits of precision that `refine` adds to those lost to the size of the terms before it gives up.
+SPARE_BITS = 8192
+_MOST_BITS = 2**21
+
+# FLINT's working precision is one setting for the whole process.
+_LOCK = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Hold FLINT's working precision at `bits`, and other threads off it, inside the block."""
+    with _LOCK:
+        before = ctx.prec
+        try:
+            ctx.prec = bits
+            yield
+        finally:
+            ctx.prec = before
+
+
+def bits_for(digits: int) -> int:
+    """Bits that make `digits` decimal digits round correctly, but for very near ties."""
+    return math.ceil(digits * math.log2(10)) + 12
+
+
+def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
+    """Call `compute` at growing precision until its ball has `bits` correct bits.
+
+    With `zero`, a ball that still holds 0 at the highest precision counts as 0.
+    """
+    working, ceiling = bits + 24, SPARE_BITS + 4 * bits
+    while True:
+        with precision(working):
+            value = compute()
+        if value.is_exact() or (value.is_finite() and value.rel_accuracy_bits() >= bits):
+            return value
+        if value.is_finite():
+            term_size = int(value.rad().man_exp()[1]) + working
+            ceiling = min(_MOST_BITS, max(ceiling, SPARE_BITS + 2 * term_size))
+        if working >= ceiling:
+            if zero and value.is_finite() and value.contains(0):
+                return arb(0)
+            raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
+        working = min(3 * working, ceiling)
+
+
+def to_float(value: arb, digits: int) -> sp.Expr:
+    """The ball's midpoint as a SymPy Float of `digits` digits."""
+    if not value.is_finite():
+        return sp.Float(float(value))
+    mantissa, exponent = map(int, value.mid().man_exp())
+    size = abs(mantissa)
+    whole = sp.Float._new((int(mantissa < 0), size, exponent, size.bit_length()), max(2, size.bit_length()))
+    return sp.Float(whole, digits)
+
+
+def ball(constant: sp.Expr) -> arb:
+    """A constant expression at the working precision."""
+    return compile_ball(constant)(arb.nan())
+
+
+def evaluate(constant: sp.Expr, digits: int = 15, *, zero: bool = False) -> sp.Expr:
+    """A constant expression as a Float whose digits are all right.
+
+    >>> evaluate(sp.exp(sp.Rational(1, 10**40)) - 1, 5)
+    1.0000e-40
+    """
+    if constant in (sp.oo, -sp.oo, sp.nan):
+        return constant
+    if constant.is_Rational:
+        return sp.Float(constant, digits)
+    return to_float(refine(lambda: ball(constant), bits_for(digits), zero=zero), digits)
+
+
+def constant_sign(constant: sp.Expr) -> int:
+    """-1, 0 or 1. A constant whose terms cancel to thousands of bits counts as 0."""
+    if constant.is_Rational:
+        return (constant.p > 0) - (constant.p < 0)
+    if constant in (sp.oo, -sp.oo):
+        return 1 if constant is sp.oo else -1
+    value = refine(lambda: ball(constant), 4, zero=True)
+    return int(value > 0) - int(value < 0)
+
+
+@lru_cache(maxsize=2048)
+def compile_ball(expr: sp.Basic) -> BallFunction:
+    """A function that evaluates `expr` at a ball for x, at the working precision."""
+    if expr == x:
+        return lambda v: v
+    if expr.is_Integer:
+        whole = arb(int(expr))
+        return lambda v: whole
+    function = _compile(expr)
+    return function if x in expr.free_symbols else _once_per_precision(function)
+
+
+def _once_per_precision(function: BallFunction) -> BallFunction:
+    last: list[Any] = [None, None]
+
+    def constant(v: arb) -> arb:
+        if last[0] != ctx.prec:
+            last[:] = ctx.prec, function(v)
+        return last[1]
+
+    return constant
+
+
+def _compile(expr: Any) -> BallFunction:
+    if expr.is_Rational or expr.is_Float:
+        exact = sp.Rational(expr)
+        return lambda v: arb(fmpq(exact.p, exact.q))
+    if expr in _CONSTANTS:
+        return lambda v: _CONSTANTS[expr]()
+    if hasattr(expr, "ball"):
+        return lambda v: expr.ball()
+    if expr.is_Pow:
+        return _power(compile_ball(expr.base), expr.exp)
+    if expr.is_Piecewise:
+        return _piecewise(expr)
+    if isinstance(expr, sp.betainc):
+        return _incomplete_beta(expr, 0)
+    if isinstance(expr, sp.betainc_regularized):
+        return _incomplete_beta(expr, 1)
+    if expr.func in _FOLDS:
+        fold, parts = _FOLDS[expr.func], [compile_ball(a) for a in expr.args]
+        return lambda v: reduce(fold, [part(v) for part in parts])
+    if expr.func in _FUNCTIONS:
+        function, parts = _FUNCTIONS[expr.func], [compile_ball(a) for a in expr.args]
+        return lambda v: function(*[part(v) for part in parts])
+    return _through_sympy(expr)
+
+
+def _power(base: BallFunction, exponent: sp.Expr) -> BallFunction:
+    power = compile_ball(exponent)
+    whole, positive = exponent.is_Integer, bool(exponent.is_number and exponent.is_positive)
+
+    def function(v: arb) -> arb:
+        b, p = base(v), power(v)
+        if positive and not b.is_exact() and b.is_finite() and b.contains(0):
+            # FLINT gives NaN for any power of a ball around 0; a bound is what `refine` needs.
+            return arb(0, (b.abs_upper() ** p).upper())
+        return b ** int(exponent) if whole else b**p
+
+    return function
+
+
+def _piecewise(expr: sp.Piecewise) -> BallFunction:
+    cases = [(compile_ball(value), condition) for value, condition in expr.args]
+
+    def function(v: arb) -> arb:
+        for value, condition in cases:
+            holds = _holds(condition, v)
+            if holds is not False:
+                return value(v) if holds else arb.nan()
+        return arb.nan()
+
+    return function
+
+
+def _holds(condition: Any, v: arb) -> bool | None:
+    """Whether a condition holds on the whole ball; None if that depends on the point."""
+    if condition in (sp.true, sp.false):
+        return bool(condition)
+    if isinstance(condition, (sp.And, sp.Or)):
+        verdicts = [_holds(part, v) for part in condition.args]
+        decisive = isinstance(condition, sp.Or)
+        return decisive if decisive in verdicts else None if None in verdicts else not decisive
+    difference = compile_ball(condition.lhs - condition.rhs)(v)
+    if not (difference.is_zero() or difference > 0 or difference < 0):
+        return None
+    return bool(condition.func(int(difference > 0) - int(difference < 0), 0))
+
+
+def _incomplete_beta(expr: sp.Expr, regularized: int) -> BallFunction:
+    parts = [compile_ball(a) for a in expr.args]
+
+    def function(v: arb) -> arb:
+        a, b, low, high = (part(v) for part in parts)
+        if high == 1:
+            return (1 - low).beta_lower(b, a, regularized)
+        return high.beta_lower(a, b, regularized) - low.beta_lower(a, b, regularized)
+
+    return function
+
+
+def _through_sympy(expr: sp.Expr) -> BallFunction:
+    """A function that FLINT lacks, by SymPy's own evaluation at both ends of the ball."""
+
+    def at(point: arb) -> arb:
+        digits = math.ceil(ctx.prec * math.log10(2)) + 5
+        place = {x: to_float(point, digits)} if x in expr.free_symbols else {}
+        value = expr.xreplace(place).evalf(digits)
+        if not value.is_Number:
+            if value.is_number and value.is_extended_real is False:
+                return arb.nan()
+            raise PrecisionError(f"{shown(expr)} cannot be evaluated as a number")
+        return ball(value) * arb(1, arb(2) ** -ctx.prec)
+
+    if x not in expr.free_symbols:
+        return at
+    return lambda v: at(v.lower()).union(at(v.upper())) if v.is_finite() else arb.nan()
+
+
+def _binomial(n: arb, k: arb) -> arb:
+    return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
+
+
+_CONSTANTS: dict[sp.Expr, Callable[[], arb]] = {
+    sp.pi: arb.pi,
+    sp.E: arb.const_e,
+    sp.EulerGamma: arb.const_euler,
+    sp.oo: arb.pos_inf,
+    -sp.oo: arb.neg_inf,
+    sp.nan: arb.nan,
+    sp.zoo: arb.nan,
+    sp.I: arb.nan,
+}
+
+_FOLDS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Max: arb.max, sp.Min: arb.min}
+
+_SAME_NAME = """exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch
+    asinh acosh atanh erf erfc erfi erfinv erfcinv gamma floor zeta"""
+
+_FUNCTIONS: dict[Any, Callable[..., arb]] = {
+    **{getattr(sp, name): getattr(arb, name) for name in _SAME_NAME.split()},
+    sp.Abs: abs,
+    sp.sign: arb.sgn,
+    sp.ceiling: arb.ceil,
+    sp.factorial: arb.fac,
+    sp.loggamma: arb.lgamma,
+    sp.Ei: arb.ei,
+    sp.Si: arb.si,
+    sp.Ci: arb.ci,
+    sp.atan2: arb.atan2,
+    sp.binomial: _binomial,
+    sp.acot: lambda z: (1 / z).atan(),
+    sp.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
+    sp.lowergamma: lambda s, z: z.gamma_lower(s),
+    sp.uppergamma: lambda s, z: z.gamma_upper(s),
+    sp.expint: lambda s, z: z.expint(s),
+    sp.polylog: lambda s, z: z.polylog(s),
+    sp.besseli: lambda n, z: z.bessel_i(n),
+    sp.besselk: lambda n, z: z.bessel_k(n),
+    sp.LambertW: lambda z, branch=0: z.lambertw(int(float(branch))),
+    sp.polygamma: lambda n, z: z.digamma() if n == 0 else (-1) ** (n + 1) * n.fac() * (n + 1).zeta(z),
+}
