@@ -1,0 +1,231 @@
+"""Tell a table's header and data from the titles, comments and totals around them."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+from appl.reading._cells import UNITS, is_blank, is_number, tidy
+from appl.reading._messages import ReadError, quoted, rows_named, tell
+
+Row = tuple[int, list[str]]
+
+SAMPLE = 500
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?"
+    r"(totals?|totale|totaal|sum|summe|summa|suma|gesamt|average|mean|итого|合计|合計) ?:?",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"(#|//)(?!N/A|[A-Z/0]+[!?]|#*$)")
+_MISTYPED_NUMBER = re.compile(r"[-+<>~]?([\d.,]+\w?[\d.,]*|inf(inity)?)|#[A-Z/0]+[!?]|=.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` is the first row of data. `numeric` holds the indices of the columns of numbers."""
+
+    names: tuple[str, ...]
+    start: int
+    numeric: tuple[int, ...]
+    sample: list[list[str]]
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [text for text in map(tidy, cells) if text]
+
+
+def _extent(cells: list[str]) -> int:
+    return max((i + 1 for i, cell in enumerate(cells) if tidy(cell)), default=0)
+
+
+def _is_word(cell: str) -> bool:
+    return not (is_blank(cell) or is_number(cell) or _MISTYPED_NUMBER.fullmatch(tidy(cell)))
+
+
+def _is_comment(cells: list[str]) -> bool:
+    first = cells[0].lstrip()
+    return bool(_COMMENT.match(first)) and (first.startswith(("# ", "//")) or len(_filled(cells)) == 1)
+
+
+def _is_decoration(cells: list[str]) -> bool:
+    """Whether the row holds only units or a rule, as the row under a header may."""
+    return all(re.fullmatch(r"[(\[].*[)\]]|[-=:+ ]{3,}", c) or c in UNITS for c in _filled(cells))
+
+
+def _numeric_columns(rows: list[list[str]]) -> tuple[int, ...]:
+    """The columns with at least as many numbers as other text, in the rows that have a number."""
+    numbers, others = Counter[int](), Counter[int]()
+    for cells in rows:
+        found = [i for i, cell in enumerate(cells) if is_number(cell)]
+        if found:
+            numbers.update(found)
+            others.update(i for i, cell in enumerate(cells) if i not in found and not is_blank(cell))
+    return tuple(sorted(i for i in numbers if numbers[i] >= others[i]))
+
+
+def find_layout(rows: Iterable[Row], header: int | None, skip: int) -> Layout:
+    """The layout that the first rows show. `header` is the row of names, 0 for none, or None to find it."""
+    first = max(skip + 1, header or 0)
+    head = list(islice((row for row in rows if row[0] >= first and _filled(row[1])), SAMPLE))
+    if not head:
+        raise ReadError("the file holds no data" + (f" from row {first} on" if first > 1 else ""))
+    if header and head[0][0] != header:
+        raise ReadError("the row is empty or skipped; pass --header with the row of the column names", header)
+    top, start = _find_header(head) if header is None else (0, 1) if header else (None, 0)
+    if header is None:
+        _tell_preamble([row for i, row in enumerate(head[:start]) if i != top])
+    sample = [cells for _, cells in head[start:] if not _is_comment(cells)]
+    if not sample:
+        raise ReadError(f"the file holds no data under {quoted(' '.join(_filled(head[-1][1])))}")
+    if top is None:
+        names = [""] * max(map(_extent, sample))
+    else:
+        names = [" ".join(name.split()) for name in head[top][1]]
+        names[0] = names[0].removeprefix("# ")
+    return Layout(tuple(names), head[start][0], _numeric_columns(sample), sample)
+
+
+def _tell_preamble(rows: list[Row]) -> None:
+    if rows:
+        text = quoted(" ".join(_filled(rows[0][1])))
+        tell(
+            f"left out above the data: {rows_named([number for number, _ in rows])} ({text}); "
+            "if that is wrong, pass --header ROW, or --header 0 for none"
+        )
+
+
+def _find_header(head: list[Row]) -> tuple[int | None, int]:
+    """The indices in `head` of the header, if there is one, and of the first row of data."""
+    rows = [cells for _, cells in head]
+    data = [cells for cells in rows if any(map(is_number, cells)) and not _is_comment(cells)]
+    if not data:
+        raise ReadError(
+            f"no numbers were found in the first {len(rows)} rows, which begin {quoted(' '.join(rows[0]))}; "
+            "if there are some, pass --delimiter, --encoding or --header"
+        )
+    numeric = _numeric_columns(data)
+    width = Counter(map(_extent, reversed(data))).most_common(1)[0][0]
+    top, start, widest = None, None, 0
+    for i, cells in enumerate(rows):
+        size = len(_filled(cells))
+        if any(map(is_number, cells)) and not _is_comment(cells):
+            if top is None and size >= width - 1 and _has_numbers_as_names(cells, rows[i + 1 :], numeric):
+                tell(f"row {head[i][0]} was taken as the column names; if it is data, pass --header 0")
+                top, start = i, None
+                break
+            if not _filled(cells)[0].endswith((":", "=")) or cells is data[-1]:
+                start, widest = i if start is None else start, max(widest, size)
+                if size >= width or (top is not None and len(_filled(rows[top])) >= width):
+                    break
+        elif size > widest and _has_names(cells, numeric, width) and _outranks(cells, rows, top):
+            top, start = i, None
+    if top is None:
+        return None, next(i for i, cells in enumerate(rows) if i == start or not _is_title(cells, width))
+    below = (i for i in range(top + 1, len(rows)) if not _is_decoration(rows[i]))
+    return top, next(below, len(rows))
+
+
+def _is_title(cells: list[str], width: int) -> bool:
+    filled = _filled(cells)
+    return (
+        _is_comment(cells) or filled[0].endswith((":", "=")) or (len(filled) < width and _is_word(filled[0]))
+    )
+
+
+def _has_names(cells: list[str], numeric: tuple[int, ...], width: int) -> bool:
+    if width > 1 and (_extent(cells) == 1 or (len(_filled(cells)) == 1 and _extent(cells) < width)):
+        return False
+    return any(_is_word(cells[i]) for i in numeric if i < len(cells)) or (
+        width > 1 and all(map(_is_word, _filled(cells))) and len(_filled(cells)) >= width
+    )
+
+
+def _outranks(cells: list[str], rows: list[list[str]], top: int | None) -> bool:
+    """Of two rows of names the wider is the header, and of two as wide the one nearer the data."""
+    if top is None or (_is_comment(rows[top]) and not _is_comment(cells)):
+        return True
+    if _is_decoration(cells) or (_is_comment(cells) and not _is_comment(rows[top])):
+        return False
+    return sum(map(_is_word, cells)) >= sum(map(_is_word, rows[top]))
+
+
+def _has_numbers_as_names(cells: list[str], below: list[list[str]], numeric: tuple[int, ...]) -> bool:
+    """Whether the row is a header such as `country, 2019, 2020` or `sample, 1, 2, 3`."""
+    places = [i for i, cell in enumerate(cells) if is_number(cell)]
+    if not below or not all(re.fullmatch("[0-9]{1,4}", tidy(cells[i])) for i in places):
+        return False
+    labels = [int(tidy(cells[i])) for i in places]
+    under = [tidy(row[i]) for row in below for i in places if i < len(row)]
+    has_word = any(_is_word(cells[i]) for i in numeric if i < len(cells))
+    if all(1900 <= label <= 2100 for label in labels) and all(a < b for a, b in pairwise(labels)):
+        alike = sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in under)
+        return (has_word or len(labels) > 1) and alike < len(under) / 2
+    counts = len(labels) > 1 and labels[0] <= 1 and all(b == a + 1 for a, b in pairwise(labels))
+    fractions = sum("." in cell or "," in cell for cell in under)
+    return counts and (has_word or not tidy(cells[0]) or (len(labels) > 2 and fractions > len(under) / 2))
+
+
+def data_rows(rows: Iterable[Row], layout: Layout, footer: int | None, *, quiet: bool) -> Iterator[Row]:
+    """The rows of data, each as wide as the header. Unless `quiet`, say what was left out."""
+    width, names = len(layout.names), list(layout.names)
+    notes: dict[str, list[int]] = {}
+    last: deque[Row] = deque()
+    held = 20 if footer is None else footer
+    for row in _without_gaps(rows, layout.start, notes):
+        if row[1][0].lstrip("\ufeff") == names[0] and list(map(tidy, row[1])) == names:
+            notes.setdefault("left out as a repeated header", []).append(row[0])
+            continue
+        last.append(row)
+        if len(last) > held:
+            yield _fitted(last.popleft(), width, notes, any(names))
+    while footer is None and len(last) > 1 and _is_footer(last[-1][1], width):
+        notes.setdefault("left out as a total or a note (--footer 0 keeps it)", []).insert(0, last.pop()[0])
+    for row in last if footer is None else ():
+        yield _fitted(row, width, notes, any(names))
+    for note, numbers in () if quiet else notes.items():
+        tell(f"{note}: {rows_named(numbers)}")
+
+
+def _without_gaps(rows: Iterable[Row], start: int, notes: dict[str, list[int]]) -> Iterator[Row]:
+    empty: list[int] = []
+    for number, cells in rows:
+        if number < start:
+            continue
+        if not "".join(cells).strip():
+            empty.append(number)
+        elif cells[0].startswith(("#", "//")) and _is_comment(cells):
+            notes.setdefault("left out as a comment", []).append(number)
+        else:
+            if empty:
+                notes.setdefault("left out as empty", []).extend(empty)
+                empty = []
+            yield number, cells
+
+
+def _is_footer(cells: list[str], width: int) -> bool:
+    filled = _filled(cells)
+    if not filled or width == 1:
+        return False
+    return bool(_TOTAL.fullmatch(filled[0])) or (
+        _extent(cells) == 1 and " " in filled[0] and _is_word(filled[0])
+    )
+
+
+def _fitted(row: Row, width: int, notes: dict[str, list[int]], named: bool) -> Row:
+    number, cells = row
+    if len(cells) > width and _extent(cells) > width:
+        raise ReadError(
+            f"it has {_extent(cells)} cells and the table has {width}, so its columns cannot be told apart; "
+            "put quotes around a cell that holds the delimiter, or pass --delimiter or --header",
+            number,
+        )
+    if len(cells) < width:
+        if named:
+            notes.setdefault("fewer cells than the header, the rest taken as blank", []).append(number)
+        cells = cells + [""] * (width - len(cells))
+    if cells[0][:1].isalpha() and _TOTAL.fullmatch(cells[0]):
+        notes.setdefault("kept as data, though it looks like a total", []).append(number)
+    return number, cells
