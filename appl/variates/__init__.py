@@ -1,0 +1,23 @@
+"""Generate variates straight from observations, with nothing to tune."""
+
+from appl.variates._bivariate_studies import compare_coverage, compare_margins
+from appl.variates._data_studies import compare_generators, compare_moments
+from appl.variates._hull import HullGenerator, HullSection
+from appl.variates._kernel import KernelGenerator
+from appl.variates._matching import match_moments, matching_weights
+from appl.variates._table import Comparison
+from appl.variates._univariate_study import compare_estimators
+
+__all__ = [
+    "Comparison",
+    "HullGenerator",
+    "HullSection",
+    "KernelGenerator",
+    "compare_coverage",
+    "compare_estimators",
+    "compare_generators",
+    "compare_margins",
+    "compare_moments",
+    "match_moments",
+    "matching_weights",
+]

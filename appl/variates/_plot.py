@@ -1,0 +1,52 @@
+"""Plots of data beside what a generator makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from appl._base.axes import axes_or_new
+from appl.variates._knots import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from appl.variates._hull import HullSection
+
+
+def plot_pairs(
+    ax: Axes | None,
+    points: Floats,
+    names: Sequence[str],
+    pairs: Floats | None,
+    hulls: Sequence[Floats] = (),
+    sections: Sequence[HullSection] = (),
+) -> Axes:
+    ax = axes_or_new(ax)
+    if pairs is not None:
+        many = len(pairs) > 2000
+        style = {"markersize": 1.5 if many else 5, "alpha": 0.4 if many else 0.9, "rasterized": many}
+        ax.plot(*pairs.T, ".", color="C1", markeredgewidth=0, label="generated", **style)  # type: ignore[arg-type]
+    size = 5 if len(points) < 100 else 3.5
+    ax.plot(*points.T, "o", color="C0", fillstyle="none", markersize=size, label="data")
+    for i, corners in enumerate(hulls):
+        ax.plot(
+            *np.vstack([corners, corners[:1]]).T, color="0.25", linewidth=1, label=None if i else "support"
+        )
+    for i, section in enumerate(sections):
+        ax.axvline(section.x, color="0.4", linestyle="--", linewidth=1)
+        for crossing in (section.low, section.high):
+            ax.axhline(crossing, color="0.4", linestyle=":", linewidth=1)
+        ax.plot(
+            *points[section.interior].T, "o", color="C0", markersize=size, label=None if i else "interior"
+        )
+    across, up = names or "xy"
+    ax.set_xlabel(across, parse_math=False)
+    ax.set_ylabel(up, parse_math=False)
+    # Above the frame the legend hides no point, and needs no search through a million of them.
+    ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0
+    )
+    return ax
