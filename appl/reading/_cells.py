@@ -68,6 +68,11 @@ def is_blank(cell: str) -> bool:
     return tidy(cell).lower() in BLANKS
 
 
+def is_unit(cell: str) -> bool:
+    """Whether the cell is a unit or a currency alone."""
+    return cell in UNITS or bool(re.fullmatch(_CURRENCY, cell))
+
+
 def take_apart(cell: str) -> Written | None:
     """The parts of a number, or None. The marks among its digits are not checked.
 

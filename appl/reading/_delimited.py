@@ -62,10 +62,11 @@ def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Re
 
 
 def _without_padding(lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """Drop spaces after a closing quote, which a strict reader refuses, and the end-of-file mark of DOS."""
+    """Drop NULs, the end-of-file mark of DOS, and spaces after a closing quote, which csv refuses."""
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     for line in lines:
-        yield padding.sub('"', line) if '" ' in line else line.rstrip("\x1a")
+        line = line.rstrip("\x1a").replace("\0", " ")
+        yield padding.sub('"', line) if '" ' in line else line
 
 
 def delimited(content: bytes, encoding: str, delimiter: str | None, decimal: str | None) -> tuple[Text, int]:

@@ -38,7 +38,7 @@ def find_encoding(content: bytes, encoding: str | None) -> str:
     if encoding is not None:
         _check(content, encoding)
         return encoding
-    if b"\0" in content:
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", content[:4096])) > len(content[:4096]) / 20:
         raise ReadError("the file is neither text nor an xlsx workbook; if it is text, pass --encoding NAME")
     if _decodes(content, "utf-8"):
         return "utf-8"

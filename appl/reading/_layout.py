@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from appl.reading._cells import UNITS, is_blank, is_number, tidy
+from appl.reading._cells import is_blank, is_number, is_unit, tidy
 from appl.reading._messages import ReadError, quoted, rows_named, tell
 
 Row = tuple[int, list[str]]
@@ -19,7 +19,9 @@ _TOTAL = re.compile(
     r"(totals?|totale|totaal|sum|summe|summa|suma|gesamt|average|mean|итого|合计|合計) ?:?",
     re.IGNORECASE,
 )
-_COMMENT = re.compile(r"(#|//)(?!N/A|[A-Z/0]+[!?]|#*$)")
+_COMMENT = re.compile(r"(#|//)(?!N/A|[A-Z/0]+[!?]|#*$)|```")
+_NO_VALUE = re.compile(r"pending|missing|unknown|error|void|tbd|nil|no data|n\.?d\.?|\?+", re.IGNORECASE)
+_YEAR = re.compile(r"(19|20)[0-9][0-9]")
 _MISTYPED_NUMBER = re.compile(r"[-+<>~]?([\d.,]+\w?[\d.,]*|inf(inity)?)|#[A-Z/0]+[!?]|=.*", re.IGNORECASE)
 
 
@@ -52,7 +54,9 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _is_decoration(cells: list[str]) -> bool:
     """Whether the row holds only units or a rule, as the row under a header may."""
-    return all(re.fullmatch(r"[(\[].*[)\]]|[-=:+ ]{3,}", c) or c in UNITS for c in _filled(cells))
+    filled = _filled(cells)
+    marks = [re.fullmatch(r"[(\[].*[)\]]|[-=:+ ]+", c) or is_unit(c) for c in filled]
+    return all(marks) and filled != ["-"] and not any(map(is_number, filled))
 
 
 def _numeric_columns(rows: list[list[str]]) -> tuple[int, ...]:
@@ -102,8 +106,11 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
     rows = [cells for _, cells in head]
     data = [cells for cells in rows if any(map(is_number, cells)) and not _is_comment(cells)]
     if not data:
+        text = quoted(" ".join(rows[0]))
+        if len(rows) == 1:
+            raise ReadError(f"the file holds no data under {text}")
         raise ReadError(
-            f"no numbers were found in the first {len(rows)} rows, which begin {quoted(' '.join(rows[0]))}; "
+            f"no numbers were found in the first {len(rows)} rows, which begin {text}; "
             "if there are some, pass --delimiter, --encoding or --header"
         )
     numeric = _numeric_columns(data)
@@ -120,7 +127,11 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
                 start, widest = i if start is None else start, max(widest, size)
                 if size >= width or (top is not None and len(_filled(rows[top])) >= width):
                     break
-        elif size > widest and _has_names(cells, numeric, width) and _outranks(cells, rows, top):
+        elif (
+            size > widest
+            and _has_names(cells, numeric, width)
+            and _outranks(head[i], None if top is None else head[top])
+        ):
             top, start = i, None
     if top is None:
         return None, next(i for i, cells in enumerate(rows) if i == start or not _is_title(cells, width))
@@ -143,13 +154,17 @@ def _has_names(cells: list[str], numeric: tuple[int, ...], width: int) -> bool:
     )
 
 
-def _outranks(cells: list[str], rows: list[list[str]], top: int | None) -> bool:
-    """Of two rows of names the wider is the header, and of two as wide the one nearer the data."""
-    if top is None or (_is_comment(rows[top]) and not _is_comment(cells)):
+def _outranks(row: Row, above: Row | None) -> bool:
+    """Whether `row` is the header and `above` a title, rather than `row` bad data under the header."""
+    if above is None or (_is_comment(above[1]) and not _is_comment(row[1])):
         return True
-    if _is_decoration(cells) or (_is_comment(cells) and not _is_comment(rows[top])):
+    if _is_decoration(row[1]) or (_is_comment(row[1]) and not _is_comment(above[1])):
         return False
-    return sum(map(_is_word, cells)) >= sum(map(_is_word, rows[top]))
+    words, words_above = (sum(map(_is_word, cells)) for _, cells in (row, above))
+    if words != words_above or row[0] > above[0] + 1:
+        return words >= words_above
+    remarks = any(_NO_VALUE.fullmatch(tidy(cell)) for cell in row[1])
+    return not remarks and not any(is_number(w) and not _YEAR.fullmatch(w) for w in " ".join(row[1]).split())
 
 
 def _has_numbers_as_names(cells: list[str], below: list[list[str]], numeric: tuple[int, ...]) -> bool:
@@ -160,8 +175,8 @@ def _has_numbers_as_names(cells: list[str], below: list[list[str]], numeric: tup
     labels = [int(tidy(cells[i])) for i in places]
     under = [tidy(row[i]) for row in below for i in places if i < len(row)]
     has_word = any(_is_word(cells[i]) for i in numeric if i < len(cells))
-    if all(1900 <= label <= 2100 for label in labels) and all(a < b for a, b in pairwise(labels)):
-        alike = sum(bool(re.fullmatch(r"(19|20)\d\d", cell)) for cell in under)
+    if all(_YEAR.fullmatch(str(label)) for label in labels) and all(a < b for a, b in pairwise(labels)):
+        alike = sum(bool(_YEAR.fullmatch(cell)) for cell in under)
         return (has_word or len(labels) > 1) and alike < len(under) / 2
     counts = len(labels) > 1 and labels[0] <= 1 and all(b == a + 1 for a, b in pairwise(labels))
     fractions = sum("." in cell or "," in cell for cell in under)
@@ -196,7 +211,7 @@ def _without_gaps(rows: Iterable[Row], start: int, notes: dict[str, list[int]]) 
             continue
         if not "".join(cells).strip():
             empty.append(number)
-        elif cells[0].startswith(("#", "//")) and _is_comment(cells):
+        elif cells[0].startswith(("#", "//", "`")) and _is_comment(cells):
             notes.setdefault("left out as a comment", []).append(number)
         else:
             if empty:

@@ -48,9 +48,13 @@ class Cells:
     rows: Sequence[int]
     notation: Notation
 
-    def numbers(self, exact: bool) -> NDArray[Any]:
+    def decimal_mark(self) -> str | None:
+        """The mark that was given, shown or presumed; None if no cell has one."""
+        return self.notation.decimal or shown_mark(self.texts) or self._presumed_mark()
+
+    def numbers(self, mark: str, exact: bool) -> NDArray[Any]:
         """The values as floats, or as Decimals if `exact`. A blank is NaN."""
-        plain = self._plain(self.notation.decimal or shown_mark(self.texts) or self._presumed_mark())
+        plain = self._plain(mark)
         if exact:
             return np.fromiter(map(Decimal, plain), object, len(plain))
         values = np.fromiter(map(float, plain), np.float64, len(plain))
@@ -62,7 +66,7 @@ class Cells:
     def _error(self, i: int, cause: str) -> ReadError:
         return ReadError(f"{quoted(self.texts[i].strip())} in {self.name} {cause}", self.rows[i])
 
-    def _presumed_mark(self) -> str:
+    def _presumed_mark(self) -> str | None:
         """The mark of a column whose cells do not settle it: all are like 12, 1.234 or 1,234."""
         first: dict[str, int] = {}
         for i, cell in enumerate(self.texts):
@@ -70,14 +74,15 @@ class Cells:
                 if mark in cell and mark not in first and not isinstance(cell, Stored) and marks_of(cell):
                     first[mark] = i
         if not first:
-            return "."
+            return None
         seen, i = next(iter(first.items()))
         presumed = self.notation.usual or self._customary_mark(seen)
         if presumed is None or len(first) > 1:
             raise self._error(
                 i, "may have a decimal mark or a thousands separator; pass --decimal '.' or --decimal ','"
             )
-        if self.notation.usual is None and (seen == "," or self._has_whole_numbers(seen)):
+        doubtful = seen == "," or self.notation.delimiter == ";" or self._has_whole_numbers(seen)
+        if doubtful and self.notation.usual is None:
             role = "decimal mark" if seen == presumed else "thousands separator"
             tell(
                 f"row {self.rows[i]}: the '{seen}' of {quoted(self.texts[i].strip())} was read as a {role}; "
@@ -88,8 +93,8 @@ class Cells:
     def _customary_mark(self, seen: str) -> str | None:
         """Commas separate fields where the point is the decimal mark, and semicolons where it is not."""
         if self.notation.delimiter == ";":
-            return "," if seen == "," else None
-        return "." if seen == "." or self.notation.delimiter == "," else None
+            return "," if seen == "," or self._has_whole_numbers(seen) else "."
+        return "." if seen == "." or self.notation.delimiter == "," or self._has_whole_numbers(seen) else None
 
     def _has_whole_numbers(self, mark: str) -> bool:
         """Whether, as with thousands separators, some numbers lack the mark and none of those passes 999."""

@@ -7,7 +7,8 @@ import re
 import sys
 from array import array
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
@@ -80,20 +81,22 @@ class Table:
     def numeric(self) -> tuple[int, ...]:
         """The positions of the columns whose first 500 rows are mostly numbers, without row counters.
 
-        A row counter goes up in steps of 1 and is the first of several columns of numbers, unless named x.
+        A row counter is the first or last of several columns of numbers, goes up in steps of 1, and is
+        not named x or y.
         """
-        indices = [i for i in self._layout.numeric if i < len(self.names)]
-        if len(indices) > 1 and self._counts_rows(indices[0]):
-            del indices[0]
-        return tuple(i + 1 for i in indices)
+        return tuple(i + 1 for i in self._layout.numeric if i < len(self.names) and i != self._counter)
+
+    @cached_property
+    def _counter(self) -> int | None:
+        numeric = [i for i in self._layout.numeric if i < len(self.names)]
+        return next(filter(self._counts_rows, (numeric[0], numeric[-1])), None) if numeric[1:] else None
 
     def _counts_rows(self, index: int) -> bool:
-        if re.fullmatch(r"[xX]\d*", self.names[index]):
-            return False
-        cells = [tidy(row[index]) for row in self._layout.sample if index < len(row)]
+        cells = [tidy(row[index]).removesuffix(".0") for row in self._layout.sample if index < len(row)]
         numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
-        steps = [b - a for a, b in pairwise(numbers)]
-        return len(numbers) >= max(3, len(cells) - 3) and set(steps) == {1}
+        if len(numbers) < max(3, len(cells) - 3) or re.fullmatch(r"[xXyY]\d*", self.names[index]):
+            return False
+        return all(b == a + 1 for a, b in pairwise(numbers))
 
     def position(self, column: str | int) -> int:
         """The position of a column, counted from 1. Letter case and spacing in a name do not matter."""
@@ -108,12 +111,16 @@ class Table:
         keys = self._default_columns() if columns is None else sequence(columns, "columns")
         indices = [self.position(key) - 1 for key in keys]
         rows, texts = self._gather(indices)
-        found = []
+        found, notation = [], self._notation
         for index, cells in zip(indices, texts, strict=True):
             name = self._layout.names[index]
             title = f"column {quoted(name) if name else index + 1}"
-            values = Cells(title, cells, rows, self._notation).numbers(exact)
-            found.append(Column(self.names[index], values, np.array(rows, np.int64)))
+            column = Cells(title, cells, rows, notation)
+            mark = column.decimal_mark()
+            notation = replace(notation, usual=notation.usual or mark)
+            found.append(
+                Column(self.names[index], column.numbers(mark or ".", exact), np.array(rows, np.int64))
+            )
         return found
 
     def labels(self, column: str | int) -> list[str]:
@@ -128,10 +135,9 @@ class Table:
         return (self._default_columns() or numeric)[0]
 
     def _default_columns(self) -> tuple[int, ...]:
-        numeric = self.numeric
-        if numeric and (first := self._layout.numeric[0]) + 1 != numeric[0]:
-            tell(f"{quoted(self.names[first])} only counts the rows and was left out; --column selects it")
-        return numeric
+        if self._counter is not None:
+            tell(f"{quoted(self.names[self._counter])} only counts the rows and was left out")
+        return self.numeric
 
     def _gather(self, indices: list[int]) -> tuple[array[int], list[list[str]]]:
         rows = array("q")
