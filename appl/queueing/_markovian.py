@@ -1,0 +1,96 @@
+"""What is known of one customer's time in an M/M/s queue, by the cheapest route to each answer."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import ApplValueError, LimitError
+from appl._base.inputs import exact, integer, shown
+from appl.queueing._chain import EXACT_WORK, Chain, delay_moments, exact_work, states_visited
+from appl.queueing._rates import Arithmetic, Rates
+from appl.queueing._series import delay_moment_curves
+
+_RHO = sp.Symbol("rho")
+#: The most work, as `exact_work` measures it, whose results all become SymPy expressions.
+LISTED_WORK = EXACT_WORK // 10
+
+
+def customer(n: object, k: object, s: object) -> tuple[int, int, int]:
+    """The checked arrival number, initial customers and servers."""
+    if n is sp.oo or (isinstance(n, float) and n == float("inf")):
+        raise ApplValueError("n must be finite, got oo; queueing.steady_state_sojourn gives the limit")
+    return integer(n, "n, the customer's number,", 1), integer(k, "k", 0), integer(s, "s", 1)
+
+
+def MMSQprob(
+    n: int, k: int = 0, s: int = 1, rho: object = _RHO, *, digits: int | None = None
+) -> list[sp.Expr]:
+    """P_k(n, i) for i = 1, …, n + k: the chance that arrival n makes the number present i.
+
+    The M/M/s queue starts with k customers. Its traffic intensity rho = λ/(s·μ) is any positive
+    number or expression.
+
+    >>> MMSQprob(3, 0, 1)
+    [(2*rho + 1)/(rho + 1)**3, rho*(2*rho + 1)/(rho + 1)**3, rho**2/(rho + 1)**2]
+    """
+    n, k, s = customer(n, k, s)
+    intensity = exact(rho, "rho")
+    if intensity.is_positive is False:
+        raise ApplValueError(f"rho must be positive, got {shown(intensity)}")
+    rates = Rates(intensity * s, sp.S.One)
+    if digits is not None:
+        digits = integer(digits, "digits", 1)
+        if intensity.free_symbols:
+            raise ApplValueError(f"rho must be a number when digits is given, got {shown(intensity)}")
+        require_ball_chain(n, k)
+    elif exact_work(rates.exact, n, k, s) > LISTED_WORK:
+        raise LimitError(
+            f"n = {shown(n)} with k = {shown(k)} and s = {shown(s)} is past the limit for exact probabilities, "
+            "which is about n = 1,500 for a short fraction and 250 for a symbol; give a number for rho, and digits="
+        )
+    return rates.expressed(lambda arithmetic: probabilities(arithmetic, n, k, s)[1:], 0, digits)
+
+
+def require_ball_chain(n: int, k: int) -> None:
+    if states_visited(n, k) > 6 * 10**7:
+        raise LimitError(
+            f"n = {shown(n)} with k = {shown(k)} is past the limit for probabilities to guaranteed digits, "
+            "n·(n/2 + k) ≤ 6e7; use the float methods of Queue, such as cdf"
+        )
+
+
+def probabilities(arithmetic: Arithmetic, n: int, k: int, s: int) -> list[Any]:
+    """P_k(n, i) from i = 0."""
+    weights = Chain(arithmetic, n, k, s).last()
+    return [arithmetic.quotient(numerator, weights.denominator) for numerator in weights.numerators]
+
+
+def ball_delay_moments(rates: Rates, n: int, k: int, s: int, order: int) -> Sequence[arb]:
+    """E[D^r] for r = 0, …, order, in mean service times, at the working precision."""
+    balls = rates.balls
+    # A term of a series costs about as much as 30 states of the recursion.
+    if states_visited(n, k) + 10 * (n + k) < min(30 * n * s, 6 * 10**7):
+        return delay_moments(balls, Chain(balls, n, k, s).last(), s, order)
+    return [curve[-1] for curve in delay_moment_curves(balls.a, n, k, s, order)]
+
+
+def waiting_probability(arithmetic: Arithmetic, s: int) -> Any:
+    """Erlang's C: the chance of finding every server busy in the steady state."""
+    load, inverse = arithmetic.quotient(arithmetic.a, arithmetic.b), arithmetic.quotient(1)
+    for m in range(1, s + 1):
+        inverse = inverse * m / load + 1  # one over Erlang's B
+    return s / (inverse * (s - load) + load)
+
+
+def steady_delay_moments(arithmetic: Arithmetic, s: int, order: int) -> list[Any]:
+    """E[D^r] in the steady state, where a wait is exponential with rate s·μ − λ."""
+    spare, moment = s - arithmetic.quotient(arithmetic.a, arithmetic.b), waiting_probability(arithmetic, s)
+    moments = [arithmetic.quotient(1)]
+    for r in range(1, order + 1):
+        moment = moment * r / spare
+        moments.append(moment)
+    return moments

@@ -1,0 +1,74 @@
+"""The number in an M/M/s system at a clock time, by uniformization.
+
+Events are offered at the constant rate λ + s·μ, and those that no busy server takes change nothing.
+The law at time t is then a Poisson mixture of the laws after 0, 1, 2, … offers.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+from numpy.typing import NDArray
+
+from appl.queueing._erlang import log_poisson
+
+
+def offers_needed(mean: float, bits: float) -> int:
+    """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
+    level = bits * math.log(2)
+    return math.ceil(mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean))
+
+
+def _mixture(
+    weights: Sequence[Any], moves: Sequence[Any], k: int, one: Any, rounded: Callable[[Any], Any]
+) -> NDArray[Any]:
+    """Σ_j weights[j]·(the law after j offers). `moves` is P(up), and P(stay), P(down) by state."""
+    up, stay, down = moves
+    total = np.zeros_like(stay)
+    low, state = k, np.array([one], dtype=stay.dtype)
+    for weight in weights:
+        high = low + len(state)
+        if weight:
+            total[low:high] += state * weight
+        following = np.zeros(len(state) + 2, dtype=stay.dtype)
+        following[2:] = state * up
+        following[1:-1] += state * stay[low:high]
+        following[:-2] += state * down[low:high]
+        following = rounded(following)
+        kept = np.flatnonzero(following)
+        low, state = low - 1 + kept[0], following[kept[0] : kept[-1] + 1]
+    return np.trim_zeros(rounded(total), "b")
+
+
+def float_masses(load: float, time: float, k: int, s: int) -> NDArray[np.float64]:
+    """P(N = j) from j = 0, with `time` in mean service times. Under 1e-290 of the mass is left out."""
+    mean = (load + s) * time
+    weights = np.exp(log_poisson(np.arange(offers_needed(mean, 1000) + 1), mean))
+    busy = np.minimum(np.arange(k + len(weights)), s)
+    moves = load / (load + s), (s - busy) / (load + s), busy / (load + s)
+    masses = _mixture(weights, moves, k, 1.0, lambda p: np.where(p < 1e-305, 0.0, p))
+    return masses / masses.sum()
+
+
+def lower_masses(load: arb, time: arb, k: int, s: int, bits: int) -> list[int]:
+    """Whole numbers that are at most 2^bits·P(N = j), from j = 0.
+
+    Every rounding is downwards, so what their sum lacks of 2^bits bounds all their errors together.
+    """
+
+    def fixed(probability: arb) -> int:
+        return max(0, int((probability * 2**bits).lower().floor().unique_fmpz()))
+
+    mean = (load + s) * time
+    weight, weights = (-mean).exp(), []
+    for j in range(1, offers_needed(float(mean), bits) + 2):
+        weights.append(fixed(weight))
+        weight *= mean / j
+    busy = np.minimum(np.arange(k + len(weights)), s).astype(object)
+    share = fixed(1 / (load + s))
+    moves = fixed(load / (load + s)), (s - busy) * share, busy * share
+    return _mixture(weights, moves, k, 2**bits, lambda p: p >> bits).tolist()
