@@ -90,5 +90,5 @@ def plot_lre(result: LREResult, ax: Axes | None) -> Axes:
     lowest = np.nanmin(np.append(result.correlation, 0))
     side.set(ylim=(lowest - 0.02, 1.02), ylabel="local correlation, relative error")
     lines = [line for axes in (ax, side) for line in axes.get_legend_handles_labels()[0]]
-    side.legend(handles=lines, loc="center left" if upper else "center right", fontsize="small")
+    side.legend(handles=lines, loc=(0.02, 0.12) if upper else (0.62, 0.12), fontsize="small")
     return ax

@@ -1,0 +1,149 @@
+"""Hold a CDF against counts. Every bound here is exact in finite samples, for any kind of law."""
+
+from __future__ import annotations
+
+import math
+import sys
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from appl.simulation._queue import Floats
+from appl.simulation._report import Check
+
+RELATIVE, ABSOLUTE = 1e-12, 1e-9  # The rounding allowed in a draw, beside its size and the law's spread
+CDF_ERROR = 1e-10
+LARGEST = sys.float_info.max / 2
+
+_TAIL = 2.0 ** -np.arange(16, 8, -0.5)
+LEVELS = np.concatenate([_TAIL, np.arange(1, 256) / 256, 1 - _TAIL[::-1]])
+
+
+class Distribution(Protocol):
+    def cdf(self, values: Any, /) -> Any: ...
+    def sf(self, values: Any, /) -> Any: ...
+    def ppf(self, levels: Any, /) -> Any: ...
+    def isf(self, levels: Any, /) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Blur:
+    """How far rounding may have moved a draw. A point mass at 3/10 may well be drawn as 0.1 + 0.2."""
+
+    floor: float
+
+    @classmethod
+    def of(cls, X: Distribution) -> Blur:
+        """The spread is the step from the median to the median of what lies on its nearer side."""
+        median = float(np.clip(X.ppf(0.5), -LARGEST, LARGEST))
+        step = max(RELATIVE * abs(median), sys.float_info.min)
+        sides = ((X.ppf, float(X.cdf(median - step))), (X.isf, float(X.sf(median + step))))
+        spreads = [abs(float(inverse(mass / 2)) - median) for inverse, mass in sides if mass > 1e-300]
+        spread = min((s for s in spreads if 0 < s < math.inf), default=abs(median) or 1.0)
+        return cls(max(ABSOLUTE * spread, sys.float_info.min))
+
+    def __call__(self, values: Any) -> Any:
+        return self.floor + RELATIVE * abs(values)
+
+
+def cuts_at(quantiles: Floats, blur: Blur) -> Floats:
+    """Where to count: just past each quantile, and just short of it too where a point mass repeats it."""
+    quantiles = np.sort(np.clip(quantiles, -LARGEST, LARGEST))
+    apart = np.diff(quantiles) > 4 * blur(quantiles[1:])
+    first, last = np.append(True, apart), np.append(apart, True)
+    starts, ends = quantiles[first & ~last], quantiles[last]
+    return np.union1d(starts - 2 * blur(starts), ends + 2 * blur(ends))
+
+
+@dataclass(frozen=True)
+class Curves:
+    """The exact and the sample CDF at the cuts, their gap beyond what rounding explains, and its bound."""
+
+    cuts: Floats
+    exact: Floats
+    sample: Floats
+    gap: Floats
+    bound: float
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Of n draws, how many were at most each cut; and the least and the greatest."""
+
+    n: int
+    below: Floats
+    least: float
+    greatest: float
+
+    @classmethod
+    def of(cls, draws: Floats, cuts: Floats) -> Counts:
+        ordered = np.sort(draws)
+        return cls(
+            len(draws), ordered.searchsorted(cuts, "right") * 1.0, float(ordered[0]), float(ordered[-1])
+        )
+
+    def __add__(self, other: Counts) -> Counts:
+        extremes = min(self.least, other.least), max(self.greatest, other.greatest)
+        return Counts(self.n + other.n, self.below + other.below, *extremes)
+
+
+def check_distribution(
+    X: Distribution, cuts: Floats, blur: Blur, counts: Counts, alpha: float
+) -> tuple[list[Check], Curves]:
+    """The largest gap between the CDFs, and the least likely of many events. `alpha` covers both."""
+    low, high = np.split(np.asarray(X.cdf(np.concatenate([cuts - blur(cuts), cuts + blur(cuts)]))), 2)
+    exact, sample = (low + high) / 2, counts.below / counts.n
+    low, high = low * (1 - CDF_ERROR), high * (1 + CDF_ERROR)
+    gap = sample - np.clip(sample, low, high)
+    # Dvoretzky, Kiefer and Wolfowitz, with Massart's constant: P(sup |F_n − F| > ε) ≤ 2·exp(−2nε²).
+    bound, largest = math.sqrt(math.log(2 / (alpha / 3)) / (2 * counts.n)), float(abs(gap).max())
+    interval = (max(largest - bound, 0.0), largest + bound)
+    whole = Check("largest CDF gap", 0.0, largest, interval, None, largest <= bound)
+    events = [_worst_event(cuts, low, high, counts, alpha / 3), *_extremes(X, blur, counts, alpha / 3)]
+    worst = next((event for event in events if not event.passed), events[0])
+    return [whole, worst], Curves(cuts, exact, sample, gap, bound)
+
+
+def _worst_event(cuts: Floats, low: Floats, high: Floats, counts: Counts, alpha: float) -> Check:
+    """Clopper–Pearson intervals for the probability up to each cut, and between each two neighbours.
+
+    They see what the largest gap cannot: an error in a far tail, or in one small point mass.
+    """
+    from scipy.special import betainccinv, betaincinv, rel_entr
+
+    n, hits = counts.n, np.append(counts.below, np.diff(counts.below))
+    least = np.clip(np.append(low, low[1:] - high[:-1]), 0, 1)
+    most = np.clip(np.append(high, high[1:] - low[:-1]), 0, 1)
+    share, seen = alpha / (2 * len(hits)), hits / n
+    lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), n - hits + 1, share), 0.0)
+    upper = np.where(hits < n, betainccinv(hits + 1, np.maximum(n - hits, 1), share), 1.0)
+    passed, p = (lower <= most) & (least <= upper), np.clip(seen, least, most)
+    # The signed root of the deviance is a z-score that stays near normal for small counts.
+    z = np.sign(seen - p) * np.sqrt(2 * n * abs(rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)))
+    i = int(np.lexsort((abs(z), ~passed))[-1])
+    row, j = [p[i], seen[i], lower[i], upper[i]], i - len(cuts)
+    if j >= 0:
+        name = _between(cuts[j], cuts[j + 1])
+    elif p[i] <= 0.5:
+        name = f"P(X <= {cuts[i]:.6g})"
+    else:
+        name, row, z = f"P(X > {cuts[i]:.6g})", [1 - p[i], 1 - seen[i], 1 - upper[i], 1 - lower[i]], -z
+    exact, estimate, start, end = map(float, row)
+    note = f"the least likely count among {len(hits)} events"
+    return Check(name, exact, estimate, (start, end), float(z[i]), bool(passed[i]), note)
+
+
+def _between(a: float, b: float) -> str:
+    digits = next((d for d in (4, 6, 8) if f"{a:.{d}g}" != f"{b:.{d}g}"), None)
+    return f"P({a:.{digits}g} < X <= {b:.{digits}g})" if digits else f"P(X = {(a + b) / 2:.8g})"
+
+
+def _extremes(X: Distribution, blur: Blur, counts: Counts, alpha: float) -> list[Check]:
+    """P(X ≥ the greatest draw) < α/n has probability at most α. So one impossible draw fails."""
+    checks, limit = [], alpha / (2 * counts.n)
+    for relation, tail, sign, draw in (("<=", X.cdf, 1, counts.least), (">=", X.sf, -1, counts.greatest)):
+        value = float(np.clip(draw, -LARGEST, LARGEST))
+        p, name = float(tail(value + sign * blur(value))), f"P(X {relation} {draw:.6g})"
+        checks.append(Check(name, p, 1 / counts.n, (limit, 1.0), None, p >= limit, "the most extreme draw"))
+    return checks
