@@ -76,8 +76,8 @@ def first_digits(data: object) -> FirstDigits:
 
 
 def testable(data: object) -> Scientific:
-    """`scientific(data)`, which must hold a number with a first digit."""
-    sample = scientific(data)
+    """`scientific(data)`, which must hold a number with a first digit. Both tests can share the result."""
+    sample = data if isinstance(data, Scientific) else scientific(data)
     if not len(sample.digits):
         found = f"has only {sample.zeros} zeros and {sample.blanks} blanks"
         found = found if sample.zeros or sample.blanks else "is empty"
@@ -125,7 +125,7 @@ def _items(data: object) -> tuple[NDArray[Any] | list[Any], int]:
             raise ApplValueError(f"data must be a 1-dimensional array, got shape {array.shape}")
         if array.dtype.kind in "iuf" and array.dtype.itemsize <= 8:
             return array, 0
-        data = array
+        data = array.tolist() if array.dtype.kind == "O" else array
     items = sequence(data, "data")
     return np.array(items) if set(map(type, items)) == {float} else items, 0
 

@@ -7,12 +7,12 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import compress, islice
 from typing import TYPE_CHECKING
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl.reading._cells import UNITS, is_number
+from appl.reading._cells import is_blank, is_number, is_unit
 from appl.reading._layout import Row
 from appl.reading._messages import ReadError, quoted
 
@@ -109,13 +109,17 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     best = max(scores, key=lambda d: sum(scores[d]), default=ONE_COLUMN)
     if best == ONE_COLUMN or not any(whole):
         return best
+    numbers = list(compress(lines, whole))
+    rows = [
+        _split(line, best)
+        for line, score, one in zip(lines, scores[best], whole, strict=True)
+        if score and not one
+    ]
+    numeric = sum(all(is_number(cell) or is_blank(cell) for cell in row) for row in rows)
     start = whole.index(True)
-    tabular = sum(
-        score > 0 and not one for score, one in zip(scores[best][start:], whole[start:], strict=True)
-    )
-    numbers = [line for line, one in zip(lines, whole, strict=True) if one]
-    heading = lines[start - 1] if start and not any(scores[best][start - 1 : start]) else None
-    if tabular > len(numbers) / 10 or (start > len(numbers) and heading is None):
+    heading = lines[start - 1] if start and not scores[best][start - 1] else None
+    # A few lines that split well may be titles or slips in a single column.
+    if numeric > (len(numbers) / 10 if heading else 0) or len(rows) - numeric > len(numbers):
         return best
     return best if _are_columns(numbers, heading, best, decimal) else ONE_COLUMN
 
@@ -131,13 +135,11 @@ def _are_columns(numbers: list[str], heading: str | None, delimiter: str, decima
     if decimal == delimiter:
         return False
     names = _split(heading, delimiter) if heading else []
-    if len(names) == max(widths) and names[-1].strip("()[] \n") not in UNITS and min(widths) > 1:
-        return True
-    if names and len(names) != max(widths):
-        return False
-    if min(widths) == 1 and len(names) > 1 and delimiter == ",":
-        return sum(len(row) > 1 for row in rows) > 0 and ", " not in (heading or "")
-    if names or min(widths) == 1 or any(re.match(r"0\d", cell) for row in rows for cell in row[1:]):
+    if names:
+        # "Net amount" and "Amount, net" are one name each, unless all lines have as many cells.
+        is_phrase = " " in (heading or "").strip() and len(widths) > 1
+        return len(names) == max(widths) and not is_phrase and not is_unit(names[-1].strip("()[] \n"))
+    if min(widths) == 1 or any(re.match(r"0\d", cell) for row in rows for cell in row[1:]):
         return False
     if min(widths) > 3 or (decimal == "." and any(len(row[-1].split(".")[0]) != 3 for row in rows)):
         return True

@@ -66,7 +66,7 @@ def _check(content: bytes, encoding: str) -> None:
     try:
         content.decode(encoding)
     except UnicodeDecodeError as error:
-        row = content[: error.start].decode(encoding, "replace").count("\n") + 1
+        row = error.object[: error.start].decode(encoding, "replace").count("\n") + 1
         raise ReadError(f"the text is not valid {encoding}; pass the right --encoding NAME", row) from None
     except (LookupError, TypeError, ValueError):
         raise ApplValueError(

@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from appl.reading._messages import ReadError, listed, quoted, rows_named, tell
 
 _OTHER = {".": ",", ",": "."}
 _PYTHON_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]{1,9})?").fullmatch
+_ONES = str.maketrans("0123456789", "1" * 10)
 _VOTES = 1000
 
 
@@ -37,6 +39,22 @@ def shown_mark(cells: Iterable[str]) -> str | None:
     marked = (cell for cell in cells if ("." in cell or "," in cell) and not isinstance(cell, Stored))
     votes = Counter(islice((marks[0] for marks in map(marks_of, marked) if len(marks) == 1), _VOTES))
     return votes.most_common(1)[0][0] if votes else None
+
+
+class _Form(NamedTuple):
+    sign: str
+    digits: slice
+    unit: str
+
+
+@lru_cache(1024)
+def _form(shape: str, mark: str) -> _Form | None:
+    """Where the number is in cells of this shape, such as ($1,111.11). A long column has few shapes."""
+    parts = take_apart(shape)
+    if parts is None or not FITS[mark](parts.digits):
+        return None
+    start = shape.find(number := parts.digits + parts.exponent)
+    return _Form(parts.sign, slice(start, start + len(number)), parts.unit) if start >= 0 else None
 
 
 @dataclass(frozen=True)
@@ -111,6 +129,9 @@ class Cells:
                 plain[i] = "nan"
             elif (mark == "." or isinstance(cell, Stored)) and _PYTHON_NUMBER(cell):
                 units.setdefault("", i)
+            elif (form := _form(cell.translate(_ONES), mark)) and cell[form.digits.start] != "0":
+                plain[i] = form.sign + cell[form.digits].translate(table)
+                units.setdefault(form.unit, i)
             elif (parts := take_apart(cell)) and fits(parts.digits):
                 plain[i] = parts.sign + parts.digits.translate(table) + parts.exponent
                 units.setdefault(parts.unit, i)
@@ -131,6 +152,8 @@ class Cells:
             tell(f"unreadable cells of {self.name} were taken as blank: {cells}")
             return
         others = f" (nor in {rows_named([self.rows[i] for i in places[1:]])})" if places[1:] else ""
+        if self.texts[places[0]].startswith("="):
+            raise self._error(places[0], "is a formula with no saved value; save the file from a spreadsheet")
         if marks_of(self.texts[places[0]]):
             cause = f"is not a number with the decimal mark '{mark}'{others}; correct it, or pass --decimal"
             raise self._error(places[0], f"{cause} '{_OTHER[mark]}' or --skip-unreadable")

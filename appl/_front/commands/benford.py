@@ -9,6 +9,7 @@ import numpy as np
 
 from appl import benford
 from appl._front.commands import _shared
+from appl.benford._digits import scientific
 from appl.benford._text import level
 
 
@@ -22,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     alpha = level(options.alpha)
     (column,) = _shared.read_columns(options, exact=True)
-    digits, ks = benford.chi_square_test(column), benford.ks_test(column)
+    sample = scientific(column)
+    digits, ks = benford.chi_square_test(sample), benford.ks_test(sample)
     conforms, verdict = digits.pvalue > alpha, _verdict(digits, ks, alpha)
     record = {
         "column": column.name,
