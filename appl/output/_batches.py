@@ -214,7 +214,7 @@ def _layout(n: int, batches: int | None, batch_size: int | None) -> tuple[int, i
         size = integer(batch_size, "batch_size", 1)
         count = max(2, n // size)
     if count * size > n:
-        raise ApplValueError(f"too few values for {count} batches of {size}: data has {n} after any warmup")
+        raise ApplValueError(f"too few values for {count} batches of {size}: there are {n} to use")
     return count, size
 
 

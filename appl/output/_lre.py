@@ -90,7 +90,7 @@ class LREResult:
             self.points, self.probability, self.correlation, self.relative_error, self.mass, strict=True
         ):
             estimates = ["-", "-"] if math.isnan(error) else [f"{rho:.3f}", f"{error:.4f}"]
-            rows.append([f"{z:.{digits}g}", f"{p:#.4g}", *estimates, f"{mass:#.4g}" if mass else ""])
+            rows.append([f"{z:.{digits}g}", f"{p:#.4g}", *estimates, f"{mass:.4g}" if mass else ""])
         return f"LRE: {self.n:,} values {verdict}\n" + table(row[: 4 + self.mass.any()] for row in rows)
 
 

@@ -65,6 +65,7 @@ def plot_batch_means(result: BatchMeans, ax: Axes | None) -> Axes:
     ax.axhline(result.mean, color="C1")
     ax.plot(np.arange(1, len(result.means) + 1), result.means, "o", color="C0", label="batch mean")
     ax.locator_params(axis="x", integer=True)
+    ax.margins(y=0.25)
     ax.set(xlabel="batch", ylabel="mean", title=f"Batches of {result.batch_size:,}")
     ax.legend()
     return ax

@@ -20,6 +20,7 @@ from appl.output._series import (
     fraction,
     frozen,
     in_range,
+    p_text,
     series,
     table,
 )
@@ -58,7 +59,7 @@ class Correlogram:
         rows = ([str(j), f"{self.correlations[j]:.4f}"] for j in lags)
         return (
             f"Autocorrelation of {self.n:,} values: {len(self.outside)} of {max_lag} lags outside "
-            f"+/-{self.limit:.3g}; Ljung-Box p = {self.pvalue:.3g}\n{table([['lag', 'correlation'], *rows])}"
+            f"+/-{self.limit:.3g}; Ljung-Box {p_text(self.pvalue)}\n{table([['lag', 'correlation'], *rows])}"
         )
 
 

@@ -54,6 +54,10 @@ def frozen(array: NDArray[np.generic]) -> NDArray:
     return array
 
 
+def p_text(pvalue: float) -> str:
+    return f"p = {pvalue:.3g}" if pvalue >= 1e-300 else "p < 1e-300"
+
+
 def table(rows: Iterable[Iterable[str]]) -> str:
     """Columns of text: the first aligned left, the others right."""
     cells = [list(row) for row in rows]

@@ -80,7 +80,10 @@ class Counts:
     def of(cls, draws: Floats, cuts: Floats) -> Counts:
         ordered = np.sort(draws)
         return cls(
-            len(draws), ordered.searchsorted(cuts, "right") * 1.0, float(ordered[0]), float(ordered[-1])
+            len(draws),
+            ordered.searchsorted(cuts, "right").astype(float),
+            float(ordered[0]),
+            float(ordered[-1]),
         )
 
     def __add__(self, other: Counts) -> Counts:

@@ -49,7 +49,12 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
     if moments.variance == 0:
         return [Check.within("mean", moments.mean, estimates[0], blur(moments.mean), critical)]
     # To first order, the error of each estimate is the sample mean of one of these polynomials in y.
-    influences = ([0, 1], [-1, 0, 1], [m[3] / 2, -3, -1.5 * m[3], 1], [m[4], -4 * m[3], -2 * m[4], 0, 1])
+    influences: tuple[list[float], ...] = (
+        [0, 1],
+        [-1, 0, 1],
+        [m[3] / 2, -3, -1.5 * m[3], 1],
+        [m[4], -4 * m[3], -2 * m[4], 0, 1],
+    )
     rows = zip(NAMES, (moments.mean, moments.variance, m[3], m[4]), estimates, influences, strict=True)
     checks = []
     for k, (name, exact, estimate, influence) in enumerate(rows, 1):

@@ -89,7 +89,7 @@ def _check_times(arrivals: Floats, gaps: Floats, services: Floats, start_time: f
     if gaps.min() < 0:
         i = int(np.argmax(gaps < 0))
         raise ApplValueError(
-            f"arrivals[{i}] is {arrivals[i]}, before arrivals[{i - 1}]; arrivals must be clock times in order. "
+            f"arrivals[{i}] is {arrivals[i]}, before arrivals[{i - 1}]; they must be clock times in order. "
             "For times between arrivals, pass numpy.cumsum(times)"
         )
     if services.min() < 0:
