@@ -124,7 +124,9 @@ def _check(claim: Claim, frame: Frame, means: Floats, n: float, critical: float)
         # The product of the errors of the two means is of second order, but is all there is for a coin.
         half = (half + critical**2 * spreads.prod() / n) * units.prod() + noise.prod()
     exact = math.copysign(claim.exact**2, claim.exact) if claim.root else claim.exact
-    if (spreads * units <= noise).any() and not abs(estimate - exact) <= half:
+    variances = spreads**2 - means[0, columns, -1] ** 2
+    constant = (variances <= 1e-11 * spreads**2 + (noise / units) ** 2).any()
+    if constant and not abs(estimate - exact) <= half:
         check = Check(
             claim.name, exact, float(estimate), note="the sample never varied, so it cannot show its error"
         )
