@@ -1,0 +1,44 @@
+"""The numeric evaluator: any composition of operations on numeric laws, to any number of digits.
+
+docs/numerics.md describes the method.
+"""
+
+from appl._laws.numeric.formulas import FormulaPiece
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.operations import (
+    add,
+    add_iid,
+    affine,
+    fractional_part,
+    from_formulas,
+    from_lattice,
+    maximum,
+    minimum,
+    mixture,
+    multiply,
+    multiply_iid,
+    order_stat,
+    range_stat,
+    transform,
+    truncate,
+)
+
+__all__ = [
+    "FormulaPiece",
+    "NumericLaw",
+    "add",
+    "add_iid",
+    "affine",
+    "fractional_part",
+    "from_formulas",
+    "from_lattice",
+    "maximum",
+    "minimum",
+    "mixture",
+    "multiply",
+    "multiply_iid",
+    "order_stat",
+    "range_stat",
+    "transform",
+    "truncate",
+]

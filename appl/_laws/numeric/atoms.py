@@ -1,0 +1,99 @@
+"""The point masses of a table: those that are listed, and strays that are known only in bulk."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
+from appl._laws.numeric.points import Key, Places, Point, nearest_float
+
+
+class Stray(NamedTuple):
+    """Mass that lies somewhere in [low, high]: the far points of an infinite discrete law, and what they become.
+
+    `log` is an array of one. A stray that is not `heavy` is below the table's floor, and is part of its doubt.
+    """
+
+    low: Point
+    high: Point
+    log: Array
+    heavy: bool = False
+
+
+def gathered(ar: Arithmetic, strays: Iterable[Stray]) -> list[Stray]:
+    """The strays, with overlapping ones of the same kind joined."""
+    kept: list[Stray] = []
+    for stray in sorted(strays, key=lambda s: (s.heavy, s.low)):
+        last = kept[-1] if kept else None
+        if last and last.heavy == stray.heavy and stray.low <= last.high:
+            kept[-1] = last._replace(high=max(last.high, stray.high), log=ar.add(last.log, stray.log))
+        else:
+            kept.append(stray)
+    return kept
+
+
+class Atoms:
+    """Ascending points and the logs of their masses."""
+
+    def __init__(self, ar: Arithmetic, points: Sequence[Point] = (), logs: Array | None = None) -> None:
+        self.ar, self.points = ar, points
+        self.logs = ar.full(0) if logs is None else logs
+
+    @classmethod
+    def collect(cls, ar: Arithmetic, points: Sequence[Point], logs: Array) -> Atoms:
+        """From points in any order, of which some may be equal."""
+        charge(len(points) * (30 + ar.cost))
+        distinct = sorted(set(points), key=lambda p: (nearest_float(p.key), p.key))
+        position = {point: i for i, point in enumerate(distinct)}
+        group = np.array([position[point] for point in points], dtype=int)
+        return cls(ar, distinct, ar.sum_by(group, logs, len(distinct)))
+
+    @classmethod
+    def union(cls, ar: Arithmetic, parts: Sequence[Atoms]) -> Atoms:
+        points = [point for part in parts for point in part.points]
+        return cls.collect(ar, points, np.concatenate([ar.full(0), *(part.logs for part in parts)]))
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def keys(self) -> list[Key]:
+        return [point.key for point in self.points]
+
+    @cached_property
+    def beside(self) -> tuple[Array, Array]:
+        """Entry i of each is the log of the mass of the atoms before i, and of those from i on."""
+        return self.ar.sums_before(self.logs), self.ar.sums_from(self.logs)
+
+    def scaled(self, log_factor: Array) -> Atoms:
+        return Atoms(self.ar, self.points, self.logs + log_factor)
+
+    def within(self, low: Point, high: Point) -> Atoms:
+        start, stop = bisect_left(self.keys, low.key), bisect_right(self.keys, high.key)
+        return Atoms(self.ar, self.points[start:stop], self.logs[start:stop])
+
+    def trimmed(self, floor: float) -> tuple[Atoms, list[Stray]]:
+        """Without the atoms at each end that are together below the floor, which become strays."""
+        before, after = self.beside
+        start, stop = int((floats(before[1:]) < floor).sum()), int((floats(after[:-1]) >= floor).sum())
+        if start >= stop:
+            return self, []
+        strays = [Stray(self.points[0], self.points[start - 1], before[[start]])] if start else []
+        if stop < len(self):
+            strays.append(Stray(self.points[stop], self.points[-1], after[[stop]]))
+        return Atoms(self.ar, self.points[start:stop], self.logs[start:stop]), strays
+
+    def split(self, places: Places) -> tuple[Array, Array, Array]:
+        """The logs of the masses below, at and above each place."""
+        rank = places.rank(self.keys)
+        at, hit = self.ar.full(places.size), np.zeros(places.size, dtype=bool)
+        exact = np.flatnonzero((rank > 0) & (floats(places.log) < -1e20))
+        if len(exact):
+            hit[exact] = floats(places.select(exact).offset(self.keys, rank[exact] - 1)[1]) < -1e20
+            at[hit] = self.logs[rank[hit] - 1]
+        return self.beside[0][rank - hit], at, self.beside[1][rank]

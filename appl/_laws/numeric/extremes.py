@@ -1,0 +1,221 @@
+"""Maxima, minima and order statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from flint import arb, ctx
+
+from appl._kernel.arithmetic import Arithmetic, Array, floats
+from appl._kernel.balls import precision
+from appl._kernel.quadrature import Intervals, integrate
+from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.node import Build, Node
+from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
+from appl._laws.numeric.quantiles import quantile_marks
+from appl._laws.numeric.sketch import Sketch
+from appl._laws.numeric.table import Setting, Split, Table, restricted, tabulate
+
+#: Up to this many terms, a binomial tail is summed directly.
+_MOST_TERMS = 2000
+
+
+def through_lumps(tables: Sequence[Table], operation: Callable[..., Table]) -> Table:
+    """Apply an operation that only compares values to tables that may have heavy strays.
+
+    All that lies in the interval of a stray acts as one atom, which becomes a stray again afterwards.
+    """
+    spans = merged([(stray.low, stray.high) for table in tables for stray in table.heavy_strays])
+    if not spans:
+        return operation(*tables)
+    ar, marks = (
+        tables[0].ar,
+        [low if low.finite else high if high.finite else Point(0) for low, high in spans],
+    )
+    gaps = list(zip([BOTTOM, *(high for _, high in spans)], [*(low for low, _ in spans), TOP], strict=True))
+    lumped = []
+    for table in tables:
+        smooth = replace(table, atoms=Atoms(ar), strays=[])
+        kept = [i for i, p in enumerate(table.atoms.points) if not any(a <= p <= b for a, b in spans)]
+        lumps = [restricted(table, [span]).total for span in spans]
+        points = [table.atoms.points[i] for i in kept] + marks
+        atoms = Atoms.collect(ar, points, np.concatenate([table.atoms.logs[kept], *lumps]))
+        lumped.append(
+            replace(restricted(smooth, gaps), atoms=atoms, strays=[s for s in table.strays if not s.heavy])
+        )
+    result = operation(*lumped)
+    strays = [
+        Stray(*span, lump.logs, True)
+        for span, mark in zip(spans, marks, strict=True)
+        if len(lump := result.atoms.within(mark, mark))
+    ]
+    kept = [i for i, point in enumerate(result.atoms.points) if point not in marks]
+    atoms = Atoms(ar, [result.atoms.points[i] for i in kept], result.atoms.logs[kept])
+    return replace(result, atoms=atoms, strays=result.strays + strays)
+
+
+def with_atom_knots(sketch: Sketch, atoms: Atoms) -> Sketch:
+    """The CDF jumps at an atom, and so does any density that has it as a factor."""
+    if not sketch.cover:
+        return sketch
+    return Sketch.union([sketch, Sketch(knots=dict.fromkeys(atoms.points, 1))])
+
+
+def _strays_within(strays: Sequence[Stray], low: Point, high: Point) -> list[Stray]:
+    return [
+        s._replace(low=max(s.low, low), high=min(s.high, high))
+        for s in strays
+        if s.low <= high and low <= s.high
+    ]
+
+
+class Extreme(Node):
+    """The greater of two laws, or with `least` the lesser."""
+
+    def __init__(self, a: Node, b: Node, least: bool) -> None:
+        super().__init__(a, b)
+        self.least = least
+        pick = min if least else max
+        low, high = self.support = (pick(a.support[0], b.support[0]), pick(a.support[1], b.support[1]))
+        spread = [node for node in (a, b) if max(low, node.support[0]) < min(high, node.support[1])]
+        self.discrete = all(node.discrete for node in spread)
+        self.solid = any(node.solid and node.support[0] <= low and high <= node.support[1] for node in (a, b))
+
+    def build(self, setting: Setting) -> Build:
+        tables = [(yield self.operands[0], setting), (yield self.operands[1], setting)]
+        return through_lumps(tables, lambda a, b: self._table(setting, a, b)).normalised()
+
+    def _table(self, setting: Setting, a: Table, b: Table) -> Table:
+        ar, side = setting.ar, 2 * self.least
+        sketch = Sketch.union(with_atom_knots(own.sketch, other.atoms) for own, other in ((a, b), (b, a)))
+        inside = sketch.within(*self.support)
+
+        def sample(places: Places, _: Array) -> Array:
+            logs = ar.full(places.size)
+            for own, other in ((a, b), (b, a)):
+                if own.sketch.cover:
+                    logs = ar.add(logs, own.density.at(places) + other.tail(places, self.least))
+            return logs
+
+        # A tie goes to the first operand.
+        parts = []
+        for own, other, wins_ties in ((a, b, True), (b, a, False)):
+            atoms = own.atoms.within(*self.support)
+            edge = self.support[self.least]
+            if (
+                len(atoms.within(edge, edge))
+                and edge == self.operands[wins_ties].support[self.least]
+                and not (wins_ties and len(other.atoms.within(edge, edge)))
+            ):
+                atoms = Atoms(ar, *(v[:-1] if self.least else v[1:] for v in (atoms.points, atoms.logs)))
+            sides = other.sides(Places.at(ar, atoms.keys))
+            parts.append(atoms.scaled(ar.add(sides[side], sides[1]) if wins_ties else sides[side]))
+        strays = _strays_within(a.strays + b.strays, *self.support)
+        return tabulate(setting, inside, sample, a.doubt + b.doubt, Atoms.union(ar, parts), strays)
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        a, b = (Split(*node.split(point, setting)[:: -1 if self.least else 1]) for node in self.operands)
+        split = (
+            a.below * b.below,
+            a.at * (b.below + b.at) + a.below * b.at,
+            a.above + (a.below + a.at) * b.above,
+        )
+        return Split(*split[:: -1 if self.least else 1])
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        total = arb(0)
+        for own, other in (self.operands, self.operands[::-1]):
+            below, at, above = other.split(point, setting)
+            beaten = (above if self.least else below) + (at if (side > 0) != self.least else 0)
+            total += own.density(point, side, setting) * beaten
+        return total if total.is_finite() else None
+
+
+def sharpened(ar: Arithmetic, below: Array, above: Array) -> tuple[Array, Array]:
+    """The logs of two probabilities that add up to 1, the larger taken from the smaller."""
+    smaller = np.minimum(np.minimum(below, above), -0.5)
+    larger, first = ar.log1p(-ar.exp(smaller)), floats(below) < floats(above)
+    return np.where(first, below, larger), np.where(first, larger, above)
+
+
+class OrderStat(Node):
+    """The r-th smallest of n independent copies."""
+
+    def __init__(self, source: Node, n: int, r: int) -> None:
+        super().__init__(source)
+        self.source, self.n, self.r, self.support = source, n, r, source.support
+
+    def _log_coefficient(self) -> arb:
+        with precision(ctx.prec + 2 * self.n.bit_length()):
+            return arb(self.n + 1).lgamma() - arb(self.r).lgamma() - arb(self.n - self.r + 1).lgamma()
+
+    def build(self, setting: Setting) -> Build:
+        table = yield self.source, setting.deeper(math.log(self.n) - 4 if self.n > 50 else 0)
+        return through_lumps([table], lambda lumped: self._table(setting, lumped)).normalised()
+
+    def _table(self, setting: Setting, source: Table) -> Table:
+        ar, n, r = setting.ar, self.n, self.r
+        coefficient = ar.from_balls([self._log_coefficient()])
+
+        def beta_density(below: Array, above: Array) -> Array:
+            below, above = sharpened(ar, below, above)
+            return coefficient + below * float(r - 1) + above * float(n - r)
+
+        def sample(places: Places, _: Array) -> Array:
+            return source.density.at(places) + beta_density(
+                source.tail(places, False), source.tail(places, True)
+            )
+
+        below, at, above = source.sides(Places.at(ar, source.atoms.keys))
+
+        def over_jump(row: Array, s: Array) -> Array:
+            return beta_density(
+                ar.add(below[row], at[row] + ar.log(s)), ar.add(above[row], at[row] + ar.log1p(-s))
+            )
+
+        rows = np.arange(len(at))
+        jumps = integrate(
+            ar, over_jump, Intervals.between(ar, rows, np.zeros(len(at)), np.ones(len(at))), rows, len(at)
+        )
+        sketch = with_atom_knots(source.sketch, source.atoms)
+        if n > 8:
+            spread = math.sqrt(r * (n + 1 - r) / (n + 2)) / (n + 1)
+            sketch = Sketch.union([sketch, Sketch(marks=quantile_marks(source, r, n + 1 - r, spread))])
+        # Errors in F are magnified by the exponents, less what the powers of F and of 1 - F cancel.
+        rounding = Doubt([(0, ar.epsilon * abs(float(coefficient[0])))])
+        doubt = source.doubt.scaled(math.log(n), math.sqrt(min(r, n + 1 - r)) + 1) + rounding
+        doubt += source.doubt.scaled(math.log(n) - 8, min(n, 2 + math.sqrt(n * 8)))
+        return tabulate(setting, sketch, sample, doubt, source.atoms.scaled(jumps), source.strays)
+
+    def _at_least(self, count: int, p: arb, q: arb) -> arb:
+        """P(Binomial(n, p) >= count), where q = 1 - p."""
+        return sum(
+            (arb.bin_uiui(self.n, k) * p**k * q ** (self.n - k) for k in range(count, self.n + 1)), arb(0)
+        )
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        if self.n > _MOST_TERMS:
+            return super()._split(point, setting)
+        below, at, above = self.source.split(point, setting)
+        lower = self._at_least(self.r, below, at + above)
+        upper = self._at_least(self.n + 1 - self.r, above, below + at)
+        if at.is_zero():
+            return Split(lower, at, upper)
+        jumps = (
+            self._at_least(self.r, below + at, above) - lower,
+            self._at_least(self.n + 1 - self.r, above + at, below) - upper,
+        )
+        return Split(lower, min(jumps, key=lambda jump: jump.rad()), upper)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        if self.n > _MOST_TERMS:
+            return None
+        below, at, above = self.source.split(point, setting)
+        below, above = (below + at, above) if side > 0 else (below, at + above)
+        value = self.source.density(point, side, setting) * self._log_coefficient().exp()
+        value *= below ** (self.r - 1) * above ** (self.n - self.r)
+        return value if value.is_finite() else None

@@ -1,0 +1,113 @@
+"""The fractional part of a law: its density is Σ f(k + y) over the integers k."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from appl._base.errors import LimitError
+from appl._kernel.arithmetic import Array, rational_ball
+from appl._kernel.quadrature import gregory_weights
+from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.node import Build, Node, common_unit, structure_of
+from appl._laws.numeric.points import ZERO, Key, Places, Point, Span
+from appl._laws.numeric.sketch import Mark, Sketch
+from appl._laws.numeric.table import Setting, Table, tabulate
+
+ONE = Point(1)
+
+#: Terms summed one by one at each end of a segment. A peak has a break within 64 of its widths, so
+#: further in, the density varies slowly enough for Gregory's formula.
+_DIRECT_TERMS = 1024
+
+
+def _fraction(point: Point) -> Point:
+    return point - Point(math.floor(point.key))
+
+
+def _wrapped(span: Span) -> list[Span]:
+    low, high = span
+    if not (low.finite and high.finite) or high.key - low.key >= 1:
+        return [(ZERO, ONE)]
+    start = _fraction(low)
+    stop = start + (high - low)
+    return [(start, stop)] if stop <= ONE else [(start, ONE), (ZERO, stop - ONE)]
+
+
+class FractionalPart(Node):
+    def __init__(self, source: Node) -> None:
+        super().__init__(source)
+        self.source, self.support = source, (ZERO, ONE)
+        self.unit = common_unit(source.unit, 1) if source.unit else source.unit
+        if source.has_atoms or not source.solid or _wrapped(source.support) != [self.support]:
+            structure_of(self)
+
+    def build(self, setting: Setting) -> Build:
+        table = yield self.source, setting
+        ar, own = setting.ar, table.sketch
+        sketch = Sketch([part for span in own.cover for part in _wrapped(span)])
+        for point, order in own.knots.items():
+            sketch.add_knot(_fraction(point), order)
+        sketch.marks = [Mark(mark.key % 1, mark.blur) for mark in own.marks if mark.blur < 0]
+        sketch.marks += [Mark(mark.key + shift, mark.blur) for mark in sketch.marks for shift in (-1, 1)]
+        points, logs, strays = [_fraction(point) for point in table.atoms.points], [table.atoms.logs], []
+        for stray in table.strays:
+            if self.source.discrete and self.unit == 1:
+                points.append(ZERO)
+                logs.append(stray.log)
+            elif stray.heavy or not (self.source.discrete and self.unit):
+                strays.append(Stray(ZERO, ONE, stray.log, stray.heavy))
+        atoms = Atoms.collect(ar, points, np.concatenate(logs))
+        return tabulate(setting, sketch, _Comb(table).density, table.doubt, atoms, strays).normalised()
+
+
+class _Comb:
+    """The integers to sum over one by one, and the stretches between them that are summed as integrals."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.ar = table, table.ar
+        self.stretches: list[tuple[Key, Key]] = []
+        integers: set[int] = set()
+        for index in range(len(table.density.partition)):
+            if (reach := self._reach(index)) is None:
+                continue
+            low, high = reach
+            if high - low <= 3 * _DIRECT_TERMS:
+                integers.update(range(low, high + 1))
+            else:
+                integers.update(range(low, low + _DIRECT_TERMS), range(high - _DIRECT_TERMS + 1, high + 1))
+                self.stretches.append((low + _DIRECT_TERMS, high - _DIRECT_TERMS))
+        self.integers = sorted(integers)
+
+    def _reach(self, index: int) -> tuple[int, int] | None:
+        density = self.table.density
+        reach = density.reach(index, self.table.setting.floor - 4)
+        if reach is None:
+            return None
+        if max(map(abs, reach)) > 1e5 and not density.partition.bounded[index]:
+            raise LimitError(
+                "this law's tail is too heavy for its fractional part to be summed; sample it with rvs"
+            )
+        low, high = density.partition.places(np.full(2, index), self.ar.array(reach)).keys()
+        return math.floor(low), math.floor(high)
+
+    def _terms(self, places: Places, integers: list[int]) -> Array:
+        return self.table.density.at(places.less_each([-k for k in integers])).reshape(
+            places.size, len(integers)
+        )
+
+    def density(self, places: Places, _: Array) -> Array:
+        ar, density = self.ar, self.table.density
+        total = ar.exp(self._terms(places, self.integers)).sum(axis=1) + ar.full(1, 0)
+        weights = ar.from_balls(map(rational_ball, gregory_weights(ar.bits // 7 + 2)))
+        for first, last in self.stretches:
+            for end, inward in ((first, 1), (last, -1)):
+                total = (
+                    total
+                    + ar.exp(self._terms(places, [end + inward * j for j in range(len(weights))])) @ weights
+                )
+            upper = float(density.tail(Places.at(ar, [first]), True)[0]) < math.log(0.5)
+            start, stop = (ar.exp(density.tail(places.less_each([-end]), upper)) for end in (first, last))
+            total = total + (start - stop if upper else stop - start)
+        return ar.log(total)

@@ -1,0 +1,76 @@
+"""Earn digits: ask at deeper and finer settings until the answer's ball is tight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from flint import arb
+
+from appl._base.errors import LimitError, PrecisionError
+from appl._kernel.arithmetic import Arithmetic, arithmetic
+from appl._laws.numeric.node import Node, session
+from appl._laws.numeric.points import Point
+from appl._laws.numeric.table import Setting
+
+MOST_DIGITS = 250
+_DEEPEST = 20_000
+_MOST_REFINEMENTS = 3
+
+#: Takes the setting, and whether to settle what cannot be told from a tie as that tie.
+Question = Callable[[Setting, bool], "arb | Point"]
+
+
+def first_setting(ar: Arithmetic) -> Setting:
+    return Setting(ar, 16 * math.ceil((ar.bits * math.log(2) + 18) / 16))
+
+
+def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: bool = False) -> arb | Point:
+    """An exact point, an infinity or NaN, or a ball that holds `digits` right digits.
+
+    With `may_vanish`, a value that cancels to below the error at every precision tried is 0.
+    """
+    if digits > MOST_DIGITS:
+        raise LimitError(
+            f"digits must be at most {MOST_DIGITS} for a law without a closed form, got {digits}"
+        )
+    setting = first_setting(arithmetic(math.ceil(digits * math.log2(10)) + 14))
+    refinements, before = 0, None
+    with session(node):
+        while True:
+            with setting.ar.active():
+                value = question(setting, False)
+                if isinstance(value, Point) or not value.mid().is_finite() or _is_tight(value, digits):
+                    return value
+                # What a deeper table does not mend is rounding.
+                rounding = value.is_finite() and before is not None and value.rad() > before / 2
+                last = refinements >= (setting.ar.bits < 64 if node.convolutions else 2)
+                if rounding and may_vanish and last and value.contains(0):
+                    settled = question(setting, True)
+                    if isinstance(settled, Point) or _is_tight(settled, digits):
+                        return settled
+                    if settled.is_finite() and settled.contains(0):
+                        return arb(0)
+                before = value.rad()
+            if not rounding and 4 * setting.depth <= _DEEPEST:
+                setting = Setting(setting.ar, 4 * setting.depth)
+            elif rounding and refinements < _MOST_REFINEMENTS:
+                ar = _finer(setting.ar, value, digits)
+                setting = Setting(ar, max(setting.depth // 4, first_setting(ar).depth))
+                refinements, before = refinements + 1, None
+            else:
+                raise PrecisionError(
+                    f"{what} could not be found to {digits} digits: the numeric evaluator got as far as "
+                    f"{value.str(digits, more=False)}; ask for fewer digits, or sample with rvs"
+                )
+
+
+def _is_tight(value: arb, digits: int) -> bool:
+    return bool(value.rad() * 10**digits <= abs(value.mid()))
+
+
+def _finer(ar: Arithmetic, value: arb, digits: int) -> Arithmetic:
+    if ar.bits < 64:
+        return arithmetic(64)
+    missing = ar.bits // 2 if value.contains(0) else digits * math.log2(10) - value.rel_accuracy_bits() + 8
+    return arithmetic(ar.bits + math.ceil(missing))

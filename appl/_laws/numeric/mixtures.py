@@ -1,0 +1,88 @@
+"""Mixtures and truncations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import ApplValueError, PrecisionError
+from appl._kernel.balls import ball, refine
+from appl._laws.numeric.expectation import add_up
+from appl._laws.numeric.node import Build, Node, structure_of
+from appl._laws.numeric.points import Point, merged
+from appl._laws.numeric.table import Setting, Split, mixed, restricted
+
+#: A truncation of a derived law may have a probability as small as e^-this.
+_DEEPEST_WINDOW = 20_000
+
+
+class Mixture(Node):
+    def __init__(self, weights: Sequence[sp.Expr], parts: Sequence[Node]) -> None:
+        super().__init__(*parts)
+        self.weights = weights
+        self.support = (min(part.support[0] for part in parts), max(part.support[1] for part in parts))
+        self.solid = merged([part.support for part in parts if part.solid]) == [self.support]
+
+    def _weights(self, setting: Setting) -> list[arb]:
+        return [refine(lambda weight=weight: ball(weight), setting.ar.bits + 8) for weight in self.weights]
+
+    def _terms(self, values: Sequence[arb], setting: Setting) -> arb:
+        return add_up(
+            [v * w if v.is_finite() else v for v, w in zip(values, self._weights(setting), strict=True)]
+        )
+
+    def build(self, setting: Setting) -> Build:
+        parts = []
+        for weight, part in zip(self._weights(setting), self.operands, strict=True):
+            parts.append((yield part, setting).scaled(setting.ar.from_balls([weight.log()])))
+        return mixed(setting, parts).normalised()
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        splits = [part.split(point, setting) for part in self.operands]
+        return Split(*(self._terms(values, setting) for values in zip(*splits, strict=True)))
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        return self._terms([part.density(point, side, setting) for part in self.operands], setting)
+
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        if self.height > 8:
+            return super().expect(g, breaks, setting)
+        return self._terms([part.expect(g, breaks, setting) for part in self.operands], setting)
+
+
+def no_probability(low: Point, high: Point) -> ApplValueError:
+    return ApplValueError(
+        f"the interval from low = {low} to high = {high} has probability 0; it must have more"
+    )
+
+
+class Truncation(Node):
+    def __init__(self, source: Node, low: Point, high: Point) -> None:
+        super().__init__(source)
+        self.source, self.window = source, (low, high)
+        self.support = (max(low, source.support[0]), min(high, source.support[1]))
+        if self.support[0] > self.support[1]:
+            raise no_probability(low, high)
+        if not (source.solid and self.support[0] < self.support[1]):
+            structure_of(self)
+
+    def build(self, setting: Setting) -> Build:
+        extra = 0.0
+        while extra <= _DEEPEST_WINDOW:
+            source = yield self.source, setting.deeper(extra)
+            part = restricted(source, [self.window])
+            if part.extent is None:
+                raise no_probability(*self.window)
+            depth = -float(part.total[0])
+            if depth < extra + 6:
+                return replace(part.scaled(-part.total), setting=setting).normalised()
+            # The mass found is only a guide when it is near the floor.
+            extra = depth if depth < source.setting.depth - 10 else 4 * extra + 192
+        low, high = self.window
+        raise PrecisionError(
+            f"the interval from {low} to {high} has a probability too small for the numeric evaluator, "
+            f"which follows a derived law down to e^-{_DEEPEST_WINDOW}"
+        )

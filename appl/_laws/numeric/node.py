@@ -1,0 +1,192 @@
+"""A step in the making of a numeric law. Its tables are built on demand, without recursion, and kept."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import ApplValueError
+from appl._kernel.arithmetic import DOUBLE, work_limit
+from appl._kernel.balls import precision
+from appl._laws.numeric.expectation import table_entropy, table_expectation
+from appl._laws.numeric.limits import table_density
+from appl._laws.numeric.points import Point, Span, nearest_float
+from appl._laws.numeric.quantiles import table_quantile
+from appl._laws.numeric.table import Setting, Split, Table
+
+#: A generator that yields each operand whose table it needs, is sent that table, and returns its own.
+Build = Generator[tuple["Node", Setting], Table, Table]
+
+#: Rules that ask the operands directly recurse, so taller graphs answer from their tables.
+_MOST_DIRECT_HEIGHT = 24
+
+#: The cheapest setting.
+ROUGH = Setting(DOUBLE, 64)
+
+#: The work allowed for one question, and more for each level of the graph.
+WORK = 1.5e8
+WORK_PER_LEVEL = 4e6
+
+
+def common_unit(*units: Fraction | None) -> Fraction | None:
+    """The greatest number of which all are multiples."""
+    known = [unit for unit in units if unit is not None]
+    if len(known) < len(units):
+        return None
+    return Fraction(math.gcd(*(u.numerator for u in known)), math.lcm(*(u.denominator for u in known)))
+
+
+class Node:
+    """A law by the way it is made. Subclasses give `build`, and may answer some questions without their table.
+
+    `solid` says that the density is positive on the whole support. `unit`, if known, is a rational of
+    which every atom is a multiple. `convolutions` says whether there is one below, which makes precision dear.
+    """
+
+    support: Span
+    has_tail_formulas = has_density_formulas = False
+
+    def __init__(self, *operands: Node) -> None:
+        self.operands = operands
+        self.height: int = 1 + max((node.height for node in operands), default=0)
+        self.convolutions: bool = any(node.convolutions for node in operands)
+        self.discrete: bool = all(node.discrete for node in operands)
+        self.has_atoms: bool = any(node.has_atoms for node in operands)
+        self.solid: bool = all(node.solid for node in operands)
+        self.unit = common_unit(*(node.unit for node in operands))
+        self._tables: dict[Setting, Table] = {}
+        self._splits: dict[tuple[Point, Setting], Split] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_tables": {}, "_splits": {}}
+
+    def build(self, setting: Setting) -> Build:
+        raise NotImplementedError
+
+    def table(self, setting: Setting) -> Table:
+        if setting in self._tables:
+            return self._tables[setting]
+        stack = [(self, setting, self.build(setting))]
+        answer: Any = None
+        while stack:
+            node, wanted, steps = stack[-1]
+            try:
+                operand, needed = steps.send(answer)
+            except StopIteration as finished:
+                answer = node._tables[wanted] = finished.value
+                stack.pop()
+                continue
+            answer = operand._tables.get(needed)
+            if answer is None:
+                stack.append((operand, needed, operand.build(needed)))
+        return answer
+
+    @property
+    def direct(self) -> bool:
+        return self.height <= _MOST_DIRECT_HEIGHT
+
+    def may_hold(self, point: Point) -> bool:
+        """False if the point is surely no atom."""
+        if not (self.has_atoms and point.finite and self.support[0] <= point <= self.support[1]):
+            return False
+        return self.unit is None or (point.key % self.unit == 0 if self.unit else point.key == 0)
+
+    def split(self, point: Point, setting: Setting) -> Split:
+        low, high = self.support
+        possible = self.may_hold(point)
+        if not possible and not low < point < high:
+            return Split(arb(int(point >= high)), arb(0), arb(int(point < high)))
+        if (point, setting) not in self._splits:
+            below, at, above = (
+                self._split(point, setting) if self.direct else self.table(setting).split(point)
+            )
+            if len(self._splits) > 256:
+                self._splits.clear()
+            self._splits[point, setting] = Split(
+                below if point > low else arb(0),
+                at if possible else arb(0),
+                above if point < high else arb(0),
+            )
+        return self._splits[point, setting]
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        return self.table(setting).split(point)
+
+    def mass(self, point: Point, setting: Setting) -> arb:
+        return self.split(point, setting).at if self.may_hold(point) else arb(0)
+
+    def knots(self, setting: Setting) -> list[Point]:
+        """The points at which the density may not be smooth."""
+        return list(self.table(setting).sketch.knots)
+
+    def points_near(self, value: float) -> list[Point]:
+        """Atoms and knots, among which is any that rounds to this float."""
+        table = self.table(ROUGH)
+        at = bisect_left(table.atoms.keys, value, key=nearest_float)
+        return [*table.atoms.points[at : at + 1], *table.sketch.knots]
+
+    def density_at(self, point: Point, setting: Setting) -> arb:
+        return self.density(point, -1 if point == self.support[1] else 1, setting) if point.finite else arb(0)
+
+    def density(self, point: Point, side: int, setting: Setting) -> arb:
+        """The limit of the density from the right (side 1) or the left (side -1)."""
+        low, high = self.support
+        if self.discrete or not (low <= point < high if side > 0 else low < point <= high):
+            return arb(0)
+        value = self._density(point, side, setting) if self.direct else None
+        return table_density(self.table(setting), point, side) if value is None else value
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        """The density by a rule of the node's own, if it has one that holds at this point."""
+        return None
+
+    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+        """An exact point or a ball. With `settle`, a level that cannot be told from p counts as p."""
+        return table_quantile(self.table(setting), p, settle)
+
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        """E[g(X)]; infinite or NaN where it diverges."""
+        return table_expectation(self.table(setting), g, breaks)
+
+    def entropy(self, setting: Setting) -> arb:
+        table = self.table(setting)
+        if table.sketch.cover and len(table.atoms):
+            raise ApplValueError(
+                "the entropy needs a law that is discrete or continuous, but this one is mixed"
+            )
+        return table_entropy(table)
+
+
+@contextmanager
+def session(node: Node) -> Iterator[None]:
+    """The block in which one question is answered: other threads wait, and the work is limited."""
+    with precision(DOUBLE.bits), work_limit(WORK + WORK_PER_LEVEL * node.height):
+        yield
+
+
+def structure_of(node: Node) -> None:
+    """Read a node's support and kind off its table, where its operands' do not settle them."""
+    with session(node), ROUGH.ar.active():
+        table = node.table(ROUGH)
+    assert table.extent is not None
+    node.support = table.extent
+    node.discrete = node.discrete or not (table.sketch.cover or table.strays)
+    node.has_atoms = bool(len(table.atoms)) or (node.has_atoms and bool(table.strays))
+    node.solid = table.sketch.cover == [node.support]
+
+
+def at_once(make: Callable[[Any, Setting], Table]) -> Callable[[Any, Setting], Build]:
+    """`build` for a node that has no operands."""
+
+    def build(node: Any, setting: Setting) -> Build:
+        yield from ()
+        return make(node, setting)
+
+    return build

@@ -1,0 +1,173 @@
+"""The ways to make a numeric law. Operands are independent, and nothing is fitted until it is asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import sympy as sp
+
+from appl._kernel.balls import constant_sign
+from appl._laws.numeric.extremes import Extreme, OrderStat
+from appl._laws.numeric.formulas import FormulaPiece, Formulas
+from appl._laws.numeric.fractional import FractionalPart
+from appl._laws.numeric.lattice import Lattice
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.maps import Monotone
+from appl._laws.numeric.mixtures import Mixture, Truncation, no_probability
+from appl._laws.numeric.node import Node
+from appl._laws.numeric.points import ZERO, Point
+from appl._laws.numeric.products import Product
+from appl._laws.numeric.ranges import Range
+from appl._laws.numeric.sums import Sum
+from appl._laws.numeric.transforms import Affine, Transform
+
+
+def from_formulas(
+    pieces: Sequence[FormulaPiece], atoms: Iterable[tuple[sp.Expr, sp.Expr]] = ()
+) -> NumericLaw:
+    """A density on ascending pieces, analytic inside each, and (point, mass) pairs."""
+    masses: dict[Point, sp.Expr] = {}
+    for value, mass in atoms:
+        point = Point.of(value)
+        masses[point] = masses[point] + mass if point in masses else sp.S(mass)
+    held = sorted(
+        ((point, mass) for point, mass in masses.items() if constant_sign(mass)), key=lambda a: a[0].key
+    )
+    return NumericLaw(
+        Formulas([piece._replace(pdf=sp.S(piece.pdf)) for piece in pieces if piece.pdf != 0], held)
+    )
+
+
+def from_lattice(
+    pmf: sp.Expr, start: sp.Expr, step: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
+) -> NumericLaw:
+    """Mass pmf(x) at start, start + step, and so on for ever. cdf and sf need hold only at those points."""
+    return NumericLaw(Lattice(pmf, Point.of(start), Point.of(step), (cdf, sf)))
+
+
+def _point_mass(point: Point) -> Node:
+    return Formulas([], [(point, sp.S.One)])
+
+
+def _constant(node: Node) -> Point | None:
+    low, high = node.support
+    return low if low == high else None
+
+
+def _affine(node: Node, scale: Point, shift: Point) -> Node:
+    if isinstance(node, Affine):
+        node, scale, shift = node.source, scale * node.scale, scale * node.shift + shift
+    if scale == ZERO or _constant(node):
+        return _point_mass(node.support[0] * scale + shift)
+    return node if (scale.key, shift.key) == (1, 0) else Affine(node, scale, shift)
+
+
+def _add(a: Node, b: Node) -> Node:
+    for own, other in ((a, b), (b, a)):
+        if shift := _constant(other):
+            return _affine(own, Point(1), shift)
+    return Sum(a, b)
+
+
+def _multiply(a: Node, b: Node) -> Node:
+    for own, other in ((a, b), (b, a)):
+        if scale := _constant(other):
+            return _affine(own, scale, ZERO)
+    return Product(a, b)
+
+
+def _repeated(combine: Callable[[Node, Node], Node], node: Node, n: int) -> Node:
+    """n copies combined by doubling."""
+    result = node
+    for bit in bin(n)[3:]:
+        result = combine(result, result)
+        result = combine(result, node) if bit == "1" else result
+    return result
+
+
+def add(a: NumericLaw, b: NumericLaw) -> NumericLaw:
+    return NumericLaw(_add(a.node, b.node))
+
+
+def add_iid(a: NumericLaw, n: int) -> NumericLaw:
+    return NumericLaw(_repeated(_add, a.node, int(n)))
+
+
+def multiply(a: NumericLaw, b: NumericLaw) -> NumericLaw:
+    return NumericLaw(_multiply(a.node, b.node))
+
+
+def multiply_iid(a: NumericLaw, n: int) -> NumericLaw:
+    return NumericLaw(_repeated(_multiply, a.node, int(n)))
+
+
+def affine(a: NumericLaw, scale: sp.Expr, shift: sp.Expr) -> NumericLaw:
+    return NumericLaw(_affine(a.node, Point.of(scale), Point.of(shift)))
+
+
+def transform(
+    a: NumericLaw, branches: Sequence[Any], at: Callable[[sp.Expr], sp.Expr] | None = None
+) -> NumericLaw:
+    """g(X), for ascending monotone or constant branches of g that cover the support. An atom goes to at(atom)."""
+    maps, flats = [], []
+    for branch in branches:
+        span = (Point.of(branch.low), Point.of(branch.high))
+        images = (Point.of(branch.low_image), Point.of(branch.high_image))
+        if branch.direction:
+            maps.append(Monotone(branch.formula, span, images))
+        else:
+            flats.append((*span, images[0]))
+    return NumericLaw(Transform(a.node, maps, flats, at))
+
+
+def _extreme(nodes: list[Node], least: bool) -> Node:
+    if len(nodes) == 1:
+        return nodes[0]
+    return Extreme(
+        _extreme(nodes[: len(nodes) // 2], least), _extreme(nodes[len(nodes) // 2 :], least), least
+    )
+
+
+def maximum(laws: Sequence[NumericLaw]) -> NumericLaw:
+    return NumericLaw(_extreme([law.node for law in laws], least=False))
+
+
+def minimum(laws: Sequence[NumericLaw]) -> NumericLaw:
+    return NumericLaw(_extreme([law.node for law in laws], least=True))
+
+
+def order_stat(a: NumericLaw, n: int, r: int) -> NumericLaw:
+    return a if n == 1 else NumericLaw(OrderStat(a.node, int(n), int(r)))
+
+
+def range_stat(a: NumericLaw, n: int) -> NumericLaw:
+    return NumericLaw(_point_mass(ZERO) if n == 1 or _constant(a.node) else Range(a.node, int(n)))
+
+
+def mixture(weights: Sequence[sp.Expr], laws: Sequence[NumericLaw]) -> NumericLaw:
+    parts = [(sp.S(w), law.node) for w, law in zip(weights, laws, strict=True) if constant_sign(sp.S(w))]
+    return NumericLaw(Mixture([w for w, _ in parts], [node for _, node in parts]))
+
+
+def _truncate(node: Node, low: Point, high: Point) -> Node | None:
+    if low <= node.support[0] and node.support[1] <= high:
+        return node
+    if isinstance(node, Affine):
+        source = _truncate(node.source, *sorted((node.preimage(low), node.preimage(high))))
+        return source and _affine(source, node.scale, node.shift)
+    # Formulas can be followed into any tail, which a table cannot.
+    return node.given(low, high) if isinstance(node, (Formulas, Lattice)) else Truncation(node, low, high)
+
+
+def truncate(a: NumericLaw, low: sp.Expr, high: sp.Expr) -> NumericLaw:
+    """The law conditional on the closed interval."""
+    window = (Point.of(low), Point.of(high))
+    node = _truncate(a.node, *window) if window[0] <= window[1] else None
+    if node is None:
+        raise no_probability(*window)
+    return NumericLaw(node)
+
+
+def fractional_part(a: NumericLaw) -> NumericLaw:
+    return NumericLaw(FractionalPart(a.node))

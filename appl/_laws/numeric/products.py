@@ -1,0 +1,163 @@
+"""Products of independent laws: sums of log|X|, one for each pair of signs."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from appl._base.symbols import x
+from appl._kernel.arithmetic import Array
+from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.maps import Monotone, pull_exp
+from appl._laws.numeric.node import Build, Node
+from appl._laws.numeric.points import BOTTOM, TOP, ZERO, Places, Point
+from appl._laws.numeric.sketch import Sketch
+from appl._laws.numeric.sums import Convolution, check_pairs
+from appl._laws.numeric.table import Setting, Split, Table, estimate, tabulate
+from appl._laws.numeric.transforms import pushed_density, within
+
+_HALF_LINES = {1: (ZERO, TOP), -1: (BOTTOM, ZERO)}
+
+
+class _LogPart(Node):
+    """log|X| where X has one sign. Its mass is the probability of that sign, and its atoms have no strays."""
+
+    def __init__(self, source: Node, sign: int) -> None:
+        super().__init__(source)
+        self.sign = sign
+
+    def build(self, setting: Setting) -> Build:
+        table = yield self.operands[0], setting
+        log = Monotone(sp.log(self.sign * x), _HALF_LINES[self.sign], (BOTTOM, TOP)[:: self.sign])
+        atoms, _ = table.atoms.trimmed(setting.floor - 16)
+        kept = [i for i, key in enumerate(atoms.keys) if key * self.sign > 0][:: self.sign]
+        points = [Point.of(sp.log(self.sign * atoms.points[i].exact, evaluate=False)) for i in kept]
+        return tabulate(
+            setting, *pushed_density(table, [log]), Doubt(), Atoms(setting.ar, points, atoms.logs[kept])
+        )
+
+
+def _log_parts(node: Node) -> dict[int, _LogPart]:
+    low, high = node.support
+    return {sign: _LogPart(node, sign) for sign, held in ((1, high > ZERO), (-1, low < ZERO)) if held}
+
+
+class Product(Node):
+    def __init__(self, a: Node, b: Node) -> None:
+        super().__init__(a, b)
+        corners = [p * q for p in a.support for q in b.support]
+        self.support = (min(corners), max(corners))
+        self.has_atoms = (a.has_atoms and b.has_atoms) or a.may_hold(ZERO) or b.may_hold(ZERO)
+        self.unit = None if a.unit is None or b.unit is None else a.unit * b.unit
+        self.convolutions = self.convolutions or not (a.discrete or b.discrete)
+        first = {} if self.discrete else _log_parts(a)
+        self._parts = (first, first if a is b or self.discrete else _log_parts(b))
+
+    def _convolutions(
+        self, setting: Setting
+    ) -> Generator[tuple[Node, Setting], Table, list[tuple[int, Convolution]]]:
+        """The sums of logs, each with the sign of its products."""
+        found = []
+        for i, first in self._parts[0].items():
+            for j, second in self._parts[1].items():
+                found.append((i * j, Convolution((yield first, setting), (yield second, setting))))
+        return found
+
+    def build(self, setting: Setting) -> Build:
+        ar = setting.ar
+        a, b = (yield self.operands[0], setting), (yield self.operands[1], setting)
+        sums = yield from self._convolutions(setting)
+        sketches = []
+        for sign, both in sums:
+            exp = Monotone(sign * sp.exp(x), (BOTTOM, TOP), (ZERO, TOP if sign > 0 else BOTTOM))
+            sketches.append(exp.sketch_image(both.sketch()))
+
+        def sample(places: Places, negligible: Array) -> Array:
+            logs = ar.full(places.size)
+            for sign in {sign for sign, _ in sums}:
+                inside = within(_HALF_LINES[sign], places)
+                if inside.any():
+                    at, jacobian = pull_exp((places if sign > 0 else places.mirrored()).select(inside))
+                    for both in (both for own, both in sums if own == sign):
+                        part = both.density(at, negligible[inside] - jacobian.astype(float))
+                        logs[inside] = ar.add(logs[inside], part + jacobian)
+            return logs
+
+        atoms, strays = _product_atoms(a, b, setting.floor - 16)
+        doubt = sum((both.doubt for _, both in sums), a.doubt + b.doubt + _faint_doubt(setting))
+        return tabulate(setting, Sketch.union(sketches), sample, doubt, atoms, strays).normalised()
+
+    def _direct_sums(
+        self, point: Point, setting: Setting
+    ) -> tuple[list[tuple[int, Convolution]], Doubt] | None:
+        a, b = (node.table(setting) for node in self.operands)
+        if self.discrete or point == ZERO or a.heavy_strays or b.heavy_strays:
+            return None
+        sums = [
+            (i * j, Convolution(first.table(setting), second.table(setting)))
+            for i, first in self._parts[0].items()
+            for j, second in self._parts[1].items()
+        ]
+        return sums, sum((both.doubt for _, both in sums), a.doubt + b.doubt + _faint_doubt(setting))
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        if point == ZERO:
+            a, b = (node.split(ZERO, setting) for node in self.operands)
+            at = a.at + b.at * (a.below + a.above)
+            return Split(a.below * b.above + a.above * b.below, at, a.below * b.below + a.above * b.above)
+        found = None if self.may_hold(point) else self._direct_sums(point, setting)
+        if found is None:
+            return super()._split(point, setting)
+        ar, sign = setting.ar, 1 if point > ZERO else -1
+        log = Point.of(sp.log(sign * point.exact))
+        sides = [both.sides(log) for own, both in found[0] if own == sign]
+        nearer, further = (
+            estimate(ar, ar.sum(np.concatenate([s[i] for s in sides])), found[1]) for i in (0, 2)
+        )
+        zero = self.split(ZERO, setting)
+        if sign > 0:
+            return Split(zero.below + zero.at + nearer, arb(0), further)
+        return Split(further, arb(0), zero.above + zero.at + nearer)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        found = self._direct_sums(point, setting)
+        if found is None:
+            return None
+        ar, sign = setting.ar, 1 if point > ZERO else -1
+        log = Point.of(sp.log(sign * point.exact))
+        sums = [both for own, both in found[0] if own == sign]
+        if any(both.is_corner(log) for both in sums) or not any(both.covers(log) for both in sums):
+            return None
+        total = ar.sum(np.concatenate([both.density(Places.at(ar, [log.key])) for both in sums]))
+        return estimate(ar, total, found[1], min(both.log_scale for both in sums)) / abs(point.ball())
+
+
+def _faint_doubt(setting: Setting) -> Doubt:
+    """For the atoms that are trimmed from each operand."""
+    return Doubt([(setting.floor - 14, 1.0)])
+
+
+def _product_atoms(a: Table, b: Table, floor: float) -> tuple[Atoms, list[Stray]]:
+    ar = a.ar
+    (first, a_faint), (second, b_faint) = a.atoms.trimmed(floor), b.atoms.trimmed(floor)
+    check_pairs(len(first) * len(second))
+    points = [p * q for p in first.points for q in second.points]
+    logs, strays = [np.add.outer(first.logs, second.logs).ravel()], []
+    for own, other, faint in ((a, b, a_faint), (b, a, b_faint)):
+        zero = own.atoms.within(ZERO, ZERO)
+        if len(zero) and other.sketch.cover:
+            points.append(ZERO)
+            logs.append(zero.logs + ar.sum(other.density.masses))
+        share = (
+            other.total
+            if own is a and not strays
+            else ar.sum(np.concatenate([other.density.masses, other.atoms.logs]))
+        )
+        for stray in [*own.strays, *faint]:
+            corners = [p * q for p in (stray.low, stray.high) for q in other.extent or ()]
+            strays.append(Stray(min(corners), max(corners), stray.log + share, stray.heavy))
+    return Atoms.collect(ar, points, np.concatenate(logs)), strays

@@ -1,0 +1,122 @@
+"""Quantiles read from a table."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from appl._kernel.arithmetic import Array, floats, rational_ball
+from appl._laws.numeric.limits import unknown
+from appl._laws.numeric.points import BOTTOM, TOP, Places, Point
+from appl._laws.numeric.sketch import Mark
+from appl._laws.numeric.table import Table, estimate
+
+
+class Steps:
+    """The ascending points where F may jump or change its formula, from -oo to oo.
+
+    `below` and `above` hold the logs of P(X <= point) and P(X > point). The stretch from point i up to
+    the next lies in `segment[i]`, or in none (-1); `outside` has the logs of the mass below it and above
+    it that is not that segment's. `unsure` marks the points from which heavy strays hide the law.
+    """
+
+    def __init__(self, table: Table) -> None:
+        ar, density = table.ar, table.density
+        ends = [end for span in [*density.partition.spans, *table.heavy_strays] for end in (span[0], span[1])]
+        self.points = [BOTTOM, *table.atoms.points, TOP]
+        if set(ends) - {BOTTOM, TOP}:
+            self.points = sorted({*self.points, *ends})
+        keys = [point.key for point in self.points]
+        rank = _rank(keys, table.atoms.keys)
+        self.mass = ar.full(len(keys))
+        self.is_atom = np.diff(rank, prepend=0) > 0
+        self.mass[self.is_atom] = table.atoms.logs
+        lumps = [table.atoms.beside[0][rank], table.atoms.beside[1][rank]]
+        self.unsure = np.zeros(len(keys), dtype=bool)
+        for stray in table.heavy_strays:
+            passed = _rank(keys, [stray.high.key]) > 0
+            self.unsure |= (_rank(keys, [stray.low.key]) > 0) & ~passed
+            lumps[0][passed] = ar.add(lumps[0][passed], stray.log)
+            lumps[1][~passed] = ar.add(lumps[1][~passed], stray.log)
+        started, ended = _rank(keys, density.partition.lows), _rank(keys, density.partition.highs)
+        self.segment = np.where(started > ended, ended, -1)
+        before, after = density.beside_segments
+        self.outside = [ar.add(lumps[0], before[ended]), ar.add(lumps[1], after[started])]
+        self.below, self.above = self.outside[0].copy(), ar.add(lumps[1], after[ended])
+        inner = np.flatnonzero((self.segment >= 0) & (np.diff(started, prepend=0) == 0))
+        if len(inner):
+            index, _, u = density.partition.locate(Places.at(ar, [keys[i] for i in inner]))
+            for upper, logs in enumerate((self.below, self.above)):
+                logs[inner] = ar.add(self.outside[upper][inner], density.part(index, u, bool(upper)))
+
+
+def _rank(keys: list, others: list) -> Array:
+    """For each key, how many of `others`, which are all among the keys, are at or below it."""
+    members = set(others)
+    return np.cumsum([key in members for key in keys], dtype=int)
+
+
+def table_quantile(table: Table, p: Point, settle: bool) -> Point | arb:
+    ar, steps = table.ar, Steps(table)
+    upper = 2 * p.key > 1
+    level = rational_ball(1 - p.key if upper else p.key)
+
+    def excess(i: int) -> arb:
+        """F(point i) - p."""
+        tail = estimate(ar, (steps.above if upper else steps.below)[[i]], table.doubt)
+        return level - tail if upper else tail - level
+
+    low, high = 0, len(steps.points) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if excess(middle) < 0 else (low, middle)
+    point, margin = steps.points[high], excess(high)
+    if steps.unsure[low] or not level > 2 * margin.rad() * margin.contains(0):
+        return unknown()
+    exact = steps.is_atom[high] or steps.segment[high] < 0
+    if margin.contains(0) and point.finite:
+        return arb(0, margin.rad()) if not settle else point if exact else point.ball()
+    if steps.segment[low] < 0:
+        return point if steps.is_atom[high] else unknown()
+    if steps.is_atom[high]:
+        margin -= estimate(ar, steps.mass[[high]], table.doubt)
+        if margin.contains(0) and not settle:
+            return arb(0, margin.rad())
+        if not margin > 0:
+            return point
+    return _inside_segment(table, steps, low, level, upper)
+
+
+def _inside_segment(table: Table, steps: Steps, step: int, level: arb, upper: bool) -> arb:
+    ar, density, index = table.ar, table.density, steps.segment[[step]]
+    log_p = ar.from_balls([level.log()])
+    error = estimate(ar, log_p, table.doubt).rad()
+    if not (error < level / 1000 and float(density.masses[index[0]]) > density.floor):
+        return unknown()
+    u = density.invert(index, ar.subtract(log_p, steps.outside[upper][[step]]), upper)
+    place = density.partition.places(index, u)
+    distance = ar.to_ball(place.log[0]).exp() * arb(1, 4 * ar.epsilon * (1 + abs(float(floats(u)[0]))))
+    radius = error / ar.to_ball(density.fit(index, u)[0]).exp()
+    return (
+        rational_ball(place.anchors[place.which[0]]) + int(place.sign[0]) * distance + arb(0, radius.upper())
+    )
+
+
+def quantile_marks(table: Table, below: int, above: int, spread: float) -> list[Mark]:
+    """A mark where the law is split in the ratio below : above, as wide as `spread` in probability."""
+    ar, density, steps = table.ar, table.density, Steps(table)
+    upper = above < below
+    log_p = ar.logs_of([Fraction(min(below, above), below + above)])
+    passed = floats(steps.above) > float(log_p[0]) if upper else floats(steps.below) < float(log_p[0])
+    step = [max(int(passed.sum()) - 1, 0)]
+    index = steps.segment[step]
+    if index[0] < 0 or float(density.masses[index[0]]) < density.floor:
+        return []
+    u = density.invert(index, ar.subtract(log_p, steps.outside[upper][step]), upper)
+    blur = min(
+        math.log(spread) - float(density.fit(index, u)[0]), float(density.partition.jacobian(index, u)[0])
+    )
+    return [Mark(density.partition.places(index, u).keys()[0], blur)] if abs(blur) < 5000 else []

@@ -1,0 +1,88 @@
+"""Formulas evaluated at places, in ball arithmetic that grows until the cancellation is overcome."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import PrecisionError
+from appl._base.inputs import shown
+from appl._kernel.arithmetic import VOID, Array, charge, floats
+from appl._kernel.balls import compile_ball, precision
+from appl._laws.numeric.points import Places, Point, log_size
+
+MOST_BITS = 2**17
+
+
+class LogFormula:
+    """log|f| and the sign of f, for a formula in x. Exponential factors are never formed."""
+
+    def __init__(self, formula: sp.Expr) -> None:
+        self.formula = formula
+        factors = sp.Mul.make_args(formula)
+        exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
+        self._exponent = compile_ball(sp.Add(*exponents, evaluate=False))
+        self._rest = compile_ball(sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)), evaluate=False))
+        self._size = 8 + sum(1 for _ in sp.preorder_traversal(formula))
+        self._spare = 24
+
+    def at(
+        self,
+        point: Callable[[], arb],
+        bits: int,
+        least: int = 0,
+        negligible: float = -math.inf,
+        offset: arb | int = 0,
+        huge: float = 1e15,
+    ) -> tuple[arb, int]:
+        """log|f| - offset to 2^-bits, and the sign of f. The point itself needs `least` more bits.
+
+        A log that is surely below `negligible` may come back as `VOID`, and one beyond ±`huge` is cut off.
+        """
+        # The precision that the last point needed is the best guess at this one's.
+        spare = self._spare = max(24, self._spare * 7 // 8)
+        while True:
+            working = 64 * math.ceil((bits + least + spare) / 64)
+            charge(self._size * (1 + working / 256) ** 1.5)
+            with precision(working):
+                v = point()
+                exponent, rest = self._exponent(v) - offset, self._rest(v)
+                log = exponent + abs(rest).log()
+                if log.rad() < arb((1, -bits)) or abs(log) > min(huge, 1e60):
+                    self._spare = min(spare, 4096)
+                    return log.mid().min(arb(huge)) if log > -huge else arb(VOID), 1 if rest > 0 else -1
+                # A value that still straddles 0 with thousands of bits to spare is a zero of the formula.
+                limit = max(negligible, -spare / 2 if spare > 8192 else -math.inf)
+                if rest.is_zero() or exponent + rest.abs_upper().log() < limit:
+                    return arb(VOID), 0
+            if spare > (MOST_BITS if rest.is_finite() else MOST_BITS / 16):
+                place = v.str(8, radius=False)
+                raise PrecisionError(
+                    f"no finite real value of {shown(self.formula)} was found at x = {place}"
+                )
+            spare *= 3
+
+    def at_places(
+        self, places: Places, ends: Sequence[Point], negligible: Array | None = None, offset: arb | int = 0
+    ) -> tuple[Array, Array]:
+        """The logs and the signs at places whose anchors are `ends`."""
+        ar = places.ar
+        sizes = np.array([log_size(end.key) if end.finite else 0 for end in ends])[places.which]
+        least = np.clip((sizes - floats(places.log)) / math.log(2), 0, 16 * MOST_BITS).astype(int).tolist()
+        limits = [-math.inf] * places.size if negligible is None else negligible.tolist()
+        logs, signs = [], []
+        for i, (which, sign) in enumerate(zip(places.which.tolist(), places.sign.tolist(), strict=True)):
+            point = partial(_moved, ends[which], (sign * ar.to_ball(places.log[i]).exp()).mid())
+            log, side = self.at(point, ar.bits + 4, least[i], limits[i], offset)
+            logs.append(log)
+            signs.append(side)
+        return ar.from_balls(logs), np.array(signs, dtype=float)
+
+
+def _moved(end: Point, step: arb) -> arb:
+    return end.ball() + step

@@ -1,0 +1,257 @@
+"""Sums of independent laws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+from flint import arb, arb_poly
+
+from appl._base.errors import LimitError
+from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.density import Density
+from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.node import Build, Node, common_unit
+from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
+from appl._laws.numeric.points import Places, Point, merged
+from appl._laws.numeric.sketch import Mark, Sketch, thinned
+from appl._laws.numeric.table import Setting, Split, Table, between, estimate, light_doubt, tabulate
+
+MOST_PAIRS = 10**6
+
+
+def check_pairs(count: int) -> None:
+    if count > MOST_PAIRS:
+        raise LimitError(
+            f"this operation pairs {count} point masses or pieces, and the numeric evaluator takes at most "
+            f"{MOST_PAIRS}; sample it with rvs"
+        )
+    charge(30 * count)
+
+
+def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point]) -> Sketch:
+    """The sketch of the continuous part of a sum. An atom is a knot of order 0."""
+    parts = []
+    for sketch, points, other in ((x, y_atoms, y), (y, x_atoms, Sketch())):
+        knots = {**other.knots, **dict.fromkeys(points, 0)}
+        spans = [*other.cover, *((point, point) for point in points)]
+        check_pairs(len(knots) * (len(sketch.knots) + len(sketch.marks)))
+        part = Sketch(merged([(a + c, b + d) for a, b in sketch.cover for c, d in spans]))
+        for p, order in sketch.knots.items():
+            for q, more in knots.items():
+                part.add_knot(p + q, order + more)
+        part.marks = [Mark(mark.key + q.key, mark.blur) for mark in sketch.marks for q in knots]
+        parts.append(part)
+    shifted = [Mark(mark.key + p.key, mark.blur) for mark in y.marks for p in x.knots]
+    check_pairs(len(x.marks) * len(y.marks))
+    blurred = [
+        Mark(a.key + b.key, float(np.logaddexp(2 * a.blur, 2 * b.blur)) / 2) for a in x.marks for b in y.marks
+    ]
+    return Sketch.union([*parts, Sketch(marks=thinned(blurred + shifted))])
+
+
+def _over_atoms(atoms: Atoms, places: Places, function: Callable[[Places], Array]) -> Array:
+    """log Σ mass·h(z - atom) for each place z, where `function` gives log h."""
+    ar, logs = places.ar, []
+    step = max(1, 2**16 // len(atoms))
+    for start in range(0, places.size, step):
+        chunk = places.select(slice(start, start + step))
+        terms = function(chunk.less_each(atoms.keys)) + np.tile(atoms.logs, chunk.size)
+        logs.append(ar.sum_by(np.arange(chunk.size).repeat(len(atoms)), terms, chunk.size))
+    return np.concatenate([ar.full(0), *logs])
+
+
+class Convolution:
+    """The sum of the listed parts of two tables, at any places."""
+
+    def __init__(self, x: Table, y: Table) -> None:
+        self.ar, self.tables = x.ar, (x, y)
+        self.x, self.y = Operand(x.density), Operand(y.density)
+        floor = min(x.setting.floor, y.setting.floor) - 16
+        (x_atoms, x_faint), (y_atoms, y_faint) = x.atoms.trimmed(floor), y.atoms.trimmed(floor)
+        self.atoms, self.faint = (x_atoms, y_atoms), (x_faint, y_faint)
+        # The same table twice makes the same error twice.
+        self.doubt = (x.doubt.scaled(error=1.5) if x is y else x.doubt + y.doubt) + light_doubt(
+            x_faint + y_faint
+        )
+        self._shifted: list[tuple[Atoms, Density]] = [
+            (atoms, table.density)
+            for atoms, table in ((x_atoms, y), (y_atoms, x))
+            if len(atoms) and table.sketch.cover
+        ]
+
+    def sketch(self) -> Sketch:
+        x, y = self.tables
+        return sum_sketch(x.sketch, list(self.atoms[0].points), y.sketch, list(self.atoms[1].points))
+
+    def density(self, places: Places, negligible: Array | None = None) -> Array:
+        logs = pair_integral(self.x, self.y, places, negligible=negligible)
+        for atoms, density in self._shifted:
+            logs = self.ar.add(logs, _over_atoms(atoms, places, density.at))
+        return logs
+
+    def is_corner(self, point: Point) -> bool:
+        """Whether the sum's density may jump or be infinite at the point."""
+        x, y = self.tables
+        rough = {*y.sketch.knots, *self.atoms[1].points}
+        return any(point - p in rough for p in x.sketch.knots) or any(
+            len(self.atoms[0].within(point - q, point - q)) for q in y.sketch.knots
+        )
+
+    def covers(self, point: Point) -> bool:
+        """Whether the density of the listed parts is positive at the point."""
+        x, y = self.tables
+        return any(
+            len(atoms.within(point - high, point - low))
+            or any(c < point - low and point - high < d for c, d in other.sketch.cover)
+            for table, other, atoms in ((x, y, self.atoms[1]), (y, x, self.atoms[0]))
+            for low, high in table.sketch.cover
+        )
+
+    @property
+    def log_scale(self) -> float:
+        return min((table.log_scale for table in self.tables if table.sketch.cover), default=0.0)
+
+    def sides(self, point: Point) -> tuple[Array, Array, Array]:
+        """The logs of the mass below, at and above the point."""
+        ar, y = self.ar, self.tables[1]
+        place = Places.at(ar, [point.key])
+        atoms = self.atoms[0]
+        sides = [ar.sum(logs + atoms.logs) for logs in y.sides(place.less_each(atoms.keys))]
+        for upper in (False, True):
+            sides[2 * upper] = ar.add(sides[2 * upper], self._smooth_tail(place, upper))
+        return sides[0], sides[1], sides[2]
+
+    def _smooth_tail(self, place: Places, upper: bool) -> Array:
+        """The part of a tail in which X is not at an atom."""
+        ar, (x, y) = self.ar, (table.density for table in self.tables)
+        if not len(x.partition):
+            return ar.full(1)
+
+        def own_part(at: Nodes) -> Array:
+            return y.part(np.broadcast_to(at.second, at.v.shape).ravel(), at.v.ravel(), upper).reshape(
+                at.v.shape
+            )
+
+        # Where x is so far out that a whole segment of Y counts, the segment acts as an atom at its end.
+        ends = y.partition.lows if upper else y.partition.highs
+        finite = np.flatnonzero(y.partition.has_low if upper else y.partition.has_high)
+        shifts = [ends[i] for i in finite] + self.atoms[1].keys
+        whole = x.tail(place.less_each(shifts), upper) + np.concatenate(
+            [y.masses[finite], self.atoms[1].logs]
+        )
+        return ar.add(ar.sum(whole), pair_integral(self.x, self.y, place, own_part))
+
+    def strays(self) -> list[Stray]:
+        found = []
+        for own, other, faint in zip(self.tables, self.tables[::-1], self.faint, strict=True):
+            low, high = other.extent or (Point(0), Point(0))
+            # Where both are heavy strays, the mass is counted with the first's.
+            listed = self.ar.sum(np.concatenate([other.density.masses, other.atoms.logs]))
+            share = listed if found else other.total
+            found += [
+                Stray(s.low + low, s.high + high, s.log + share, s.heavy) for s in [*own.strays, *faint]
+            ]
+        return found
+
+
+def added_atoms(ar: Arithmetic, a: Atoms, b: Atoms) -> Atoms:
+    if not (len(a) and len(b)):
+        return Atoms(ar)
+    if all(point.rational for point in [*a.points, *b.points]):
+        step = common_unit(*(key - atoms.keys[0] for atoms in (a, b) for key in atoms.keys))
+        sizes = [int((atoms.keys[-1] - atoms.keys[0]) / step) + 1 for atoms in (a, b)] if step else []
+        if step and max(sizes) <= MOST_PAIRS and sizes[0] * sizes[1] < 1000 * len(a) * len(b):
+            added = _added_on_lattice(ar, a, b, step)
+            if added is not None:
+                return added
+    check_pairs(len(a) * len(b))
+    return Atoms.collect(
+        ar, [p + q for p in a.points for q in b.points], np.add.outer(a.logs, b.logs).ravel()
+    )
+
+
+def _added_on_lattice(ar: Arithmetic, a: Atoms, b: Atoms, step: Fraction) -> Atoms | None:
+    """By one product of polynomials; None if the masses are too small for machine floats."""
+    if ar.dtype is not object and floats(a.logs).min() + floats(b.logs).min() < np.log(
+        np.finfo(ar.dtype).tiny
+    ):
+        return None
+    rows = []
+    for atoms in (a, b):
+        position = [(key - atoms.keys[0]) // step for key in atoms.keys]
+        rows.append(ar.full(position[-1] + 1, 0))
+        rows[-1][position] = ar.exp(atoms.logs)
+    if ar.dtype is object:
+        charge((len(rows[0]) + len(rows[1])) * ar.cost * 10)
+        masses = ar.array((arb_poly(list(rows[0])) * arb_poly(list(rows[1]))).coeffs())
+    else:
+        charge(len(rows[0]) * len(rows[1]) * ar.cost / 1000)
+        masses = np.convolve(*rows)
+    logs = ar.log(masses)
+    held = np.flatnonzero(floats(logs) > NEARLY_VOID)
+    start, stride = a.keys[0] + b.keys[0], int(step) if step.denominator == 1 else step
+    return Atoms(ar, [Point(start + k * stride) for k in held.tolist()], logs[held])
+
+
+class Sum(Node):
+    def __init__(self, a: Node, b: Node) -> None:
+        super().__init__(a, b)
+        self.support = (a.support[0] + b.support[0], a.support[1] + b.support[1])
+        self.has_atoms = a.has_atoms and b.has_atoms
+        self.convolutions = self.convolutions or not (a.discrete or b.discrete)
+
+    def build(self, setting: Setting) -> Build:
+        both = Convolution((yield self.operands[0], setting), (yield self.operands[1], setting))
+        atoms, faint = added_atoms(setting.ar, *both.atoms).trimmed(setting.floor - 16)
+        doubt = both.doubt + light_doubt(faint)
+        return tabulate(
+            setting, both.sketch(), both.density, doubt, atoms, both.strays() + faint
+        ).normalised()
+
+    def _convolution(self, setting: Setting) -> Convolution:
+        return Convolution(*(node.table(setting) for node in self.operands))
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        both = self._convolution(setting)
+        parts = [estimate(setting.ar, log, both.doubt) for log in both.sides(point)]
+        if not self._may_add_up_to(both, point) and parts[1].contains(0):
+            parts[1] = arb(0)
+        for mass, least, most in _stray_bounds(both, point):
+            shares = (
+                least.below.union(most.below),
+                arb(0).union(between(least, most) + least.at + most.at),
+                least.above.union(most.above),
+            )
+            parts = [part + mass * share for part, share in zip(parts, shares, strict=True)]
+        return Split(*parts)
+
+    @staticmethod
+    def _may_add_up_to(both: Convolution, point: Point) -> bool:
+        """Whether atoms that are not listed could make the point an atom."""
+        return any(stray.low <= point <= stray.high for stray in both.strays())
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        both = self._convolution(setting)
+        if both.is_corner(point) or not (both.covers(point) or self._may_add_up_to(both, point)):
+            return None
+        scale = both.log_scale
+        value = estimate(setting.ar, both.density(Places.at(setting.ar, [point.key])), both.doubt, scale)
+        for mass, least, most in _stray_bounds(both, point):
+            value += arb(
+                0, (mass * (between(least, most) + least.at + most.at) * 8 * arb(-scale).exp()).abs_upper()
+            )
+        return value
+
+
+def _stray_bounds(both: Convolution, point: Point) -> list[tuple[arb, Split, Split]]:
+    """For each heavy stray: its mass, and the other operand's splits at the least and most it could need."""
+    x, y = both.tables
+    listed = Table(x.setting, x.density, x.sketch, x.atoms, x.doubt)
+    return [
+        (estimate(x.ar, stray.log, Doubt()), other.split(point - stray.high), other.split(point - stray.low))
+        for own, other in ((x, y), (y, listed))
+        for stray in own.heavy_strays
+    ]

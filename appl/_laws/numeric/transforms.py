@@ -1,0 +1,246 @@
+"""Functions of one law."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import ApplValueError
+from appl._base.symbols import x
+from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, floats
+from appl._kernel.balls import compile_ball
+from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.maps import Monotone
+from appl._laws.numeric.node import Build, Node, common_unit, structure_of
+from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
+from appl._laws.numeric.sketch import Mark, Sketch
+from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
+
+
+def within(span: Span, places: Places) -> Array:
+    """Whether each place is inside the open interval."""
+    first = np.zeros(places.size, dtype=int)
+    return (places.offset([span[0].key], first)[0] > 0) & (places.offset([span[1].key], first)[0] < 0)
+
+
+def pushed_density(table: Table, maps: Sequence[Monotone]) -> tuple[Sketch, PlaceSampler]:
+    """The sketch and the log density of the image of a table's density, where the maps are defined."""
+    ar, density = table.ar, table.density
+    sketches, parts = [], []
+    for whole in maps:
+        sketch = whole.sketch_image(table.sketch)
+        for index, (a, b) in enumerate(density.partition.spans):
+            low, high = max(a, whole.span[0]), min(b, whole.span[1])
+            if low < high and (part := whole.part(low, high)).images[0] != part.images[1]:
+                parts.append((part, part.pull(ar)))
+                if (low, high) != (a, b) or not sketch.marks:
+                    sketch.marks += [
+                        m for mark in _heaviest(table, low, high) if (m := part.mark_image(mark))
+                    ]
+        sketches.append(sketch)
+
+    def sample(places: Places, _: Array) -> Array:
+        logs = ar.full(places.size)
+        for part, pull in parts:
+            inside = within(part.range, places)
+            if inside.any():
+                sources, jacobian = pull(places.select(inside))
+                logs[inside] = ar.add(logs[inside], density.at(sources) + jacobian)
+        return logs
+
+    return Sketch.union(sketches), sample
+
+
+def _heaviest(table: Table, low: Point, high: Point) -> list[Mark]:
+    """Where the part of a segment between two points has most of its mass."""
+    partition = Partition(table.ar, [(low, high)])
+    centre = table.sketch.landmarks([(low, high)])[0][0]
+    u = centre + np.arange(-24.1, 24)
+    index = np.zeros(len(u), dtype=int)
+    places, slopes = partition.places(index, table.ar.array(u)), partition.rough_jacobian(index, u)
+    levels = floats(table.density.at(places)) + slopes
+    best = int(levels.argmax())
+    return [Mark(places.select(slice(best, best + 1)).keys()[0], slopes[best])] * int(
+        levels[best] > NEARLY_VOID
+    )
+
+
+class Transform(Node):
+    """`maps` are the strictly monotone branches and `flats` the (low, high, value) of the constant ones."""
+
+    def __init__(
+        self,
+        source: Node,
+        maps: Sequence[Monotone],
+        flats: Sequence[tuple[Point, Point, Point]] = (),
+        at: Callable[[sp.Expr], sp.Expr] | None = None,
+    ) -> None:
+        super().__init__(source)
+        low, high = source.support
+        self.source, self.at = source, at
+        self.maps = [
+            m.part(max(low, m.span[0]), min(high, m.span[1]))
+            if max(low, m.span[0]) < min(high, m.span[1])
+            else m
+            for m in maps
+            if m.span[0] <= high and low <= m.span[1]
+        ]
+        self.flats = [flat for flat in flats if flat[0] <= high and low <= flat[1]]
+        self.unit = (
+            None if self.has_atoms else common_unit(*(v.key if v.rational else None for _, _, v in flats))
+        )
+        if source.solid and not source.has_atoms:
+            self.maps = [m for m in self.maps if m.span[0] < high and low < m.span[1]]
+            self.flats = [flat for flat in self.flats if flat[0] < high and low < flat[1]]
+            ranges = [m.range for m in self.maps] + [(value, value) for _, _, value in self.flats]
+            self.support = (min(a for a, _ in ranges), max(b for _, b in ranges))
+            self.discrete, self.has_atoms = not self.maps, bool(self.flats)
+            self.solid = merged([m.range for m in self.maps]) == [self.support]
+        else:
+            self._find_structure()
+
+    def _find_structure(self) -> None:
+        structure_of(self)
+
+    def image(self, point: Point) -> Point:
+        if self.at is not None:
+            return Point.of(self.at(point.exact))
+        images = [m.image(point) for m in self.maps if m.span[0] <= point <= m.span[1]]
+        return [*images, *(value for low, high, value in self.flats if low <= point <= high)][0]
+
+    def build(self, setting: Setting) -> Build:
+        table = yield self.source, setting
+        ar = setting.ar
+        sketch, sample = pushed_density(table, self.maps)
+        points, logs = [self.image(point) for point in table.atoms.points], [table.atoms.logs]
+        for low, high, value in self.flats:
+            if table.sketch.within(low, high).cover:
+                points.append(value)
+                logs.append(table.density.mass_between(low, high))
+        strays, doubt = [], table.doubt
+        for stray in table.strays:
+            spans = [span for m in self.maps if (span := m.image_of(stray.low, stray.high))]
+            spans += [(v, v) for low, high, v in self.flats if low <= stray.high and stray.low <= high]
+            low, high = min(a for a, _ in spans), max(b for _, b in spans)
+            if low == high:
+                points.append(low)
+                logs.append(stray.log)
+            else:
+                strays.append(Stray(low, high, stray.log, stray.heavy))
+        if not all(point.finite for point in points):
+            raise ApplValueError("the function is infinite at a point that has positive probability")
+        atoms = Atoms.collect(ar, points, np.concatenate(logs))
+        return tabulate(setting, sketch, sample, doubt, atoms, strays).normalised()
+
+    def _preimage(self, monotone: Monotone, point: Point, setting: Setting) -> tuple[Point, arb] | None:
+        """The x that maps to a point inside the range, and |dx/dy|, to more bits than the setting has."""
+        ar = arithmetic(setting.ar.bits + 64)
+        if monotone.span == (BOTTOM, TOP):
+            zero = Point(0)
+            if monotone.image(zero) == point:
+                return None
+            below = (monotone.image(zero) > point) == (monotone.direction > 0)
+            monotone = monotone.part(*((BOTTOM, zero) if below else (zero, TOP)))
+        with ar.active():
+            place, log = monotone.pull(ar)(Places.at(ar, [point.key]))
+            if not abs(float(log[0])) < 1e5:
+                return None
+            return Point(place.keys()[0]), ar.to_ball(log[0]).exp()
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        if self.source.has_atoms:
+            return super()._split(point, setting)
+        parts = [arb(0)] * 3
+        stretches = [(low, high, 1 + (value > point) - (value < point)) for low, high, value in self.flats]
+        for m in self.maps:
+            if not m.range[0] < point < m.range[1]:
+                stretches.append((*m.span, 0 if m.range[1] <= point else 2))
+            elif found := self._preimage(m, point, setting):
+                stretches += [(m.span[0], found[0], 1 - m.direction), (found[0], m.span[1], 1 + m.direction)]
+            else:
+                return super()._split(point, setting)
+        for low, high, side in stretches:
+            parts[side] += between(self.source.split(low, setting), self.source.split(high, setting))
+        return Split(*parts)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        if any(point in m.range for m in self.maps):
+            return None
+        total = arb(0)
+        for m in self.maps:
+            if m.range[0] < point < m.range[1]:
+                found = self._preimage(m, point, setting)
+                if found is None:
+                    return None
+                # The preimage is rounded, so it cannot say on which side of a jump it lies.
+                nearby = _snapped(found[0], self.source.knots(setting), setting)
+                total += self.source.density(nearby, side * m.direction, setting) * found[1]
+        return total
+
+    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+        if (
+            len(self.maps) != 1
+            or self.flats
+            or self.source.has_atoms
+            or not (self.source.solid and self.direct)
+        ):
+            return super().quantile(p, setting, settle)
+        (only,) = self.maps
+        source = self.source.quantile(p if only.direction > 0 else Point(1 - p.key), setting, settle)
+        if isinstance(source, Point):
+            return only.image(source).ball()
+        return (
+            source if source.mid().is_zero() and not source.is_zero() else compile_ball(only.formula)(source)
+        )
+
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        formulas = {m.formula for m in self.maps}
+        if len(formulas) != 1 or self.flats or not self.direct or (breaks and not self.discrete):
+            return super().expect(g, breaks, setting)
+        if self.source.has_atoms and (self.at is not None or breaks) and not self.table(setting).heavy_strays:
+            return super().expect(g, breaks, setting)
+        ends = [end for m in self.maps for end in m.span]
+        return self.source.expect(g.xreplace({x: formulas.pop()}), ends, setting)
+
+
+def _snapped(point: Point, knots: Sequence[Point], setting: Setting) -> Point:
+    close = (
+        knot for knot in knots if abs(knot.key - point.key) * 2 ** (setting.ar.bits + 40) <= abs(knot.key)
+    )
+    return next(close, point)
+
+
+class Affine(Transform):
+    def __init__(self, source: Node, scale: Point, shift: Point) -> None:
+        self.scale, self.shift = scale, shift
+        formula = scale.exact * x + shift.exact
+        super().__init__(source, [Monotone(formula, (BOTTOM, TOP), (BOTTOM * scale, TOP * scale))])
+        if source.unit is not None and scale.rational and shift.rational:
+            self.unit = common_unit(source.unit * scale.key, shift.key)
+
+    def _find_structure(self) -> None:
+        ends = [self.image(end) for end in self.source.support]
+        self.support = (min(ends), max(ends))
+
+    def image(self, point: Point) -> Point:
+        return point * self.scale + self.shift
+
+    def preimage(self, point: Point) -> Point:
+        return (point - self.shift) * Point.of(1 / self.scale.exact)
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        split = self.source.split(self.preimage(point), setting)
+        return split if self.scale.key > 0 else Split(*split[::-1])
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        value = self.source.density(self.preimage(point), side if self.scale.key > 0 else -side, setting)
+        return value / abs(self.scale.ball()) if value.is_finite() else value
+
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        if not self.direct:
+            return Node.expect(self, g, breaks, setting)
+        inner = g.xreplace({x: self.scale.exact * x + self.shift.exact})
+        return self.source.expect(inner, [self.preimage(point) for point in breaks], setting)
