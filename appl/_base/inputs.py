@@ -16,13 +16,16 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplTypeError, ApplValueError
 
+_BRIEF = reprlib.Repr()
+_BRIEF.maxother = _BRIEF.maxstring = 70
+
 
 def shown(value: object) -> str:
     """A short form of `value` for an error message."""
     if isinstance(value, np.generic):
         value = value.item()
     try:
-        text = str(value) if isinstance(value, sp.Basic) else reprlib.repr(value)
+        text = str(value) if isinstance(value, sp.Basic) else _BRIEF.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits
         return "a number too long to print"
     return text if len(text) <= 80 else text[:77] + "..."
@@ -98,8 +101,10 @@ def sequence(values: object, name: str) -> list[Any]:
         raise ApplValueError(f"{name} has masked values; pass {name}.compressed() to leave them out")
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()
-    if isinstance(values, (str, bytes, Mapping)) or not isinstance(values, Iterable) or (
-        isinstance(values, np.ndarray) and values.ndim == 0
+    if (
+        isinstance(values, (str, bytes, Mapping))
+        or not isinstance(values, Iterable)
+        or (isinstance(values, np.ndarray) and values.ndim == 0)
     ):
         raise ApplTypeError(f"{name} must be a list or an array, got {type(values).__name__} {shown(values)}")
     return list(values)
@@ -178,3 +183,16 @@ def choice(value: object, name: str, allowed: Iterable[str]) -> str:
         if isinstance(value, str) and value.strip().lower() == option.lower():
             return option
     raise ApplValueError(f"{name} must be one of {', '.join(map(repr, options))}, got {shown(value)}")
+
+
+def random_generator(seed: Any, name: str = "seed") -> np.random.Generator:
+    """A Generator from whatever `numpy.random.default_rng` takes, or from a RandomState."""
+    if isinstance(seed, np.random.RandomState):
+        seed = seed.randint(2**32, size=4, dtype=np.uint32)
+    try:
+        return np.random.default_rng(int(seed) if isinstance(seed, sp.Integer) else seed)
+    except (TypeError, ValueError) as error:
+        kind = ApplTypeError if isinstance(error, TypeError) else ApplValueError
+        raise kind(
+            f"{name} must be None, a whole number from 0 up or a Generator, got {shown(seed)}"
+        ) from error

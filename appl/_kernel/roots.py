@@ -9,7 +9,6 @@ import sympy as sp
 from flint import arb, ctx
 
 from appl._base.errors import PrecisionError
-from appl._base.symbols import x
 from appl._kernel.balls import BallFunction, ball, compile_ball, precision, refine, to_float
 
 _MOST_STEPS = 5000

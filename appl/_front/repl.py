@@ -1,0 +1,88 @@
+"""The REPL, and `appl -c`. Both run the Python that the user types, with everything loaded."""
+
+from __future__ import annotations
+
+import ast
+import importlib
+import sys
+import traceback
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplError
+from appl._base.version import __version__
+
+_GREEK = "alpha beta gamma delta theta kappa lam mu nu rho sigma tau omega"
+_FROM_SYMPY = """E Integral Matrix Max Min N Piecewise Rational S Symbol binomial cos diff erf erfc exp expand
+    factor factorial floor integrate latex log nan pi pprint simplify sin sqrt symbols tan"""
+_MODULES = "benford output queueing reading simulation spc variates"
+
+BANNER = f"""appl {__version__}: exact computational probability. Try:
+
+    Mean(RangeStat(ExponentialRV(lam), 3))
+    RangeStat(BootstrapRV([1, 3, 4, 7]), 3)
+    Mean(Queue(ExponentialRV(1), ExponentialRV(10/9), 4))
+
+Positive symbols: {_GREEK}. For help, type RangeStat? or any other name.
+"""
+
+
+def namespace() -> dict[str, Any]:
+    """The public names and modules, common SymPy functions, NumPy as np, and positive Greek symbols."""
+    package = importlib.import_module("appl")
+    return {
+        "__name__": "__main__",
+        "np": np,
+        "sp": sp,
+        **{name: getattr(sp, name) for name in _FROM_SYMPY.split()},
+        **{name: sp.Symbol(name, positive=True) for name in _GREEK.split()},
+        **{name: importlib.import_module(f"appl.{name}") for name in _MODULES.split()},
+        **{name: getattr(package, name) for name in package.__all__},
+    }
+
+
+def interact() -> int:
+    from IPython import start_ipython
+    from traitlets.config import Config
+
+    sys.set_int_max_str_digits(0)  # exact answers can run to thousands of digits
+    config = Config()
+    config.TerminalInteractiveShell.banner1 = BANNER
+    config.TerminalInteractiveShell.enable_tip = False
+    config.InteractiveShellApp.extensions = [__name__]
+    start_ipython(argv=[], user_ns=namespace(), config=config)
+    return 0
+
+
+def load_ipython_extension(shell: Any) -> None:
+    """Show a mistake in an argument as one line, without our call stack."""
+
+    def show(shell: Any, kind: type, error: BaseException, stack: Any, tb_offset: int | None = None) -> None:
+        print(f"{kind.__name__}: {error}", file=sys.stderr)
+
+    shell.set_custom_exc((ApplError,), show)
+
+
+def answer(code: str) -> int:
+    """Run statements, and print the value of the last if it is an expression."""
+    sys.set_int_max_str_digits(0)
+    names = namespace()
+    try:
+        statements = ast.parse(code, "<appl -c>").body
+        last = statements.pop() if statements and isinstance(statements[-1], ast.Expr) else None
+        exec(compile(ast.Module(statements, []), "<appl -c>", "exec"), names)
+        value = (
+            eval(compile(ast.Expression(last.value), "<appl -c>", "eval"), names)
+            if isinstance(last, ast.Expr)
+            else None
+        )
+    except (ApplError, OSError):
+        raise
+    except Exception as error:  # noqa: BLE001 - whatever the user's own code raises is reported
+        print("appl: error: " + "".join(traceback.format_exception_only(error)).strip(), file=sys.stderr)
+        return 2
+    if value is not None:
+        print(value)
+    return 0

@@ -1,0 +1,60 @@
+"""The exact value of any of a law's six forms at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import sympy as sp
+
+from appl._base.errors import ApplValueError
+from appl._base.inputs import shown
+from appl._kernel.scalars import tidy
+from appl._laws.law import Form, Law
+
+
+def form_value(law: Law, form: Form, value: sp.Expr) -> sp.Expr:
+    return _FORMS[form](law, value)
+
+
+def _pdf(law: Law, value: sp.Expr) -> sp.Expr:
+    mass = law.mass(value)
+    return law.density(value) if mass == 0 else mass
+
+
+def _hazard(law: Law, value: sp.Expr) -> sp.Expr:
+    at_risk = law.sf(value) + law.mass(value)
+    height = _pdf(law, value)
+    if at_risk == 0:
+        return sp.nan if height == 0 else sp.oo
+    return tidy(height / at_risk)
+
+
+def cumulative_hazard(survivor: sp.Expr) -> sp.Expr:
+    """-log S, with exp and log cancelled."""
+    if survivor == 0:
+        return sp.oo
+    if survivor.is_Rational:
+        return sp.log(1 / survivor)
+    powers = [f for f in sp.Mul.make_args(survivor) if f is sp.E or isinstance(f, sp.exp)]
+    return -sp.Add(*[f.as_base_exp()[1] for f in powers]) - sp.log(survivor / sp.Mul(*powers))
+
+
+def _quantile(law: Law, p: sp.Expr) -> sp.Expr:
+    return law.support()[int(p)] if p in (0, 1) else law.quantile(p)
+
+
+def no_mass(low: sp.Expr, high: sp.Expr) -> ApplValueError:
+    return ApplValueError(
+        f"X lies between low = {shown(low)} and high = {shown(high)} with probability 0; "
+        "a truncation needs a positive probability"
+    )
+
+
+_FORMS: dict[Form, Callable[[Law, sp.Expr], sp.Expr]] = {
+    Form.PDF: _pdf,
+    Form.CDF: lambda law, value: law.cdf(value),
+    Form.SF: lambda law, value: law.sf(value),
+    Form.HF: _hazard,
+    Form.CHF: lambda law, value: cumulative_hazard(law.sf(value)),
+    Form.IDF: _quantile,
+}

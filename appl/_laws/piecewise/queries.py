@@ -1,0 +1,122 @@
+"""Quantiles, expectations and listings of a measure."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import partial
+
+import sympy as sp
+
+from appl._base.errors import ApplValueError
+from appl._base.symbols import x
+from appl._kernel import formula
+from appl._kernel.branches import smooth_stretches, value_at
+from appl._kernel.display import expression
+from appl._kernel.exppoly import Divergent, End, Function, finite_sum
+from appl._kernel.formula import as_end, as_expressions, classify
+from appl._kernel.general import interior_point
+from appl._kernel.inverse import inverse, inverse_function
+from appl._kernel.piecewise import Piece, Piecewise
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
+from appl._kernel.signs import compare, with_facts
+from appl._kernel.zeros import named_root
+from appl._laws.forms import cumulative_hazard
+from appl._laws.law import Form, Row
+from appl._laws.piecewise.measure import Measure
+
+# SymPy evaluates erfinv at its argument's rounded value, which loses the digits of a far tail.
+_NEAREST_ERFINV = 1 - sp.Rational(1, 10**4)
+
+
+def quantile(a: Measure, p: sp.Expr) -> sp.Expr:
+    """The least x with F(x) ≥ p; an ImplicitRoot if it has no closed form."""
+    cdf, level = a.cdf, scalar(p)
+    i = bisect_left(cdf.breaks, 0, key=lambda point: compare(cdf.at(point), level))
+    low, high = as_expressions(([None, *cdf.breaks][i], [*cdf.breaks, None][i]))
+    if i < len(cdf.breaks) and compare(cdf.at(cdf.breaks[i]) - a.mass(cdf.breaks[i]), level) <= 0:
+        return high
+    f = cdf.functions[i].expression()
+    if sp.Tuple(f, p, low, high).free_symbols - {x}:
+        return tidy(inverse(f, p, interior_point(low, high)))
+    return named_root(f - p, low, high, rising=True, accept=_evaluates_well)
+
+
+def _evaluates_well(root: sp.Expr) -> bool:
+    return all(abs(f.args[0]) < _NEAREST_ERFINV for f in root.atoms(sp.erfinv))
+
+
+def expect(a: Measure, g: sp.Expr) -> sp.Expr:
+    parts = [lambda p=p, m=m: m * scalar(value_at(g, expression(p))) for p, m in a.atoms]
+    whole = classify(g, (None, None))
+    for low, high, f in a.pdf.nonzero():
+        if whole.closed:
+            parts.append(partial(_weighted, whole, f, low, high))
+            continue
+        for stretch in smooth_stretches(g, *as_expressions((low, high))):
+            ends = as_end(stretch.low), as_end(stretch.high)
+            parts.append(partial(_weighted, classify(stretch.formula, ends), f, *ends))
+    return _total(parts)
+
+
+def entropy(a: Measure) -> sp.Expr:
+    if a.atoms and a.pdf.nonzero():
+        raise ApplValueError(
+            "X has both point masses and a density; entropy needs a discrete or a continuous law"
+        )
+    parts = [lambda m=m: -m * scalar(sp.log(expression(m))) for _, m in a.sorted_atoms]
+    for low, high, f in a.pdf.nonzero():
+        surprise = classify(cumulative_hazard(f.expression()), (low, high))
+        parts.append(partial(_weighted, surprise, f, low, high))
+    return _total(parts)
+
+
+def _weighted(g: Function, density: Function, low: End, high: End) -> Scalar:
+    return formula.multiply(g, density).integral(low, high)
+
+
+def _total(parts: list) -> sp.Expr:
+    try:
+        return with_facts(expression(finite_sum(parts)))
+    except Divergent as divergent:
+        return divergent.value
+
+
+def layout(a: Measure) -> Iterator[Piece]:
+    """The point masses, as pieces of no length, and the pieces of the density between them."""
+    atoms = a.sorted_atoms[::-1]
+    for low, high, f in a.pdf.pieces():
+        while atoms and (high is None or compare(atoms[-1][0], high) < 0):
+            point, _ = atoms.pop()
+            if not f.is_zero() and (low is None or compare(low, point) < 0):
+                yield Piece(low, point, f)
+            yield Piece(point, point, formula.NOTHING)
+            low = point
+        if not f.is_zero():
+            yield Piece(low, high, f)
+
+
+def function_after(f: Piecewise, low: End) -> sp.Expr:
+    return f.functions[0 if low is None else f.index(low)].expression()
+
+
+def piece_formula(a: Measure, form: Form, piece: Piece) -> sp.Expr:
+    """One of the forms other than the IDF, on a piece of the density."""
+    if form is Form.PDF:
+        return piece.function.expression()
+    tail = function_after(a.cdf if form is Form.CDF else a.sf, piece.low)
+    if form is Form.HF:
+        return tidy(piece.function.expression() / tail)
+    return cumulative_hazard(tail) if form is Form.CHF else tail
+
+
+def inverse_rows(a: Measure) -> Iterator[Row]:
+    reached = ZERO
+    for low, high, f in layout(a):
+        if f.is_zero():
+            level, back = reached + a.mass(low), expression(low)
+        else:
+            level = ONE if high is None else a.cdf.at(high) - a.mass(high)
+            back = inverse_function(function_after(a.cdf, low), *as_expressions((low, high)))
+        yield Row(expression(reached), expression(level), back)
+        reached = level

@@ -1,0 +1,106 @@
+"""Numeric values inside exact arithmetic, with their errors carried along."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import PrecisionError
+from appl._kernel.balls import ball, bits_for, evaluate, precision, to_float
+from appl._kernel.roots import ImplicitRoot
+
+#: The digits of a number that nobody asked digits for.
+DIGITS = 15
+
+_serial = itertools.count()
+
+
+class Approximation(sp.AtomicExpr):
+    """A constant that is known only as a ball."""
+
+    is_number = is_real = is_commutative = is_finite = True
+    __slots__ = ("serial", "value")
+    serial: int
+    value: arb
+
+    def __new__(cls, value: arb) -> Approximation:
+        atom = super().__new__(cls)
+        atom.value, atom.serial = value, next(_serial)
+        return atom
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.serial,)
+
+    def ball(self) -> arb:
+        return self.value
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return to_float(self.value, prec // 3 + 3)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.value.mid().str(DIGITS, radius=False)
+
+
+def approximate(value: sp.Expr, digits: int) -> sp.Expr:
+    """A Float of the numeric evaluator as an Approximation; an exact answer as it is."""
+    if not value.is_Float:
+        return value
+    with precision(bits_for(digits) + 30):
+        return Approximation(ball(value) * arb(1, arb(10) ** -digits))
+
+
+def condensed(expr: sp.Expr, digits: int) -> sp.Expr:
+    """One Approximation for a constant expression in several, to keep later arithmetic short."""
+    if not (expr.is_number and expr.has(Approximation)) or expr.is_Atom:
+        return expr
+    with precision(bits_for(digits) + 200):
+        return Approximation(ball(expr))
+
+
+def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
+    """What the user sees of `compute(d)`, whose Approximations have d digits.
+
+    If the arithmetic on them loses digits, it is repeated with more. A value whose terms cancel to
+    twice the digits asked for is 0.
+    """
+    wanted = working = digits or DIGITS
+    while True:
+        value = compute(working)
+        if not value.has(Approximation):
+            return _finish(value, digits)
+        if not value.is_number:
+            return with_floats(compute(wanted + 3), wanted)
+        with precision(bits_for(working) + 200):
+            result = ball(value)
+            straddles = result.contains(0) or not result.is_finite()
+            excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
+        if result.is_zero() or (not straddles and excess <= _SLACK):
+            return to_float(result, wanted)
+        if working >= 2 * wanted + 2 and result.is_finite() and straddles:
+            return sp.Float(0, wanted)
+        if working > 4 * wanted + 20:
+            raise PrecisionError(f"the terms of the answer cancel, and {wanted} digits could not be earned")
+        working += wanted + 2 if straddles else math.ceil(math.log10(excess))
+
+
+# A relative error of 10^-d is a tenth to one unit in the last of d digits, and the numeric
+# evaluator works with guard digits beyond those it promises.
+_SLACK = 5
+
+
+def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
+    if digits is None and not value.has(ImplicitRoot):
+        return value
+    if value.is_number and not value.has(sp.Integral):
+        return evaluate(value, digits or DIGITS, zero=True)
+    return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)
+
+
+def with_floats(expr: sp.Expr, digits: int = DIGITS) -> sp.Expr:
+    """Show the constants that have no closed form as the Floats that they are."""
+    return expr.xreplace({a: a.evalf(digits) for a in expr.atoms(Approximation, ImplicitRoot)})

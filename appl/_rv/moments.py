@@ -1,0 +1,116 @@
+"""Arithmetic on central moments, which may be divergent or hold only for some values of the symbols."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._kernel import scalars
+from appl._kernel.display import expression
+from appl._kernel.field import Symbolic
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
+from appl._rv.approximation import Approximation, condensed
+
+_NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
+
+
+class Effort(NamedTuple):
+    """How a moment may be found: by a numeric route to `digits` (0: not at all), and by SymPy's search."""
+
+    digits: int
+    search: bool
+
+
+class Moment(NamedTuple):
+    """The mean (order 1) or a central moment (higher orders).
+
+    `excess` is 0 where E Xᵏ is finite and otherwise its value: oo, -oo or nan. It is a Piecewise
+    if that depends on symbols. `value` has a meaning only where `excess` is 0.
+    """
+
+    value: Scalar
+    excess: sp.Expr = sp.S.Zero
+
+    @classmethod
+    def of(cls, expr: sp.Expr) -> Moment:
+        if expr in _NOT_FINITE:
+            return cls(ZERO, expr)
+        if not (isinstance(expr, sp.Piecewise) and expr.has(*_NOT_FINITE)):
+            return cls(scalar(expr))
+        finite = {value for value, _ in expr.args if value not in _NOT_FINITE}
+        if len(finite) > 1:
+            raise NoClosedForm
+        excess = by_cases(lambda value: value if value in _NOT_FINITE else sp.S.Zero, expr)
+        return cls(scalar(finite.pop()) if finite else ZERO, excess)
+
+    def condensed(self, digits: int) -> Moment:
+        if isinstance(self.value, Symbolic) and any(
+            g.base.has(Approximation) for g in self.value.ring.generators
+        ):
+            return Moment(scalar(condensed(expression(self.value), digits)), self.excess)
+        return self
+
+
+def by_cases(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """Apply a function to every combination of the cases of Piecewise arguments."""
+    for i, argument in enumerate(arguments):
+        if isinstance(argument, sp.Piecewise):
+            cases = [
+                (by_cases(function, *arguments[:i], value, *arguments[i + 1 :]), condition)
+                for value, condition in argument.args
+            ]
+            flat = [
+                (v, c & d)
+                for inner, c in cases
+                for v, d in (inner.args if inner.is_Piecewise else [(inner, True)])
+            ]
+            return sp.Piecewise(*flat)
+    return function(*arguments)
+
+
+def unless(excess: sp.Expr, value: Callable[[], sp.Expr]) -> sp.Expr:
+    """The value where the excess is 0, and the excess elsewhere."""
+    return by_cases(lambda case: value() if case == 0 else case, excess)
+
+
+def total_excess(excesses: Sequence[sp.Expr]) -> sp.Expr:
+    result = sp.S.Zero
+    for excess in excesses:
+        result = by_cases(sp.Add, result, excess)
+    return result
+
+
+def scaled_excess(excess: sp.Expr, side: Callable[[], int | None]) -> sp.Expr:
+    """The excess after multiplying by something of this sign; None stands for both signs."""
+    return by_cases(lambda e: e if e == 0 else sp.nan if side() is None else side() and e * side(), excess)
+
+
+def centred(moments: Sequence[Moment]) -> list[Scalar]:
+    """E (X - mean)ʲ from j = 0, given the moments from order 1."""
+    return [ONE, ZERO, *(moment.value for moment in moments[1:])][: len(moments) + 1]
+
+
+def of_sum(a: Sequence[Scalar], b: Sequence[Scalar]) -> list[Scalar]:
+    """The moments E (X + Y)ʲ from those of independent X and Y."""
+    return [scalars.total(math.comb(k, j) * a[j] * b[k - j] for j in range(k + 1)) for k in range(len(a))]
+
+
+def shifted(moments: Sequence[Scalar], shift: Scalar) -> list[Scalar]:
+    """E (X + shift)ʲ from E Xʲ."""
+    return of_sum(moments, [shift**j for j in range(len(moments))])
+
+
+def of_product(mean: Scalar, a: Sequence[Scalar], other_mean: Scalar, b: Sequence[Scalar]) -> list[Scalar]:
+    """Central moments of X·Y, from XY - μν = X′Y′ + νX′ + μY′ with X′ and Y′ centred."""
+    return [
+        scalars.total(
+            math.comb(k, i) * math.comb(k - i, j) * other_mean**i * mean**j * a[k - j] * b[k - i]
+            for i in range(k + 1)
+            for j in range(k - i + 1)
+        )
+        for k in range(len(a))
+    ]

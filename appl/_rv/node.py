@@ -1,0 +1,273 @@
+"""A node of the graph of random variables, and the three evaluators that walk it."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.inputs import shown
+from appl._base.symbols import x
+from appl._kernel import scalars
+from appl._kernel.branches import smooth_stretches
+from appl._kernel.display import expression
+from appl._kernel.general import rules_only
+from appl._kernel.scalars import ONE, scalar
+from appl._kernel.signs import sign_of
+from appl._laws.forms import form_value
+from appl._laws.law import Array, Floats, Form, Law
+from appl._rv import moments
+from appl._rv.approximation import approximate
+from appl._rv.derived import derived
+from appl._rv.moments import Effort, Moment
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+#: What `draw` gives: variates, or a generator that yields (operand, size), is sent that many
+#: variates of the operand, and returns its own.
+Drawing = Generator[tuple["Node", int], Array, Array]
+
+_LONGEST_LABEL = 200
+_HIGHEST_MOMENT = 16
+
+
+class Node:
+    """How a random variable was made. It never changes; all else is derived on demand and cached.
+
+    A subclass defines `draw` and at least one of `_law` and `_numeric`. It overrides the other
+    underscored methods where it knows a shorter way.
+    """
+
+    #: Whether `_moment` works without the law.
+    has_moment_rule = False
+    #: How tightly the label binds: 0 for a sum, 1 for a product, 2 for a call.
+    precedence = 2
+
+    def __init__(
+        self,
+        label: str,
+        operands: Iterable[Node] = (),
+        parameters: Iterable[sp.Expr] = (),
+        facts: Iterable[sp.Expr] = (),
+    ) -> None:
+        """`facts` are expressions in the parameters that must be positive for the law to exist."""
+        self.label = label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + "..."
+        self.operands = tuple(operands)
+        own = [p.free_symbols - {x} for p in parameters if not p.is_Number]
+        self.symbols: frozenset[sp.Symbol] = frozenset().union(*own, *(o.symbols for o in self.operands))
+        self.facts: frozenset[sp.Expr] = frozenset(f for f in facts if not f.is_number).union(
+            *(o.facts for o in self.operands)
+        )
+        #: How many draws of leaves one variate takes.
+        self.cost: int = max(1, sum(o.cost for o in self.operands))
+        self.cache: dict[tuple[Any, ...], Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "cache": {}}
+
+    def require_numbers(self, purpose: str) -> None:
+        if self.symbols:
+            names = ", ".join(sorted(map(str, self.symbols)))
+            raise AssumptionError(f"{purpose} needs numbers for the symbols in {self.label}: {names}")
+
+    def __repr__(self) -> str:
+        return self.label
+
+    # The exact evaluator. Each method raises NoClosedForm where it finds none.
+
+    @derived
+    def reduced(self) -> Node:
+        """A simpler node with the same law, by the family rules. Sampling never uses it."""
+        simpler = self._reduced()
+        if simpler is not self:
+            simpler.facts |= self.facts
+        return simpler
+
+    @derived
+    def law(self) -> Law:
+        node = self.reduced()
+        return self._law() if node is self else node.law()
+
+    def value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        """One of the six forms at a finite point."""
+        return self.reduced()._value(form, point)
+
+    @derived
+    def expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        """E g(X), without SymPy's general integration unless `search` is set."""
+        node = self.reduced()
+        if node is not self:
+            return node.expect(g, search)
+        if x not in g.free_symbols:
+            return g
+        if self.has_moment_rule and is_low_polynomial(g):
+            return self.expect_polynomial(g, Effort(0, search))
+        return self._expect(g, search)
+
+    @derived
+    def entropy(self, search: bool) -> sp.Expr:
+        node = self.reduced()
+        return self._entropy(search) if node is self else node.entropy(search)
+
+    # The numeric evaluator.
+
+    @derived
+    def numeric(self) -> NumericLaw:
+        self.require_numbers("This has no closed form, and a numeric answer")
+        node = self.reduced()
+        if node is not self:
+            return node.numeric()
+        try:
+            law = self.law()
+        except NoClosedForm:
+            return self._numeric()
+        return self._numeric() if law.cumbersome and self.operands else law.numeric()
+
+    @derived
+    def numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
+        """E g(X) as an Approximation, or oo, -oo or nan."""
+        if g.free_symbols - {x}:
+            raise AssumptionError(
+                f"the expectation of {shown(g)} has no closed form; give its symbols numbers"
+            )
+        node = self.reduced()
+        return self._numeric_expect(g, digits) if node is self else node.numeric_expect(g, digits)
+
+    @derived
+    def floats(self) -> Floats:
+        self.require_numbers("A float value")
+        node = self.reduced()
+        return self._floats() if node is self else node.floats()
+
+    # Both: exact where possible.
+
+    @derived
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        """The least closed interval that holds all the mass."""
+        return self.reduced()._support()
+
+    @derived
+    def moment(self, k: int, effort: Effort) -> Moment:
+        """The mean (k = 1) or the k-th central moment."""
+        node = self.reduced()
+        return self._moment(k, effort).condensed(effort.digits) if node is self else node.moment(k, effort)
+
+    def moments(self, k: int, effort: Effort) -> list[Moment]:
+        return [self.moment(j, effort) for j in range(1, k + 1)]
+
+    def expect_polynomial(self, g: sp.Expr, effort: Effort) -> sp.Expr:
+        coefficients = sp.Poly(g, x).all_coeffs()[::-1]
+        if len(coefficients) == 1:
+            return coefficients[0]
+        known = self.moments(len(coefficients) - 1, effort)
+        raw = moments.shifted(moments.centred(known), known[0].value)
+        value = scalars.total(scalar(c) * m for c, m in zip(coefficients, raw, strict=True))
+        excess = moments.scaled_excess(known[-1].excess, lambda: sign_of(coefficients[-1]))
+        return moments.unless(excess, lambda: expression(value))
+
+    # What subclasses define.
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array | Drawing:
+        """Variates, from those of the operands and never from the derived law."""
+        raise NotImplementedError
+
+    def _reduced(self) -> Node:
+        return self
+
+    def _law(self) -> Law:
+        raise NoClosedForm
+
+    def _numeric(self) -> NumericLaw:
+        return self.law().numeric()
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        return form_value(self.law(), form, point)
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        law = self.law()
+        with rules_only(not search):
+            return law.expect(g)
+
+    def _entropy(self, search: bool) -> sp.Expr:
+        law = self.law()
+        with rules_only(not search):
+            return law.entropy()
+
+    def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
+        law = self.numeric()
+        low, high = law.support
+        breaks = [] if law.discrete else [stretch.low for stretch in smooth_stretches(g, low, high)[1:]]
+        return approximate(law.expect(g, digits, breaks), digits)
+
+    def _floats(self) -> Floats:
+        try:
+            floats = self.law().floats()
+        except NoClosedForm:
+            floats = None
+        return floats or self.numeric().floats
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        try:
+            return self.law().support()
+        except NoClosedForm:
+            return self.numeric().support
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        try:
+            raw = [Moment.of(self._raw_moment(j, effort.search)) for j in range(1, k + 1)]
+        except NoClosedForm:
+            if not effort.digits:
+                raise
+            return self._numeric_moment(k, effort)
+        if k == 1:
+            return raw[0]
+        return Moment(moments.shifted([ONE, *(m.value for m in raw)], -raw[0].value)[k], raw[-1].excess)
+
+    @derived
+    def _raw_moment(self, k: int, search: bool) -> sp.Expr:
+        return self._expect(x**k, search)
+
+    def _numeric_moment(self, k: int, effort: Effort) -> Moment:
+        if k == 1:
+            return Moment.of(self.numeric_expect(x, effort.digits))
+        # Moments about a number close to the mean do not cancel as raw moments do.
+        mean = self.moment(1, effort).value
+        centre = sp.Rational(str(expression(mean).evalf(effort.digits + 2)))
+        about = [Moment.of(self.numeric_expect((x - centre) ** j, effort.digits)) for j in range(2, k + 1)]
+        offset = Moment(mean - scalar(centre)).condensed(effort.digits).value
+        return Moment(moments.shifted([ONE, offset, *(m.value for m in about)], -offset)[k], about[-1].excess)
+
+
+def is_low_polynomial(g: sp.Expr) -> bool:
+    """Whether E g(X) is best had from moments."""
+    return bool(g.is_polynomial(x)) and _degree_bound(g) <= _HIGHEST_MOMENT
+
+
+def _degree_bound(g: sp.Expr) -> int:
+    if x not in g.free_symbols or g == x:
+        return int(g == x)
+    if g.is_Pow:
+        return _degree_bound(g.base) * int(g.exp)
+    return (max if g.is_Add else sum)(map(_degree_bound, g.args))
+
+
+def bracketed(node: Node, precedence: int) -> str:
+    """A node's label, as an operand of an operator of this precedence."""
+    return f"({node.label})" if node.precedence < precedence else node.label
+
+
+def in_order(root: Node) -> list[Node]:
+    """All nodes of a graph, each after its operands."""
+    done: dict[Node, None] = {}
+    stack = [(root, iter(root.operands))]
+    while stack:
+        operand = next((o for o in stack[-1][1] if o not in done), None)
+        if operand is None:
+            done[stack.pop()[0]] = None
+        else:
+            stack.append((operand, iter(operand.operands)))
+    return list(done)

@@ -1,0 +1,171 @@
+"""Moments and other expectations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+
+from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
+from appl._base.inputs import exact
+from appl._base.symbols import t, x
+from appl._kernel.display import expression
+from appl._kernel.effort import allowance
+from appl._kernel.scalars import tidy
+from appl._kernel.signs import assuming, near_zero, with_facts
+from appl._laws.law import Form
+from appl._rv.approximation import Approximation, approximate, settle
+from appl._rv.forms import checked_digits
+from appl._rv.formulas import as_formula
+from appl._rv.moments import Effort, by_cases, unless
+from appl._rv.node import Node, is_low_polynomial
+from appl._rv.printing import rows_of
+from appl._rv.variable import as_node
+
+
+def Mean(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """E X: `oo` or `-oo` if it diverges, `nan` if it is undefined.
+
+    >>> from appl import *
+    >>> Mean(RangeStat(BootstrapRV([1, 3, 4, 7]), 3))
+    57/16
+    """
+    return _statistic(X, 1, lambda mean: mean, lambda first: first, digits)
+
+
+def Variance(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """E (X - E X)²: `oo` if it diverges, `nan` if the mean is undefined."""
+    return _statistic(
+        X, 2, lambda _, m2: m2, lambda first, second: first if first is sp.nan else second, digits
+    )
+
+
+def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """The standard deviation over the mean; `nan` if the mean is 0 or not finite."""
+
+    def excess(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+        return sp.nan if first != 0 else second if second == 0 else second * sp.sign(Mean(X))
+
+    return _statistic(X, 2, lambda mean, m2: _ratio(_root(m2), mean), excess, digits)
+
+
+def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
+    return _statistic(X, 3, lambda _, m2, m3: _ratio(m3, m2 * _root(m2)), _standardised_excess, digits)
+
+
+def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """E (X - μ)⁴ / σ⁴, which is 3 for a normal law; `nan` if the variance is 0 or not finite."""
+    return _statistic(X, 4, lambda _, m2, m3, m4: _ratio(m4, m2**2), _standardised_excess, digits)
+
+
+def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
+    """E g(X), for an expression in `x` or a callable.
+
+    >>> from appl import *
+    >>> ExpectedValue(ExponentialRV(1), lambda v: max(v - 2, 0))
+    exp(-2)
+    """
+    node, formula = as_node(X), as_formula(g, "g")
+    strangers = formula.free_symbols - node.symbols
+    if strangers and x not in strangers:
+        raise ApplValueError(f"g must be a function of x, got {formula}")
+    return _answer(node, lambda effort: _expectation(node, formula, effort), digits)
+
+
+def MGF(X: Any, value: Any = t, *, digits: int | None = None) -> sp.Expr:
+    """E exp(t·X), as a formula in `t` that holds around 0 as far as the expectation is finite.
+
+    At a number it is the expectation itself, and `oo` where that diverges.
+
+    >>> from appl import *
+    >>> MGF(ErlangRV(3, 2)), MGF(ErlangRV(3, 2), 4)
+    (9/(t - 3)**2, oo)
+    """
+    node, argument = as_node(X), exact(value, "value")
+    if argument.is_number:
+        return ExpectedValue(X, sp.exp(argument * x), digits=digits)
+    if argument.free_symbols & node.symbols:
+        raise ApplValueError(
+            f"{argument} is a parameter of X; name another variable, as in MGF(X, Symbol('s'))"
+        )
+    small = sp.Dummy("t", real=True)
+    with near_zero(small):
+        return _answer(node, lambda _: _generating_function(node, small).xreplace({small: argument}), digits)
+
+
+def Entropy(X: Any, *, digits: int | None = None) -> sp.Expr:
+    """-E log f(X) in nats: Shannon's entropy of a discrete law, the differential one of a continuous law."""
+    node = as_node(X)
+
+    def compute(effort: Effort) -> sp.Expr:
+        try:
+            return node.entropy(effort.search)
+        except NoClosedForm:
+            return approximate(node.numeric().entropy(effort.digits), effort.digits)
+
+    return _answer(node, compute, digits)
+
+
+def _answer(node: Node, compute: Callable[[Effort], sp.Expr], digits: object) -> sp.Expr:
+    wanted = checked_digits(digits)
+    with assuming(node.facts), allowance():
+        try:
+            return settle(lambda working: compute(Effort(working, search=wanted is None)), wanted)
+        except NoClosedForm:
+            raise LimitError(
+                f"the exact answer for {node.label} is too large; give its symbols numbers"
+            ) from None
+
+
+def _statistic(
+    X: Any, k: int, formula: Callable[..., sp.Expr], excess: Callable[..., sp.Expr], digits: object
+) -> sp.Expr:
+    """A formula in the mean and the central moments up to order k, and its value where one diverges."""
+    node = as_node(X)
+
+    def compute(effort: Effort) -> sp.Expr:
+        known = node.moments(k, effort)
+        return unless(
+            by_cases(excess, *(moment.excess for moment in known)),
+            lambda: formula(*(expression(moment.value) for moment in known)),
+        )
+
+    return _answer(node, compute, digits)
+
+
+def _standardised_excess(first: sp.Expr, second: sp.Expr, *higher: sp.Expr) -> sp.Expr:
+    return higher[-1] if second == 0 else sp.nan
+
+
+def _root(variance: sp.Expr) -> sp.Expr:
+    return with_facts(sp.sqrt(variance))
+
+
+def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
+    if below == 0:
+        return sp.nan
+    return above / below if (above / below).has(Approximation) else tidy(above / below)
+
+
+def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:
+    if node.has_moment_rule and is_low_polynomial(g):
+        return node.expect_polynomial(g, effort)
+    try:
+        return node.expect(g, effort.search)
+    except NoClosedForm:
+        return node.numeric_expect(g, effort.digits)
+
+
+def _generating_function(node: Node, variable: sp.Symbol) -> sp.Expr:
+    try:
+        return node.expect(sp.exp(variable * x), True)
+    except AssumptionError:  # a heavy tail: the expectation is finite on one side of 0 at most
+        rows = rows_of(node, Form.PDF)
+    except NoClosedForm:
+        raise ApplValueError(
+            f"no closed form was found for the MGF of {node.label}; MGF(X, number) gives its values"
+        ) from None
+    terms = [(sp.exp(variable * x) * row.formula, row.low, row.high) for row in rows]
+    return sp.Add(*[f.xreplace({x: a}) if a == b else sp.Integral(f, (x, a, b)) for f, a, b in terms])
