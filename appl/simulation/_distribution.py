@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from appl.simulation._queue import Floats
 from appl.simulation._report import Check
@@ -43,17 +44,52 @@ class Blur:
         spread = min((s for s in spreads if 0 < s < math.inf), default=abs(median) or 1.0)
         return cls(max(ABSOLUTE * spread, sys.float_info.min))
 
+    def swamps(self, value: float) -> bool:
+        """Whether rounding near `value` is more than a thousandth of the spread."""
+        return RELATIVE * abs(value) > 1e-3 * self.floor / ABSOLUTE
+
     def __call__(self, values: Any) -> Any:
         return self.floor + RELATIVE * abs(values)
 
 
-def cuts_at(quantiles: Floats, blur: Blur) -> Floats:
-    """Where to count: just past each quantile, and just short of it too where a point mass repeats it."""
-    quantiles = np.sort(np.clip(quantiles, -LARGEST, LARGEST))
-    apart = np.diff(quantiles) > 4 * blur(quantiles[1:])
-    first, last = np.append(True, apart), np.append(apart, True)
-    starts, ends = quantiles[first & ~last], quantiles[last]
-    return np.union1d(starts - 2 * blur(starts), ends + 2 * blur(ends))
+def landmarks(pilot: Floats) -> Floats:
+    """The quantiles of a pilot sample, and twice each of the values that it repeats most."""
+    values, counts = np.unique(pilot, return_counts=True)
+    common = np.argsort(-counts, kind="stable")[:256]
+    repeated = values[common[counts[common] > 1]]
+    return np.concatenate([np.sort(pilot)[(LEVELS * len(pilot)).astype(int)], repeated, repeated])
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Where to count: just past each quantile, and `short` of it too where a point mass repeats it."""
+
+    at: Floats
+    quantiles: Floats
+    short: NDArray[np.bool_]
+
+    @classmethod
+    def near(cls, quantiles: Floats, blur: Blur) -> Cuts:
+        quantiles = np.sort(np.clip(quantiles, -LARGEST, LARGEST))
+        apart = np.diff(quantiles) > 4 * blur(quantiles[1:])
+        first, last = np.append(True, apart), np.append(apart, True)
+        kept = first | last
+        quantiles, short = quantiles[kept], ~last[kept]
+        at = quantiles + np.where(short, -2, 2) * blur(quantiles)
+        return cls(np.maximum.accumulate(at), np.where(abs(quantiles) > blur.floor, quantiles, 0.0), short)
+
+    def side(self, i: int, *, below: bool) -> str:
+        """The event that a draw is below cut i, or above it."""
+        relation = ("<=", "<")[int(self.short[i])] if below else (">", ">=")[int(self.short[i])]
+        return f"P(X {relation} {self.quantiles[i]:.8g})"
+
+    def between(self, i: int) -> str:
+        """The event that a draw lies between cut i and the next."""
+        a, b = self.quantiles[i : i + 2]
+        if self.short[i]:
+            return f"P(X = {a:.8g})" if f"{a:.8g}" == f"{b:.8g}" else f"P({a:.15g} <= X <= {b:.15g})"
+        digits = next(d for d in range(4, 18) if f"{a:.{d}g}" != f"{b:.{d}g}" or d == 17)
+        return f"P({a:.{digits}g} < X {'<' if self.short[i + 1] else '<='} {b:.{digits}g})"
 
 
 @dataclass(frozen=True)
@@ -92,10 +128,11 @@ class Counts:
 
 
 def check_distribution(
-    X: Distribution, cuts: Floats, blur: Blur, counts: Counts, alpha: float
+    X: Distribution, cuts: Cuts, blur: Blur, counts: Counts, alpha: float
 ) -> tuple[list[Check], Curves]:
     """The largest gap between the CDFs, and the least likely of many events. `alpha` covers both."""
-    low, high = np.split(np.asarray(X.cdf(np.concatenate([cuts - blur(cuts), cuts + blur(cuts)]))), 2)
+    at = cuts.at
+    low, high = np.split(np.asarray(X.cdf(np.concatenate([at - blur(at), at + blur(at)]))), 2)
     exact, sample = (low + high) / 2, counts.below / counts.n
     low, high = low * (1 - CDF_ERROR), high * (1 + CDF_ERROR)
     gap = sample - np.clip(sample, low, high)
@@ -105,10 +142,10 @@ def check_distribution(
     whole = Check("largest CDF gap", 0.0, largest, interval, None, largest <= bound)
     events = [_worst_event(cuts, low, high, counts, alpha / 3), *_extremes(X, blur, counts, alpha / 3)]
     worst = next((event for event in events if not event.passed), events[0])
-    return [whole, worst], Curves(cuts, exact, sample, gap, bound)
+    return [whole, worst], Curves(at, exact, sample, gap, bound)
 
 
-def _worst_event(cuts: Floats, low: Floats, high: Floats, counts: Counts, alpha: float) -> Check:
+def _worst_event(cuts: Cuts, low: Floats, high: Floats, counts: Counts, alpha: float) -> Check:
     """Clopper–Pearson intervals for the probability up to each cut, and between each two neighbours.
 
     They see what the largest gap cannot: an error in a far tail, or in one small point mass.
@@ -125,21 +162,16 @@ def _worst_event(cuts: Floats, low: Floats, high: Floats, counts: Counts, alpha:
     # The signed root of the deviance is a z-score that stays near normal for small counts.
     z = np.sign(seen - p) * np.sqrt(2 * n * abs(rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)))
     i = int(np.lexsort((abs(z), ~passed))[-1])
-    row, j = [p[i], seen[i], lower[i], upper[i]], i - len(cuts)
+    row, j = [p[i], seen[i], lower[i], upper[i]], i - len(cuts.at)
     if j >= 0:
-        name = _between(cuts[j], cuts[j + 1])
+        name = cuts.between(j)
     elif p[i] <= 0.5:
-        name = f"P(X <= {cuts[i]:.6g})"
+        name = cuts.side(i, below=True)
     else:
-        name, row, z = f"P(X > {cuts[i]:.6g})", [1 - p[i], 1 - seen[i], 1 - upper[i], 1 - lower[i]], -z
+        name, row, z = cuts.side(i, below=False), [1 - p[i], 1 - seen[i], 1 - upper[i], 1 - lower[i]], -z
     exact, estimate, start, end = map(float, row)
     note = f"the least likely count among {len(hits)} events"
     return Check(name, exact, estimate, (start, end), float(z[i]), bool(passed[i]), note)
-
-
-def _between(a: float, b: float) -> str:
-    digits = next((d for d in (4, 6, 8) if f"{a:.{d}g}" != f"{b:.{d}g}"), None)
-    return f"P({a:.{digits}g} < X <= {b:.{digits}g})" if digits else f"P(X = {(a + b) / 2:.8g})"
 
 
 def _extremes(X: Distribution, blur: Blur, counts: Counts, alpha: float) -> list[Check]:

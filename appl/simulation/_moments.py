@@ -23,6 +23,7 @@ class Moments:
     mean: float
     variance: float
     standard: tuple[float, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def unit(self) -> float:
@@ -62,7 +63,9 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
             break
         if not math.isfinite(m[2 * k]):
             checks.append(
-                Check(name, exact, estimate, note=f"no finite moment of order {2 * k} bounds its error")
+                Check(
+                    name, exact, estimate, note=f"its error has no bound without the moment of order {2 * k}"
+                )
             )
             continue
         scale = unit**k if k <= 2 else 1.0
@@ -96,5 +99,5 @@ def _delyon(g: Polynomial, exact: tuple[float, ...], seen: Floats, n: float, z: 
     Markov's inequality at λ = z/√(nv) gives the bound, however skewed or heavy the law is.
     """
     square = g * g
-    v = max(_mean_of(square, exact), 0) + 1e-12 * exact[square.degree()]
+    v = max(_mean_of(square, exact), 0) + 1e-6 * exact[square.degree()]  # The moments have 9 digits.
     return float(_mean_of(g, seen)), float(z * np.sqrt(v / n) * (5 + max(_mean_of(square, seen), 0) / v) / 6)

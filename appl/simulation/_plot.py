@@ -52,7 +52,7 @@ def _plot_scores(checks: tuple[Check, ...], ax: Axes) -> None:
     ax.axhspan(-2, 2, color="0.5", alpha=0.15, label="two standard errors")
     step = -(-len(checks) // 30)
     names = [check.name.replace("$", r"\$") for check in checks[::step]]
-    ax.set_xticks(range(0, len(checks), step), names, rotation=90 * (len(checks) > 6))
+    ax.set_xticks(range(0, len(checks), step), names, rotation=90 * (len(checks) > 4))
     ax.set(ylabel="z-score", xlim=(-0.5, len(checks) - 0.5))
     ax.legend()
 

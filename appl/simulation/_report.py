@@ -66,6 +66,7 @@ class Verification:
     replications: int
     alpha: float
     checks: tuple[Check, ...]
+    notes: tuple[str, ...] = ()
     _curves: Curves | None = None
 
     @property
@@ -105,4 +106,6 @@ class Verification:
             )
         body = table([["", "exact", "estimate", "interval", "z", ""], *(check._cells() for check in rows)])
         title = f"{self.subject}: {self.replications:,} replications"
-        return "\n".join([title, body, *notes, f"{verdict}, at a false-alarm rate of {self.alpha:g}."])
+        return "\n".join(
+            [title, body, *notes, *self.notes, f"{verdict}, at a false-alarm rate of {self.alpha:g}."]
+        )

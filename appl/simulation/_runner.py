@@ -13,27 +13,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from appl._base.errors import ApplTypeError, ApplValueError
-from appl._base.inputs import integer, shown
+from appl._base.errors import ApplTypeError
+from appl._base.inputs import integer, random_generator, shown
 
 T = TypeVar("T")
 Work = Callable[[int, np.random.Generator], T]
 
+generator = random_generator
+
 CHUNK = 2**16
 QUIET_SECONDS = 1.5  # Work that ends sooner shows no progress bar.
-
-
-def generator(seed: Any, name: str = "seed") -> np.random.Generator:
-    """`numpy.random.default_rng(seed)`, with our errors. A Generator is returned as it is."""
-    if isinstance(seed, np.random.RandomState):
-        seed = seed.randint(2**32, size=4, dtype=np.uint32)
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError) as error:
-        kind = ApplTypeError if isinstance(error, TypeError) else ApplValueError
-        raise kind(
-            f"{name} must be None, an integer of at least 0, a SeedSequence or a Generator, got {shown(seed)}"
-        ) from None
 
 
 def replicate(
@@ -59,7 +48,7 @@ def replicate(
         raise ApplTypeError(
             f"executor must be None, a concurrent.futures executor or a Dask client, got {shown(executor)}"
         )
-    entropy = generator(seed).integers(2**32, size=4).tolist()
+    entropy = random_generator(seed).integers(2**32, size=4).tolist()
     tasks = (
         (work, min(chunk, replications - start), entropy, index)
         for index, start in enumerate(range(0, replications, chunk))

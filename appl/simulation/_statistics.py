@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from appl._base.errors import ApplValueError
-from appl._base.inputs import integer
+from appl._base.inputs import integer, random_generator
 from appl.output._series import centre, fraction
 from appl.simulation._queue import Floats
 from appl.simulation._report import ALPHA, MIN_REPLICATIONS, Check, Verification
-from appl.simulation._runner import CHUNK, Work, generator, replicate
+from appl.simulation._runner import CHUNK, Work, replicate
 
 ROUNDING = 1e-12
 
@@ -57,7 +57,7 @@ def verify_statistics(
     True
     """
     replications, alpha = integer(replications, "replications", MIN_REPLICATIONS), fraction(alpha, "alpha")
-    rng = generator(seed)
+    rng = random_generator(seed)
     frame = Frame.of(draw(min(max(chunk, 1000), 2**12), rng))
     work = partial(_draw_sums, draw, frame)
     sums = sum(replicate(work, replications, seed=rng, executor=executor, chunk=chunk, label="Verifying"))
