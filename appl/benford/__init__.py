@@ -8,6 +8,7 @@
 from appl.benford._chi_square import ChiSquareResult, chi_square_size, chi_square_test
 from appl.benford._digits import FirstDigits, first_digits
 from appl.benford._ks import KSResult, ks_test
+from appl.benford._leading_digit import leading_digit
 from appl.benford._power import ALTERNATIVES, PowerCurves, power_curves
 
 __all__ = [
@@ -20,5 +21,6 @@ __all__ = [
     "chi_square_test",
     "first_digits",
     "ks_test",
+    "leading_digit",
     "power_curves",
 ]

@@ -75,6 +75,11 @@ def first_digits(data: object) -> FirstDigits:
     return _first_digits(sample.digits, sample.zeros, sample.blanks)
 
 
+def first_digit(value: object) -> int:
+    """The first digit of one exact number, or 0 for 0."""
+    return _exactly(value, "X")[0]
+
+
 def testable(data: object) -> Scientific:
     """`scientific(data)`, which must hold a number with a first digit. Both tests can share the result."""
     sample = data if isinstance(data, Scientific) else scientific(data)

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from appl._base.errors import ApplTypeError, ApplValueError, LimitError
+from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, integer, shown
+from appl._rv.variable import RV, as_node, as_rv
 from appl.benford._chi_square import critical_value, pearson_statistic
 from appl.benford._digits import scientific
 from appl.benford._ks import ks_statistic
@@ -124,12 +125,11 @@ def _law(alternative: object) -> tuple[str, Draw]:
         name = spelled.get(alternative.replace("-", " ").replace("_", " ").lower(), alternative)
         name = choice(name, "alternative", ALTERNATIVES)
         return name, _DRAWS[name]
-    if not hasattr(alternative, "rvs"):
-        raise ApplTypeError(f"alternative must be an RV or one of {ALTERNATIVES}, got {shown(alternative)}")
-    return "the given law", partial(_variates, alternative)
+    X = as_rv(alternative, "alternative")
+    return as_node(X).label, partial(_variates, X)
 
 
-def _variates(X: Any, size: int, rng: np.random.Generator) -> Floats:
+def _variates(X: RV, size: int, rng: np.random.Generator) -> Floats:
     return X.rvs(size=size, random_state=rng)
 
 

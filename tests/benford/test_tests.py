@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
-from appl import ApplError, ApplWarning, benford
+from appl import ApplError, ApplWarning, UniformRV, benford
 
 P = np.log10(1 + 1 / np.arange(1, 10))
 
@@ -115,10 +115,10 @@ def test_power_on_one_value_against_the_cdf(name):
 
 def test_power_under_the_null_is_the_size_on_any_number_of_workers():
     options = {"n": 25, "p": 1, "replications": 100_000, "seed": 5}
-    curves = benford.power_curves(stats.loguniform(1, 100), **options)
+    curves = benford.power_curves(10 ** UniformRV(0, 2), **options)
     assert (curves.chi_square[0], curves.ks[0]) == pytest.approx((0.0519, 0.05), abs=0.003)
     with ThreadPoolExecutor(2) as pool:
-        assert benford.power_curves(stats.loguniform(1, 100), executor=pool, **options).ks == curves.ks
+        assert benford.power_curves(10 ** UniformRV(0, 2), executor=pool, **options).ks == curves.ks
 
 
 def test_the_order_of_the_tests_in_figure_5_3():

@@ -1,0 +1,125 @@
+"""The four constants: the mean and the standard deviation of R/σ and of S/σ."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import combinations_with_replacement
+from typing import Any
+
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._kernel.display import expression
+from appl._kernel.effort import allowance
+from appl._kernel.scalars import size, tidy
+from appl._kernel.signs import assuming, with_facts
+from appl._laws.finite import Finite
+from appl._rv.approximation import Approximation, settle
+from appl._rv.forms import checked_digits
+from appl._rv.moments import Effort
+from appl._rv.node import Node
+from appl._rv.variable import as_node
+from appl.spc._population import is_normal, population, sample_range, subgroup_size
+from appl.spc._quadrature import by_quadrature
+
+_MOST_SAMPLES = 500
+_LONGEST_FACTORIAL = 2000
+
+
+def d2(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+    """E[R]/σ, for the range R of n draws of X, which is normal by default.
+
+    >>> from appl import *
+    >>> d2(2), d2(18, ExponentialRV(5)), d2(10, digits=8)
+    (2/sqrt(pi), 42142223/12252240, 3.0775055)
+    """
+    return _of_range(population(X), subgroup_size(n), 1, lambda mean: mean, digits)
+
+
+def d3(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+    """The standard deviation of R/σ, for the range R of n draws of X, which is normal by default.
+
+    >>> from appl import *
+    >>> d3(3, ExponentialRV(1)), d3(5, digits=8)
+    (sqrt(5)/2, 0.86408194)
+    """
+    return _of_range(population(X), subgroup_size(n), 2, sp.sqrt, digits)
+
+
+def c4(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+    """E[S]/σ, for the standard deviation S of n draws of X, which is normal by default.
+
+    It is exact for the normal law, for small finite laws, and at n = 2 wherever `d2` is. Otherwise it
+    comes from quadrature, with 12 digits or as many as that earns; `digits` is then at most 13.
+
+    >>> from appl import *
+    >>> c4(4), c4(2, ExponentialRV(1)), c4(5, ExponentialRV(1), digits=8)
+    (2*sqrt(6)/(3*sqrt(pi)), sqrt(2)/2, 0.86592275)
+    """
+    return _of_deviation(population(X), subgroup_size(n), lambda mean: mean, digits)
+
+
+def c5(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+    """The standard deviation of S/σ, which is √(1 − c4²). It is exact where `c4` is.
+
+    >>> c5(2)
+    sqrt(1 - 2/pi)
+    """
+    return _of_deviation(population(X), subgroup_size(n), lambda mean: sp.sqrt(1 - mean**2), digits)
+
+
+def _of_range(node: Node, n: int, k: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
+    """A formula in the mean (k = 1) or the variance (k = 2) of R/σ, rounded only at the end."""
+    R, wanted = as_node(sample_range(node, n)), checked_digits(digits)
+
+    def compute(working: int) -> sp.Expr:
+        effort = Effort(working, search=wanted is None)
+        moment, variance = expression(R.moment(k, effort).value), expression(node.moment(2, effort).value)
+        return formula(_shortest(moment / with_facts(variance ** sp.Rational(k, 2))))
+
+    with assuming(node.facts), allowance():
+        return settle(compute, wanted)
+
+
+def _shortest(ratio: sp.Expr) -> sp.Expr:
+    return ratio if ratio.has(Approximation) else min(ratio, tidy(ratio), sp.factor_terms(ratio), key=size)
+
+
+def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
+    """A formula in E[S]/σ."""
+    wanted = checked_digits(digits)
+    if is_normal(node):
+        mean = _of_normal(n)
+    elif n == 2:  # S = R/√2
+        return _of_range(node, 2, 1, lambda d2: formula(_shortest(d2 / sp.sqrt(2))), wanted)
+    elif (mean := _of_few_points(node, n)) is None:
+        return by_quadrature(node, n, formula, wanted)
+    return formula(mean) if wanted is None else formula(mean).evalf(wanted)
+
+
+def _of_normal(n: int) -> sp.Expr:
+    """√(n − 1)·S/σ has the chi law with n − 1 degrees of freedom, whose mean is √2·Γ(n/2)/Γ((n − 1)/2)."""
+    above, below = (sp.gamma(sp.Rational(m, 2), evaluate=n <= _LONGEST_FACTORIAL) for m in (n, n - 1))
+    return sp.sqrt(sp.Rational(2, n - 1)) * above / below
+
+
+def _of_few_points(node: Node, n: int) -> sp.Expr | None:
+    """E[S]/σ as a sum over all samples, if there are few."""
+    law = None
+    with suppress(NoClosedForm):
+        law = node.law()
+    if not isinstance(law, Finite) or math.comb(len(law.points) + n - 1, n) > _MOST_SAMPLES:
+        return None
+    weights = dict(zip(law.points, law.weights, strict=True))
+    ways: Counter[int] = Counter()  # by n·Σ(x − x̄)², which is a whole number
+    for sample in combinations_with_replacement(law.points, n):
+        counts = Counter(sample).items()
+        orders = math.factorial(n) // math.prod(math.factorial(m) for _, m in counts)
+        spread = n * sum(p * p for p in sample) - sum(sample) ** 2
+        ways[spread] += orders * math.prod(weights[p] ** m for p, m in counts)
+    # E[S²] = σ², so σ needs no sum of its own.
+    unit = sp.Rational(sum(spread * w for spread, w in ways.items()), law.total**n)
+    return sp.Add(*[sp.Rational(w, law.total**n) * sp.sqrt(spread / unit) for spread, w in ways.items()])

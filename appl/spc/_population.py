@@ -1,0 +1,69 @@
+"""The law that subgroups are drawn from. Its location and scale do not bear on any constant."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import lru_cache
+
+import sympy as sp
+
+from appl._base.errors import ApplValueError
+from appl._base.inputs import integer
+from appl._rv import families
+from appl._rv.families.family import Member
+from appl._rv.maps import Affine
+from appl._rv.node import Node
+from appl._rv.samples import Range
+from appl._rv.statistics import Kurtosis, Skewness, Variance
+from appl._rv.variable import RV, as_node, wrap
+
+
+def given(X: object, name: str = "X") -> Node:
+    """The node of X, or of the standard normal law if X is None."""
+    return as_node(families.NormalRV(0, 1) if X is None else X, name)
+
+
+def population(X: object, name: str = "X") -> Node:
+    """A law of the same shape as X, as plain as can be. Its variance is finite and positive."""
+    return _plainest(given(X, name), name)
+
+
+def subgroup_size(n: object) -> int:
+    return integer(n, "n", 2)
+
+
+def is_normal(node: Node) -> bool:
+    return isinstance(node, Member) and node.family.name in ("NormalRV", "StandardNormalRV")
+
+
+@lru_cache(maxsize=256)
+def sample_range(node: Node, n: int) -> RV:
+    """One RV for each law and size, so that what is derived for one constant serves the next."""
+    return wrap(Range(node, n))
+
+
+@lru_cache(maxsize=64)
+def _plainest(node: Node, name: str) -> Node:
+    variance = Variance(wrap(node), digits=None if node.symbols else 5)
+    if variance in (sp.oo, sp.nan) or variance.is_zero:
+        found = "0" if variance.is_zero else "infinite" if variance is sp.oo else "undefined"
+        raise ApplValueError(
+            f"{name} must have a finite, positive variance, since the constants are in units of its standard "
+            f"deviation; that of {node.label} is {found}"
+        )
+    while isinstance(node, Affine):
+        node = node.operand
+    if is_normal(node.reduced()):
+        return given(None)
+    return _with_numbers(node) if isinstance(node, Member) and node.symbols else node
+
+
+def _with_numbers(member: Member) -> Node:
+    """The member with numbers for its symbols, if these set only its location and scale."""
+    X = wrap(member)
+    if not (Skewness(X).free_symbols or Kurtosis(X).free_symbols):
+        symbols = dict.fromkeys(s for value in member.values for s in sp.ordered(value.free_symbols))
+        numbers = {symbol: sp.Integer(i) for i, symbol in enumerate(symbols, 1)}
+        with suppress(ApplValueError):  # the numbers may break a relation between the parameters
+            return as_node(member.family(*(value.xreplace(numbers) for value in member.values)))
+    return member
