@@ -1,38 +1,4 @@
 from appl._rv.algebra import *  # noqa
-from appl._rv.statistics import MGF, CoefOfVar, Entropy, ExpectedValue, Kurtosis, Mean, Skewness, Variance
-
-__all__ = [
-    "CDF",
-    "CHF",
-    "HF",
-    "IDF",
-    "MGF",
-    "PDF",
-    "RV",
-    "SF",
-    "Benford",
-    "BootstrapRV",
-    "CoefOfVar",
-    "Convolution",
-    "ConvolutionIID",
-    "CriticalPoint",
-    "Difference",
-    "Entropy",
-    "ExpectedValue",
-    "Kurtosis",
-    "Maximum",
-    "MaximumIID",
-    "Mean",
-    "Minimum",
-    "MinimumIID",
-    "Mixture",
-    "OrderStat",
-    "Product",
-    "ProductIID",
-    "RangeStat",
-    "Skewness",
-    "Transform",
-    "Truncate",
-    "Variance",
-    "VerifyPDF",
-]
+from appl._rv.forms import *  # noqa
+from appl._rv.statistics import *  # noqa
+__all__ = "RV CDF CHF HF IDF PDF SF CriticalPoint VerifyPDF MGF CoefOfVar Entropy ExpectedValue Kurtosis Mean Skewness Variance Convolution ConvolutionIID Difference Product ProductIID Minimum MinimumIID Maximum MaximumIID OrderStat RangeStat Transform Truncate Mixture Benford BootstrapRV".split()
