@@ -16,6 +16,7 @@ from typing import Any
 
 import sympy as sp
 from flint import arb, ctx, fmpq
+from mpmath.libmp import mpf_pos, to_str
 
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
@@ -76,7 +77,12 @@ def to_float(value: arb, digits: int) -> sp.Expr:
     mantissa, exponent = map(int, value.mid().man_exp())
     size = abs(mantissa)
     whole = sp.Float._new((int(mantissa < 0), size, exponent, size.bit_length()), max(2, size.bit_length()))
-    return sp.Float(whole, digits)
+    rounded = sp.Float(whole, digits)
+    if to_str(rounded._mpf_, digits) == to_str(whole._mpf_, digits):
+        return rounded
+    # Rounding to binary crossed a decimal boundary, so the other neighbour prints the right last digit.
+    away = "c" if rounded < whole else "f"
+    return sp.Float._new(mpf_pos(whole._mpf_, rounded._prec, away), rounded._prec)
 
 
 def ball(constant: sp.Expr) -> arb:
@@ -92,8 +98,6 @@ def evaluate(constant: sp.Expr, digits: int = 15, *, zero: bool = False) -> sp.E
     """
     if constant in (sp.oo, -sp.oo, sp.nan):
         return constant
-    if constant.is_Rational:
-        return sp.Float(constant, digits)
     return to_float(refine(lambda: ball(constant), bits_for(digits), zero=zero), digits)
 
 

@@ -1,6 +1,14 @@
-"""Convolution of piecewise functions of any class, one integral for each pair of pieces."""
+"""Convolution of piecewise functions of any class, one integral for each pair of pieces.
+
+With parameters, an integral that no rule covers is left standing.
+"""
 
 from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -11,46 +19,74 @@ from appl._kernel.exppoly import End, ExpPoly
 from appl._kernel.formula import as_expressions, classify, unevaluated
 from appl._kernel.integrals import integral_by_rule
 from appl._kernel.piecewise import Piece, Piecewise, piecewise_sum
-from appl._kernel.scalars import scalar
+from appl._kernel.scalars import ZERO, scalar
 from appl._kernel.signs import ascending, compare
 
 _MOST_PAIRS = 40
 
 
+class _Group(NamedTuple):
+    """The line under addition, or the positive half-line under multiplication."""
+
+    combine: Callable[[Any, Any], Any]
+    undo: Callable[[Any, Any], Any]
+    #: The lower end of the group, which no element moves.
+    bottom: End
+    weight: sp.Expr
+
+    def join(self, a: End, b: End) -> End:
+        return None if a is None or b is None else self.combine(a, b)
+
+    def opened(self, piece: Piece) -> Piece:
+        return piece._replace(low=None) if piece.low == self.bottom else piece
+
+    def closed(self, low: End) -> End:
+        return self.bottom if low is None else low
+
+
+_SUMS = _Group(operator.add, operator.sub, None, sp.S.One)
+_PRODUCTS = _Group(operator.mul, operator.truediv, ZERO, 1 / x)
+
+
 def convolve(f: Piecewise, g: Piecewise) -> Piecewise:
-    """z ↦ ∫ f(x)·g(z - x) dx. With parameters, an integral that no rule covers is left standing."""
-    pairs = [(p, q) for p in f.nonzero() for q in g.nonzero()]
+    """z ↦ ∫ f(x)·g(z - x) dx."""
+    return _convolve(f, g, _SUMS)
+
+
+def mellin_convolve(f: Piecewise, g: Piecewise) -> Piecewise:
+    """z ↦ ∫ f(x)·g(z/x)/x dx, for functions that vanish below 0."""
+    return _convolve(f, g, _PRODUCTS)
+
+
+def _convolve(f: Piecewise, g: Piecewise, group: _Group) -> Piecewise:
+    pairs = [(group.opened(p), group.opened(q)) for p in f.nonzero() for q in g.nonzero()]
     if len(pairs) > _MOST_PAIRS:
         raise NoClosedForm("too many pieces")
-    # The rules know one awkward function of x, beside a polynomial and exponentials of z - x.
-    return piecewise_sum([_pair(q, p) if isinstance(p.function, ExpPoly) else _pair(p, q) for p, q in pairs])
+    # In a sum the rules know one awkward function of x, beside a polynomial and exponentials of z - x.
+    pairs = [(q, p) if group is _SUMS and isinstance(p.function, ExpPoly) else (p, q) for p, q in pairs]
+    return piecewise_sum([part for p, q in pairs for part in _pair(p, q, group)])
 
 
-def _plus(a: End, b: End) -> End:
-    return None if a is None or b is None else a + b
-
-
-def _pair(p: Piece, q: Piece) -> Piecewise:
+def _pair(p: Piece, q: Piece, group: _Group) -> list[Piecewise]:
     """x runs from max(p.low, z - q.high) to min(p.high, z - q.low), and each changes form once."""
-    z = sp.Dummy("z")
-    integrand = p.function.expression() * q.function.expression().xreplace({x: z - x})
-    lower_turn, upper_turn = _plus(p.low, q.high), _plus(p.high, q.low)
+    z = sp.Dummy("z", positive=True) if group is _PRODUCTS else sp.Dummy("z")
+    other = q.function.expression().xreplace({x: group.undo(z, x)})
+    integrand = p.function.expression() * other * group.weight
+    lower_turn, upper_turn = group.join(p.low, q.high), group.join(p.high, q.low)
     turns = ascending({turn for turn in (lower_turn, upper_turn) if turn is not None})
-    ends = [_plus(p.low, q.low), *turns, _plus(p.high, q.high)]
     parts = []
-    for start, stop in zip(ends, ends[1:], strict=False):
+    for start, stop in pairwise([group.join(p.low, q.low), *turns, group.join(p.high, q.high)]):
         slides = q.high is not None and (p.low is None or _reached(start, lower_turn))
-        low = scalar(z) - q.high if slides else p.low
+        low = group.undo(scalar(z), q.high) if slides else group.closed(p.low)
         fixed = q.low is None or (p.high is not None and _reached(start, upper_turn))
-        high = p.high if fixed else scalar(z) - q.low
+        high = p.high if fixed else group.undo(scalar(z), q.low)
         try:
-            if not isinstance(q.function, ExpPoly):
-                raise NoClosedForm
-            value = expression(integral_by_rule(integrand, (low, high), (p.low, p.high)))
+            value = expression(integral_by_rule(integrand, (low, high), (group.closed(p.low), p.high)))
         except NoClosedForm:
             value = unevaluated(integrand, *as_expressions((low, high)), z)
-        parts.append(Piecewise.on(start, stop, classify(value.xreplace({z: x}), (start, stop))))
-    return piecewise_sum(parts)
+        interval = group.closed(start), stop
+        parts.append(Piecewise.on(*interval, classify(value.xreplace({z: x}), interval)))
+    return parts
 
 
 def _reached(start: End, turn: End) -> bool:

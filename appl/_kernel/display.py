@@ -37,7 +37,18 @@ def expression(value: Any) -> sp.Expr:
     for i, (base, k) in enumerate(factor.as_base_exp() for factor in rest):
         if content < 0 and base.is_Add and k.is_odd and any(t.could_extract_minus_sign() for t in base.args):
             content, rest[i] = -content, (-base) ** k
-    return sp.Mul(content, *rest)
+    return _merged_powers(sp.Mul(content, *rest))
+
+
+def _merged_powers(product: sp.Expr) -> sp.Expr:
+    """Write x**k/x as x**(k - 1)."""
+    factors = [factor.as_base_exp() for factor in sp.Mul.make_args(product)]
+    if all(k.is_Number or base is sp.E for base, k in factors):
+        return product
+    exponents: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for base, k in factors:
+        exponents[base] += k
+    return sp.Mul(*[base**k for base, k in exponents.items()])
 
 
 def monomials(value: Symbolic) -> list[tuple[fmpq, sp.Expr]]:

@@ -18,7 +18,7 @@ from appl._kernel.exppoly import Divergent, End, ExpPoly, Function, polynomial
 from appl._kernel.general import general_accumulated, general_integral, limit
 from appl._kernel.integrals import Interval, integral_by_rule, side_of
 from appl._kernel.powerlog import PowerLog, in_logarithm, power_log
-from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._kernel.signs import with_facts
 from appl._kernel.terms import expand
 
@@ -70,12 +70,24 @@ class Formula(Function):
         except NoClosedForm:
             start, stop = as_expressions((low, high))
         try:
-            return formula(general_accumulated(self.expr, start, stop))
+            return formula(_as_logarithm(self.expr, start) or general_accumulated(self.expr, start, stop))
         except NoClosedForm:
             return formula(unevaluated(self.expr, start, upper, upper).xreplace({upper: x}))
 
     def expression(self) -> sp.Expr:
         return self.expr
+
+
+def _as_logarithm(expr: sp.Expr, low: sp.Expr) -> sp.Expr | None:
+    """The integral from `low` of c·g′/g, which is the shape of most hazards."""
+    if not expr.is_Mul:
+        return None
+    for g in (f.base for f in expr.args if f.is_Pow and f.exp == -1 and f.base.is_Add and f.has(x)):
+        c = tidy(expr * g / g.diff(x))
+        if not c.has(x):
+            start = limit(g, low, 1)
+            return c * sp.log(g / start) if start.is_finite and start != 0 else None
+    return None
 
 
 def as_expressions(interval: Interval) -> tuple[sp.Expr, sp.Expr]:

@@ -19,6 +19,7 @@ from appl._kernel.effort import bounded
 from appl._kernel.scalars import size
 from appl._kernel.signs import Facts, example, known_facts, sign_of, with_facts
 
+_NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.asin, sp.acos, sp.sinh, sp.cosh, sp.tanh)
 _UNWANTED = (
@@ -94,7 +95,7 @@ def general_accumulated(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     raise NoClosedForm
 
 
-def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = sp.Rational(47, 101)) -> sp.Expr:
+def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> sp.Expr:
     """An unremarkable point between two ends, which may be infinite."""
     odds = sp.together(share / sp.together(1 - share))
     if low.is_infinite and high.is_infinite:

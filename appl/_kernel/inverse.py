@@ -116,8 +116,13 @@ def _polynomial_step(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, sp
             terms.pop()
         return terms
 
-    start = u.xreplace({x: near})
-    return u, _root(equation(y), equation(f.xreplace({x: near})), start)
+    start, terms, passing = u.xreplace({x: near}), equation(y), equation(f.xreplace({x: near}))
+    try:
+        return u, _root(terms, passing, start)
+    except NoClosedForm:  # (1 - e⁻ˣ)ⁿ is a plain power in 1/u, where u = eˣ
+        if not (terms and passing and terms[0] and passing[0]):
+            raise
+        return 1 / u, _root(terms[::-1], passing[::-1], 1 / start)
 
 
 def _root(terms: list[Scalar], passing: list[Scalar], start: sp.Expr) -> sp.Expr:

@@ -8,14 +8,19 @@ to e⁻ᵇˢ·m. Products are polynomial in w for one rate, and partial fraction
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
+from appl._base.errors import NoClosedForm
 from appl._kernel import scalars
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import ExpPoly, Poly, as_poly, key, polynomial, weight
 from appl._kernel.scalars import ONE, ZERO, Scalar
 from appl._kernel.signs import ascending, vanishes
+
+MOST_BREAKPOINTS = 40_000
 
 Atoms = list[tuple[Scalar, Scalar]]
 
@@ -54,6 +59,18 @@ class Transform:
     @classmethod
     def total(cls, parts: Sequence[Transform]) -> Transform:
         return cls([j for part in parts for j in part.jumps], [a for part in parts for a in part.left_rates])
+
+    @classmethod
+    def product(cls, parts: Sequence[Transform]) -> Transform:
+        # Counting the breakpoints first refuses a hopeless product in a fraction of its time.
+        places = {key(ZERO): ZERO}
+        for part in parts if len(parts) > 2 else []:
+            spend(3 * len(places) * len(part.jumps))
+            sums = (place + jump.place for place in places.values() for jump in part.jumps)
+            places = {key(place): place for place in sums}
+            if len(places) > MOST_BREAKPOINTS:
+                raise NoClosedForm("the sum has too many pieces")
+        return reduce(operator.mul, parts)
 
     def scaled(self, c: Scalar) -> Transform:
         return Transform([_Jump(b, m * c, p.scaled(c)) for b, m, p in self.jumps], self.left_rates)

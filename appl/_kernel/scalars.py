@@ -162,7 +162,7 @@ def _standard_form(expr: sp.Expr) -> sp.Expr:
         return expr if isinstance(expr, small) else sp.gamma(shape) - small(shape, z)
     if isinstance(expr, sp.gamma):
         shift, rest = expr.args[0].as_coeff_Add()
-        steps = int(sp.floor(shift)) - (1 if rest == 0 or not expr.args[0].is_polynomial() else 0)
+        steps = int(sp.floor(shift)) - (0 if rest.is_polynomial() else 1)  # Γ(1 + 1/k) stays
         if 0 < steps <= 12:
             return sp.rf(expr.args[0] - steps, steps) * sp.gamma(expr.args[0] - steps)
     return expr

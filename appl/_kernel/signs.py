@@ -19,7 +19,9 @@ from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.balls import constant_sign
 from appl._kernel.display import expression
-from appl._kernel.scalars import Scalar, exp, scalar, tidy
+from appl._kernel.scalars import Scalar, exp, scalar, size, tidy
+
+_LARGEST_ORIENTED = 400
 
 Facts = frozenset[sp.Expr]
 
@@ -126,6 +128,21 @@ def with_facts(expr: sp.Expr, work: Callable[[sp.Expr], sp.Expr] | None = None) 
 def _absolute(argument: sp.Expr, twins: dict[sp.Symbol, sp.Symbol]) -> sp.Expr:
     side = known_sign(argument.xreplace({twin: s for s, twin in twins.items()}))
     return sp.Abs(argument) if side is None else side * argument
+
+
+def oriented(expr: sp.Expr) -> sp.Expr:
+    """Turn short factors that the facts make negative: (p - 1)**2 becomes (1 - p)**2."""
+    if not expr.free_symbols or size(expr) > _LARGEST_ORIENTED:
+        return expr
+
+    def turned(product: sp.Expr) -> sp.Expr:
+        factors: list[sp.Expr] = []
+        for base, k in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+            short = base.is_Add and k.is_Integer and size(base) < 12 and not base.has(x)
+            factors += [(-1) ** k, (-base) ** k] if short and known_sign(base) == -1 else [base**k]
+        return sp.Mul(*factors)
+
+    return expr.replace(lambda e: e.is_Mul or e.is_Pow, turned)
 
 
 def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, sp.Expr]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import deque
 from collections.abc import Callable
 from functools import cmp_to_key
@@ -160,7 +161,7 @@ class _Scan:
             heights = [(point, self.value(point)) for point in self._points()]
         found = [_rational(point) for point, height in heights if height.is_zero()]
         signed = [(point, height > 0) for point, height in heights if height > 0 or height < 0]
-        changes = [(a, b, up) for (a, was), (b, up) in zip(signed, signed[1:], strict=False) if was != up]
+        changes = [(a, b, up) for (a, was), (b, up) in itertools.pairwise(signed) if was != up]
         if len(changes) + len(found) > MOST_ZEROS:
             raise LimitError(
                 f"{shown(self.f)} changes sign more than {MOST_ZEROS} times between {self.low} and "
@@ -175,7 +176,7 @@ class _Scan:
         steps = [side * scale * arb(2) ** k for k in range(-63, 64, 3) for side in (1, -1)]
         grid = [p.mid() for p in (arb(0), *(a + step for a in anchors for step in steps)) if low < p < high]
         points = sorted({_rational(p): p for p in grid}.values())
-        cells = deque(zip(points, points[1:], strict=False))
+        cells = deque(itertools.pairwise(points))
         while cells and len(points) < _MOST_CELLS:
             a, b = cells.popleft()
             if not (self._settled(a, b) or b - a < abs(a) / 2**60):

@@ -8,7 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -182,7 +182,7 @@ class Finite(Law):
         spend(len(self.points) * len(counts) * self._words(n) ** 1.3)
         ways = [(j, fmpz.bin_uiui(n, j)) for j in counts]
         tails = [sum(c * w**j * (self.total - w) ** (n - j) for j, c in ways) for w in map(fmpz, self._below)]
-        steps = (int(abs(b - a)) for a, b in zip(tails, tails[1:], strict=False))
+        steps = (int(abs(b - a)) for a, b in pairwise(tails))
         return Finite(zip(self.points, steps, strict=True), self.scale)
 
     def range_stat(self, n: int) -> Law:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from enum import Enum
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -142,6 +143,11 @@ class Law(ABC):
 
     # The operands of the methods below are of the same class: see `unified`.
 
+    @classmethod
+    def add_all(cls, terms: Sequence[tuple[Any, int]]) -> Law:
+        """The sum of so many copies of each law."""
+        return reduce(add, (law.add_iid(copies) for law, copies in terms))
+
     def add(self, other: Any) -> Law:
         raise NoClosedForm
 
@@ -165,6 +171,18 @@ def unified(*laws: Law) -> list[Law]:
 def add(a: Law, b: Law) -> Law:
     a, b = unified(a, b)
     return a.add(b)
+
+
+def total(terms: Sequence[tuple[Law, int]]) -> Law:
+    """The sum of so many copies of each law.
+
+    Each class sums its own first. Those closed under sums go before the rest, so that an awkward
+    law is met only once.
+    """
+    groups: dict[tuple[bool, int], list[tuple[Law, int]]] = {}
+    for law, copies in terms:
+        groups.setdefault((not law.summable, law.rank), []).append((law, copies))
+    return reduce(add, (group[0][0].add_all(group) for _, group in sorted(groups.items())))
 
 
 def multiply(a: Law, b: Law) -> Law:

@@ -103,7 +103,10 @@ def OrderStat(X: Any, n: int, r: int, sampling: str = "w") -> RV:
     """
     node, n = as_node(X), integer(n, "n", 1)
     r = integer(r, "the rank r", 1, n)
-    _without_replacement(sampling)
+    if _without_replacement(sampling):
+        from appl._rv import urns
+
+        return wrap(urns.order_statistic(node, n, r))
     return wrap(OrderStatistic(node, n, r))
 
 
@@ -116,19 +119,15 @@ def RangeStat(X: Any, n: int, sampling: str = "w") -> RV:
       -6*x**2 + 6*x   for 0 < x < 1
     """
     node, n = as_node(X), integer(n, "n", 1)
-    _without_replacement(sampling)
+    if _without_replacement(sampling):
+        from appl._rv import urns
+
+        return wrap(urns.range_statistic(node, n))
     return wrap(Range(node, n) if n > 1 else Constant(sp.S.Zero))
 
 
 def _without_replacement(sampling: object) -> bool:
-    return (
-        choice(
-            sequence(sampling, "sampling")[0] if isinstance(sampling, list) and sampling else sampling,
-            "sampling",
-            ("w", "wo"),
-        )
-        == "wo"
-    )
+    return choice("wo" if sampling == ["wo"] else sampling, "sampling", ("w", "wo")) == "wo"
 
 
 def Transform(X: Any, g: Any) -> RV:

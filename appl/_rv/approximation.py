@@ -13,6 +13,7 @@ from flint import arb
 from appl._base.errors import PrecisionError
 from appl._kernel.balls import ball, bits_for, evaluate, precision, to_float
 from appl._kernel.roots import ImplicitRoot
+from appl._kernel.signs import oriented
 
 #: The digits of a number that nobody asked digits for.
 DIGITS = 15
@@ -95,7 +96,7 @@ _SLACK = 5
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     if digits is None and not value.has(ImplicitRoot):
-        return value
+        return oriented(value)
     if value.is_number and not value.has(sp.Integral):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)

@@ -21,7 +21,8 @@ from appl._kernel import scalars
 from appl._kernel.scalars import Scalar, tidy
 from appl._kernel.signs import order
 from appl._laws import law as laws
-from appl._laws.law import Law, repeat
+from appl._laws.law import Form, Law, repeat
+from appl._laws.piecewise import PiecewiseLaw
 from appl._rv import moments, sampling
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Drawing, Node, bracketed
@@ -94,9 +95,18 @@ class Sum(Fold):
         return rules.sum_of(terms)
 
     def _law(self) -> Law:
-        # Laws that are closed under sums go first, so that an awkward one is met only once.
-        items = sorted(self.terms.items(), key=lambda item: (not item[0].law().summable, item[0].law().rank))
-        return reduce(laws.add, (node.law().add_iid(copies) for node, copies in items))
+        return laws.total([(node.law(), copies) for node, copies in self.terms.items()])
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        try:
+            return super()._value(form, point)
+        except NoClosedForm:
+            if form not in (Form.CDF, Form.SF) or sum(self.terms.values()) != 2:
+                raise
+        # One value may have a closed form where the law has none: P(X + Y ≤ z) = E F(z - Y).
+        first, second = (PiecewiseLaw.adopt(node.law()) for node, n in self.terms.items() for _ in range(n))
+        below = first.chance_of_sum(second, point)
+        return below if form is Form.CDF else tidy(1 - below)
 
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric

@@ -178,6 +178,8 @@ def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Exp
         if following is not None and following.low != row.high:
             level = sp.S.Zero if form in (Form.PDF, Form.HF) else node.value(form, row.high)
             cases.append((level, below(following.low, or_at=False)))
+    if form is Form.IDF:  # a symbolic probability lies between 0 and 1
+        return sp.Piecewise(*cases[1:-1], (cases[-1][0], True))
     return sp.Piecewise(*cases, (after, True))
 
 

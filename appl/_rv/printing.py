@@ -12,7 +12,7 @@ from appl._base.errors import ApplError, ApplValueError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import size
-from appl._kernel.signs import assuming
+from appl._kernel.signs import assuming, oriented
 from appl._laws.law import Form, Row
 from appl._rv.approximation import with_floats
 from appl._rv.node import Node
@@ -25,7 +25,10 @@ _WIDEST_COLUMN = 64
 def rows_of(node: Node, form: Form, most: int | None = None) -> list[Row]:
     law = node.law()
     with assuming(node.facts), allowance(float("inf") if most is None else 2e6):
-        return [Row(*map(with_floats, row[:3]), row.step) for row in islice(law.rows(form), most)]
+        return [
+            Row(*(oriented(with_floats(part)) for part in row[:3]), row.step)
+            for row in islice(law.rows(form), most)
+        ]
 
 
 def _kind(node: Node, rows: Iterable[Row], form: Form) -> str:

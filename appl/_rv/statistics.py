@@ -13,7 +13,7 @@ from appl._base.symbols import t, x
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import tidy
-from appl._kernel.signs import assuming, near_zero, with_facts
+from appl._kernel.signs import assuming, near_zero, oriented, with_facts
 from appl._laws.law import Form
 from appl._rv.approximation import Approximation, approximate, settle
 from appl._rv.forms import checked_digits
@@ -52,7 +52,7 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
-    return _statistic(X, 3, lambda _, m2, m3: _ratio(m3, m2 * _root(m2)), _standardised_excess, digits)
+    return _statistic(X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), _root(m2)), _standardised_excess, digits)
 
 
 def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
@@ -81,7 +81,7 @@ def MGF(X: Any, value: Any = t, *, digits: int | None = None) -> sp.Expr:
 
     >>> from appl import *
     >>> MGF(ErlangRV(3, 2)), MGF(ErlangRV(3, 2), 4)
-    (9/(t - 3)**2, oo)
+    (9/(3 - t)**2, oo)
     """
     node, argument = as_node(X), exact(value, "value")
     if argument.is_number:
@@ -92,7 +92,7 @@ def MGF(X: Any, value: Any = t, *, digits: int | None = None) -> sp.Expr:
         )
     small = sp.Dummy("t", real=True)
     with near_zero(small):
-        return _answer(node, lambda _: _generating_function(node, small).xreplace({small: argument}), digits)
+        return _answer(node, lambda _: _generating_function(node, small), digits).xreplace({small: argument})
 
 
 def Entropy(X: Any, *, digits: int | None = None) -> sp.Expr:
@@ -140,11 +140,11 @@ def _standardised_excess(first: sp.Expr, second: sp.Expr, *higher: sp.Expr) -> s
 
 
 def _root(variance: sp.Expr) -> sp.Expr:
-    return with_facts(sp.sqrt(variance))
+    return with_facts(sp.sqrt(oriented(variance)))
 
 
 def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
-    if below == 0:
+    if below == 0 or above is sp.nan:
         return sp.nan
     return above / below if (above / below).has(Approximation) else tidy(above / below)
 

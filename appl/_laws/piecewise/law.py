@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from appl._base.errors import NoClosedForm
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.formula import NOTHING, UNIT, as_end, as_expressions, classify
+from appl._kernel.general import rules_only
 from appl._kernel.piecewise import Piecewise
-from appl._kernel.scalars import Scalar, scalar, size
+from appl._kernel.scalars import ONE, Scalar, scalar, size
 from appl._kernel.signs import ascending
 from appl._laws.forms import form_value
-from appl._laws.law import Form, Law, Row, repeat
+from appl._laws.law import Form, Law, Row
 from appl._laws.piecewise import extremes, maps, queries, sums
 from appl._laws.piecewise.measure import Measure
 
@@ -154,13 +155,23 @@ class PiecewiseLaw(Law):
     def range_stat(self, n: int) -> Law:
         return PiecewiseLaw(extremes.range_stat(self.measure, n))
 
-    def add_iid(self, n: int) -> Law:
-        if n == 1 or self.discrete or not self.summable:
-            return super().add_iid(n)
-        return PiecewiseLaw(sums.from_laplace(repeat(operator.mul, sums.laplace(self.measure), n)))
+    @classmethod
+    def add_all(cls, terms: Sequence[tuple[PiecewiseLaw, int]]) -> Law:
+        if not all(law.summable for law, _ in terms) or all(law.discrete for law, _ in terms):
+            return super().add_all(terms)
+        return cls(sums.add_exponential([(law.measure, copies) for law, copies in terms]))
 
     def add(self, other: PiecewiseLaw) -> Law:
         return PiecewiseLaw(sums.add(self.measure, other.measure))
+
+    def chance_of_sum(self, other: PiecewiseLaw, value: sp.Expr) -> sp.Expr:
+        """P(X + Y ≤ value), by the rules of integration alone."""
+        mine, level = self.measure, scalar(value)
+        if not mine.knows_cdf:
+            raise NoClosedForm
+        at_points = sum(mass * mine.cdf.at(level - point) for point, mass in other.measure.atoms)
+        with rules_only():
+            return expression(at_points + (mine.cdf.moved(-ONE, level) * other.measure.pdf).integral())
 
     def multiply(self, other: PiecewiseLaw) -> Law:
         return PiecewiseLaw(sums.multiply(self.measure, other.measure))

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import sympy as sp
+import operator
+from collections.abc import Sequence
 
-from appl._base.symbols import x
-from appl._kernel import formula, scalars
-from appl._kernel.convolution import convolve
+from appl._kernel import scalars
+from appl._kernel.convolution import convolve, mellin_convolve
 from appl._kernel.effort import spend
-from appl._kernel.exppoly import ExpPoly, Function
+from appl._kernel.formula import NOTHING
 from appl._kernel.laplace import Atoms, Transform
 from appl._kernel.piecewise import Piecewise, piecewise_sum
 from appl._kernel.powerlog import in_logarithm, power_log, times_exp
 from appl._kernel.scalars import ONE, ZERO
 from appl._kernel.signs import sign, vanishes
+from appl._laws.law import repeat
 from appl._laws.piecewise import maps
 from appl._laws.piecewise.measure import Measure
 
@@ -27,9 +28,15 @@ def from_laplace(transform: Transform) -> Measure:
     return Measure(Piecewise(breaks, functions), atoms)
 
 
+def add_exponential(terms: Sequence[tuple[Measure, int]]) -> Measure:
+    """The sum of copies of measures made of c·xᵏ·eᵃˣ, with one inverse transform at the end."""
+    powers = [repeat(operator.mul, laplace(a), copies) for a, copies in terms]
+    return from_laplace(Transform.product(powers))
+
+
 def add(a: Measure, b: Measure) -> Measure:
     if a.exponential and b.exponential and (a.pdf.nonzero() or b.pdf.nonzero()):
-        return from_laplace(laplace(a) * laplace(b))
+        return add_exponential([(a, 1), (b, 1)])
     if b.exponential:
         a, b = b, a
     spend(10 * len(a.atoms) * len(b.atoms))
@@ -58,40 +65,33 @@ def multiply(a: Measure, b: Measure) -> Measure:
         for p, m in atoms
         if not vanishes(p)
     ]
-    halves = [{side: f for side in (1, -1) if (f := _to_logarithm(c.pdf, side))} for c in (a, b)]
-    for s, f in halves[0].items():
-        for t, g in halves[1].items():
-            parts.append(_from_logarithm(_convolved(f, g), s * t))
+    for s, f in _halves(a.pdf):
+        for t, g in _halves(b.pdf):
+            parts.append(_product_density(f, g).moved(ONE * s * t, ZERO))
     atoms = [(p * q, m * n) for p, m in a.atoms for q, n in b.atoms if p and q]
     return Measure(piecewise_sum(parts), [*atoms, (ZERO, 1 - (1 - a.mass(ZERO)) * (1 - b.mass(ZERO)))])
 
 
-def _convolved(f: Piecewise, g: Piecewise) -> Piecewise:
-    a, b = Measure(f), Measure(g)
-    return from_laplace(laplace(a) * laplace(b)).pdf if a.exponential and b.exponential else convolve(f, g)
+def _halves(pdf: Piecewise) -> list[tuple[int, Piecewise]]:
+    """Each sign that X takes, with the density of |X| there."""
+    halves = [(side, pdf.moved(ONE * side, ZERO).restricted(ZERO, None)) for side in (1, -1)]
+    return [(side, half) for side, half in halves if half.nonzero()]
 
 
-def _to_logarithm(pdf: Piecewise, side: int) -> Piecewise | None:
-    """The density of log|X| where X has this sign; None if it never has."""
-    half = (pdf if side > 0 else pdf.moved(-ONE, ZERO)).restricted(ZERO, None)
-    if not half.nonzero():
-        return None
+def _product_density(f: Piecewise, g: Piecewise) -> Piecewise:
+    a, b = _of_logarithm(f), _of_logarithm(g)
+    if a is None or b is None:
+        return mellin_convolve(f, g)
+    breaks, functions, _ = (a * b).inverse()
+    powers = [power_log(times_exp(function, -ONE), 1) for function in functions]
+    return Piecewise([ZERO, *map(scalars.exp, breaks)], [NOTHING, *powers])
+
+
+def _of_logarithm(half: Piecewise) -> Transform | None:
+    """The Laplace transform of log X, if the pieces of the density are sums of c·xᵃ·logᵏx."""
     first = half.index(ZERO)
-
-    def convert(f: Function) -> Function:
-        inner = in_logarithm(f, 1)
-        if inner is None:
-            return formula.formula(f.expression().xreplace({x: sp.exp(x)}) * sp.exp(x))
-        return times_exp(inner, ONE)
-
-    return Piecewise(map(scalars.log, half.breaks[first:]), [convert(f) for f in half.functions[first:]])
-
-
-def _from_logarithm(pdf: Piecewise, side: int) -> Piecewise:
-    def convert(f: Function) -> Function:
-        if isinstance(f, ExpPoly):
-            return power_log(times_exp(f, -ONE), 1)
-        return formula.formula(f.expression().xreplace({x: sp.log(x)}) / x)
-
-    half = Piecewise([ZERO, *map(scalars.exp, pdf.breaks)], [formula.NOTHING, *map(convert, pdf.functions)])
-    return half if side > 0 else half.moved(-ONE, ZERO)
+    inner = [in_logarithm(function, 1) for function in half.functions[first:]]
+    functions = [times_exp(function, ONE) for function in inner if function is not None]
+    if len(functions) < len(inner):
+        return None
+    return Transform.of([scalars.log(b) for b in half.breaks[first:]], functions, [])
