@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.inputs import integer, shown
-from appl._kernel.signs import known_sign
-from appl._laws.law import Array, Law
+from appl._base.symbols import x
+from appl._kernel.scalars import tidy
+from appl._kernel.signs import assuming, known_sign
+from appl._laws.forms import cumulative_hazard
+from appl._laws.law import Array, Floats, Form, Law
+from appl._rv.derived import derived
 from appl._rv.formulas import parameter
 from appl._rv.node import Node
 from appl._rv.sampling import as_float
 from appl._rv.variable import RV, wrap
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+T = TypeVar("T")
 
 FAMILIES: dict[str, Family] = {}
 
@@ -30,6 +39,13 @@ class Domain:
     margins: Callable[[sp.Expr], Sequence[sp.Expr]] = lambda value: ()
     whole: bool = False
 
+    def read(self, value: object, name: str) -> sp.Expr:
+        """An argument as an exact value. A symbol is taken to be whole where it has to be."""
+        result = parameter(value, name)
+        if self.whole and (result.is_number or result.is_integer is False):
+            return sp.Integer(integer(value, name))
+        return result
+
 
 REAL = Domain("real")
 POSITIVE = Domain("positive", lambda value: [value])
@@ -37,8 +53,18 @@ PROBABILITY = Domain("between 0 and 1", lambda value: [value, 1 - value])
 COUNT = Domain("a positive whole number", lambda value: [value], whole=True)
 
 
+def _unknown(*arguments: object) -> NoReturn:
+    raise NoClosedForm
+
+
 @dataclass(frozen=True, eq=False)
 class Family:
+    """Every function takes the parameters last, in order, as SymPy values unless it says floats.
+
+    Only `law` and `draw` are needed. Each of the others is a short cut, and may raise NoClosedForm
+    to leave the question to the law.
+    """
+
     name: str
     parameters: Mapping[str, Domain]
     law: Callable[..., Law]
@@ -46,6 +72,26 @@ class Family:
     draw: Callable[..., Any]
     #: Conditions across parameters, in words, each with an expression that it makes positive.
     relations: Callable[..., Mapping[str, sp.Expr]] = lambda *values: {}
+    _: KW_ONLY
+    #: () -> (low, high)
+    support: Callable[..., tuple[Any, Any]] = _unknown
+    #: (form, point) -> the PDF, CDF or SF at any finite point. The HF and the CHF follow from them.
+    value: Callable[..., sp.Expr] = _unknown
+    #: (p) -> the least x with F(x) ≥ p, for 0 < p < 1
+    quantile: Callable[..., sp.Expr] = _unknown
+    #: (k: int) -> E Xᵏ for k ≥ 1; see `provided`.
+    moment: Callable[..., sp.Expr] = _unknown
+    #: (t) -> E exp(tX) for t ≠ 0; see `provided`.
+    mgf: Callable[..., sp.Expr] = _unknown
+    entropy: Callable[..., sp.Expr] = _unknown
+    #: (*parameters as floats) -> Floats
+    floats: Callable[..., Floats] = _unknown
+    #: () -> NumericLaw, where there is a better one than the law's own.
+    numeric: Callable[..., NumericLaw] = _unknown
+    #: Whether all the mass is in points.
+    discrete: bool = False
+    #: Arguments for the tests and the manual.
+    examples: Sequence[tuple[Any, ...]] = ((),)
 
     def __post_init__(self) -> None:
         FAMILIES[self.name] = self
@@ -55,8 +101,22 @@ class Family:
 
     def __call__(self, *arguments: object) -> RV:
         named = zip(self.parameters.items(), arguments, strict=True)
-        values = [sp.Integer(integer(v, n)) if d.whole else parameter(v, n) for (n, d), v in named]
-        return wrap(_member(self, *values))
+        return wrap(self.member(*(domain.read(value, name) for (name, domain), value in named)))
+
+    def member(self, *values: sp.Expr | int) -> Member:
+        return _member(self, *map(sp.S, values))
+
+
+def provided(value: Callable[[], sp.Expr], *margins: sp.Expr, otherwise: sp.Expr = sp.oo) -> sp.Expr:
+    """`value()` where all the margins are positive: a Piecewise if that depends on symbols."""
+    signs = [known_sign(sp.S(margin)) for margin in margins]
+    if 0 in signs or -1 in signs:
+        return otherwise
+    open_ones = [margin for margin, sign in zip(margins, signs, strict=True) if sign is None]
+    if not open_ones:
+        return value()
+    conditions = [rest > -number for number, rest in (margin.as_coeff_Add() for margin in open_ones)]
+    return sp.Piecewise((value(), sp.And(*conditions)), (otherwise, True))
 
 
 def _named(name: str) -> Family:
@@ -66,26 +126,83 @@ def _named(name: str) -> Family:
 @lru_cache(maxsize=256)
 def _member(family: Family, *values: sp.Expr) -> Member:
     """Equal members are one node, so that a sum of them is recognised as a sum of copies."""
-    return Member(family, values)
+    with assuming(()):
+        return Member(family, values)
 
 
 class Member(Node):
+    """One law of a family."""
+
     def __init__(self, family: Family, values: Sequence[sp.Expr]) -> None:
         label = f"{family.name}({', '.join(map(shown, values))})"
-        conditions = [
-            (f"{name} must be {domain.description}", margin)
-            for (name, domain), value in zip(family.parameters.items(), values, strict=True)
-            for margin in domain.margins(value)
-        ]
-        conditions += family.relations(*values).items()
-        for words, margin in conditions:
+        facts = []
+        for words, margin in _conditions(family, values):
             if known_sign(margin) in (0, -1):
                 raise ApplValueError(f"{family.name}({', '.join(family.parameters)}): {words}, got {label}")
-        super().__init__(label, parameters=values, facts=[margin for _, margin in conditions])
+            facts.append(margin)
+        super().__init__(label, parameters=values, facts=facts)
         self.family, self.values = family, tuple(values)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.family.draw(rng, size, *map(as_float, self.values)), dtype=np.float64)
 
     def _law(self) -> Law:
         return self.family.law(*self.values)
 
-    def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return np.asarray(self.family.draw(rng, size, *map(as_float, self.values)), dtype=np.float64)
+    def _declared(self, function: Callable[..., T], *arguments: object, otherwise: Callable[[], T]) -> T:
+        try:
+            return function(*arguments, *self.values)
+        except NoClosedForm:
+            return otherwise()
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        low, high = self._declared(self.family.support, otherwise=super()._support)
+        return sp.S(low), sp.S(high)
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        by_law = partial(super()._value, form, point)
+        if form is Form.IDF:
+            return self._declared(self.family.quantile, point, otherwise=by_law)
+        if form is Form.CHF:
+            return cumulative_hazard(self._value(Form.SF, point))
+        if form is not Form.HF:
+            return self._declared(self.family.value, form, point, otherwise=by_law)
+        height = self._value(Form.PDF, point)
+        at_risk = self._value(Form.SF, point) + (height if self.family.discrete else 0)
+        if at_risk == 0:
+            return sp.nan if height == 0 else sp.oo
+        return height if height.is_infinite else tidy(height / at_risk)
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        by_law = partial(super()._expect, g, search)
+        base, exponent = g.as_base_exp()
+        if base == x and exponent.is_Integer and exponent > 0:
+            return self._declared(self.family.moment, int(exponent), otherwise=by_law)
+        if base is sp.E and not (exponent / x).has(x):
+            return self._declared(self.family.mgf, exponent / x, otherwise=by_law)
+        return by_law()
+
+    @property
+    def has_moment_rule(self) -> bool:  # type: ignore[override]
+        return self.family.moment is not _unknown
+
+    def _entropy(self, search: bool) -> sp.Expr:
+        return self._declared(self.family.entropy, otherwise=partial(super()._entropy, search))
+
+    @derived
+    def numeric(self) -> NumericLaw:
+        self.require_numbers("This has no closed form, and a numeric answer")
+        return self._declared(self.family.numeric, otherwise=self._numeric)
+
+    def _floats(self) -> Floats:
+        try:
+            return self.family.floats(*map(as_float, self.values))
+        except NoClosedForm:
+            return super()._floats()
+
+
+def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, sp.Expr]]:
+    for (name, domain), value in zip(family.parameters.items(), values, strict=True):
+        for margin in domain.margins(value):
+            yield f"{name} must be {domain.description}", margin
+    yield from family.relations(*values).items()
