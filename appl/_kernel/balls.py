@@ -74,6 +74,8 @@ def to_float(value: arb, digits: int) -> sp.Expr:
     """The ball's midpoint as a SymPy Float of `digits` digits."""
     if not value.is_finite():
         return sp.Float(float(value))
+    if value.mid().is_zero():
+        return sp.Float(0, digits)
     mantissa, exponent = map(int, value.mid().man_exp())
     size = abs(mantissa)
     whole = sp.Float._new((int(mantissa < 0), size, exponent, size.bit_length()), max(2, size.bit_length()))

@@ -128,9 +128,12 @@ def _symbolic_zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
             return (
                 [] if order(square, sp.S.Zero) < 0 else [(s * sp.sqrt(square) - b) / (2 * a) for s in (1, -1)]
             )
-        if f.count(x) == 1 and not f.has(sp.sin, sp.cos, sp.tan, sp.cosh):
-            if not any(p.exp.is_even and p.has(x) for p in f.atoms(sp.Pow)) or order(low, sp.S.Zero) >= 0:
-                return [root for root in [inverse(f, sp.S.Zero, interior_point(low, high))] if _is_real(root)]
+        folded = f.has(sp.sin, sp.cos, sp.tan, sp.cosh) or any(
+            p.exp.is_even and p.has(x) and (p.base != x or order(low, sp.S.Zero) < 0) for p in f.atoms(sp.Pow)
+        )
+        if f.count(x) == 1 and not folded:
+            root = inverse(f, sp.S.Zero, interior_point(low, high))
+            return [root] if _is_real(root) else []
     except NoClosedForm:
         pass
     raise AssumptionError(f"where {shown(f)} changes sign depends on its symbols; give them numbers")

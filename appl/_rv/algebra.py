@@ -165,8 +165,8 @@ def _joined(node: Node, g: Sequence[Any]) -> sp.Expr:
             low, high = node.support()
             if order(breaks[0], low) > 0 or order(breaks[-1], high) < 0:
                 raise ApplValueError(
-                    f"the breakpoints of g run from {shown(breaks[0])} to {shown(breaks[-1])}, and must cover "
-                    f"the support of X, from {shown(low)} to {shown(high)}"
+                    f"the breakpoints of g run from {shown(breaks[0])} to {shown(breaks[-1])}, and "
+                    f"must cover the support of X, from {shown(low)} to {shown(high)}"
                 )
     return sp.Piecewise(
         *[(f, x < b) for f, b in zip(formulas, breaks[1:-1], strict=False)], (formulas[-1], True)

@@ -121,9 +121,9 @@ def in_form(X: object, form: Form, value: Any, digits: int | None) -> Any:
                 f"digits needs a value to evaluate at: {form.value}(X, value, digits={digits})"
             )
         return wrap(node, form)
-    if isinstance(value, (list, tuple)) or getattr(value, "ndim", 0):
+    if isinstance(value, (list, tuple)) or getattr(value, "shape", ()) != ():
         raise ApplTypeError(
-            f"value must be one number, got {shown(value)}; the methods X.pdf, X.cdf, X.sf and X.ppf take arrays"
+            f"value must be one number, got {shown(value)}; X.pdf, X.cdf, X.sf and X.ppf take arrays"
         )
     point = exact(value, "value", infinite=form is not Form.IDF)
     with assuming(node.facts), allowance():

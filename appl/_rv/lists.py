@@ -182,7 +182,7 @@ class _Listing:
         return jumps
 
     def _jump_message(self, place: sp.Expr, drop: sp.Expr) -> str:
-        cause = f"the given {self.form.value} jumps by a probability of {described(tidy(drop))} at x = {shown(place)}"
+        cause = f"the {self.form.value} puts a mass of {described(tidy(drop))} at x = {shown(place)}"
         return f"{cause}; a CDF rises from 0 to 1, and has jumps only if the kind is 'Mixed'"
 
     def _quantile_function(self) -> sp.Expr:

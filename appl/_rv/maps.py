@@ -95,6 +95,8 @@ class Image(Node):
 
 
 class Affine(Image):
+    slope: sp.Expr
+    shift: sp.Expr
     has_moment_rule = True
 
     def __init__(self, operand: Node, slope: sp.Expr, shift: sp.Expr) -> None:

@@ -26,7 +26,7 @@ def rows_of(node: Node, form: Form, most: int | None = None) -> list[Row]:
     law = node.law()
     with assuming(node.facts), allowance(float("inf") if most is None else 2e6):
         return [
-            Row(*(oriented(with_floats(part)) for part in row[:3]), row.step)
+            Row._make([*(oriented(with_floats(part)) for part in row[:3]), row.step])
             for row in islice(law.rows(form), most)
         ]
 

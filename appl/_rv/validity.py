@@ -105,9 +105,7 @@ def check_signs(measure: Measure, subject: str) -> None:
     """Refuse a numeric measure with a negative density or a negative point mass."""
     for point, mass in measure.atoms:
         if known_sign(expression(mass)) == -1:
-            raise NotALaw(
-                f"{subject} gives the negative mass {shown(expression(mass))} to x = {shown(expression(point))}"
-            )
+            raise NotALaw(f"{subject} gives a negative mass to x = {shown(expression(point))}")
     for piece in measure.pdf.nonzero():
         f, (low, high) = piece.function.expression(), as_expressions(piece[:2])
         for a, b in [] if evident_sign(f, low, high) == 1 else itertools.pairwise(_cuts(f, low, high)):

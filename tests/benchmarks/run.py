@@ -115,9 +115,8 @@ def main():
         return child(*options.child)
     found = load(sorted(path.stem for path in HERE.glob("bench_*.py")))
     chosen = [entry for entry in found if options.k.lower() in f"{entry[0]} {entry[2].title}".lower()]
-    print(
-        f"Python {platform.python_version()} on {platform.system()} {platform.machine()}, {os.cpu_count()} cores."
-    )
+    machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
+    print(f"Python {platform.python_version()} on {machine}.")
     print("\n| Work | Measured | Peer | Target | Met |\n|---|---|---|---|---|")
     verdicts = [target_row(*entry, options.repeat) for entry in chosen if isinstance(entry[2], Target)]
     print("\n| Work | n | At n | At 10 n | Factor |\n|---|---|---|---|---|")

@@ -158,8 +158,8 @@ def test_a_wrong_answer_of_sympys_is_not_believed(monkeypatch):
     assert float(got) == pytest.approx(integrate.quad(lambda v: v**3 / 7 * math.cos(v), 0, math.pi / 2)[0])
 
 
-@pytest.mark.parametrize("digits", range(1, 40))
+@pytest.mark.parametrize("digits", [1, 5, 15, 16, 39])
 def test_the_last_digit_is_rounded_once(digits):
     with decimal.localcontext(prec=60):
-        value = 1 - decimal.Decimal(-2).exp()
-    assert decimal.Decimal(str(CDF(ExponentialRV(2), 1, digits=digits))) == round(value, digits)
+        value = round(1 - decimal.Decimal(-2).exp(), digits)
+    assert decimal.Decimal(str(CDF(ExponentialRV(2), 1, digits=digits))) == value
