@@ -33,6 +33,7 @@ class Blur:
     """How far rounding may have moved a draw. A point mass at 3/10 may well be drawn as 0.1 + 0.2."""
 
     floor: float
+    swamps: bool  # Whether it is more than a thousandth of the spread
 
     @classmethod
     def of(cls, X: Distribution) -> Blur:
@@ -42,11 +43,7 @@ class Blur:
         sides = ((X.ppf, float(X.cdf(median - step))), (X.isf, float(X.sf(median + step))))
         spreads = [abs(float(inverse(mass / 2)) - median) for inverse, mass in sides if mass > 1e-300]
         spread = min((s for s in spreads if 0 < s < math.inf), default=abs(median) or 1.0)
-        return cls(max(ABSOLUTE * spread, sys.float_info.min))
-
-    def swamps(self, value: float) -> bool:
-        """Whether rounding near `value` is more than a thousandth of the spread."""
-        return RELATIVE * abs(value) > 1e-3 * self.floor / ABSOLUTE
+        return cls(max(ABSOLUTE * spread, sys.float_info.min), step > 1e-3 * spread)
 
     def __call__(self, values: Any) -> Any:
         return self.floor + RELATIVE * abs(values)
@@ -134,7 +131,6 @@ def check_distribution(
     at = cuts.at
     low, high = np.split(np.asarray(X.cdf(np.concatenate([at - blur(at), at + blur(at)]))), 2)
     exact, sample = (low + high) / 2, counts.below / counts.n
-    low, high = low * (1 - CDF_ERROR), high * (1 + CDF_ERROR)
     gap = sample - np.clip(sample, low, high)
     # Dvoretzky, Kiefer and Wolfowitz, with Massart's constant: P(sup |F_n − F| > ε) ≤ 2·exp(−2nε²).
     bound, largest = math.sqrt(math.log(2 / (alpha / 3)) / (2 * counts.n)), float(abs(gap).max())
@@ -158,9 +154,11 @@ def _worst_event(cuts: Cuts, low: Floats, high: Floats, counts: Counts, alpha: f
     share, seen = alpha / (2 * len(hits)), hits / n
     lower = np.where(hits > 0, betaincinv(np.maximum(hits, 1), n - hits + 1, share), 0.0)
     upper = np.where(hits < n, betainccinv(hits + 1, np.maximum(n - hits, 1), share), 1.0)
-    passed, p = (lower <= most) & (least <= upper), np.clip(seen, least, most)
+    slack, p = CDF_ERROR * np.append(high, high[1:]), np.clip(seen, least, most)
+    passed = (lower <= most + slack) & (least - slack <= upper)
+    nearest = np.clip(seen, p - slack, p + slack)
     # The signed root of the deviance is a z-score that stays near normal for small counts.
-    z = np.sign(seen - p) * np.sqrt(2 * n * abs(rel_entr(seen, p) + rel_entr(1 - seen, 1 - p)))
+    z = np.sign(seen - p) * np.sqrt(2 * n * abs(rel_entr(seen, nearest) + rel_entr(1 - seen, 1 - nearest)))
     i = int(np.lexsort((abs(z), ~passed))[-1])
     row, j = [p[i], seen[i], lower[i], upper[i]], i - len(cuts.at)
     if j >= 0:

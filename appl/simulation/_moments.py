@@ -14,6 +14,7 @@ from appl.simulation._report import Check
 
 NAMES = ("mean", "variance", "skewness", "kurtosis")
 ORDER = 8
+DIGITS = 7  # Of the exact moments: more than 10¹¹ draws can tell apart, and few enough to be cheap
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
         with np.errstate(all="ignore"):
             first_order, half = _delyon(Polynomial(influence), m, seen, n, critical)
         rest = abs((estimate - exact) / scale - first_order)
-        rounding = 4 * k * math.sqrt(m[2 * k]) * blur(moments.mean) / unit
+        rounding = 4 * k * math.sqrt(m[2 * k]) * (blur(moments.mean) / unit + 10.0**-DIGITS)
         if math.isfinite(half + rest):
             checks.append(Check.within(name, exact, estimate, scale * (half + rest + rounding), critical))
         else:
@@ -99,5 +100,5 @@ def _delyon(g: Polynomial, exact: tuple[float, ...], seen: Floats, n: float, z: 
     Markov's inequality at λ = z/√(nv) gives the bound, however skewed or heavy the law is.
     """
     square = g * g
-    v = max(_mean_of(square, exact), 0) + 1e-6 * exact[square.degree()]  # The moments have 9 digits.
+    v = max(_mean_of(square, exact), 0) + 10.0 ** (2 - DIGITS) * exact[square.degree()]
     return float(_mean_of(g, seen)), float(z * np.sqrt(v / n) * (5 + max(_mean_of(square, seen), 0) / v) / 6)

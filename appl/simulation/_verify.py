@@ -19,7 +19,7 @@ from appl._rv.statistics import ExpectedValue, Kurtosis, Mean, Skewness, Varianc
 from appl._rv.variable import RV, as_node, as_rv
 from appl.output._series import fraction, series
 from appl.simulation._distribution import LEVELS, Blur, Counts, Cuts, check_distribution, landmarks
-from appl.simulation._moments import NAMES, ORDER, Moments, check_moments
+from appl.simulation._moments import DIGITS, NAMES, ORDER, Moments, check_moments
 from appl.simulation._queue import BLOCK, Floats
 from appl.simulation._report import ALPHA, MIN_REPLICATIONS, Verification
 from appl.simulation._runner import CHUNK, Work, replicate
@@ -143,7 +143,7 @@ def _verify_law(X: RV, against: Any, run: Run) -> Verification:
     checks = check_moments(summary.moments, sums, summary.blur, 0.4 * run.alpha) + checks
     subject = as_node(X).label + f" against {name}" * (against is not None)
     notes = summary.moments.notes
-    if summary.blur.swamps(float(np.median(summary.cuts.at))):
+    if summary.blur.swamps:
         notes += (
             "X is so narrow beside its size that rounding may hide an error; subtract a constant from it.",
         )
@@ -207,13 +207,17 @@ def _exact_moments(X: RV) -> Moments:
 
 
 def _moments_in_turn(X: RV, found: list[float]) -> Iterator[float]:
-    for statistic in (Mean, Variance, Skewness, Kurtosis):
-        yield float(statistic(X, digits=15))
+    yield float(Mean(X, digits=DIGITS + 2))
+    yield float(Variance(X, digits=DIGITS + 1))
+    if abs(found[0]) > 100 * math.sqrt(found[1]):  # The mean must be right to DIGITS of the deviation.
+        found[0] = float(Mean(X, digits=16))
+    yield float(Skewness(X, digits=DIGITS))
+    yield float(Kurtosis(X, digits=DIGITS))
     y = (x - sp.Rational(found[0])) / sp.Rational(math.sqrt(found[1]))
     for k in range(6, ORDER + 1, 2):
-        even = float(ExpectedValue(X, y**k, digits=9))
+        even = float(ExpectedValue(X, y**k, digits=DIGITS))
         # An odd moment may be 0, whose digits are dear. Its sum with the next is positive.
-        yield float(ExpectedValue(X, y ** (k - 1) + y**k, digits=9)) - even if math.isfinite(even) else even
+        yield float(ExpectedValue(X, y ** (k - 1) + y**k, digits=DIGITS)) - even if math.isfinite(even) else even
         yield even
 
 
