@@ -37,6 +37,10 @@ class Branch(NamedTuple):
     high_image: sp.Expr
 
 
+def has_kinks(g: sp.Expr) -> bool:
+    return bool(g.has(*_KINKS, sp.Mod, sp.frac))
+
+
 def smooth_stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
     """Stretches with no kink, jump or pole inside, and the plain formula that holds on each.
 

@@ -25,7 +25,7 @@ from appl._laws.law import Form, Law, repeat
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv import moments, sampling
 from appl._rv.moments import Effort, Moment
-from appl._rv.node import Drawing, Node, bracketed
+from appl._rv.node import Drawing, Node, bracketed, is_summable
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -77,11 +77,11 @@ class Fold(Node):
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
-        result = None
-        for node, copies in self.terms.items():
-            values = yield from sampling.folded(node, copies, size, self.ufunc)
-            result = values if result is None else self.ufunc(result, values, dtype=np.float64)
-        assert result is not None
+        parts = iter(self.terms.items())
+        result = yield from sampling.folded(*next(parts), size, self.ufunc, clear=self.lumpy)
+        for node, copies in parts:
+            values = yield from sampling.folded(node, copies, size, self.ufunc, clear=self.lumpy)
+            result = sampling.combined(self.ufunc, result, values, clear=self.lumpy)
         return result
 
 
@@ -111,7 +111,7 @@ class Sum(Fold):
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric
 
-        closed = {node: copies for node, copies in self.terms.items() if _is_summable(node)}
+        closed = {node: copies for node, copies in self.terms.items() if is_summable(node)}
         closed = closed if len(closed) < len(self.terms) else {}
         parts = [numeric.add_iid(node.numeric(), n) for node, n in self.terms.items() if node not in closed]
         parts += [self._subsum(closed).numeric()] if closed else []
@@ -141,13 +141,6 @@ class Sum(Fold):
             moments.of_sum, (repeat(moments.of_sum, moments.centred(own), n) for own, n in known)
         )
         return Moment(central[k], excess)
-
-
-def _is_summable(node: Node) -> bool:
-    try:
-        return node.law().summable
-    except NoClosedForm:
-        return False
 
 
 class Product(Fold):

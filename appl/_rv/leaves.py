@@ -25,7 +25,7 @@ class Given(Node):
         facts: Iterable[sp.Expr] = (),
     ) -> None:
         super().__init__(label, parameters=parameters, facts=facts)
-        self.build = build
+        self.build, self.lumpy = build, True
 
     def _law(self) -> Law:
         return self.build()

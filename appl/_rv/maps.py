@@ -12,7 +12,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel import scalars
-from appl._kernel.branches import monotone_branches, value_at
+from appl._kernel.branches import has_kinks, monotone_branches, value_at
 from appl._kernel.display import expression
 from appl._kernel.scalars import scalar, size, tidy
 from appl._kernel.signs import order, sign_of
@@ -23,7 +23,7 @@ from appl._rv import moments
 from appl._rv.leaves import Constant, open_uniforms
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Drawing, Node, bracketed
-from appl._rv.sampling import as_float, vectorised
+from appl._rv.sampling import as_float, combined, vectorised
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -57,6 +57,7 @@ class Image(Node):
     def __init__(self, operand: Node, g: sp.Expr, label: str) -> None:
         super().__init__(label, [operand], [g])
         self.operand, self.g = operand, g
+        self.lumpy |= has_kinks(g)
 
     def _reduced(self) -> Node:
         from appl._rv.families import rules
@@ -141,7 +142,8 @@ class Affine(Image):
         return Moment(value, moments.scaled_excess(excess, lambda: sign_of(self.slope) if k % 2 else 1))
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
-        return (yield self.operand, size) * as_float(self.slope) + as_float(self.shift)
+        scaled = (yield self.operand, size) * as_float(self.slope)
+        return combined(np.add, scaled, np.array(as_float(self.shift)), clear=self.lumpy)
 
 
 class FractionalPart(Node):
@@ -159,12 +161,7 @@ class FractionalPart(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         values = yield self.operand, size
-        # A sum such as 0.7 + 0.2 + 0.1 may round to just under a whole number.
-        whole = np.abs(values - np.rint(values)) <= _ROUNDING * np.abs(values)
-        return np.where(whole, 0.0, values % 1.0)
-
-
-_ROUNDING = 2.0**-49
+        return combined(np.add, values, -np.floor(values), clear=self.lumpy)
 
 
 class Truncation(Node):
@@ -205,11 +202,9 @@ class Truncation(Node):
                 return self._by_inversion(rng, size, low, high)
             count = min(2**20, int(1.1 * (size - found) * (tried + 1) / (found + 1)) + 16)
             values = yield self.operand, count
-            kept.append(
-                values[(values >= low - abs(low) * _ROUNDING) & (values <= high + abs(high) * _ROUNDING)]
-            )
+            kept.append(values[(values >= low) & (values <= high)])
             found, tried = found + len(kept[-1]), tried + count
-        return np.concatenate(kept)[:size].clip(low, high)
+        return np.concatenate(kept)[:size]
 
     def _by_inversion(self, rng: np.random.Generator, size: int, low: float, high: float) -> Array:
         floats, ends = self.operand.floats(), np.array([np.nextafter(low, -np.inf), high])

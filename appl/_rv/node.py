@@ -62,6 +62,8 @@ class Node:
         self.facts: frozenset[sp.Expr] = frozenset(f for f in facts if not f.is_number).union(
             *(o.facts for o in self.operands)
         )
+        #: Whether it may have point masses, whose draws must then be cleared of rounding.
+        self.lumpy: bool = any(o.lumpy for o in self.operands)
         #: How many draws of leaves one variate takes.
         self.cost: int = max(1, sum(o.cost for o in self.operands))
         self.cache: dict[tuple[Any, ...], Any] = {}
@@ -121,6 +123,8 @@ class Node:
         node = self.reduced()
         if node is not self:
             return node.numeric()
+        if not self._law_helps_numerics():
+            return self._numeric()
         try:
             law = self.law()
         except NoClosedForm:
@@ -181,6 +185,10 @@ class Node:
     def _law(self) -> Law:
         raise NoClosedForm
 
+    def _law_helps_numerics(self) -> bool:
+        """Whether a numeric answer is quicker with the exact law than without."""
+        return True
+
     def _numeric(self) -> NumericLaw:
         return self.law().numeric()
 
@@ -240,6 +248,14 @@ class Node:
         about = [Moment.of(self.numeric_expect((x - centre) ** j, effort.digits)) for j in range(2, k + 1)]
         offset = Moment(mean - scalar(centre)).condensed(effort.digits).value
         return Moment(moments.shifted([ONE, offset, *(m.value for m in about)], -offset)[k], about[-1].excess)
+
+
+def is_summable(node: Node) -> bool:
+    """Whether a node's law is in a class that is closed under sums."""
+    try:
+        return node.law().summable
+    except NoClosedForm:
+        return False
 
 
 def is_low_polynomial(g: sp.Expr) -> bool:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
 from appl._base.symbols import x
-from appl._laws.law import Law
+from appl._laws.law import Array, Law
 from appl._rv import moments, sampling
 from appl._rv.derived import derived
 from appl._rv.folds import Maximum, Minimum, Sum
 from appl._rv.maps import affine, image
 from appl._rv.moments import Effort, Moment
-from appl._rv.node import Drawing, Node
+from appl._rv.node import Drawing, Node, is_summable
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -77,9 +76,15 @@ class Range(Node):
 
         return numeric.range_stat(self.operand.numeric(), self.n)
 
+    def _law_helps_numerics(self) -> bool:
+        return is_summable(self.operand)
+
     def _moment(self, k: int, effort: Effort) -> Moment:
+        if self.n == k == 2:
+            return self._moment_of_pair(effort)
         if k > 1:
-            return self._moment_of_pair(effort) if self.n == k == 2 else super()._moment(k, effort)
+            direct = effort.digits and not (effort.search or self.symbols or self._law_helps_numerics())
+            return self._numeric_moment(k, effort) if direct else super()._moment(k, effort)
         top, bottom = (self._extreme(kind).moment(1, effort) for kind in (Maximum, Minimum))
         excess = moments.by_cases(lambda a, b: sp.S.Zero if a == b == 0 else sp.oo, top.excess, bottom.excess)
         return Moment(top.value - bottom.value, excess)
@@ -90,4 +95,8 @@ class Range(Node):
         return Moment(2 * variance - self.moment(1, effort).value ** 2, excess)
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
-        return sampling.by_rows(self.operand, self.n, size, partial(np.ptp, axis=1))
+        return sampling.by_rows(self.operand, self.n, size, self._spread)
+
+    def _spread(self, rows: Array) -> Array:
+        low, high = rows.min(axis=1), rows.max(axis=1)
+        return sampling.cleared(high - low, np.abs(high) + np.abs(low)) if self.lumpy else high - low

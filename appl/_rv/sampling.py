@@ -19,6 +19,7 @@ from appl._rv.node import Drawing, Node
 #: The most draws of leaves that one call may take.
 MOST_DRAWS = 10**11
 _BLOCK = 2**20
+_SIMPLE_DENOMINATOR = 10**6 * 9 * 7 * 11 * 13
 
 
 def sample(root: Node, rng: np.random.Generator, size: int) -> Array:
@@ -44,16 +45,27 @@ def sample(root: Node, rng: np.random.Generator, size: int) -> Array:
     return np.asarray(result, dtype=np.float64)
 
 
-def folded(node: Node, copies: int, size: int, operation: np.ufunc) -> Drawing:
+def folded(node: Node, copies: int, size: int, operation: np.ufunc, *, clear: bool) -> Drawing:
     """Combine independent copies of a node by a binary ufunc, at bounded memory."""
     result = yield node, size
     done = 1
     while done < copies and size:
         count = min(copies - done, max(1, _BLOCK // size))
         block = (yield node, count * size).reshape(count, size)
-        result = operation(result, operation.reduce(block, dtype=np.float64))
+        while len(block) > 1:  # pairs keep the rounding of each step small enough to clear
+            half = len(block) // 2
+            pairs = combined(operation, block[:half], block[half : 2 * half], clear=clear)
+            block = np.concatenate([pairs, block[2 * half :]]) if len(block) % 2 else pairs
+        result = combined(operation, result, block[0], clear=clear)
         done += count
     return result
+
+
+def combined(operation: np.ufunc, a: Array, b: Array, *, clear: bool) -> Array:
+    result = operation(a, b, dtype=np.float64)
+    return (
+        cleared(result, np.abs(a) + np.abs(b) if operation is np.add else np.abs(result)) if clear else result
+    )
 
 
 def by_rows(node: Node, n: int, size: int, statistic: Callable[[Array], Array]) -> Drawing:
@@ -64,6 +76,15 @@ def by_rows(node: Node, n: int, size: int, statistic: Callable[[Array], Array]) 
         count = min(rows, size - start)
         result[start : start + count] = statistic((yield node, count * n).reshape(count, n))
     return result
+
+
+def cleared(values: Array, magnitude: Array) -> Array:
+    """Move values onto a simple fraction that they miss only by the rounding of terms of this size.
+
+    0.1 + 0.7 is just under 0.8 in floats, and a later step such as floor(10·x) would magnify that.
+    """
+    simple = np.rint(values * _SIMPLE_DENOMINATOR) / _SIMPLE_DENOMINATOR
+    return np.where(np.abs(values - simple) <= 2.0**-50 * magnitude, simple, values)
 
 
 def as_float(constant: sp.Expr) -> float:
