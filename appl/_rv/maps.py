@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel import scalars
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
 
 _LARGEST_COMPOSITION = 1500
+_NEGLIGIBLE = 1e-100
 
 
 def image(node: Node, g: sp.Expr, label: str | None = None) -> Node:
@@ -65,15 +66,36 @@ class Image(Node):
         return rules.image(self.operand.reduced(), self.g) or self
 
     def _law(self) -> Law:
-        return self.operand.law().transform(self.g)
+        try:
+            return self.operand.law().transform(self.g)
+        except LimitError:
+            if self.symbols:
+                raise
+            raise NoClosedForm from None
 
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric
 
         law = self.operand.numeric()
-        return numeric.transform(
-            law, monotone_branches(self.g, *law.support), at=lambda p: value_at(self.g, p)
-        )
+        try:
+            branches = monotone_branches(self.g, *law.support)
+        except LimitError:
+            if self.g.xreplace(dict.fromkeys(self.g.atoms(sp.sin, sp.cos), sp.Dummy())).has(
+                x
+            ):  # not periodic
+                raise
+            law = numeric.truncate(law, *self._bulk(law))
+            branches = monotone_branches(self.g, *law.support)
+        return numeric.transform(law, branches, at=lambda p: value_at(self.g, p))
+
+    def _bulk(self, law: NumericLaw) -> list[sp.Expr]:
+        """An interval that holds all but a negligible mass, for a g that oscillates without end."""
+        floats, level = self.operand.floats(), np.array([_NEGLIGIBLE])
+        far = np.floor(floats.ppf(level)[0]), np.ceil(floats.isf(level)[0])
+        return [
+            sp.S(int(v)) if end.is_infinite and np.isfinite(v) else end
+            for end, v in zip(law.support, far, strict=True)
+        ]
 
     def _composed(self, h: sp.Expr) -> sp.Expr | None:
         """h∘g, for E h(g(X)), unless a long chain of images has made it unwieldy."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterable
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -85,7 +86,8 @@ class Node:
     def reduced(self) -> Node:
         """A simpler node with the same law, by the family rules. Sampling never uses it."""
         simpler = self._reduced()
-        if simpler is not self:
+        if not self.facts <= simpler.facts:
+            simpler = copy(simpler)  # the node may be shared with graphs where these facts do not hold
             simpler.facts |= self.facts
         return simpler
 

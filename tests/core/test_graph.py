@@ -100,3 +100,16 @@ def test_sympys_search_is_stopped_without_signals():
     endless = sp.Integral(sp.exp(-(x**3)) * sp.log(x) ** 3 / (1 + sp.sin(x) ** 2 + x**5), x)
     with ThreadPoolExecutor(1) as pool, pytest.raises(NoClosedForm):
         pool.submit(bounded, endless.doit, 20_000).result(timeout=60)
+
+
+@pytest.mark.parametrize("n", [2, 3, 7])
+def test_rounding_never_draws_an_impossible_value(n):
+    total = appl.ConvolutionIID(BootstrapRV([0.1, 0.2, 0.7]), n)
+    for X in (total, appl.Transform(10 * total, sp.floor(x)), abs(total - 0.3), appl.Benford(total)):
+        assert X.pdf(X.rvs(2000, random_state=1)).min() > 0
+
+
+def test_a_function_that_oscillates_for_ever():
+    arcs = [(5 * np.pi / 6 + 2 * np.pi * k, 13 * np.pi / 6 + 2 * np.pi * k) for k in range(-4, 4)]
+    want = sum(stats.norm.cdf(b) - stats.norm.cdf(a) for a, b in arcs)
+    assert float(CDF(appl.Transform(NormalRV(0, 1), sp.sin(x)), 0.5)) == pytest.approx(want, rel=1e-13)
