@@ -42,7 +42,7 @@ def leading_digit(X: Any) -> RV:
 class LeadingDigit(Node):
     def __init__(self, operand: Node) -> None:
         super().__init__(f"leading_digit({operand.label})", [operand])
-        self.operand = operand
+        self.operand, self.lumpy = operand, True
 
     def _law(self) -> Law:
         law = self.operand.law()

@@ -46,7 +46,7 @@ def d3(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     >>> d3(3, ExponentialRV(1)), d3(5, digits=8)
     (sqrt(5)/2, 0.86408194)
     """
-    return _of_range(population(X), subgroup_size(n), 2, sp.sqrt, digits)
+    return _of_range(population(X), subgroup_size(n), 2, lambda deviation: deviation, digits)
 
 
 def c4(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
@@ -72,20 +72,23 @@ def c5(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
 
 
 def _of_range(node: Node, n: int, k: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
-    """A formula in the mean (k = 1) or the variance (k = 2) of R/σ, rounded only at the end."""
+    """A formula in the mean (k = 1) or the standard deviation (k = 2) of R/σ, rounded only at the end."""
     R, wanted = as_node(sample_range(node, n)), checked_digits(digits)
 
     def compute(working: int) -> sp.Expr:
         effort = Effort(working, search=wanted is None)
         moment, variance = expression(R.moment(k, effort).value), expression(node.moment(2, effort).value)
-        return formula(_shortest(moment / with_facts(variance ** sp.Rational(k, 2))))
+        if wanted or (moment * variance).has(Approximation):
+            return formula(sp.root(moment, k) / sp.sqrt(variance))
+        moment, variance = sp.factor_terms(moment, clear=True), sp.factor_terms(variance, clear=True)
+        return _shortest(formula(with_facts(sp.root(moment, k) / sp.sqrt(variance))))
 
     with assuming(node.facts), allowance():
         return settle(compute, wanted)
 
 
-def _shortest(ratio: sp.Expr) -> sp.Expr:
-    return ratio if ratio.has(Approximation) else min(ratio, tidy(ratio), sp.factor_terms(ratio), key=size)
+def _shortest(value: sp.Expr) -> sp.Expr:
+    return min(value, tidy(value), key=size)
 
 
 def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
@@ -94,7 +97,7 @@ def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], dig
     if is_normal(node):
         mean = _of_normal(n)
     elif n == 2:  # S = R/√2
-        return _of_range(node, 2, 1, lambda d2: formula(_shortest(d2 / sp.sqrt(2))), wanted)
+        return _of_range(node, 2, 1, lambda d2: formula(d2 / sp.sqrt(2)), wanted)
     elif (mean := _of_few_points(node, n)) is None:
         return by_quadrature(node, n, formula, wanted)
     return formula(mean) if wanted is None else formula(mean).evalf(wanted)

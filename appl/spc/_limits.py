@@ -68,12 +68,12 @@ def false_alarm_rate(n: int, X: Any = None, *, chart: str = "range", assumed: An
     sigma = float(Mean(R, digits=15) / d2(n, model, digits=15))  # as R̄/d2 estimates it
     if chart == "range":
         lower, upper = three_sigma(*range_constants(n, model))
-        return _outside(R, sp.S.Zero, lower * sigma, upper * sigma)
+        return _outside(R, sp.S.Zero, lower * sigma, upper * sigma, 10.0**-DIGITS)
     reach = 3 * sigma * math.sqrt(n)
-    return _outside(ConvolutionIID(law, n), n * exact(Mean(law, digits=25), "X"), -reach, reach)
+    return _outside(ConvolutionIID(law, n), n * exact(Mean(law, digits=25), "X"), -reach, reach, 1e-14)
 
 
-def _outside(X: RV, origin: sp.Expr, lower: float, upper: float) -> float:
-    """P(X − origin is outside the limits). The margin keeps a point mass that lies on a limit inside."""
-    low, high = origin + exact(lower - 1e-10 * upper, "lower"), origin + exact(upper + 1e-10 * upper, "upper")
+def _outside(X: RV, origin: sp.Expr, lower: float, upper: float, rounding: float) -> float:
+    """P(X − origin is outside the limits). A point mass within their relative `rounding` is inside."""
+    low, high = (origin + exact(end, "limit") for end in (lower - rounding * upper, upper + rounding * upper))
     return float(CDF(X, low, digits=DIGITS) + SF(X, high, digits=DIGITS))

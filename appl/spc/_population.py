@@ -53,9 +53,10 @@ def _plainest(node: Node, name: str) -> Node:
         )
     while isinstance(node, Affine):
         node = node.operand
-    if is_normal(node.reduced()):
+    reduced = node.reduced()
+    if is_normal(reduced):
         return given(None)
-    return _with_numbers(node) if isinstance(node, Member) and node.symbols else node
+    return _with_numbers(reduced) if isinstance(reduced, Member) and node.symbols else node
 
 
 def _with_numbers(member: Member) -> Node:

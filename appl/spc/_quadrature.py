@@ -72,8 +72,8 @@ def _extrapolate(node: Node, n: int, tolerance: float) -> tuple[float, float]:
                 break
     if error == math.inf:
         raise LimitError(
-            f"{node.label} has too many pieces or points for the quadrature at n = {n}: the limit is about "
-            f"{_MOST_EXPONENTIALS / cost(1, n):,.0f} points, and a piece counts as 100; {_OTHER_ROUTE}"
+            f"the quadrature for {node.label} at n = {n} is too large: √n × points must be at most "
+            f"{_MOST_EXPONENTIALS / cost(1, 1):,.0f}, where a piece counts as 100 points; {_OTHER_ROUTE}"
         )
     return limits[-1], error
 
@@ -141,8 +141,10 @@ class _Grid:
         """In each stretch that the rule cannot resolve, where the quantile jumps: between two modes."""
         x, w = self._rule(24)
         terms = w * (x - self.mean) / self.sigma
-        rough = np.abs(terms[:, ::2].sum(axis=1) - terms[:, 1::2].sum(axis=1)) > 1e-12
-        place = np.abs(np.diff(terms[rough], 7)).argmax(axis=1) + 3
+        # A resolved integrand has nothing near the grid's highest frequency. At that frequency itself,
+        # the two halves of a symmetric law would cancel.
+        rough = np.abs(terms @ np.exp(3j * np.arange(terms.shape[1]))) > 1e-12
+        place = np.abs(np.diff(terms[rough], 31)).argmax(axis=1) + 15
         return (x[rough, place] + x[rough, place + 1]) / 2
 
 
