@@ -1,1 +1,50 @@
-"""Transient queues."""
+"""Transient queues: each customer's time in the system, exactly, from the first arrival on.
+
+`Queue`, `Delay`, `MMSQprob`, `moment_curves` and `settling_customer` count arrivals only, so their
+customer n is number k + n overall. Everything about several customers counts the k initial ones first.
+"""
+
+from appl.queueing._cases import case_matrix, cases, count_cases, segment_matrix, sojourn_spans
+from appl.queueing._correlations import SteadyStateCorrelations, steady_state_correlations
+from appl.queueing._covariance import (
+    Cov,
+    CovMatrix,
+    case_probabilities,
+    correlation,
+    correlation_matrix,
+    kCov,
+    variance_of_average,
+)
+from appl.queueing._curves import MomentCurves, moment_curves, settling_customer
+from appl.queueing._joint import JointSojourn
+from appl.queueing._markovian import MMSQprob
+from appl.queueing._number import NumberInSystem
+from appl.queueing._steady import steady_state_delay, steady_state_sojourn
+from appl.queueing._times import Delay, Queue
+
+__all__ = [
+    "Cov",
+    "CovMatrix",
+    "Delay",
+    "JointSojourn",
+    "MMSQprob",
+    "MomentCurves",
+    "NumberInSystem",
+    "Queue",
+    "SteadyStateCorrelations",
+    "case_matrix",
+    "case_probabilities",
+    "cases",
+    "correlation",
+    "correlation_matrix",
+    "count_cases",
+    "kCov",
+    "moment_curves",
+    "segment_matrix",
+    "settling_customer",
+    "sojourn_spans",
+    "steady_state_correlations",
+    "steady_state_delay",
+    "steady_state_sojourn",
+    "variance_of_average",
+]

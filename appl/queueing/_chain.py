@@ -119,8 +119,10 @@ def sojourn_moments(delay: Sequence[Any]) -> list[Any]:
     return [sum(delay[j] * (comb(r, j) * factorial(r - j)) for j in range(r + 1)) for r in range(len(delay))]
 
 
-def central_moment(raw: Sequence[Any], order: int) -> Any:
-    """E[(T − E T)^order] from raw moments, by Horner's rule."""
+def mean_or_central(raw: Sequence[Any], order: int) -> Any:
+    """From raw moments, the mean (order 1) or E[(T − E T)^order], by Horner's rule."""
+    if order == 1:
+        return raw[1]
     total = raw[0]
     for j in range(1, order + 1):
         total = raw[j] * comb(order, j) - total * raw[1]

@@ -9,14 +9,17 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
-from math import factorial, prod
+from math import comb, factorial, prod
+from operator import add, mul
 from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpz_mat
+
+from appl._kernel.signs import sign
 
 Vector = tuple[int, ...]
 #: A sum of polynomials times exponentials: {decay rates: {powers: coefficient}}.
@@ -62,20 +65,46 @@ class Transform:
         axes = tuple(Factor(bumped((0,) * size, i, 1), zero) for i in range(size))
         return Transform(self.factors + axes, {p + (1,) * size: c for p, c in self.terms.items()})
 
-    def along(self, weights: Sequence[fmpq]) -> Transform:
+    def mapped(self, convert: Callable[[Any], Any]) -> Transform:
+        """The same function over another field."""
+        factors = tuple(Factor(f.direction, convert(f.rate)) for f in self.factors)
+        return Transform(factors, {powers: convert(c) for powers, c in self.terms.items()})
+
+    def _slopes(self, weights: Sequence[Any]) -> dict[int, Any]:
+        """How fast weights·t grows along each factor that is in use."""
+        used = sorted({i for powers in self.terms for i in _support(powers)})
+        return {i: sum(map(mul, weights, self.factors[i].direction)) for i in used}
+
+    def moments(self, weights: Sequence[Any], order: int) -> list[Any]:
+        """E (weights·t)^r for r = 0, …, order, from the Taylor series of the transform."""
+        slopes = self._slopes(weights)
+
+        @cache
+        def series(i: int, power: int) -> list[Any]:
+            rate = self.factors[i].rate
+            return [slopes[i] ** j * comb(power + j - 1, j) / rate ** (power + j) for j in range(order + 1)]
+
+        total = [0] * (order + 1)
+        for powers, coefficient in self.terms.items():
+            product = [coefficient] + [0] * order
+            for i in _support(powers):
+                product = [sum(map(mul, series(i, powers[i]), product[j::-1])) for j in range(order + 1)]
+            total = list(map(add, total, product))
+        return [c * factorial(j) for j, c in enumerate(total)]
+
+    def along(self, weights: Sequence[Any]) -> Transform:
         """The transform of the single variable weights·t, with directions ±1."""
-        slopes = [sum(w * v for w, v in zip(weights, f.direction, strict=True)) for f in self.factors]
-        moving = [i for i, slope in enumerate(slopes) if slope]
-        lines = {
-            i: Factor((1 if slopes[i] > 0 else -1,), self.factors[i].rate / abs(slopes[i])) for i in moving
-        }
+        slopes = self._slopes(weights)
+        signs = {i: sign(slope) for i, slope in slopes.items()}
+        speeds = {i: slopes[i] * side for i, side in signs.items() if side}
+        lines = {i: Factor((signs[i],), self.factors[i].rate / speed) for i, speed in speeds.items()}
         distinct = list(dict.fromkeys(lines.values()))
         places = {i: distinct.index(line) for i, line in lines.items()}
         terms: dict[Vector, Any] = defaultdict(int)
         for powers, coefficient in self.terms.items():
             merged = [0] * len(distinct)
             for i in _support(powers):
-                coefficient /= (abs(slopes[i]) or self.factors[i].rate) ** powers[i]
+                coefficient /= speeds.get(i, self.factors[i].rate) ** powers[i]
                 if i in places:
                     merged[places[i]] += powers[i]
             terms[tuple(merged)] += coefficient

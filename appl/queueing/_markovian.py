@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
 import sympy as sp
@@ -10,8 +11,8 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import exact, integer, shown
-from appl.queueing._chain import EXACT_WORK, Chain, delay_moments, exact_work, states_visited
-from appl.queueing._rates import Arithmetic, Rates
+from appl.queueing._chain import EXACT_WORK, Chain, Weights, delay_moments, exact_work, states_visited
+from appl.queueing._rates import Arithmetic, Rates, fixed_point
 from appl.queueing._series import delay_moment_curves
 
 _RHO = sp.Symbol("rho")
@@ -19,11 +20,15 @@ _RHO = sp.Symbol("rho")
 LISTED_WORK = EXACT_WORK // 10
 
 
+def servers(s: object) -> int:
+    return integer(s, "s, the number of servers,", 1, 10**6)
+
+
 def customer(n: object, k: object, s: object) -> tuple[int, int, int]:
     """The checked arrival number, initial customers and servers."""
     if n is sp.oo or (isinstance(n, float) and n == float("inf")):
         raise ApplValueError("n must be finite, got oo; queueing.steady_state_sojourn gives the limit")
-    return integer(n, "n, the customer's number,", 1), integer(k, "k", 0), integer(s, "s", 1)
+    return integer(n, "n, the customer's number,", 1), integer(k, "k", 0), servers(s)
 
 
 def MMSQprob(
@@ -67,6 +72,62 @@ def probabilities(arithmetic: Arithmetic, n: int, k: int, s: int) -> list[Any]:
     """P_k(n, i) from i = 0."""
     weights = Chain(arithmetic, n, k, s).last()
     return [arithmetic.quotient(numerator, weights.denominator) for numerator in weights.numerators]
+
+
+def density_terms(
+    arithmetic: Arithmetic, weights: Weights, s: int, *, served: bool
+) -> tuple[Any, list[tuple[int, list[Any]]]]:
+    """The point mass at 0, and the density Σ polynomial(y)·e^(−rate·y) as pairs (rate, coefficients).
+
+    The chance w_j of j phases of rate s gives the density Σ w_{j+1}·s·Poisson(j; s·y). A service
+    ends with each phase with probability 1/s, so from some j on w_{j+1} = A·(1 − 1/s)^j, and
+    those terms sum to s·A·e^(−y).
+    """
+    at_once, *waits = (
+        arithmetic.quotient(numerator, weights.denominator)
+        for numerator in [sum(weights.numerators[: s + 1]), *weights.numerators[s + 1 :]]
+    )
+    terms, ratio = [], arithmetic.quotient(s - 1, s)
+    if served:
+        waits = list(accumulate((w / s for w in [at_once, *waits]), lambda going_on, w: ratio * going_on + w))
+    if served and s > 1:
+        lead = waits[-1] / ratio ** (len(waits) - 1)
+        waits = [w - lead * ratio**j for j, w in enumerate(waits)]
+        terms.append((1, [lead * s]))
+    scales = accumulate(range(1, len(waits)), lambda scale, j: scale * s / j, initial=arithmetic.quotient(s))
+    terms.append((s, [w * scale for w, scale in zip(waits, scales, strict=True)]))
+    return at_once * (0 if served else 1), terms
+
+
+def lower_phases(load: arb, n: int, k: int, s: int, bits: int, *, served: bool) -> list[int]:
+    """Whole numbers that are at most 2^bits times the chance of j phases of rate s·μ, from j = 0."""
+    require_ball_chain(n, k)
+    moves = [(fixed_point(load / (load + m), bits), fixed_point(m / (load + m), bits)) for m in range(s + 1)]
+    moves += moves[-1:] * (n + k - s)
+    state = [0] * k + [2**bits]
+    for _ in range(n):
+        following, passing, lowest = [0] * (len(state) + 1), 0, next(m for m, p in enumerate(state) if p)
+        for m in reversed(range(len(state))):
+            passing += state[m]
+            if not passing and m < lowest:
+                break
+            up, down = moves[m]
+            following[m + 1], passing = up * passing >> bits, down * passing >> bits
+        while not following[-1]:
+            following.pop()
+        state = following
+    waits = [sum(state[: s + 1]), *state[s + 1 :]]
+    if not served:
+        return waits
+    phases = list(accumulate(waits, lambda going_on, wait: ((s - 1) * going_on + wait) // s, initial=0))
+    while phases[-1]:
+        phases.append((s - 1) * phases[-1] // s)
+    return phases
+
+
+def guard_bits(customers: int, order: int) -> int:
+    """The bits that running sums over the customers are likely to cost a moment."""
+    return (order + 1) * customers.bit_length()
 
 
 def ball_delay_moments(rates: Rates, n: int, k: int, s: int, order: int) -> Sequence[arb]:

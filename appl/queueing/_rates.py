@@ -18,6 +18,7 @@ from flint import arb, fmpq, fmpz, fmpz_poly
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._kernel.balls import ball, bits_for, refine, to_float
+from appl._kernel.scalars import Scalar, scalar
 
 #: Past this degree only the factors that a queue is known to bring are looked for.
 _FACTORED_DEGREE = 60
@@ -106,8 +107,12 @@ class ExactArithmetic(Arithmetic):
         """A quotient times `unit`, for the user."""
         raise NotImplementedError
 
-    def over_root(self, value: Any, square: Any) -> sp.Expr:
-        """value/√square."""
+    def scalar(self, value: Any) -> Scalar:
+        """A quotient as a scalar of the kernel."""
+        raise NotImplementedError
+
+    def over_root(self, value: Any, square: Any, unit: sp.Expr = sp.S.One) -> sp.Expr:
+        """`unit` times value/√square."""
         raise NotImplementedError
 
     def bits(self, element: Any, power: int) -> int:
@@ -134,10 +139,13 @@ class Integers(ExactArithmetic):
         number = sp.Rational.from_coprime_ints(int(value.p), int(value.q))
         return number if rest is sp.S.One else number * rest
 
-    def over_root(self, value: Any, square: Any) -> sp.Expr:
+    def scalar(self, value: Any) -> Scalar:
+        return fmpq(value)
+
+    def over_root(self, value: Any, square: Any, unit: sp.Expr = sp.S.One) -> sp.Expr:
         radicand = square.numer() if square.denom().is_square() else square.numer() * square.denom()
         outside = (square / radicand).numer().isqrt(), (square / radicand).denom().isqrt()
-        coefficient = self.express(value * outside[1] / (outside[0] * radicand))
+        coefficient = self.express(value * outside[1] / (outside[0] * radicand), unit)
         if radicand.bit_length() <= 128 or radicand.is_square():
             return coefficient * sp.sqrt(int(radicand))
         # SymPy would spend seconds in trying to factor a long radicand.
@@ -165,10 +173,24 @@ class Polynomials(ExactArithmetic):
         above, below = self._factors(p), self._factors(q)
         return sp.Mul(*above, *(1 / f for f in below), self.bottom ** (q.degree() - p.degree()), unit)
 
-    def over_root(self, value: Any, square: Any) -> sp.Expr:
+    def scalar(self, value: Any) -> Scalar:
+        p, q = map(fmpz_poly, _terms(value))
+        top, bottom = scalar(self.top), scalar(self.bottom)
+
+        def homogeneous(coefficients: list[fmpz]) -> Scalar:
+            """By halves, so that a polynomial of degree d takes time near d·log d."""
+            if len(coefficients) < 2:
+                return fmpq(sum(coefficients))
+            half = len(coefficients) // 2
+            low, high = homogeneous(coefficients[:half]), homogeneous(coefficients[half:])
+            return low * bottom ** (len(coefficients) - half) + high * top**half
+
+        return homogeneous(p.coeffs()) / homogeneous(q.coeffs()) * bottom ** (q.degree() - p.degree())
+
+    def over_root(self, value: Any, square: Any, unit: sp.Expr = sp.S.One) -> sp.Expr:
         # Every factor of a variance is positive, which SymPy cannot know of a plain symbol.
         powers = (factor.as_base_exp() for factor in sp.Mul.make_args(self.express(square)))
-        return sp.Mul(self.express(value), *(base ** (-power / 2) for base, power in powers))
+        return sp.Mul(self.express(value, unit), *(base ** (-power / 2) for base, power in powers))
 
     def _factors(self, polynomial: fmpz_poly) -> list[sp.Expr]:
         coefficients = polynomial.coeffs()
@@ -186,6 +208,11 @@ class Polynomials(ExactArithmetic):
 
     def bits(self, element: Any, power: int) -> int:
         return (power * element.degree() + 1) * power * int(element(1)).bit_length()
+
+
+def fixed_point(probability: arb, bits: int) -> int:
+    """A whole number that is at most, and close to, 2^bits·probability."""
+    return max(0, int((probability * 2**bits).lower().floor().unique_fmpz()))
 
 
 def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from appl._base.errors import LimitError
 
-#: The most that n·s may be.
-SERIES_WORK = 10**6
+#: The most that n, and n·s, may be.
+MOST_ARRIVALS, SERIES_WORK = 200_000, 10**6
 
 BallArray = NDArray[np.object_]
 
@@ -25,10 +25,10 @@ BallArray = NDArray[np.object_]
 def delay_moment_curves(load: arb, n: int, k: int, s: int, order: int) -> list[BallArray]:
     """E[D^r] for r = 0, …, order, in mean service times: each is an array over arrivals 1, …, n."""
     s = min(s, n + k)  # more servers are never used
-    if n * s > SERIES_WORK:
+    if n > MOST_ARRIVALS or n * s > SERIES_WORK:
         raise LimitError(
-            f"n = {n} with s = {s} is past the limit for a queue's moments, n·s ≤ {SERIES_WORK:,}; "
-            "use queueing.steady_state_sojourn or simulation.simulate_queue"
+            f"n = {n} with s = {s} is past the limit for a queue's moments, n ≤ {MOST_ARRIVALS:,} "
+            f"and n·s ≤ {SERIES_WORK:,}; use queueing.steady_state_sojourn or simulation.simulate_queue"
         )
     binomial = _binomial_moments(load, n, k, s, order)
     moments = [np.full(n, arb(1))]

@@ -15,6 +15,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from appl.queueing._erlang import log_poisson
+from appl.queueing._rates import fixed_point
 
 
 def offers_needed(mean: float, bits: float) -> int:
@@ -59,16 +60,12 @@ def lower_masses(load: arb, time: arb, k: int, s: int, bits: int) -> list[int]:
 
     Every rounding is downwards, so what their sum lacks of 2^bits bounds all their errors together.
     """
-
-    def fixed(probability: arb) -> int:
-        return max(0, int((probability * 2**bits).lower().floor().unique_fmpz()))
-
     mean = (load + s) * time
     weight, weights = (-mean).exp(), []
     for j in range(1, offers_needed(float(mean), bits) + 2):
-        weights.append(fixed(weight))
+        weights.append(fixed_point(weight, bits))
         weight *= mean / j
     busy = np.minimum(np.arange(k + len(weights)), s).astype(object)
-    share = fixed(1 / (load + s))
-    moves = fixed(load / (load + s)), (s - busy) * share, busy * share
+    share = fixed_point(1 / (load + s), bits)
+    moves = fixed_point(load / (load + s), bits), (s - busy) * share, busy * share
     return _mixture(weights, moves, k, 2**bits, lambda p: p >> bits).tolist()

@@ -1,0 +1,108 @@
+"""The number of customers in an M/M/s system at a clock time, as a random variable."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplValueError, LimitError, NoClosedForm
+from appl._base.inputs import exact, integer, shown
+from appl._kernel.balls import ball, constant_sign
+from appl._laws.law import Array, Floats
+from appl._rv.approximation import approximate
+from appl._rv.leaves import Constant
+from appl._rv.moments import Effort, Moment
+from appl._rv.node import Node
+from appl._rv.variable import RV, as_node, wrap
+from appl.queueing._chain import mean_or_central
+from appl.queueing._floats import CountFloats
+from appl.queueing._markovian import servers
+from appl.queueing._model import markovian_rates, samplers
+from appl.queueing._rates import Rates, earned
+from appl.queueing._times import far_logpdf
+from appl.queueing._uniformization import float_masses, lower_masses, offers_needed
+
+#: The most that (λ + s·μ)·time may be.
+MOST_EVENTS = 30_000
+
+
+class _Number(Node):
+    has_moment_rule = True
+
+    def __init__(self, arrivals: Node, service: Node, rates: Rates, time: sp.Expr, k: int, s: int) -> None:
+        label = f"NumberInSystem({arrivals.label}, {service.label}, {shown(time)}, {k}, {s})"
+        super().__init__(label, [arrivals, service])
+        self.rates, self.time, self.k, self.s = rates, time, k, s
+        self.cost *= k + 1 + int(rates.arrival * time)
+
+    def _reach(self, bits: int) -> int:
+        return self.k + offers_needed(float(self.rates.arrival * self.time), bits)
+
+    def _require_size(self) -> None:
+        events = float((self.rates.arrival + self.s * self.rates.service) * self.time)
+        if events > MOST_EVENTS:
+            raise LimitError(
+                f"(λ + s·μ)·time is {events:.6g}, past the limit of {MOST_EVENTS:,}; "
+                "use an earlier time, fewer servers, or rvs"
+            )
+
+    def _lower(self, bits: int) -> list[int]:
+        self._require_size()
+        return lower_masses(ball(self.rates.load), ball(self.time * self.rates.service), self.k, self.s, bits)
+
+    def _numeric(self) -> Any:
+        from appl.queueing._enclosed import CountLaw
+
+        return CountLaw(self._lower, self.floats, self._reach)
+
+    def _floats(self) -> Floats:
+        self._require_size()
+        masses = float_masses(self.rates.float_load, float(self.time * self.rates.service), self.k, self.s)
+        return CountFloats(masses, partial(far_logpdf, self))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        if not effort.digits:
+            raise NoClosedForm
+        law: Any = self.numeric()
+        digits = effort.digits + 3
+        value = earned(lambda: [mean_or_central(law.raw_moments(k), k)], digits)[0]
+        return Moment.of(approximate(value, digits))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        """Follow the queue from event to event; m busy servers finish m times as fast as one."""
+        interarrival, service = samplers(self.operands, rng)
+        present, clock, running = np.full(size, float(self.k)), np.zeros(size), np.arange(size)
+        end = float(self.time)
+        while len(running):
+            with np.errstate(divide="ignore"):
+                departure = service(len(running)) / np.minimum(present[running], self.s)
+            arrival = interarrival(len(running))
+            clock[running] += np.minimum(arrival, departure)
+            in_time = clock[running] <= end
+            running = running[in_time]
+            present[running] += np.where(arrival < departure, 1, -1)[in_time]
+        return present
+
+
+def NumberInSystem(X: object, Y: object, time: object, k: int = 0, s: int = 1) -> RV:
+    """The number waiting or in service in an M/M/s queue at a clock time, given k at time 0.
+
+    The law is numeric: its moments and probabilities are Floats whose digits are all right,
+    since the error of truncating its series is bounded and counted.
+
+    >>> from appl import *
+    >>> Mean(NumberInSystem(ExponentialRV(4), ExponentialRV(1), 2, k=0, s=5))
+    3.61344886546674
+    """
+    rates = markovian_rates(X, Y, "NumberInSystem")
+    rates.require_numbers("NumberInSystem")
+    clock, k, s = exact(time, "time"), integer(k, "k", 0, 10**6), servers(s)
+    if not clock.is_number or constant_sign(clock) < 0:
+        raise ApplValueError(f"time must be a number that is at least 0, got {shown(clock)}")
+    return wrap(_Number(as_node(X), as_node(Y), rates, clock, k, s) if clock else Constant(sp.Integer(k)))

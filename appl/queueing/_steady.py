@@ -1,0 +1,73 @@
+"""The steady state of an M/M/s queue, for comparison with its transient laws."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplValueError
+from appl._base.inputs import shown
+from appl._kernel.signs import assuming, known_sign
+from appl._rv.families import ExponentialRV
+from appl._rv.leaves import Constant
+from appl._rv.maps import Mixture
+from appl._rv.node import Node
+from appl._rv.variable import RV, as_node, plus, wrap
+from appl.queueing import _markovian
+from appl.queueing._model import markovian_rates
+from appl.queueing._rates import Rates
+
+
+class _SteadyTime(Node):
+    """The limit of `Queue` or `Delay`: no wait, or an exponential one of rate s·μ − λ."""
+
+    has_moment_rule = True
+
+    def __init__(self, X: object, Y: object, s: object, *, served: bool) -> None:
+        s, rates = _markovian.servers(s), markovian_rates(X, Y, "a steady state")
+        arrivals, service = as_node(X), as_node(Y)
+        with assuming(arrivals.facts | service.facts):
+            require_stable(rates, s)
+        exact = rates.exact
+        waits = exact.express(_markovian.waiting_probability(exact, s))
+        wait = as_node(ExponentialRV(s * rates.service - rates.arrival))
+        delay = Mixture([1 - waits, waits], [Constant(sp.S.Zero), wait])
+        self.equivalent = delay if not served else wait if s == 1 else plus(delay, service)
+        label = f"steady_state_{'sojourn' if served else 'delay'}({arrivals.label}, {service.label}, {s})"
+        super().__init__(label, [arrivals, service, self.equivalent])
+
+    def _reduced(self) -> Node:
+        return self.equivalent.reduced()
+
+    def draw(self, rng: np.random.Generator, size: int) -> Any:
+        return self.equivalent.draw(rng, size)
+
+
+def require_stable(rates: Rates, s: int) -> None:
+    if known_sign(s - rates.load) in (0, -1):
+        raise ApplValueError(
+            f"a steady state needs a traffic intensity λ/(s·μ) below 1, got {shown(rates.load / s)}; "
+            "Queue and Delay take any intensity"
+        )
+
+
+def steady_state_sojourn(X: object, Y: object, s: int = 1) -> RV:
+    """The limit of `Queue(X, Y, n, k, s)` as n grows, for M/M/s. Symbolic rates are taken to have λ < s·μ.
+
+    >>> from appl import *
+    >>> Mean(steady_state_sojourn(ExponentialRV(1), ExponentialRV(10 / 9)))
+    9
+    """
+    return wrap(_SteadyTime(X, Y, s, served=True))
+
+
+def steady_state_delay(X: object, Y: object, s: int = 1) -> RV:
+    """The limit of `Delay(X, Y, n, k, s)`. Its chance of being positive is Erlang's C formula.
+
+    >>> from appl import *
+    >>> SF(steady_state_delay(ExponentialRV(1), ExponentialRV(1), s=2), 0)
+    1/3
+    """
+    return wrap(_SteadyTime(X, Y, s, served=False))

@@ -1,0 +1,238 @@
+"""One customer's sojourn time or delay, as a random variable."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.errors import LimitError, NoClosedForm
+from appl._base.inputs import shown
+from appl._kernel.balls import ball, precision
+from appl._kernel.effort import allowance
+from appl._kernel.exppoly import ExpPoly, polynomial
+from appl._kernel.piecewise import Piecewise
+from appl._kernel.scalars import ZERO, scalar
+from appl._kernel.signs import assuming, known_sign
+from appl._laws.law import Array, Floats, Form, Law
+from appl._laws.piecewise import PiecewiseLaw
+from appl._rv.approximation import approximate
+from appl._rv.derived import derived
+from appl._rv.folds import Maximum, Sum
+from appl._rv.forms import PDF
+from appl._rv.leaves import Constant
+from appl._rv.moments import Effort, Moment
+from appl._rv.node import Node
+from appl._rv.variable import RV, minus, plus, wrap
+from appl.queueing import _markovian
+from appl.queueing._chain import (
+    EXACT_WORK,
+    Chain,
+    Weights,
+    delay_moments,
+    exact_work,
+    float_states,
+    mean_or_central,
+    sojourn_moments,
+)
+from appl.queueing._erlang import ErlangMixture
+from appl.queueing._floats import PhaseFloats
+from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers
+from appl.queueing._rates import Rates, earned
+from appl.simulation._queue import last_customer
+
+#: The most arrivals that Lindley's recursion is taken through.
+MOST_LINDLEY_STEPS = 200
+#: A quantile may have a closed form up to this many customers.
+_SOLVABLE = 6
+
+
+class _CustomerTime(Node):
+    """The delay of arrival n, with or without its service. It is drawn by simulating the queue."""
+
+    def __init__(self, arrivals: Node, service: Node, n: int, k: int, s: int, *, served: bool) -> None:
+        arguments = ", ".join([arrivals.label, service.label, *map(shown, (n, k, s))])
+        starts = [node.support()[0] for node in (arrivals, service)]
+        with assuming(arrivals.facts | service.facts):
+            facts = [start for start in starts if known_sign(start) is None]
+        super().__init__(f"{'Queue' if served else 'Delay'}({arguments})", [arrivals, service], facts=facts)
+        self.n, self.k, self.s, self.served = n, k, s, served
+        self.cost *= n + k
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        delay, service = last_customer(*samplers(self.operands, rng), self.n, self.k, self.s, size)
+        return delay + service if self.served else delay
+
+
+def lindley_delays(arrivals: Node, service: Node, k: int) -> Iterator[Node]:
+    """The delays of arrivals 1, 2, … at one server: D′ = max(D + Y − X, 0)."""
+    zero, change = Constant(sp.S.Zero), minus(service, arrivals)
+    delay = Maximum.of([(minus(Sum.of([(service, k)]), arrivals), 1), (zero, 1)]) if k else zero
+    while True:
+        yield delay
+        delay = Maximum.of([(plus(delay, change), 1), (zero, 1)])
+
+
+class _GeneralTime(_CustomerTime):
+    """One server, and any laws."""
+
+    has_moment_rule = True
+
+    def _reduced(self) -> Node:
+        require_lindley(self.n)
+        delays = lindley_delays(self.operands[0], self.operands[1], self.k)
+        delay = next(islice(delays, self.n - 1, None))
+        return (plus(delay, self.operands[1]) if self.served else delay).reduced()
+
+
+def require_lindley(n: int) -> None:
+    if n > MOST_LINDLEY_STEPS:
+        raise LimitError(
+            f"n = {shown(n)} is past the limit of {MOST_LINDLEY_STEPS} for laws that are not exponential; "
+            "use rvs or simulation.simulate_queue"
+        )
+
+
+class _MarkovianTime(_CustomerTime):
+    """Exponential laws, and any number of servers."""
+
+    has_moment_rule = True
+
+    def __init__(
+        self, arrivals: Node, service: Node, n: int, k: int, s: int, rates: Rates, *, served: bool
+    ) -> None:
+        super().__init__(arrivals, service, n, k, s, served=served)
+        self.rates = rates
+
+    def _reduced(self) -> Node:
+        if self.n + self.k > self.s:
+            return self
+        return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    def _require_exact(self, most: int) -> None:
+        if exact_work(self.rates.exact, self.n, self.k, self.s) <= most:
+            return
+        if self.rates.load.free_symbols:
+            raise LimitError(
+                f"{self.label} is past the limit for symbolic rates, which with one server is about "
+                "n = 100 for the law and 250 for moments; give the rates numbers"
+            )
+        raise NoClosedForm
+
+    @derived
+    def _weights(self) -> Weights:
+        return Chain(self.rates.exact, self.n, self.k, self.s).last()
+
+    def _central(self, delay: Any, order: int) -> Any:
+        return mean_or_central(sojourn_moments(delay) if self.served else delay, order)
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        rational = self.rates.load.is_Rational
+        try:
+            if effort.digits and not (effort.search or self.symbols):
+                raise NoClosedForm
+            self._require_exact(EXACT_WORK if rational else _markovian.LISTED_WORK)
+        except NoClosedForm:
+            if not effort.digits:
+                raise
+            digits = effort.digits + 3
+            value = earned(lambda: [self._central(self._ball_moments(max(k, 4), ctx.prec), k)], digits)[0]
+            return Moment.of(approximate(value, digits) * self.rates.unit(k))
+        exact = self.rates.exact
+        with allowance(float("inf")):
+            central = self._central(delay_moments(exact, self._weights(), self.s, k), k)
+            return Moment(exact.scalar(central) * scalar(self.rates.unit(k)))
+
+    @derived
+    def _ball_moments(self, order: int, bits: int) -> list[arb]:
+        with precision(bits + _markovian.guard_bits(self.n + self.k, order)):
+            return list(_markovian.ball_delay_moments(self.rates, self.n, self.k, self.s, order))
+
+    def _law(self) -> Law:
+        self._require_exact(_markovian.LISTED_WORK // (1 if self.rates.load.is_Rational else 20))
+        exact, mu = self.rates.exact, scalar(self.rates.service)
+        atom, terms = _markovian.density_terms(exact, self._weights(), self.s, served=self.served)
+        with allowance(float("inf")):
+            density = ExpPoly(
+                (-rate * mu, polynomial(exact.scalar(c) * mu ** (j + 1) for j, c in enumerate(coefficients)))
+                for rate, coefficients in terms
+            )
+            return PiecewiseLaw(Piecewise([ZERO], [ExpPoly(), density]), [(ZERO, exact.scalar(atom))])
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        if form is Form.IDF and self.n + self.k > _SOLVABLE and not self.symbols:
+            raise NoClosedForm
+        return super()._value(form, point)
+
+    @derived
+    def numeric(self) -> Any:
+        from appl.queueing._enclosed import PhaseLaw
+
+        self.require_numbers("This has no closed form, and a numeric answer")
+        if self.reduced() is not self:
+            return self.reduced().numeric()
+        rate = self.rates.service * self.s
+        return PhaseLaw(self._lower_phases, self.floats, rate, self.law, may_be_zero=not self.served)
+
+    def _lower_phases(self, bits: int) -> list[int]:
+        return _markovian.lower_phases(
+            ball(self.rates.load), self.n, self.k, self.s, bits, served=self.served
+        )
+
+    def _floats(self) -> Floats:
+        state = deque(float_states(self.rates.float_load, self.n, self.k, self.s), maxlen=1)[0]
+        mixture = (ErlangMixture.sojourn if self.served else ErlangMixture.delay)(state, self.s)
+        whole = np.count_nonzero(state) == self.n + self.k
+        return PhaseFloats(
+            mixture, float(self.rates.service * self.s), None if whole else partial(far_logpdf, self)
+        )
+
+
+def far_logpdf(node: Node, values: Array) -> Array:
+    """The logarithm of a density or a mass that is too small for floats."""
+    return np.array([float(sp.log(PDF(wrap(node), sp.Rational(v), digits=17))) for v in values.tolist()])
+
+
+def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, served: bool) -> RV:
+    n, k, s = _markovian.customer(n, k, s)
+    arrivals, service = duration(X, "X"), duration(Y, "Y")
+    rates = rates_if_markovian(arrivals, service) if s == 1 else markovian_rates(X, Y, f"s = {s} servers")
+    if rates is None:
+        return wrap(_GeneralTime(arrivals, service, n, k, s, served=served))
+    return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))
+
+
+def Queue(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
+    """The sojourn time, delay plus service, of the n-th customer to arrive at a first-come queue.
+
+    X and Y are the interarrival and service laws, k customers are present at time 0, and there are
+    s servers. Only arrivals are counted, so this is customer k + n overall. With one server X and
+    Y may be any laws or constants; with several they must be exponential. The queue need not be stable.
+
+    >>> from appl import *
+    >>> Mean(Queue(ExponentialRV(1), ExponentialRV(10 / 9), 4))
+    23323347/12380495
+    >>> Mean(Queue(ExponentialRV(1), 1 / 2, 2))
+    exp(-1/2)
+    """
+    return _customer_time(X, Y, n, k, s, served=True)
+
+
+def Delay(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
+    """The time that the n-th arrival waits for a server, with its point mass at 0. See `Queue`.
+
+    >>> from appl import *
+    >>> D = Delay(ExponentialRV(1), ExponentialRV(2), 2)
+    >>> CDF(D, 0), Mean(D)
+    (2/3, 1/6)
+    """
+    return _customer_time(X, Y, n, k, s, served=False)
