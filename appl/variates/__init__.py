@@ -4,7 +4,9 @@ from appl.variates._bivariate_studies import compare_coverage, compare_margins
 from appl.variates._data_studies import compare_generators, compare_moments
 from appl.variates._hull import HullGenerator, HullSection
 from appl.variates._kernel import KernelGenerator
+from appl.variates._linear import PiecewiseLinearRV
 from appl.variates._matching import match_moments, matching_weights
+from appl.variates._smoothing import kernel_estimate
 from appl.variates._table import Comparison
 from appl.variates._univariate_study import compare_estimators
 
@@ -13,11 +15,13 @@ __all__ = [
     "HullGenerator",
     "HullSection",
     "KernelGenerator",
+    "PiecewiseLinearRV",
     "compare_coverage",
     "compare_estimators",
     "compare_generators",
     "compare_margins",
     "compare_moments",
+    "kernel_estimate",
     "match_moments",
     "matching_weights",
 ]

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError
-from appl._base.inputs import choice, float_data, real, sequence, shown
-from appl.simulation._runner import generator
+from appl._base.inputs import choice, float_data, random_generator, real, sequence, shown
 from appl.variates._conditional import (
     BLOCK_CELLS,
     Indices,
@@ -199,7 +198,7 @@ class HullGenerator:
         """`n` pairs, one to a row. With one seed, a longer sample begins with the shorter one."""
         size = sample_size(n, 2)
         self._check_work(size)
-        return self.from_uniforms(generator(seed).random((size, 2)))
+        return self.from_uniforms(random_generator(seed).random((size, 2)))
 
     def from_uniforms(self, uniforms: ArrayLike) -> Floats:
         """Map each row of two numbers in [0, 1] to a pair, for common or quasi-random numbers.

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplValueError
-from appl._base.inputs import float_data, real, shown
-from appl.simulation._runner import generator
+from appl._base.inputs import float_data, random_generator, real, shown
 from appl.variates._draws import column_names, read_only, sample_size
 from appl.variates._knots import Floats
 from appl.variates._plot import plot_pairs
@@ -79,7 +78,7 @@ class KernelGenerator:
 
     def sample(self, n: int, seed: Any = None) -> Floats:
         """`n` variates: numbers if `points` is a flat list, else rows."""
-        size, rng = sample_size(n, self._rows.shape[1]), generator(seed)
+        size, rng = sample_size(n, self._rows.shape[1]), random_generator(seed)
         variates = smoothed(self._rows, self._factor, self._bandwidth, size, rng)
         return variates.reshape(size, *self._points.shape[1:])
 

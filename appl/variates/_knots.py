@@ -14,12 +14,14 @@ Array = NDArray[Any]
 Floats = NDArray[np.float64]
 
 
-def riser_heights(weights: Array) -> Array:
-    """F at each sorted value: (i − 1)/(n − 1) of the way up the i-th step of the weighted empirical CDF."""
-    n = len(weights)
-    total = np.cumsum(weights)
-    below = np.concatenate([total[:1] * 0, total[:-1]])
-    return (below + weights * np.arange(n).astype(weights.dtype) / (n - 1)) / total[-1]
+def gap_masses(weights: Array) -> Array:
+    """The probability of each gap between sorted weighted values.
+
+    The CDF meets the i-th step of the weighted empirical CDF (i − 1)/(n − 1) of the way up, so that share
+    of weight i goes to the gap on its left, and the rest to the gap on its right.
+    """
+    ranks = np.arange(1, len(weights)).astype(weights.dtype)
+    return (weights[:-1] * ranks[::-1] + weights[1:] * ranks) / (len(ranks) * weights.sum(keepdims=True))
 
 
 def linear_moments(values: Array, masses: Array) -> tuple[Any, Any]:
@@ -47,9 +49,9 @@ def kaplan_meier_masses(observed: NDArray[np.bool_], one: Any) -> tuple[Array, A
     `one` is the number 1 of the arithmetic wanted. At a tie, failures must come before censorings.
     """
     n = len(observed)
-    at_risk = np.full(n, one) * np.arange(n, 0, -1).astype(np.asarray(one).dtype)
-    hazard = np.where(observed, one / at_risk, one * 0)
-    survival = np.cumprod(np.concatenate([np.full(1, one), one - hazard]))
+    ones = np.full(n, one)
+    hazard = ones * observed.astype(int).astype(ones.dtype) / np.arange(n, 0, -1).astype(ones.dtype)
+    survival = np.cumprod(np.concatenate([ones[:1], ones - hazard]))
     return survival[:-1] * hazard, survival[-1]
 
 

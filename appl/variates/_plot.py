@@ -27,7 +27,7 @@ def plot_pairs(
     ax = axes_or_new(ax)
     if pairs is not None:
         many = len(pairs) > 2000
-        style = {"markersize": 1.5 if many else 5, "alpha": 0.4 if many else 0.9, "rasterized": many}
+        style = {"markersize": 2.5 if many else 7, "alpha": 0.5 if many else 0.9, "rasterized": many}
         ax.plot(*pairs.T, ".", color="C1", markeredgewidth=0, label="generated", **style)  # type: ignore[arg-type]
     size = 5 if len(points) < 100 else 3.5
     ax.plot(*points.T, "o", color="C0", fillstyle="none", markersize=size, label="data")
@@ -45,6 +45,19 @@ def plot_pairs(
     across, up = names or "xy"
     ax.set_xlabel(across, parse_math=False)
     ax.set_ylabel(up, parse_math=False)
+    return _with_legend(ax)
+
+
+def plot_values(ax: Axes, data: Floats, variates: Floats) -> Axes:
+    """The empirical CDFs of the data and of the variates."""
+    for values, label in ((data, "data"), (variates, "generated")):
+        if len(values):
+            ax.ecdf(np.sort(values)[:: max(1, len(values) // 5000)], label=label)
+    ax.set_ylabel("share at or below")
+    return _with_legend(ax)
+
+
+def _with_legend(ax: Axes) -> Axes:
     # Above the frame the legend hides no point, and needs no search through a million of them.
     ax.legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small", borderaxespad=0

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from appl._base.errors import ApplTypeError, ApplValueError
-from appl._base.inputs import integer, shown
+from appl._base.errors import ApplValueError
+from appl._base.inputs import integer
+from appl._rv.variable import as_rv
 from appl.simulation._runner import replicate
 from appl.variates._knots import Floats, every_other
 from appl.variates._matching import stretched
@@ -32,8 +33,7 @@ def compare_estimators(
     >>> round(compare_estimators(uniform(), 9, seed=1)["plain", "at knots"], 2)
     0.11
     """
-    if not (hasattr(X, "rvs") and hasattr(X, "cdf")):
-        raise ApplTypeError(f"X must be a random variable or a frozen SciPy distribution, got {shown(X)}")
+    X = X if hasattr(X, "rvs") else as_rv(X)
     n, replications = integer(n, "n", 2, 2000), integer(replications, "replications", 1)
     chunks = replicate(
         partial(_errors, X, n), replications, seed=seed, executor=executor, chunk=max(1, 2**20 // n**2)

@@ -1,0 +1,139 @@
+"""The node of `PiecewiseLinearRV`. Its float knots exist at once, its exact ones only when asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, fmpq
+
+from appl._base.errors import ApplValueError, LimitError
+from appl._kernel.balls import ball, bits_for, precision
+from appl._kernel.display import expression
+from appl._kernel.effort import allowance
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
+from appl._laws.law import Law
+from appl._rv.approximation import DIGITS, Approximation
+from appl._rv.derived import derived
+from appl._rv.forms import MOST_DIGITS
+from appl._rv.moments import Effort, Moment
+from appl._rv.node import Node
+from appl.variates._exact import central_moment, knot_moments, rational_weights, scalars_of, target_moments
+from appl.variates._floats import LinearFloats
+from appl.variates._knots import Array, Floats, every_other, gap_masses
+from appl.variates._linear_law import LinearLaw
+from appl.variates._matching import likelihood_weights, stretch
+from appl.variates._recipe import Knots, Recipe
+
+#: Kaplan–Meier masses are products of up to n fractions, so exact work on them grows as n² and more.
+MOST_EXACT_LIFETIMES = 2000
+#: SymPy tries to factor what it takes the root of. Past this many bits, a stretch is known by its digits.
+_LONGEST_RADICAND = 600
+
+
+class PiecewiseLinear(Node):
+    """The law on the knots of a recipe. Subclasses match its moments to the sample's."""
+
+    has_moment_rule = True
+
+    def __init__(self, label: str, recipe: Recipe, values: Floats, weights: Floats) -> None:
+        super().__init__(label)
+        self.recipe = recipe
+        self.functions = LinearFloats(*self._float_knots(values, weights))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.functions.quantiles(rng.random(size))
+
+    def _floats(self) -> LinearFloats:
+        return self.functions
+
+    def _law(self) -> Law:
+        if self._too_long:
+            raise LimitError(
+                f"the exact Kaplan–Meier law is limited to {MOST_EXACT_LIFETIMES} lifetimes, and data has "
+                f"{len(self.recipe.data)}; its moments, and .cdf, .sf, .pdf, .ppf and .rvs, have no limit"
+            )
+        return LinearLaw(self._exact_knots()[0], self.functions, *self._slope_and_shift())
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        if not self._too_long:
+            with allowance(float("inf")):
+                return Moment(self._central(*self._exact_knots(), k, _root))
+        with precision(bits_for(effort.digits or DIGITS) + 60 * k + 100):
+            values = np.array([ball(expression(value)) for value in self._values()], dtype=object)
+            knots, shares = self.recipe.knots(values, np.full(len(values), arb(1)))
+            return Moment(scalar(Approximation(self._central(knots, values, shares, k, arb.sqrt))))
+
+    @property
+    def _too_long(self) -> bool:
+        return self.recipe.observed is not None and len(self.recipe.observed) > MOST_EXACT_LIFETIMES
+
+    @derived
+    def _values(self) -> Array:
+        return scalars_of(self.recipe.data)
+
+    # What matching changes.
+
+    def _float_knots(self, values: Floats, weights: Floats) -> Knots:
+        return self.recipe.knots(values, weights)[0]
+
+    @derived
+    def _exact_knots(self) -> tuple[Knots, Array, Array]:
+        """The knots before any stretch, and the sample's values and weights."""
+        values, given = self._values(), self.recipe.weights
+        knots, shares = self.recipe.knots(
+            values, np.full(len(values), ONE) if given is None else scalars_of(given)
+        )
+        return knots, values, shares
+
+    def _slope_and_shift(self) -> tuple[Scalar, Scalar]:
+        return ONE, ZERO
+
+    def _central(self, knots: Knots, values: Array, shares: Array, k: int, root: Callable[[Any], Any]) -> Any:
+        """The mean (k = 1) or a central moment, in the arithmetic of the arguments."""
+        return central_moment(knots, k)
+
+
+class Stretched(PiecewiseLinear):
+    def _float_knots(self, values: Floats, weights: Floats) -> Knots:
+        knots, shares = self.recipe.knots(values, weights)
+        if np.ptp(knots.values) and not np.ptp(values[shares > 0]):
+            raise ApplValueError("all the weight lies on one value of data, so there is no variance to match")
+        return Knots(stretch(knots.values, values, shares, *knots), knots.masses)
+
+    def _slope_and_shift(self) -> tuple[Scalar, Scalar]:
+        knots, values, shares = self._exact_knots()
+        (mean, variance), (_, centre, square) = target_moments(values, shares), knot_moments(knots, 2)
+        slope = _root(variance / (square - centre**2)) if variance else ONE
+        return slope, mean - slope * centre
+
+    def _central(self, knots: Knots, values: Array, shares: Array, k: int, root: Callable[[Any], Any]) -> Any:
+        mean, variance = target_moments(values, shares)
+        if k <= 2 or variance == 0:
+            return mean if k == 1 else variance
+        ratio = variance / central_moment(knots, 2)
+        return central_moment(knots, k) * ratio ** (k // 2) * (root(ratio) if k % 2 else 1)
+
+
+class Reweighted(PiecewiseLinear):
+    def _kept(self, values: Array) -> Array:
+        return values[every_other(len(values))] if self.recipe.thin else values
+
+    def _float_knots(self, values: Floats, weights: Floats) -> Knots:
+        self.weights = likelihood_weights(self._kept(values), values)
+        return Knots(self._kept(values), gap_masses(self.weights))
+
+    @derived
+    def _exact_knots(self) -> tuple[Knots, Array, Array]:
+        values = self._values()
+        weights = rational_weights(self.weights, self.functions.values, self._kept(values), values)
+        return Knots(self._kept(values), gap_masses(weights)), values, np.full(len(values), ONE)
+
+
+def _root(ratio: Scalar) -> Scalar:
+    if not (isinstance(ratio, fmpq) and ratio.height_bits() > _LONGEST_RADICAND):
+        return scalar(sp.sqrt(expression(ratio)))
+    with precision(2 * bits_for(MOST_DIGITS)):
+        return scalar(Approximation(arb(ratio).sqrt()))
