@@ -88,6 +88,8 @@ class Family:
     floats: Callable[..., Floats] = _unknown
     #: () -> NumericLaw, where there is a better one than the law's own.
     numeric: Callable[..., NumericLaw] = _unknown
+    #: () -> whether the formulas are too large to be of use at a number, so that digits serve better.
+    unwieldy: Callable[..., bool] = lambda *values: False
     #: Whether all the mass is in points.
     discrete: bool = False
     #: Arguments for the tests and the manual.
@@ -141,7 +143,7 @@ class Member(Node):
                 raise ApplValueError(f"{family.name}({', '.join(family.parameters)}): {words}, got {label}")
             facts.append(margin)
         super().__init__(label, parameters=values, facts=facts)
-        self.family, self.values = family, tuple(values)
+        self.family, self.values, self.lumpy = family, tuple(values), family.discrete
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return np.asarray(self.family.draw(rng, size, *map(as_float, self.values)), dtype=np.float64)
@@ -160,6 +162,8 @@ class Member(Node):
         return sp.S(low), sp.S(high)
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        if point.is_number and not self.symbols and self.family.unwieldy(*self.values):
+            raise NoClosedForm
         by_law = partial(super()._value, form, point)
         if form is Form.IDF:
             return self._declared(self.family.quantile, point, otherwise=by_law)

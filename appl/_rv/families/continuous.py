@@ -1,0 +1,96 @@
+"""What the continuous families share: a law from its formulas, and the common domains and tails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._kernel.signs import known_sign
+from appl._laws.law import Law
+from appl._laws.piecewise import PiecewiseLaw
+from appl._rv.families.family import Domain, Family
+from appl._rv.families.special import Held
+
+HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
+
+
+class Formulas(NamedTuple):
+    """A density between n + 1 breakpoints, and its tails unless the kernel integrates it by rule."""
+
+    breaks: Sequence[Any]
+    pdf: Sequence[sp.Expr]
+    cdf: Sequence[sp.Expr] | None = None
+    sf: Sequence[sp.Expr] | None = None
+
+    @classmethod
+    def smooth(cls, support: Sequence[Any], pdf: sp.Expr, cdf: Any = None, sf: Any = None) -> Formulas:
+        return cls(support, [pdf], None if cdf is None else [cdf], None if sf is None else [sf])
+
+    def law(self) -> Law:
+        return PiecewiseLaw.from_formulas([sp.S(b) for b in self.breaks], self.pdf, cdf=self.cdf, sf=self.sf)
+
+    def unwieldy(self) -> bool:
+        """Whether a tail is a special function of a size at which SymPy cannot give its digits."""
+        special = sp.Tuple(*self.cdf or ()).atoms(sp.lowergamma, sp.uppergamma, sp.betainc_regularized)
+        return any(abs(held.value) > 1000 for f in special for held in f.atoms(Held))
+
+
+def continuous(
+    name: str,
+    parameters: Mapping[str, Domain],
+    formulas: Callable[..., Formulas],
+    draw: Callable[..., Any] | None = None,
+    **declared: Any,
+) -> Family:
+    """A family from its formulas. Without `draw`, variates come from its float quantile function."""
+
+    def support(*values: sp.Expr) -> tuple[Any, Any]:
+        breaks = formulas(*values).breaks
+        return breaks[0], breaks[-1]
+
+    def by_inversion(rng: Any, size: int, *values: float) -> Any:
+        return declared["floats"](*values).ppf(rng.random(size).clip(2.0**-54))
+
+    return Family(
+        name,
+        parameters,
+        lambda *values: formulas(*values).law(),
+        draw or by_inversion,
+        support=support,
+        unwieldy=lambda *values: formulas(*values).unwieldy(),
+        **declared,
+    )
+
+
+def or_zero(margin: sp.Expr) -> sp.Expr:
+    """A margin that may also be exactly 0."""
+    return sp.S.One if known_sign(margin) == 0 else margin
+
+
+NOT_NEGATIVE = Domain("0 or more", lambda value: [or_zero(value)])
+ABOVE_ONE = Domain("greater than 1", lambda value: [value, value - 1])
+
+
+def heavy_right_tail(t: sp.Expr, *values: sp.Expr) -> sp.Expr:
+    """The MGF of a law whose right tail falls more slowly than any exponential."""
+    if known_sign(t) != 1:
+        raise NoClosedForm
+    return sp.oo
+
+
+def heavy_tails(t: sp.Expr, *values: sp.Expr) -> sp.Expr:
+    return sp.oo if known_sign(t) else sp.Piecewise((1, sp.Eq(t, 0)), (sp.oo, True))
+
+
+def first_moments(*formulas: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
+    """The moments of a family that has closed forms for the first few only."""
+
+    def moment(k: int, *values: sp.Expr) -> sp.Expr:
+        if k > len(formulas):
+            raise NoClosedForm
+        return formulas[k - 1](*values)
+
+    return moment

@@ -1,0 +1,186 @@
+"""Float functions of continuous laws, and the ways to build one law's from another's."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from appl._laws.law import Array
+
+Function = Callable[[Array], Array]
+
+_MOST_STEPS = 200
+_LOG_RANGE = (-744.0, 709.0)
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Formulas that need hold only on the support. The methods add scipy.stats' values elsewhere."""
+
+    low: float
+    high: float
+    log_density: Function
+    below: Function
+    above: Function
+    from_below: Function
+    from_above: Function
+    density: Function | None = None
+
+    def pdf(self, values: Array) -> Array:
+        return self._height(self.density or (lambda v: np.exp(self.log_density(v))), values, 0.0)
+
+    def logpdf(self, values: Array) -> Array:
+        return self._height(self.log_density, values, -np.inf)
+
+    def cdf(self, values: Array) -> Array:
+        return _between(self.below, values, (self.low, self.high), (0.0, 1.0))
+
+    def sf(self, values: Array) -> Array:
+        return _between(self.above, values, (self.low, self.high), (1.0, 0.0))
+
+    def ppf(self, levels: Array) -> Array:
+        return self._quantile(self.from_below, levels, (self.low, self.high))
+
+    def isf(self, levels: Array) -> Array:
+        return self._quantile(self.from_above, levels, (self.high, self.low))
+
+    def _height(self, function: Function, values: Array, outside: float) -> Array:
+        ends = math.nextafter(self.low, -math.inf), math.nextafter(self.high, math.inf)
+        result = _between(function, values, ends, (outside, outside))
+        lost = np.isnan(result)  # ∞ - ∞, far out in a tail
+        if lost.any():
+            result[lost & ~np.isnan(values)] = outside
+        return result
+
+    def _quantile(self, function: Function, levels: Array, ends: tuple[float, float]) -> Array:
+        result = _between(function, levels, (0.0, 1.0), ends).clip(self.low, self.high)
+        result[(levels < 0) | (levels > 1)] = np.nan
+        return result
+
+    def moved(self, location: float, scale: float) -> Curves:
+        """The law of location + scale·X, for a positive scale."""
+        low, high, density = self.low, self.high, self.density
+
+        def standard(v: Array) -> Array:
+            return ((v - location) / scale).clip(low, high)
+
+        return Curves(
+            location + scale * low,
+            location + scale * high,
+            lambda v: self.log_density(standard(v)) - math.log(scale),
+            lambda v: self.below(standard(v)),
+            lambda v: self.above(standard(v)),
+            lambda p: location + scale * self.from_below(p),
+            lambda p: location + scale * self.from_above(p),
+            density and (lambda v: density(standard(v)) / scale),
+        )
+
+    def exponentiated(self, at_zero: float = -np.inf) -> Curves:
+        """The law of exp X, whose log density at 0 is `at_zero`."""
+
+        def log_density(v: Array) -> Array:
+            logs = np.log(v)
+            return np.where(v > 0, self.log_density(logs) - logs, at_zero)
+
+        return Curves(
+            0.0,
+            np.inf,
+            log_density,
+            lambda v: self.below(np.log(v)),
+            lambda v: self.above(np.log(v)),
+            lambda p: np.exp(self.from_below(p)),
+            lambda p: np.exp(self.from_above(p)),
+        )
+
+    def with_random_sign(self) -> Curves:
+        def below(v: Array) -> Array:
+            tail = self.above(np.abs(v)) / 2
+            return np.where(v < 0, tail, 1 - tail)
+
+        def from_below(p: Array) -> Array:
+            return np.copysign(self.from_above(2 * np.minimum(p, 1 - p)), p - 0.5)
+
+        return symmetric(lambda v: self.log_density(np.abs(v)) - math.log(2), below, from_below)
+
+
+def _between(f: Function, values: Array, ends: tuple[float, float], outside: tuple[float, float]) -> Array:
+    inside = (values > ends[0]) & (values < ends[1])
+    with np.errstate(all="ignore"):
+        if inside.all():
+            return f(values)
+        result = np.where(values <= ends[0], outside[0], np.where(values >= ends[1], outside[1], np.nan))
+        result[inside] = f(values[inside])
+    return result
+
+
+def symmetric(log_density: Function, below: Function, from_below: Function) -> Curves:
+    return Curves(
+        -np.inf, np.inf, log_density, below, lambda v: below(-v), from_below, lambda p: 0.0 - from_below(p)
+    )
+
+
+def from_hazard(
+    cumulative: Function, log_hazard: Function, inverse: Function | None = None, low: float = 0.0
+) -> Curves:
+    """The law with S = exp(-cumulative). Without an `inverse` it must start at 0."""
+    back = inverse or (lambda h: solve(lambda v: np.log(cumulative(v)), log_hazard, np.log(h)))
+    return Curves(
+        low,
+        np.inf,
+        lambda v: log_hazard(v) - cumulative(v),
+        lambda v: -np.expm1(-cumulative(v)),
+        lambda v: np.exp(-cumulative(v)),
+        lambda p: back(-np.log1p(-p)),
+        lambda p: back(-np.log(p)),
+    )
+
+
+def from_tails(low: float, high: float, log_density: Function, below: Function, above: Function) -> Curves:
+    """A law of positive values whose quantiles are found as roots, each in its own tail."""
+
+    def root(p: Array, side: int) -> Array:
+        result = np.empty_like(p)
+        for chosen, level, turn in ((p <= 0.5, p, side), (p > 0.5, 1 - p, -side)):
+            tail = known.cdf if turn > 0 else known.sf
+            result[chosen] = solve(lambda v, f=tail: np.log(f(v)), known.logpdf, np.log(level[chosen]), turn)  # type: ignore[misc]
+        return result
+
+    known = Curves(low, high, log_density, below, above, lambda p: root(p, 1), lambda p: root(p, -1))
+    return known
+
+
+def solve(log_f: Function, log_slope: Function, targets: Array, turn: int = 1) -> Array:
+    """The v > 0 with log f(v) = target, for f rising (turn 1) or falling (-1), given log|f′|.
+
+    Newton's method runs on log f against log v, and bisects where a step would leave the bracket.
+    """
+    low, high = (np.full_like(targets, math.exp(end)) for end in _LOG_RANGE)
+    roots, active = np.ones_like(targets), np.arange(targets.size)
+    last = np.full_like(targets, np.inf)
+    for _ in range(_MOST_STEPS):
+        if not active.size:
+            break
+        v = roots[active]
+        level = log_f(v)
+        gap = turn * (targets[active] - level)
+        low, high = np.where(gap > 0, v, low), np.where(gap > 0, high, v)
+        step = gap * np.exp(level - log_slope(v) - np.log(v))
+        guess, settled = v * np.exp(step), (np.abs(step) < 1e-11) & (np.abs(gap) < 1e-3)
+        trusted = settled | ((low < guess) & (guess < high) & (np.abs(step) < 0.7 * last))
+        roots[active] = np.where(trusted, guess, np.sqrt(low) * np.sqrt(high))
+        going = ~settled & (high > low * (1 + 2.0**-51) + 1e-323)
+        last = np.abs(np.log(roots[active] / v))[going]
+        active, low, high = active[going], low[going], high[going]
+    return roots
+
+
+def log_shortfall(u: Array) -> Array:
+    """u - log(1 + u), without cancellation near 0."""
+    result = np.where(u < np.inf, u - np.log1p(u), np.inf)
+    near = np.abs(u) < 0.1
+    w = u[near] / (2 + u[near])  # log(1 + u) = 2·atanh w
+    result[near] = w * u[near] - 2 * w**3 * np.polyval(1 / np.arange(15, 1, -2), w * w)
+    return result

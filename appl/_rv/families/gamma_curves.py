@@ -1,0 +1,168 @@
+"""Float functions of the laws that are made of gamma variables."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from appl._laws.law import Array
+from appl._rv.families.curves import Curves, log_shortfall, symmetric
+
+_LARGE_SHAPE = 30
+#: Below this, z has few bits left or none, and the first term of the series is the whole tail.
+_TINY = 1e-290
+
+
+def _log_density(a: float, z: Array) -> Array:
+    """For a large shape, Stirling's series takes out the terms that would cancel (Loader, 2000)."""
+    from scipy import special
+
+    if a < _LARGE_SHAPE:
+        return special.xlogy(a - 1, z) - z - math.lgamma(a)
+    u = (z - a) / a
+    deviance = np.where(u > -0.5, log_shortfall(u), u - np.log(z / a))
+    stirling = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * a * a)) / (a * a)) / (a * a)) / a
+    return -a * deviance - np.log(z / a) - math.log(2 * math.pi * a) / 2 - stirling
+
+
+def gamma(a: float) -> Curves:
+    """Shape a and rate 1."""
+    from scipy import special
+
+    return Curves(
+        0.0,
+        np.inf,
+        lambda z: _log_density(a, z),
+        lambda z: special.gammainc(a, z),
+        lambda z: special.gammaincc(a, z),
+        lambda p: special.gammaincinv(a, p),
+        lambda p: special.gammainccinv(a, p),
+    )
+
+
+def log_gamma(a: float) -> Curves:
+    """The logarithm of a gamma variable, also where the variable itself would underflow."""
+    plain, least, offset = gamma(a), math.log(_TINY), math.lgamma(a + 1)
+
+    def back(z: Array, log_below: Array) -> Array:
+        return np.where(z > _TINY, np.log(z), (log_below + offset) / a)
+
+    return Curves(
+        -np.inf,
+        np.inf,
+        lambda v: np.where(v > least, plain.log_density(np.exp(v)) + v, a * v - math.lgamma(a)),
+        lambda v: np.where(v > least, plain.below(np.exp(v)), np.exp(a * v - offset)),
+        lambda v: np.where(v > least, plain.above(np.exp(v)), -np.expm1(a * v - offset)),
+        lambda p: back(plain.from_below(p), np.log(p)),
+        lambda p: back(plain.from_above(p), np.log1p(-p)),
+    )
+
+
+def gamma_root(a: float, power: float, at_zero: float) -> Curves:
+    """G**(1/power) for a gamma variable G and a positive power, with its log density at 0."""
+    return log_gamma(a).moved(0.0, 1 / power).exponentiated(at_zero)
+
+
+def inverted_gamma(a: float) -> Curves:
+    plain = gamma(a)
+    return Curves(
+        0.0,
+        np.inf,
+        lambda v: plain.log_density(1 / v) - 2 * np.log(v),
+        lambda v: plain.above(1 / v),
+        lambda v: plain.below(1 / v),
+        lambda p: 1 / plain.from_above(p),
+        lambda p: 1 / plain.from_below(p),
+    )
+
+
+def _log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
+    """`rest` is 1 - z. The beta density is n·g(a, nz)·g(b, n·rest)/g(n, n) with n = a + b."""
+    n = a + b
+    return _log_density(a, n * z) + _log_density(b, n * rest) + math.log(n) - _log_density(n, np.array([n]))
+
+
+def _beta_below(a: float, b: float, z: Array, rest: Array) -> Array:
+    """P(B ≤ z), from whichever of z and `rest` = 1 - z holds the digits."""
+    from scipy import special
+
+    result = special.betainc(a, b, z)
+    # Rounding z moves the result by the density times 2⁻⁵³, which matters close to 1 or for a large a.
+    near = rest < (0.5 if a > 1000 else 1e-3)
+    result[near] = special.betaincc(b, a, rest[near])
+    return result
+
+
+def beta(a: float, b: float) -> Curves:
+    from scipy import special
+
+    return Curves(
+        0.0,
+        1.0,
+        lambda z: _log_beta_density(a, b, z, 1 - z),
+        lambda z: special.betainc(a, b, z),
+        lambda z: _beta_below(b, a, 1 - z, z),
+        lambda p: special.betaincinv(a, b, p),
+        lambda p: special.betainccinv(a, b, p),
+    )
+
+
+def beta_odds(a: float, b: float) -> Curves:
+    """B/(1 - B) for a beta variable B."""
+    from scipy import special
+
+    def odds(a: float, b: float, p: Array) -> Array:
+        z = special.betaincinv(a, b, p)
+        rest = 1 - z
+        near = rest < 1e-2
+        rest[near] = special.betainccinv(b, a, p[near])
+        return z / rest
+
+    return Curves(
+        0.0,
+        np.inf,
+        lambda v: _log_beta_density(a, b, v / (1 + v), 1 / (1 + v)) - 2 * np.log1p(v),
+        lambda v: _beta_below(a, b, 1 / (1 + 1 / v), 1 / (1 + v)),
+        lambda v: _beta_below(b, a, 1 / (1 + v), 1 / (1 + 1 / v)),
+        lambda p: odds(a, b, p),
+        lambda p: 1 / odds(b, a, p),
+    )
+
+
+def student(n: float) -> Curves:
+    from scipy import special
+
+    log_peak = math.log(special.poch(n / 2, 0.5)) - math.log(n * math.pi) / 2
+    if n > 2 * _LARGE_SHAPE:
+        log_peak = (
+            -math.log(2 * math.pi) / 2 - (1 / 4 - (1 / 24 - (1 / 20 - 17 / 112 / n**2) / n**2) / n**2) / n
+        )
+    far, log_scale = 1e20 * math.sqrt(n), math.log(n) / 2
+
+    def log_density(v: Array) -> Array:
+        spread = np.where(np.abs(v) < far, np.log1p(v * v / n) / 2, np.log(np.abs(v)) - log_scale)
+        return log_peak - (n + 1) * spread
+
+    # Where v² would overflow, the tail is a pure power: P(T < v) = f(v)·|v|/n.
+    def below(v: Array) -> Array:
+        result, remote = special.stdtr(n, v), np.abs(v) > far
+        tail = np.exp(log_density(v[remote]) + np.log(np.abs(v[remote]) / n))
+        result[remote] = np.where(v[remote] < 0, tail, 1 - tail)
+        return result
+
+    def from_below(p: Array) -> Array:
+        tail = np.minimum(p, 1 - p)
+        size = np.exp(log_scale + (log_peak - log_scale - np.log(tail)) / n)
+        return np.where(size > far, np.copysign(size, p - 0.5), special.stdtrit(n, p))
+
+    return symmetric(log_density, below, from_below)
+
+
+def chi(n: float) -> Curves:
+    at_zero = math.log(2 / math.sqrt(math.pi)) if n == 1 else math.copysign(math.inf, 1 - n)
+    curves, plain = gamma_root(n / 2, 2, at_zero).moved(0.0, math.sqrt(2)), gamma(n / 2)
+    if n < 2:
+        return curves
+    return replace(curves, below=lambda v: plain.below(v * v / 2), above=lambda v: plain.above(v * v / 2))

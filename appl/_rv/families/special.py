@@ -1,0 +1,142 @@
+"""Special functions and constants in forms that SymPy does not multiply out at great cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import arb
+from sympy.printing.precedence import precedence
+
+from appl._kernel.balls import ball
+
+_TALLEST_EXPONENT = 1000
+_MOST_TERMS = 30
+
+
+class Held(sp.AtomicExpr):
+    """A rational number that SymPy treats as it does π. It prints as the number, and `doit` frees it.
+
+    With a plain number, 12**1.23456789 and gamma(10**6) would each take millions of digits.
+    """
+
+    is_number = is_real = is_commutative = is_finite = True
+    __slots__ = ("value",)
+    value: sp.Rational
+
+    def __new__(cls, value: sp.Rational) -> Held:
+        atom = super().__new__(cls)
+        atom.value = value
+        return atom
+
+    def __getnewargs__(self) -> tuple[sp.Rational]:
+        return (self.value,)
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.value,)
+
+    @property
+    def precedence(self) -> int:
+        return int(precedence(self.value))
+
+    def ball(self) -> arb:
+        return ball(self.value)
+
+    def doit(self, **hints: object) -> sp.Expr:
+        return self.value
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.value._eval_evalf(prec)
+
+    def _eval_is_extended_positive(self) -> bool:
+        return bool(self.value > 0)
+
+    def _eval_is_extended_negative(self) -> bool:
+        return bool(self.value < 0)
+
+    def _printed(self, printer: Any) -> Any:
+        return printer._print(self.value)
+
+    _sympystr = _sympyrepr = _latex = _pretty = _pythoncode = _numpycode = _mpmathcode = _printed
+
+
+def exponent(value: sp.Expr) -> sp.Expr:
+    """The value, held if a number raised to it, or to its reciprocal, would be enormous."""
+    tall = value.is_Rational and max(abs(value.p), value.q) > _TALLEST_EXPONENT
+    return Held(value) if tall else value
+
+
+def shape(value: sp.Expr) -> sp.Expr:
+    """The value, held also if a gamma function of it would unroll into many terms."""
+    return Held(value) if (2 * value).is_Integer and abs(value) > _MOST_TERMS else exponent(value)
+
+
+def is_small_count(value: sp.Expr, most: int = _MOST_TERMS) -> bool:
+    return bool(value.is_Integer and 0 < value <= most)
+
+
+def rising(value: sp.Expr, k: int) -> sp.Expr:
+    """value·(value + 1)···(value + k - 1)."""
+    return sp.Mul(*[value + j for j in range(k)])
+
+
+def gamma(value: sp.Expr) -> sp.Expr:
+    return sp.gamma(shape(value))
+
+
+def log_gamma(value: sp.Expr) -> sp.Expr:
+    return sp.loggamma(shape(value)) if shape(value).has(Held) else sp.log(sp.gamma(value))
+
+
+def digamma(value: sp.Expr) -> sp.Expr:
+    return sp.polygamma(0, shape(value))
+
+
+def beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    for first, second in ((a, b), (b, a)):
+        if is_small_count(second):
+            return sp.factorial(second - 1) / rising(first, int(second))
+    return gamma(a) * gamma(b) / gamma(a + b)
+
+
+def log_beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    value = beta(a, b)
+    return log_gamma(a) + log_gamma(b) - log_gamma(a + b) if value.has(Held) else sp.log(value)
+
+
+def gamma_tails(a: sp.Expr, z: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """P(G ≤ z) and P(G > z) for a gamma variable of shape a and rate 1."""
+    return sp.lowergamma(shape(a), z) / gamma(a), sp.uppergamma(shape(a), z) / gamma(a)
+
+
+class betainc_regularized(sp.betainc_regularized):  # noqa: N801
+    """SymPy's function, which here knows its values at the ends."""
+
+    @classmethod
+    def eval(cls, a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
+        if low == 0 and (high in (0, 1) or (a == b and high == sp.S.Half)):
+            return high
+        return None
+
+
+def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """P(B ≤ z) and P(B > z) for a beta variable, where `rest` is 1 - z."""
+    if is_small_count(b) and not (is_small_count(a) and a < b):
+        below = z ** exponent(a) * sp.Add(*[rising(a, j) / math.factorial(j) * rest**j for j in range(b)])
+        return below, 1 - below
+    if is_small_count(a):
+        above, below = beta_tails(b, a, rest, z)
+        return below, above
+    a, b = shape(a), shape(b)
+    return betainc_regularized(a, b, 0, z), betainc_regularized(b, a, 0, rest)
+
+
+def from_cumulants(k: int, cumulant: Callable[[int], sp.Expr]) -> sp.Expr:
+    """The k-th raw moment, by mₙ = Σ C(n - 1, j)·κₙ₋ⱼ·mⱼ."""
+    cumulants, raw = [cumulant(n) for n in range(1, k + 1)], [sp.S.One]
+    for n in range(k):
+        terms = [math.comb(n, j) * cumulants[n - j] * raw[j] for j in range(n + 1)]
+        raw.append(sp.expand_mul(sp.Add(*terms), deep=True))
+    return raw[k]
