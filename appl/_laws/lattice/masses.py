@@ -1,0 +1,304 @@
+"""Masses on the integers: in the closed class, by a formula, or known only point by point."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._kernel import scalars
+from appl._kernel.branches import value_at
+from appl._kernel.display import expression
+from appl._kernel.effort import spend
+from appl._kernel.exppoly import Divergent
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
+from appl._kernel.signs import sign
+from appl._laws.lattice.floats import IndexFloats, TermsFloats
+from appl._laws.lattice.terms import MOST_BITS, Terms, is_closed, plain
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+#: The most masses that are added one by one for an exact value.
+MOST_TERMS = 1000
+
+
+def count(first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """How many indices there are; oo if that is not a number."""
+    return last - first + 1 if (last - first).is_Integer else sp.oo
+
+
+class Masses(ABC):
+    """A sequence that is not negative. Indices are SymPy integers, or symbols that stand for them."""
+
+    @abstractmethod
+    def at(self, k: sp.Expr) -> Scalar: ...
+
+    @abstractmethod
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar: ...
+
+    @abstractmethod
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        """Σ g·mass for a g that is smooth in the index, written x. It may be oo, -oo or nan."""
+
+    @abstractmethod
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        """A multiple of the mass at an index in x, as it is printed."""
+
+    @abstractmethod
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        """A multiple of the sum between two indices, of which one is in x."""
+
+    @abstractmethod
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        """The law of the index, given that it lies between these."""
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
+        return None
+
+    def one_by_one(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if count(first, last) > MOST_TERMS:
+            raise NoClosedForm
+        indices = [first + i for i in range(count(first, last))]
+        spend(100 * len(indices))
+        return scalars.total(self.at(k) * scalar(value_at(g, k)) for k in indices)
+
+
+def _closed_sum(terms: Terms, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    try:
+        return expression(terms.sum(first, last))
+    except Divergent as divergent:
+        return divergent.value
+
+
+@dataclass(frozen=True, eq=False)
+class Closed(Masses):
+    terms: Terms
+
+    def at(self, k: sp.Expr) -> Scalar:
+        return self.terms.at(k)
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        # Masses converge, so their antidifference vanishes at an infinite end.
+        ends = [(last, 1), (first - 1, -1)]
+        return scalars.total(side * self.terms.antidifference.at(k) for k, side in ends if not k.is_infinite)
+
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        try:
+            weighted = Terms.parse(g) * self.terms
+        except NoClosedForm:
+            return expression(self.one_by_one(g, first, last))
+        return _closed_sum(weighted, first, last)
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        return self.terms.scaled(weight).expression(k, int(first) if first.is_Integer else 0)
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        primitive = self.terms.antidifference.scaled(weight)
+        moving, fixed, side = (last, first - 1, 1) if last.has(x) else (first - 1, last, -1)
+        rest = Terms() if fixed.is_infinite else Terms.constant(primitive.at(fixed))
+        shift = moving.xreplace({x: sp.S.Zero})
+        anchor = int(shift) if shift.is_Integer and abs(shift) < 64 else 0
+        return (primitive - rest).scaled(side * ONE).expression(moving, anchor)
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        share = 1 / self.sum(first, last)
+        pmf = self.formula(x, first, share)
+        if count(first, last) < sp.oo:
+            return _numeric(sp.Piecewise((pmf, x <= last), (0, True)), first, last, None, None)
+        return _numeric(
+            pmf, first, last, self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
+        )
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
+        return TermsFloats(self.terms.scaled(weight), first, last)
+
+
+def _numeric(
+    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None, sf: sp.Expr | None
+) -> NumericLaw:
+    from appl._laws import numeric
+
+    if first.is_infinite:
+        return numeric.from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf)
+    return numeric.from_lattice(pmf, first, sp.S.One, cdf, sf)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summed(Masses):
+    """A whole law on the integers from `first` to `last`, whose sums are mostly taken term by term."""
+
+    first: sp.Expr
+    last: sp.Expr
+    #: (j, q) -> E Kʲ·q^K, which may be oo, or a Piecewise of a value and oo.
+    moment: Callable[[int, sp.Expr], sp.Expr] | None = None
+
+    _known: dict[sp.Expr, Scalar] = field(default_factory=dict)
+    _running: dict[sp.Expr, list[Scalar]] = field(default_factory=dict)
+
+    @abstractmethod
+    def _at(self, k: sp.Expr) -> Scalar: ...
+
+    def at(self, k: sp.Expr) -> Scalar:
+        if k not in self._known:
+            self._known[k] = self._at(k)
+        return self._known[k]
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if self._shorter_inside(first, last):
+            return self._added(first, last)
+        return ONE - scalars.total(self._added(*ends) for ends in self._others(first, last))
+
+    def _added(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if count(first, last) > MOST_TERMS:
+            raise NoClosedForm
+        self.at(last)  # if the last is too long to work out, none is
+        sums = self._running.setdefault(first, [ZERO])
+        while len(sums) <= count(first, last):
+            done = len(sums) - 1
+            sums[done + 1 : done + 2] = [sums[done] + self.at(first + done)]  # the same in any thread
+        return sums[count(first, last)]
+
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        if not g.has(x):
+            return g * expression(self.sum(first, last))
+        if self.moment and is_closed(g) and not self._shorter_inside(first, last):
+            try:
+                return self._whole(g, -self._outside(g, first, last))
+            except NoClosedForm:
+                pass
+        return expression(self.one_by_one(g, first, last))
+
+    def _others(self, first: sp.Expr, last: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(self.first, first - 1)] * (first != self.first) + [(last + 1, self.last)] * (
+            last != self.last
+        )
+
+    def _shorter_inside(self, first: sp.Expr, last: sp.Expr) -> bool:
+        return bool(count(first, last) <= sum(count(*ends) for ends in self._others(first, last)))
+
+    def _outside(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        return scalars.total(self.one_by_one(g, *ends) for ends in self._others(first, last))
+
+    def _whole(self, g: sp.Expr, value: Scalar) -> sp.Expr:
+        """E g(K) plus a value. Where a moment diverges, the leading power decides the sign."""
+        assert self.moment
+        excesses = []
+        for q, poly in Terms.parse(g).terms:
+            moments = [self.moment(j, expression(q)) if c else sp.S.Zero for j, c in enumerate(poly.coeffs())]
+            if moments[-1].has(sp.oo):
+                finite = moments[-1].args[0].cond if moments[-1].is_Piecewise else False
+                excesses.append((finite, sp.oo * sign(poly.coeffs()[-1])))
+            values = [m.args[0].expr if m.is_Piecewise else m for m in moments]
+            value += scalars.total(
+                c * scalar(m) for c, m in zip(poly.coeffs(), values, strict=True) if m != sp.oo
+            )
+        if len(excesses) > 1:
+            raise NoClosedForm
+        finite, excess = excesses[0] if excesses else (True, sp.S.Zero)
+        return sp.Piecewise((expression(value), finite), (excess, True))
+
+    def _given(self, law: NumericLaw, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        from appl._laws import numeric
+
+        return law if (first, last) == (self.first, self.last) else numeric.truncate(law, first, last)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Formula(Summed):
+    """Masses by a formula in x, with its CDF and survivor function at the integers if they are known."""
+
+    pmf: sp.Expr
+    cdf: sp.Expr | None = None
+    sf: sp.Expr | None = None
+    make_floats: Callable[[], IndexFloats | None] | None = None
+
+    def _at(self, k: sp.Expr) -> Scalar:
+        _meter(self.pmf, k)
+        return plain(value_at(self.pmf, k))
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if (
+            (first.free_symbols or last.free_symbols)
+            and self._others(first, last)
+            and count(first, last) is sp.oo
+        ):
+            return scalar(self.sum_formula(first, last, ONE))
+        return super().sum(first, last)
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        return expression(weight) * self.pmf.xreplace({x: k})
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        if self.cdf is None or self.sf is None:
+            raise NoClosedForm
+
+        def tail(formula: sp.Expr, k: sp.Expr, ends: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
+            return formula.xreplace({x: k}) if k.free_symbols else expression(self.sum(*ends))
+
+        if last == self.last:
+            return expression(weight) * tail(self.sf, first - 1, (first, last))
+        before = 0 if first == self.first else tail(self.cdf, first - 1, (self.first, first - 1))
+        return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        tails = (self.cdf, self.sf) if count(self.first, self.last) is sp.oo else (None, None)
+        pmf = (
+            self.pmf
+            if count(self.first, self.last) is sp.oo
+            else sp.Piecewise((self.pmf, x <= self.last), (0, True))
+        )
+        return self._given(_numeric(pmf, self.first, self.last, *tails), first, last)
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
+        whole = weight == 1 and not self._others(first, last)
+        return self.make_floats() if whole and self.make_floats else None
+
+
+def _meter(formula: sp.Expr, k: sp.Expr) -> None:
+    """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
+    bits = 0
+    for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):
+        size = part.args[-1].xreplace({x: k}) if not part.args[-1].has(sp.Pow, sp.factorial) else sp.S.Zero
+        if size.is_Rational:
+            numbers = [n for n in (*part.args[0].atoms(sp.Rational), k) if n.is_Rational]
+            numbers = numbers[:-1] if part.is_Pow and k.is_Rational and not part.base.has(x) else numbers
+            bits += abs(int(size)) * max([1, *(max(abs(n.p), n.q).bit_length() for n in numbers)])
+    if bits > MOST_BITS:
+        raise NoClosedForm
+    spend(300 + bits / 8)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pointwise(Summed):
+    """Masses that are each a finite sum. `below(k)` is P(K ≤ k), where that is quicker than adding them."""
+
+    mass: Callable[[sp.Expr], Scalar]
+    below: Callable[[sp.Expr], Scalar] | None = None
+    make_numeric: Callable[[], NumericLaw]
+
+    def _at(self, k: sp.Expr) -> Scalar:
+        if not k.is_Integer:
+            raise NoClosedForm
+        return self.mass(k)
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if self.below is None or first.free_symbols or last.free_symbols:
+            return super().sum(first, last)
+        return (ONE if last == self.last else self.below(last)) - (
+            0 if first == self.first else self.below(first - 1)
+        )
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        raise NoClosedForm
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        raise NoClosedForm
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        return self._given(self.make_numeric(), first, last)

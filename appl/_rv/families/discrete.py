@@ -1,0 +1,473 @@
+"""The discrete families."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from appl._base.errors import ApplValueError, LimitError, NoClosedForm
+from appl._base.inputs import shown
+from appl._base.symbols import x
+from appl._kernel.scalars import scalar
+from appl._laws.finite import Finite, discrete_law
+from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
+from appl._laws.lattice.floats import RatioFloats, ZetaFloats, extended
+from appl._laws.lattice.terms import MOST_BITS
+from appl._laws.law import Array, Law
+from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
+from appl._rv.variable import RV
+
+__all__ = [
+    "BenfordRV",
+    "BernoulliRV",
+    "BingoCoverRV",
+    "BinomialRV",
+    "BirthdayRV",
+    "GeometricRV",
+    "HypergeometricRV",
+    "NegativeBinomialRV",
+    "PoissonRV",
+    "UniformDiscreteRV",
+    "ZipfRV",
+]
+
+#: A law is listed if its points, times the bits of one weight, are at most this many.
+_MOST_LISTED_BITS = 2 * 10**7
+_MOST_LISTED_POINTS = 10**4
+#: The most successes for which a negative binomial law is kept as a polynomial times a power.
+_HIGHEST_DEGREE = 200
+#: NumPy draws 64-bit integers.
+_LARGEST_DRAWN = 1e17
+
+_ZERO, _ONE = sp.S.Zero, sp.S.One
+
+
+def _on_integers(first: sp.Expr, last: sp.Expr, **formula: Any) -> Law:
+    return LatticeLaw(Spread([Run(Formula(first=first, last=last, **formula), first, last)]))
+
+
+def _raw(
+    falling: Callable[[int, sp.Expr], sp.Expr], start: sp.Expr = _ZERO
+) -> Callable[[int, sp.Expr], sp.Expr]:
+    """(j, q) -> E Xʲ·q^X for X = start + K, from (i, q) -> E K(K - 1)…(K - i + 1)·q^K."""
+
+    def moment(j: int, q: sp.Expr) -> sp.Expr:
+        parts = [falling(i, q) for i in range(j + 1)]
+        plain = [sp.Add(*[stirling(m, i) * parts[i] for i in range(m + 1)]) for m in range(j + 1)]
+        return q**start * sp.Add(*[math.comb(j, m) * start ** (j - m) * plain[m] for m in range(j + 1)])
+
+    return moment
+
+
+def _falling(n: sp.Expr, i: int, by: int = 1) -> sp.Expr:
+    return sp.Mul(*[n - by * m for m in range(i)])
+
+
+def _ratios(
+    pmf: sp.Expr, first: sp.Expr, mode: sp.Expr, last: sp.Expr, ratio: Callable[..., Any], *values: sp.Expr
+) -> RatioFloats:
+    """Floats from f(k + 1)/f(k) = ratio(k, *values)."""
+    numbers = [extended(value) for value in values]
+    peak = min(max(sp.floor(mode), first), last)
+    return RatioFloats(pmf, lambda k: ratio(k, *numbers), float(first), float(peak), float(last))
+
+
+def _power(base: sp.Expr, n: sp.Expr) -> sp.Expr:
+    if base.is_Rational and n.is_Integer and (_bits(abs(base)) - 1) * n > MOST_BITS:
+        raise NoClosedForm
+    return base**n
+
+
+def _drawable(value: float, name: str) -> float:
+    if value > _LARGEST_DRAWN:
+        raise LimitError(f"variates are drawn for {name} up to {_LARGEST_DRAWN:.0e}, got {value:g}")
+    return value
+
+
+def _bits(*values: sp.Expr) -> float:
+    """The bits in a product of rational numbers."""
+    return sum(max(v.p, v.q).bit_length() if v.is_Rational else math.inf for v in values)
+
+
+BENFORD = Family(
+    "BenfordRV",
+    {},
+    lambda: discrete_law(
+        [sp.Integer(d) for d in range(1, 10)],
+        [sp.log(sp.Rational(d + 1, d)) / sp.log(10) for d in range(1, 10)],
+    ),
+    lambda rng, size: np.floor(10 ** rng.random(size)).clip(max=9),
+    discrete=True,
+)
+
+
+def BenfordRV() -> RV:
+    """Benford's law of first digits: mass log₁₀(1 + 1/x) at x = 1, …, 9."""
+    return BENFORD()
+
+
+BERNOULLI = Family(
+    "BernoulliRV",
+    {"p": PROBABILITY},
+    lambda p: discrete_law([_ZERO, _ONE], [1 - p, p]),
+    lambda rng, size, p: rng.random(size) < p,
+    discrete=True,
+    examples=[(0.3,)],
+)
+
+
+def BernoulliRV(p: Any) -> RV:
+    """Mass p at 1 and 1 - p at 0, for 0 < p < 1."""
+    return BERNOULLI(p)
+
+
+def _binomial(n: sp.Expr, p: sp.Expr) -> Law:
+    if n.is_Integer and int(n) ** 2 * _bits(p) <= _MOST_LISTED_BITS:
+        weights = [(p.q - p.p) ** int(n)]
+        for k in range(n):
+            weights.append(weights[-1] * (int(n) - k) * p.p // ((k + 1) * (p.q - p.p)))
+        return Finite(enumerate(weights))
+    pmf = sp.binomial(n, x) * p**x * (1 - p) ** (n - x)
+    sf = sp.betainc_regularized(x + 1, n - x, 0, p)
+    return _on_integers(
+        _ZERO,
+        n,
+        pmf=pmf,
+        cdf=sp.Piecewise((sp.betainc_regularized(n - x, x + 1, 0, 1 - p), x < n), (1, True)),
+        sf=sp.Piecewise((sf, x < n), (0, True)),
+        moment=_raw(lambda i, q: _falling(n, i) * (p * q) ** i * _power(1 - p + p * q, n - i)),
+        make_floats=partial(
+            _ratios, pmf, _ZERO, (n + 1) * p, n, lambda k, n, odds: (n - k) / (k + 1) * odds, n, p / (1 - p)
+        ),
+    )
+
+
+BINOMIAL = Family(
+    "BinomialRV",
+    {"n": COUNT, "p": PROBABILITY},
+    _binomial,
+    lambda rng, size, n, p: rng.binomial(int(_drawable(n, "n")), p, size),
+    discrete=True,
+    examples=[(10, 0.3), (1, 0.5), (5000, 0.01)],
+)
+
+
+def BinomialRV(n: Any, p: Any) -> RV:
+    """Successes in n trials: mass C(n, x)·pˣ·(1 - p)ⁿ⁻ˣ at x = 0, …, n, for 0 < p < 1.
+
+    >>> from appl import *
+    >>> Variance(BinomialRV(10**6, 0.3))
+    210000
+    """
+    return BINOMIAL(n, p)
+
+
+def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
+    pmf = sp.binomial(x - 1, r - 1) * p**r * (1 - p) ** (x - r)
+    if r.is_Integer and r <= _HIGHEST_DEGREE:
+        failures = Terms.parse(sp.binomial(x + r - 1, r - 1) * p**r * (1 - p) ** x)
+        return LatticeLaw(Spread([Run(Closed(failures), _ZERO, sp.oo, origin=r)]))
+
+    def falling(i: int, q: sp.Expr) -> sp.Expr:
+        rest = 1 - (1 - p) * q
+        return _falling(r, i, -1) * ((1 - p) * q / rest) ** i * _power(p / rest, r)
+
+    return _on_integers(
+        r,
+        sp.oo,
+        pmf=pmf,
+        cdf=sp.betainc_regularized(r, x - r + 1, 0, p),
+        sf=sp.betainc_regularized(x - r + 1, r, 0, 1 - p),
+        moment=lambda j, q: provided(lambda: _raw(falling, r)(j, q), 1 - (1 - p) * q),
+        make_floats=partial(
+            _ratios, pmf, r, 1 + (r - 1) / p, sp.oo, lambda k, r, q: k * q / (k - r + 1), r, 1 - p
+        ),
+    )
+
+
+def _geometric_quantile(level: sp.Expr, p: sp.Expr) -> sp.Expr:
+    if level.is_number and p.is_number:
+        raise NoClosedForm  # SymPy cannot round a quotient of logarithms that is whole
+    return sp.ceiling(sp.log(1 - level) / sp.log(1 - p))
+
+
+GEOMETRIC = Family(
+    "GeometricRV",
+    {"p": PROBABILITY},
+    partial(_negative_binomial, _ONE),
+    lambda rng, size, p: np.floor(rng.standard_exponential(size) / -math.log1p(-p)) + 1,
+    quantile=_geometric_quantile,
+    discrete=True,
+    examples=[(0.25,), (0.9,)],
+)
+
+
+def GeometricRV(p: Any) -> RV:
+    """Trials up to and with the first success: mass p·(1 - p)ˣ⁻¹ at x = 1, 2, …, for 0 < p < 1.
+
+    >>> from appl import *
+    >>> Mean(MaximumIID(GeometricRV(1/2), 3))
+    22/7
+    """
+    return GEOMETRIC(p)
+
+
+NEGATIVE_BINOMIAL = Family(
+    "NegativeBinomialRV",
+    {"r": COUNT, "p": PROBABILITY},
+    _negative_binomial,
+    lambda rng, size, r, p: r + rng.poisson(_drawable(r / p, "r/p") * (1 - p) / r * rng.gamma(r, size=size)),
+    discrete=True,
+    examples=[(3, 0.25), (300, 0.8)],
+)
+
+
+def NegativeBinomialRV(r: Any, p: Any) -> RV:
+    """Trials up to and with the r-th success: mass C(x - 1, r - 1)·pʳ·(1 - p)ˣ⁻ʳ at x = r, r + 1, …."""
+    return NEGATIVE_BINOMIAL(r, p)
+
+
+def _poisson(lam: sp.Expr) -> Law:
+    pmf = sp.exp(-lam) * lam**x / sp.factorial(x)
+    return _on_integers(
+        _ZERO,
+        sp.oo,
+        pmf=pmf,
+        cdf=sp.uppergamma(x + 1, lam) / sp.factorial(x),
+        sf=sp.lowergamma(x + 1, lam) / sp.factorial(x),
+        moment=_raw(lambda i, q: (lam * q) ** i * sp.exp(lam * (q - 1))),
+        make_floats=partial(_ratios, pmf, _ZERO, lam, sp.oo, lambda k, lam: lam / (k + 1), lam),
+    )
+
+
+POISSON = Family(
+    "PoissonRV",
+    {"lam": POSITIVE},
+    _poisson,
+    lambda rng, size, lam: rng.poisson(_drawable(lam, "lam"), size),
+    discrete=True,
+    examples=[(2.5,), (40,)],
+)
+
+
+def PoissonRV(lam: Any) -> RV:
+    """Mass e^(-λ)·λˣ/x! at x = 0, 1, …. The mean is λ.
+
+    >>> from appl import *
+    >>> ExpectedValue(PoissonRV(2), lambda demand: max(demand - 3, 0))
+    -1 + 9*exp(-2)
+    """
+    return POISSON(lam)
+
+
+def _uniform(a: sp.Expr, b: sp.Expr, k: sp.Expr) -> Law:
+    steps = sp.cancel((b - a) / k)
+    if steps.is_Integer and steps < _MOST_LISTED_POINTS and a.is_Rational and k.is_Rational:
+        return Finite((i, 1) for i in range(steps + 1)).affine(k, a)
+    return LatticeLaw(Spread([Run(Closed(Terms.constant(scalar(1 / (steps + 1)))), _ZERO, steps, a, k)]))
+
+
+def _uniform_draw(rng: np.random.Generator, size: int, a: float, b: float, k: float) -> Array:
+    steps = round((b - a) / k)
+    return a + k * (rng.integers(0, steps + 1, size) if steps < 2**62 else np.floor(rng.random(size) * steps))
+
+
+UNIFORM_DISCRETE = Family(
+    "UniformDiscreteRV",
+    {"a": REAL, "b": REAL, "k": POSITIVE},
+    _uniform,
+    _uniform_draw,
+    lambda a, b, k: {"b must not be less than a": b - a + k},
+    quantile=lambda level, a, b, k: a + k * (sp.ceiling(level * sp.cancel((b - a) / k + 1)) - 1),
+    discrete=True,
+    examples=[(1, 6, 1), (-1, 2, 0.5), (1, 20_000, 1)],
+)
+
+
+def UniformDiscreteRV(a: Any, b: Any, k: Any = 1) -> RV:
+    """Equal masses at a, a + k, …, b.
+
+    >>> from appl import *
+    >>> Mean(MaximumIID(UniformDiscreteRV(1, 10**9), 2))
+    1333333334333333333/2000000000
+    """
+    low, high, step = (
+        domain.read(v, name)
+        for (name, domain), v in zip(UNIFORM_DISCRETE.parameters.items(), (a, b, k), strict=True)
+    )
+    X = UNIFORM_DISCRETE(low, high, step)
+    steps = sp.cancel((high - low) / step)
+    if steps.is_integer is False or (steps.is_number and not steps.is_Integer):
+        raise ApplValueError(
+            f"b - a must be a whole multiple of the step k, got a = {shown(low)}, b = {shown(high)} and k = {shown(step)}"
+        )
+    return X
+
+
+def _hypergeometric(M: sp.Expr, r: sp.Expr, n: sp.Expr) -> Law:
+    first, last = sp.Max(0, n - M + r), sp.Min(r, n)
+    if all(v.is_Integer for v in (M, r, n)):
+        small, large = sorted((int(r), int(n)))
+        if (last - first + 1) * min(small, M - small) * int(M).bit_length() <= _MOST_LISTED_BITS / 10:
+            points = range(first, last + 1)
+            return Finite((k, math.comb(large, k) * math.comb(M - large, small - k)) for k in points)
+    pmf = sp.binomial(r, x) * sp.binomial(M - r, n - x) / sp.binomial(M, n, evaluate=False)
+
+    def falling(i: int, q: sp.Expr) -> sp.Expr:
+        if q != 1:
+            raise NoClosedForm
+        ways = _falling(r, i) * _falling(n, i)
+        return _ZERO if ways == 0 else ways / _falling(M, i)
+
+    def ratio(k: Any, M: Any, r: Any, n: Any) -> Any:
+        return (r - k) * (n - k) / ((k + 1) * (M - r - n + k + 1))
+
+    mode = (n + 1) * (r + 1) / (M + 2)
+    floats = partial(_ratios, pmf, first, mode, last, ratio, M, r, n)
+    return _on_integers(first, last, pmf=pmf, moment=_raw(falling), make_floats=floats)
+
+
+def _hypergeometric_draw(rng: np.random.Generator, size: int, M: float, r: float, n: float) -> Array:
+    if max(r, M - r) < 10**9:
+        return rng.hypergeometric(int(r), int(M - r), int(n), size).astype(np.float64)
+    return (
+        HYPERGEOMETRIC.member(int(M), int(r), int(n)).floats().isf(1 - rng.random(size))
+    )  # past NumPy's limit
+
+
+_NOT_NEGATIVE = Domain("a whole number from 0 up", lambda value: [value + 1], whole=True)
+
+HYPERGEOMETRIC: Family = Family(
+    "HypergeometricRV",
+    {"M": COUNT, "r": _NOT_NEGATIVE, "n": COUNT},
+    _hypergeometric,
+    _hypergeometric_draw,
+    lambda M, r, n: {"r must be at most M": M - r + 1, "n must be at most M": M - n + 1},
+    discrete=True,
+    examples=[(20, 7, 5), (10, 8, 6)],
+)
+
+
+def HypergeometricRV(M: Any, r: Any, n: Any) -> RV:
+    """Marked items among n drawn without replacement from M, of which r are marked.
+
+    The mass is C(r, x)·C(M - r, n - x)/C(M, n) at x = max(0, n - M + r), …, min(r, n).
+    """
+    return HYPERGEOMETRIC(M, r, n)
+
+
+def _zipf(alpha: sp.Expr) -> Law:
+    total = _zeta(alpha + 1)
+
+    def moment(j: int, q: sp.Expr) -> sp.Expr:
+        if q == 1:
+            return provided(lambda: _zeta(alpha + 1 - j) / total, alpha - j)
+        if q.is_negative and q <= -1:
+            raise NoClosedForm
+        return provided(lambda: sp.polylog(alpha + 1 - j, q, evaluate=False) / total, 1 - q)
+
+    sf = sp.zeta(alpha + 1, x + 1) / total
+    pmf = x ** -(alpha + 1) / total
+    return _on_integers(
+        _ONE, sp.oo, pmf=pmf, cdf=1 - sf, sf=sf, moment=moment, make_floats=partial(ZetaFloats, alpha)
+    )
+
+
+def _zeta(s: sp.Expr) -> sp.Expr:
+    """ζ(s), in terms of π only where that is short."""
+    return sp.zeta(s, evaluate=not (s.is_Integer and s > 20))
+
+
+def _zipf_draw(rng: np.random.Generator, size: int, alpha: float) -> Array:
+    """Rejection from the whole part of a Pareto variate, in floats: NumPy's own stops at 2⁶³."""
+    result = np.empty(0)
+    while len(result) < size:
+        with np.errstate(over="ignore"):
+            k = np.floor(np.exp(rng.standard_exponential(size) / alpha))
+        # k·(1 - (1 + 1/k)^-α) is the Pareto's mass over k^-(α + 1), and is least at k = 1.
+        capped = np.minimum(k, 1e300)
+        excess = capped * np.expm1(-alpha * np.log1p(1 / capped)) / math.expm1(-alpha * math.log(2))
+        result = np.append(result, k[rng.random(size) * excess <= 1])
+    return result[:size]
+
+
+ZIPF = Family("ZipfRV", {"alpha": POSITIVE}, _zipf, _zipf_draw, discrete=True, examples=[(5,), (1.5,)])
+
+
+def ZipfRV(alpha: Any) -> RV:
+    """Mass x^-(α + 1)/ζ(α + 1) at x = 1, 2, …. Moments of an order below α are finite."""
+    return ZIPF(alpha)
+
+
+_DAYS = 365
+
+
+def _birthday_draw(rng: np.random.Generator, size: int) -> Array:
+    seen, going = np.ones(size), np.arange(size)
+    while len(going):
+        going = going[rng.integers(_DAYS, size=len(going)) >= seen[going]]
+        seen[going] += 1
+    return seen
+
+
+BIRTHDAY = Family(
+    "BirthdayRV",
+    {},
+    lambda: Finite((k, k * math.perm(_DAYS - 1, k - 1) * _DAYS ** (_DAYS - k)) for k in range(1, _DAYS + 1)),
+    _birthday_draw,
+    discrete=True,
+)
+
+
+def BirthdayRV() -> RV:
+    """People seen before the first who repeats a birthday: mass x·364!/(365ˣ·(365 - x)!) at x = 1, …, 365."""
+    return BIRTHDAY()
+
+
+def _bingo(j: sp.Expr, k: sp.Expr) -> Law:
+    m = j**2 - 1
+    if m.is_Integer and k.is_Integer and k * m * int(k).bit_length() <= _MOST_LISTED_BITS / 10:
+        return Finite((i, math.comb(i - 1, m - 1)) for i in range(m, k + 1))
+    ways = sp.binomial(k, m, evaluate=False)
+
+    def moment(power: int, q: sp.Expr) -> sp.Expr:
+        """From E X(X + 1)…(X + i - 1) = m·(k + 1)…(k + i)/(m + i)."""
+        if q != 1:
+            raise NoClosedForm
+        rising = [m * _falling(k + 1, i, -1) / (m + i) for i in range(power + 1)]
+        return sp.Add(*[(-1) ** (power - i) * stirling(power, i) * rising[i] for i in range(power + 1)])
+
+    pmf, cdf = sp.binomial(x - 1, m - 1) / ways, sp.binomial(x, m) / ways
+    floats = partial(_ratios, pmf, m, k, k, lambda i, m: i / (i - m + 1), m)
+    return _on_integers(m, k, pmf=pmf, cdf=cdf, sf=1 - cdf, moment=moment, make_floats=floats)
+
+
+def _bingo_draw(rng: np.random.Generator, size: int, j: float, k: float) -> Array:
+    """Put the balls in a random order; each one off the card comes before the card's last with one chance."""
+    m = j * j - 1
+    return m + rng.binomial(int(_drawable(k - m, "k")), rng.random(size) ** (1 / m))
+
+
+BINGO_COVER = Family(
+    "BingoCoverRV",
+    {"j": Domain("a whole number from 2 up", lambda value: [value - 1], whole=True), "k": COUNT},
+    _bingo,
+    _bingo_draw,
+    lambda j, k: {"k must be at least j² - 1": k - j**2 + 2},
+    discrete=True,
+    examples=[(5, 75), (3, 12)],
+)
+
+
+def BingoCoverRV(j: Any = 5, k: Any = 75) -> RV:
+    """Calls that cover a j by j card with a free centre, from k balls.
+
+    With m = j² - 1, the mass is C(x - 1, m - 1)/C(k, m) at x = m, …, k.
+    """
+    return BINGO_COVER(j, k)
