@@ -17,7 +17,7 @@ from appl._base.errors import NoClosedForm
 T = TypeVar("T")
 
 #: Steps, of about a microsecond each, that one exact operation may take.
-STEPS = 8_000_000
+STEPS = 6_000_000
 #: Python calls that one appeal to SymPy's general algorithms may make.
 SYMPY_CALLS = 500_000
 

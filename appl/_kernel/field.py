@@ -34,6 +34,7 @@ class Generator(NamedTuple):
     def is_radical(self) -> bool:
         return bool(self.base.is_Integer and self.unit is sp.S.One)
 
+    @lru_cache(maxsize=4096)  # noqa: B019 - a generator is a small tuple
     def power(self, k: int) -> sp.Expr:
         return self.base ** (self.unit * sp.Rational(k, self.root))
 
@@ -186,7 +187,7 @@ def generator_power(base: sp.Expr, unit: sp.Expr = sp.S.One, exponent: fmpq | in
 def coefficients(ring: Ring, num: fmpq_mpoly, den: fmpq_mpoly, index: int) -> list[Any]:
     """The coefficients of num/den as a polynomial in one generator, which `den` is free of."""
     degree = int(num.degrees()[index])
-    spend(3 * len(num) + degree)
+    spend(12 * len(num) + degree)
     groups: list[dict[tuple[int, ...], fmpq]] = [{} for _ in range(degree + 1)]
     for powers, c in num.terms():
         groups[powers[index]][(*powers[:index], 0, *powers[index + 1 :])] = c
@@ -195,7 +196,12 @@ def coefficients(ring: Ring, num: fmpq_mpoly, den: fmpq_mpoly, index: int) -> li
 
 def quotient(ring: Ring, num: fmpq_mpoly, den: fmpq_mpoly) -> Any:
     """num/den in lowest terms, with a monic denominator."""
-    spend(8 + (len(num) + len(den)) / (8 if len(den) == 1 else 0.5))
+    spend(
+        12
+        + len(ring.generators)
+        + 15 * len(ring.radicals)
+        + (len(num) + len(den)) / (8 if len(den) == 1 else 0.5)
+    )
     for i in ring.radicals:
         num, den = _reduce_radical(ring, i, num, den)
     if den.is_zero():

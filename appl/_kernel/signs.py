@@ -6,6 +6,7 @@ Facts are kept beside the user's symbols instead of in them, so results need no 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,8 +18,10 @@ from flint import fmpq
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import constant_sign
+from appl._kernel.balls import ball, constant_sign, precision
 from appl._kernel.display import expression
+from appl._kernel.effort import spend
+from appl._kernel.field import Symbolic
 from appl._kernel.scalars import Scalar, exp, scalar, size, tidy
 
 _LARGEST_ORIENTED = 400
@@ -92,7 +95,26 @@ def order(a: sp.Expr, b: sp.Expr) -> int:
 def sign(value: Scalar) -> int:
     if isinstance(value, fmpq):
         return (value > 0) - (value < 0)
-    return sign_of(expression(value))
+    return _quick_sign(value) or sign_of(expression(value))
+
+
+def _quick_sign(value: Symbolic) -> int | None:
+    """The sign of a short constant that does not cancel, without building its expression."""
+    generators = value.ring.generators
+    if len(value.num) + len(value.den) > 12 or not all(g.power(1).is_number for g in generators):
+        return None
+    spend(15 * (len(value.num) + len(value.den)))
+    with precision(128):
+        balls = [ball(g.power(1)) for g in generators]
+        above, below = (
+            sum(
+                c * math.prod(b ** int(k) for b, k in zip(balls, powers, strict=True) if k)
+                for powers, c in part.terms()
+            )
+            for part in (value.num, value.den)
+        )
+        ratio = above / below
+    return int(ratio > 0) - int(ratio < 0) or None
 
 
 def compare(a: Scalar, b: Scalar) -> int:
@@ -140,9 +162,26 @@ def oriented(expr: sp.Expr) -> sp.Expr:
         for base, k in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
             short = base.is_Add and k.is_Integer and size(base) < 12 and not base.has(x)
             factors += [(-1) ** k, (-base) ** k] if short and known_sign(base) == -1 else [base**k]
-        return sp.Mul(*factors)
+        result = sp.Mul(*factors)
+        moving = [f for f in sp.Mul.make_args(result) if f.is_Add and f.has(x)]
+        if result.is_Mul and result.as_coeff_Mul()[0].is_negative and len(moving) == 1:
+            return sp.Mul(-1, -moving[0], *[f for f in result.args if f != moving[0]])
+        return result
 
     return expr.replace(lambda e: e.is_Mul or e.is_Pow, turned)
+
+
+def square_root(expr: sp.Expr) -> sp.Expr:
+    """The root of a product, with the factors whose sign is known taken out."""
+    outside, inside = [], []
+    for base, k in (factor.as_base_exp() for factor in sp.Mul.make_args(expr)):
+        side = known_sign(base) if base.free_symbols or base is sp.E else None
+        if side == 1 or (side == -1 and k.is_Integer):
+            outside.append((side * base) ** (k / 2))
+            inside.append(side**k)
+        else:
+            inside.append(base**k)
+    return sp.Mul(*outside, with_facts(sp.sqrt(sp.Mul(*inside))))
 
 
 def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, sp.Expr]:

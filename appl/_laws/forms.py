@@ -35,8 +35,16 @@ def cumulative_hazard(survivor: sp.Expr) -> sp.Expr:
         return sp.oo
     if survivor.is_Rational:
         return sp.log(1 / survivor)
-    powers = [f for f in sp.Mul.make_args(survivor) if f is sp.E or isinstance(f, sp.exp)]
-    return -sp.Add(*[f.as_base_exp()[1] for f in powers]) - sp.log(survivor / sp.Mul(*powers))
+    logs, rest = [], []
+    for factor in sp.Mul.make_args(survivor):
+        base, k = factor.as_base_exp()
+        if base is sp.E or (
+            k != 1 and not k.is_even and factor.free_symbols and not (k.is_Integer and survivor.is_Mul)
+        ):
+            logs.append(k * sp.log(base))
+        else:
+            rest.append(factor)
+    return -sp.Add(*logs) - sp.log(sp.Mul(*rest))
 
 
 def _quantile(law: Law, p: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ from appl._kernel import scalars
 from appl._kernel.display import expression
 from appl._kernel.field import Symbolic
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
+from appl._kernel.signs import assuming, known_facts
 from appl._rv.approximation import Approximation, condensed
 
 _NOT_FINITE = (sp.oo, -sp.oo, sp.nan)
@@ -68,13 +69,38 @@ def by_cases(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
                 for inner, c in cases
                 for v, d in (inner.args if inner.is_Piecewise else [(inner, True)])
             ]
-            return sp.Piecewise(*flat)
+            return _pruned(flat)
     return function(*arguments)
+
+
+def _bounds(condition: sp.Basic) -> dict[sp.Expr, sp.Expr]:
+    """The largest c for each e in a conjunction of conditions e > c; empty for any other."""
+    parts = sp.And.make_args(condition)
+    if not all(isinstance(part, sp.StrictGreaterThan) and part.rhs.is_Number for part in parts):
+        return {}
+    return {part.lhs: part.rhs for part in sorted(parts, key=lambda part: part.rhs)}
+
+
+def _pruned(cases: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
+    """A Piecewise without the cases that an earlier one covers."""
+    kept: list[tuple[sp.Expr, sp.Basic]] = []
+    for value, condition in cases:
+        bounds = _bounds(condition)
+        earlier = (_bounds(c) for _, c in kept)
+        if not any(old and all(bounds.get(e, -sp.oo) >= c for e, c in old.items()) for old in earlier):
+            kept.append((value, sp.And(*[e > c for e, c in bounds.items()]) if bounds else condition))
+    return sp.Piecewise(*kept)
 
 
 def unless(excess: sp.Expr, value: Callable[[], sp.Expr]) -> sp.Expr:
     """The value where the excess is 0, and the excess elsewhere."""
-    return by_cases(lambda case: value() if case == 0 else case, excess)
+    if not excess.is_Piecewise:
+        return value() if excess == 0 else excess
+    cases = []
+    for case, condition in excess.args:
+        with assuming(known_facts() | {e - c for e, c in _bounds(condition).items()}):
+            cases.append((unless(case, value), condition))
+    return sp.Piecewise(*cases)
 
 
 def total_excess(excesses: Sequence[sp.Expr]) -> sp.Expr:

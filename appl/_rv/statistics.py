@@ -13,7 +13,7 @@ from appl._base.symbols import t, x
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import tidy
-from appl._kernel.signs import assuming, near_zero, oriented, with_facts
+from appl._kernel.signs import assuming, near_zero, oriented, square_root
 from appl._laws.law import Form
 from appl._rv.approximation import Approximation, approximate, settle
 from appl._rv.forms import checked_digits
@@ -47,12 +47,14 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
     def excess(first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return sp.nan if first != 0 else second if second == 0 else second * sp.sign(Mean(X))
 
-    return _statistic(X, 2, lambda mean, m2: _ratio(_root(m2), mean), excess, digits)
+    return _statistic(X, 2, lambda mean, m2: _ratio(square_root(m2), mean), excess, digits)
 
 
 def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
-    return _statistic(X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), _root(m2)), _standardised_excess, digits)
+    return _statistic(
+        X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), square_root(m2)), _standardised_excess, digits
+    )
 
 
 def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
@@ -139,14 +141,13 @@ def _standardised_excess(first: sp.Expr, second: sp.Expr, *higher: sp.Expr) -> s
     return higher[-1] if second == 0 else sp.nan
 
 
-def _root(variance: sp.Expr) -> sp.Expr:
-    return with_facts(sp.sqrt(oriented(variance)))
-
-
 def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
     if below == 0 or above is sp.nan:
         return sp.nan
-    return above / below if (above / below).has(Approximation) else tidy(above / below)
+    ratio = oriented(above) / below
+    # Among roots of symbols, factoring would split b - a into (√b - √a)(√b + √a).
+    rooted = any(p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer for p in ratio.atoms(sp.Pow))
+    return ratio if rooted or ratio.has(Approximation) else tidy(ratio)
 
 
 def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:

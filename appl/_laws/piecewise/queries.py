@@ -18,7 +18,7 @@ from appl._kernel.formula import as_end, as_expressions, classify
 from appl._kernel.general import interior_point
 from appl._kernel.inverse import inverse, inverse_function
 from appl._kernel.piecewise import Piece, Piecewise
-from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._kernel.signs import compare, with_facts
 from appl._kernel.zeros import named_root
 from appl._laws.forms import cumulative_hazard
@@ -106,7 +106,8 @@ def piece_formula(a: Measure, form: Form, piece: Piece) -> sp.Expr:
         return piece.function.expression()
     tail = function_after(a.cdf if form is Form.CDF else a.sf, piece.low)
     if form is Form.HF:
-        return tidy(piece.function.expression() / tail)
+        hazard = piece.function.expression() / tail
+        return min(tidy(hazard), hazard, key=size)
     return cumulative_hazard(tail) if form is Form.CHF else tail
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 
+from appl._base.errors import NoClosedForm
 from appl._kernel import scalars
 from appl._kernel.convolution import convolve, mellin_convolve
 from appl._kernel.effort import spend
@@ -17,6 +18,8 @@ from appl._kernel.signs import sign, vanishes
 from appl._laws.law import repeat
 from appl._laws.piecewise import maps
 from appl._laws.piecewise.measure import Measure
+
+_MOST_SHIFTED_FORMULAS = 100
 
 
 def laplace(a: Measure) -> Transform:
@@ -51,6 +54,8 @@ def add(a: Measure, b: Measure) -> Measure:
 
 
 def _shifted(f: Piecewise, atoms: Atoms) -> Piecewise:
+    if not f.closed and len(atoms) > _MOST_SHIFTED_FORMULAS:
+        raise NoClosedForm("the sum has too many terms")
     return piecewise_sum([f.moved(ONE, point).scaled(mass) for point, mass in atoms if f.nonzero()])
 
 
