@@ -63,11 +63,11 @@ def _classes(spread: Spread, step: sp.Expr) -> Classes:
     return {offset: Series.of(own) for offset, own in pieces.items()}
 
 
-def _spread(classes: Mapping[sp.Expr, Series], step: sp.Expr, listed: int = 1) -> Spread:
+def as_spread(classes: Mapping[sp.Expr, Series], step: sp.Expr, listed: int = 1) -> Spread:
     runs = (
         Run(Closed(f), first, last, sp.expand(offset * step), step)
         for offset, series in classes.items()
-        for first, last, f in series.pieces()
+        for first, last, f in series.joined().pieces()
     )
     return Spread(map(_trimmed, runs)).listed(listed)
 
@@ -85,7 +85,7 @@ def _trimmed(run: Run) -> Run:
 def merged(spread: Spread) -> Spread:
     """The same measure with runs that do not overlap."""
     step = step_of(spread)
-    return _spread(_classes(spread, step), step)
+    return as_spread(_classes(spread, step), step)
 
 
 def split(run: Run, length: sp.Expr) -> list[Run]:
@@ -95,7 +95,7 @@ def split(run: Run, length: sp.Expr) -> list[Run]:
         return [run]
     if not run.closed:
         raise NoClosedForm
-    parts = _spread(_classes(Spread([replace(run, origin=sp.S.Zero)]), step), step, listed=0)
+    parts = as_spread(_classes(Spread([replace(run, origin=sp.S.Zero)]), step), step, listed=0)
     return parts.affine(sp.S.One, run.origin).runs
 
 
@@ -107,7 +107,7 @@ def remainders(spread: Spread) -> list[Atom]:
 
 
 def unrounded(spread: Spread, g: sp.Expr) -> list[tuple[sp.Expr, Spread]]:
-    """Parts of a measure, each with a formula for g that is free of floor, ceiling and Mod of a straight line."""
+    """Parts of a measure, each with a formula for g that has no floor, ceiling or Mod of a line."""
     g = g.replace(sp.Mod, lambda a, m: a - m * sp.floor(a / m)).replace(sp.frac, lambda a: a - sp.floor(a))
     lines = (f for f in sp.postorder_traversal(g) if isinstance(f, (sp.floor, sp.ceiling)) and f.has(x))
     rounding = next((f for f in lines if f.args[0].is_polynomial(x) and f.args[0].diff(x).is_number), None)
@@ -129,7 +129,7 @@ def convolved(a: Spread, b: Spread) -> Spread:
         for v, g in theirs.items():
             offset, carry = residue(u + v)
             pieces[offset] += _shifted(f.convolved(g), carry)
-    return _spread({offset: Series.of(own) for offset, own in pieces.items()}, step)
+    return as_spread({offset: Series.of(own) for offset, own in pieces.items()}, step)
 
 
 def _shifted(pieces: Iterable[Piece], distance: int) -> list[Piece]:
@@ -149,7 +149,7 @@ def of_survivors(rule: Callable[..., Terms], *spreads: Spread) -> Spread:
         return rule(*(s + f for s, f in zip(above, masses, strict=True))) - rule(*above)
 
     nothing = Series.of([])
-    return _spread(
+    return as_spread(
         {
             u: pointwise(drop, *(law.get(u, nothing) for law in laws), *(_above(own, u) for own in tails))
             for u in dict.fromkeys(offset for law in laws for offset in law)
@@ -200,5 +200,5 @@ def range_stat(spread: Spread, n: int, add: Callable[[Spread, Spread], Spread]) 
     )
     signed = Spread.union(parts)
     step = step_of(spread)
-    positive = _spread(_classes(signed, step), step)
+    positive = as_spread(_classes(signed, step), step)
     return Spread(positive.runs, [(sp.S.Zero, ONE - positive.total()), *positive.atoms])

@@ -11,7 +11,6 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel.balls import ball, compile_ball, refine
 from appl._kernel.display import expression
@@ -20,8 +19,6 @@ from appl._laws.law import Array
 
 _EPSILON = np.finfo(np.longdouble).eps
 _TOLERANCE = 1e-13
-_LOG_TINY = -790.0
-_LONGEST_TABLE = 2**23
 
 
 class IndexFloats(Protocol):
@@ -101,7 +98,7 @@ class _Sum:
 
 
 class TermsFloats:
-    """Closed masses between two indices. Indices are counted from an end, where the terms are of moderate size."""
+    """Closed masses between two indices. They are counted from an end, where the terms are small."""
 
     def __init__(self, terms: Terms, first: sp.Expr, last: sp.Expr) -> None:
         self.anchor = int(last if first.is_infinite else first)
@@ -124,51 +121,6 @@ class TermsFloats:
 
     def above(self, k: Array) -> Array:
         return self._above(k - self.anchor)
-
-
-class RatioFloats:
-    """A law with one mode, tabulated from the ratio f(k + 1)/f(k) as far as its masses are floats."""
-
-    def __init__(
-        self, pmf: sp.Expr, ratio: Callable[[Any], Any], first: float, mode: float, last: float
-    ) -> None:
-        self.pmf = pmf
-        down = _products(lambda i: 1 / ratio(mode - 1 - i), mode - first)
-        up = _products(lambda i: ratio(mode + i), last - mode)
-        masses = np.concatenate([[0], down[::-1], [1], up, [0]])
-        self.start = mode - len(down) - 1
-        lower, upper = np.cumsum(masses), np.append(np.cumsum(masses[:0:-1])[::-1], 0)
-        with np.errstate(under="ignore"):
-            self._mass, self._below, self._above = (
-                (a / lower[-1]).astype(np.float64) for a in (masses, lower, upper)
-            )
-
-    def _place(self, k: Array) -> Any:
-        return np.clip(k - self.start, 0, len(self._mass) - 1).astype(np.intp)
-
-    def mass(self, k: Array) -> Array:
-        return self._mass[self._place(k)]
-
-    def log(self, k: Array) -> Array:
-        return logarithm(self.mass(k), k, lambda: self.pmf)
-
-    def below(self, k: Array) -> Array:
-        return self._below[self._place(k)]
-
-    def above(self, k: Array) -> Array:
-        return self._above[self._place(k)]
-
-
-def _products(ratio: Callable[[Any], Any], most: float) -> Any:
-    """ratio(0), ratio(0)·ratio(1), … until they are too small to matter."""
-    length = 256
-    while length <= _LONGEST_TABLE:
-        with np.errstate(under="ignore", divide="ignore"):
-            products = np.cumprod(ratio(np.arange(min(length, most), dtype=np.longdouble)))
-            if length >= most or np.log(products[-1]) < _LOG_TINY:
-                return products
-        length *= 2
-    raise NoClosedForm
 
 
 class ZetaFloats:

@@ -69,7 +69,7 @@ class Bent(NamedTuple):
 
 
 def smooth_parts(spread: Spread, g: sp.Expr) -> tuple[list[tuple[sp.Expr, Spread]], list[Atom]]:
-    """Runs on which g is smooth, each with its plain formula, and the images of the points left between them."""
+    """Runs on which g is smooth, each with its formula, and the images of the points between them."""
     parts: list[tuple[sp.Expr, Spread]] = []
     images: list[Atom] = []
     try:

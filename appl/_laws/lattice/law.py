@@ -11,6 +11,7 @@ from flint import fmpq
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
+from appl._kernel.balls import ball, compile_ball, refine
 from appl._kernel.branches import monotone_branches, value_at
 from appl._kernel.display import expression
 from appl._kernel.piecewise import Piecewise
@@ -153,7 +154,20 @@ class LatticeLaw(_Countable):
         first, last = (end if end.is_infinite else sp.expand((end - origin) / step) for end in self.support())
         if first.free_symbols or last.free_symbols:
             raise NoClosedForm
-        return origin + step * least_index(lambda k: order(self.cdf(origin + step * k), p) >= 0, first, last)
+        return origin + step * least_index(lambda k: self._reaches(origin + step * k, p), first, last)
+
+    def _reaches(self, value: sp.Expr, p: sp.Expr) -> bool:
+        """Whether F(value) ≥ p; in ball arithmetic where the powers are too long to write out."""
+        try:
+            return order(self.cdf(value), p) >= 0
+        except NoClosedForm:
+            if not self.spread.closed or p.free_symbols:
+                raise
+        formula = listing.cdf_near(self.spread, value)
+        if formula.free_symbols - {x}:
+            raise NoClosedForm
+        function = compile_ball(formula)
+        return not refine(lambda: function(ball(value)) - ball(p), 4, zero=True) < 0
 
     def expect(self, g: sp.Expr) -> sp.Expr:
         return expectation(self.spread, g)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import sympy as sp
@@ -38,13 +38,36 @@ def rows(law: Law, spread: Spread, form: Form) -> Iterator[Row]:
             continue
         point = high if low.is_infinite else low
         spend(500 * len(spread.runs))
-        across = [
-            run
-            for run in spread.runs
-            if order(run.support()[0], point) <= 0 <= order(run.support()[1], point)
-        ]
+        across = _across(spread, point)
         if own := [run for run in across if run.position(point).is_integer]:
             yield Row(low, high, _Stretch(spread, point, across, own, high is sp.oo).formula(form), step)
+
+
+def _across(spread: Spread, point: sp.Expr) -> list[Run]:
+    """The runs that reach a point from both sides."""
+    return [
+        run for run in spread.runs if order(run.support()[0], point) <= 0 <= order(run.support()[1], point)
+    ]
+
+
+def cdf_near(spread: Spread, point: sp.Expr) -> sp.Expr:
+    """A formula in x that is the CDF at this point."""
+    return _Stretch(spread, point, _across(spread, point), []).formula(Form.CDF)
+
+
+def one_formula(rows: Sequence[Row], form: Form) -> Row:
+    """Ascending rows on one lattice as a single row, whose formula is a Piecewise."""
+    step = next(row.step for row in rows if row.step is not None)
+    cases = []
+    for row, following in pairwise(rows):
+        gap = (following.low - row.high) / step
+        if not (gap.is_Integer and gap > 0):
+            raise NoClosedForm
+        level = 0 if form in (Form.PDF, Form.HF) else row.formula.xreplace({x: row.high})
+        cases += [(row.formula, x <= row.high)] + [(level, x < following.low)] * int(bool(gap > 1))
+    if rows[0].low.is_infinite and rows[-1].high.is_infinite and not (rows[0].high / step).is_Integer:
+        raise NoClosedForm
+    return Row(rows[0].low, rows[-1].high, sp.Piecewise(*cases, (rows[-1].formula, True)), step)
 
 
 def _stretches(spread: Spread, step: sp.Expr, form: Form) -> Iterator[tuple[sp.Expr, sp.Expr]]:

@@ -18,7 +18,9 @@ from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
 from appl._kernel.signs import sign
+from appl._laws.lattice.evaluation import numeric_law, numeric_total
 from appl._laws.lattice.floats import IndexFloats, TermsFloats
+from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS, Terms, is_closed, plain
 
 if TYPE_CHECKING:
@@ -109,24 +111,11 @@ class Closed(Masses):
     def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
         share = 1 / self.sum(first, last)
         pmf = self.formula(x, first, share)
-        if count(first, last) < sp.oo:
-            return _numeric(sp.Piecewise((pmf, x <= last), (0, True)), first, last, None, None)
-        return _numeric(
-            pmf, first, last, self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
-        )
+        tails = self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
+        return numeric_law(pmf, first, last, *tails)
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
         return TermsFloats(self.terms.scaled(weight), first, last)
-
-
-def _numeric(
-    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None, sf: sp.Expr | None
-) -> NumericLaw:
-    from appl._laws import numeric
-
-    if first.is_infinite:
-        return numeric.from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf)
-    return numeric.from_lattice(pmf, first, sp.S.One, cdf, sf)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -216,7 +205,12 @@ class Formula(Summed):
     pmf: sp.Expr
     cdf: sp.Expr | None = None
     sf: sp.Expr | None = None
-    make_floats: Callable[[], IndexFloats | None] | None = None
+    #: Whether `sf` is elementary, and so the shortest way to an exact sum.
+    by_tails: bool = False
+    #: Whether ball arithmetic evaluates `cdf` and `sf` sooner than it adds up the masses.
+    quick_tails: bool = False
+    ratios: Ratios | None = None
+    make_floats: Callable[[], IndexFloats] | None = None
 
     def _at(self, k: sp.Expr) -> Scalar:
         _meter(self.pmf, k)
@@ -229,7 +223,16 @@ class Formula(Summed):
             and count(first, last) is sp.oo
         ):
             return scalar(self.sum_formula(first, last, ONE))
-        return super().sum(first, last)
+        if not self.by_tails:
+            return super().sum(first, last)
+        return (ONE if first == self.first else self._above(first - 1)) - (
+            ZERO if last == self.last else self._above(last)
+        )
+
+    def _above(self, k: sp.Expr) -> Scalar:
+        assert self.sf is not None
+        _meter(self.sf, k)
+        return plain(value_at(self.sf, k))
 
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
         return expression(weight) * self.pmf.xreplace({x: k})
@@ -247,17 +250,19 @@ class Formula(Summed):
         return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
 
     def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
-        tails = (self.cdf, self.sf) if count(self.first, self.last) is sp.oo else (None, None)
-        pmf = (
-            self.pmf
-            if count(self.first, self.last) is sp.oo
-            else sp.Piecewise((self.pmf, x <= self.last), (0, True))
-        )
-        return self._given(_numeric(pmf, self.first, self.last, *tails), first, last)
+        from appl._laws.lattice.summation import SummedLaw
+
+        tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
+        law = numeric_law(self.pmf, self.first, self.last, *tails)
+        return self._given(SummedLaw(law, self.ratios) if self.ratios else law, first, last)
+
+    def numeric_total(self, digits: int) -> sp.Expr:
+        return numeric_total(self.pmf, self.first, self.last, digits)
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
         whole = weight == 1 and not self._others(first, last)
-        return self.make_floats() if whole and self.make_floats else None
+        make = self.ratios.floats if self.ratios else self.make_floats
+        return make() if whole and make else None
 
 
 def _meter(formula: sp.Expr, k: sp.Expr) -> None:

@@ -31,8 +31,10 @@ _ZERO, _ONE = sp.S.Zero, sp.S.One
 def as_numeric(spread: Spread) -> NumericLaw:
     from appl._laws import numeric
 
+    laws = [run.masses.numeric(run.first, run.last) for run in spread.runs]
     laws = [
-        numeric.affine(run.masses.numeric(run.first, run.last), run.step, run.origin) for run in spread.runs
+        law if (run.step, run.origin) == (1, 0) else numeric.affine(law, run.step, run.origin)
+        for law, run in zip(laws, spread.runs, strict=True)
     ]
     if len(laws) == 1 and not spread.atoms:
         return laws[0]

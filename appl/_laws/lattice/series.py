@@ -47,6 +47,19 @@ class Series:
     def pieces(self) -> list[Piece]:
         return [piece for piece in self._stretches() if piece[2]]
 
+    def joined(self) -> Series:
+        """The same sequence, with a single point given to a neighbour whose formula fits it."""
+        breaks, functions = list(self.breaks), list(self.functions)
+        for i in reversed(range(1, len(breaks))):
+            k = breaks[i - 1]
+            if i < len(breaks) and breaks[i] == k + 1:
+                value = functions[i].at(k)
+                for neighbour, end in ((i + 1, i), (i - 1, i - 1)):
+                    if functions[neighbour].at(k) == value:
+                        del breaks[end], functions[i]
+                        break
+        return Series(breaks, functions)
+
     def sums_after(self) -> Series:
         """k ↦ Σ f(j) over j > k."""
         functions, beyond = [], Terms()

@@ -27,7 +27,7 @@ from appl._kernel.exppoly import (
     substitute,
     weight,
 )
-from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
+from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size
 from appl._kernel.signs import sign, vanishes
 
 #: An exact value of more bits than this is of no use to read, and is left to the numeric evaluator.
@@ -159,10 +159,15 @@ class Terms:
         return sp.nan if sign(q) < 0 else sp.oo * sign(poly.coeffs()[-1]) * side ** poly.degree()
 
     def expression(self, k: sp.Expr = x, anchor: int = 0) -> sp.Expr:
-        """The formula at the index k, with its powers counted from the anchor."""
-        return sp.Add(
-            *[_written(p * power(q, anchor), k) * expression(q) ** (k - anchor) for q, p in self.terms]
+        """The formula at the index k. Each power counts from 0 or from near the anchor, as is shorter."""
+        anchors = dict.fromkeys([0, anchor, anchor - 1]) if abs(anchor) < 64 else [anchor]
+        shift = k.xreplace({x: sp.S.Zero})
+        anchors = [int(shift), *anchors] if shift.is_Integer and abs(shift - anchor) < 8 else anchors
+        choices = (
+            [_written(p * power(q, a), k) * expression(q) ** (k - a) for a in (anchors if q != 1 else [0])]
+            for q, p in self.terms
         )
+        return sp.Add(*[min(ways, key=size) for ways in choices])
 
     def convolved(self, other: Terms) -> Terms:
         """k ↦ Σ f(j)·g(k - j) over 0 ≤ j ≤ k, by partial fractions of the generating functions."""

@@ -17,11 +17,13 @@ from appl._base.symbols import x
 from appl._kernel.scalars import scalar
 from appl._laws.finite import Finite, discrete_law
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
-from appl._laws.lattice.floats import RatioFloats, ZetaFloats, extended
+from appl._laws.lattice.floats import ZetaFloats
+from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS
 from appl._laws.law import Array, Law
+from appl._laws.urn import rank_law
 from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
-from appl._rv.variable import RV
+from appl._rv.variable import RV, wrap
 
 __all__ = [
     "BenfordRV",
@@ -67,15 +69,6 @@ def _raw(
 
 def _falling(n: sp.Expr, i: int, by: int = 1) -> sp.Expr:
     return sp.Mul(*[n - by * m for m in range(i)])
-
-
-def _ratios(
-    pmf: sp.Expr, first: sp.Expr, mode: sp.Expr, last: sp.Expr, ratio: Callable[..., Any], *values: sp.Expr
-) -> RatioFloats:
-    """Floats from f(k + 1)/f(k) = ratio(k, *values)."""
-    numbers = [extended(value) for value in values]
-    peak = min(max(sp.floor(mode), first), last)
-    return RatioFloats(pmf, lambda k: ratio(k, *numbers), float(first), float(peak), float(last))
 
 
 def _power(base: sp.Expr, n: sp.Expr) -> sp.Expr:
@@ -142,8 +135,8 @@ def _binomial(n: sp.Expr, p: sp.Expr) -> Law:
         cdf=sp.Piecewise((sp.betainc_regularized(n - x, x + 1, 0, 1 - p), x < n), (1, True)),
         sf=sp.Piecewise((sf, x < n), (0, True)),
         moment=_raw(lambda i, q: _falling(n, i) * (p * q) ** i * _power(1 - p + p * q, n - i)),
-        make_floats=partial(
-            _ratios, pmf, _ZERO, (n + 1) * p, n, lambda k, n, odds: (n - k) / (k + 1) * odds, n, p / (1 - p)
+        ratios=Ratios(
+            pmf, _ZERO, (n + 1) * p, n, lambda k, n, odds: (n - k) / (k + 1) * odds, (n, p / (1 - p))
         ),
     )
 
@@ -185,9 +178,7 @@ def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
         cdf=sp.betainc_regularized(r, x - r + 1, 0, p),
         sf=sp.betainc_regularized(x - r + 1, r, 0, 1 - p),
         moment=lambda j, q: provided(lambda: _raw(falling, r)(j, q), 1 - (1 - p) * q),
-        make_floats=partial(
-            _ratios, pmf, r, 1 + (r - 1) / p, sp.oo, lambda k, r, q: k * q / (k - r + 1), r, 1 - p
-        ),
+        ratios=Ratios(pmf, r, 1 + (r - 1) / p, sp.oo, lambda k, r, q: k * q / (k - r + 1), (r, 1 - p)),
     )
 
 
@@ -241,8 +232,9 @@ def _poisson(lam: sp.Expr) -> Law:
         pmf=pmf,
         cdf=sp.uppergamma(x + 1, lam) / sp.factorial(x),
         sf=sp.lowergamma(x + 1, lam) / sp.factorial(x),
+        quick_tails=bool(lam.is_number and lam < 1000),
         moment=_raw(lambda i, q: (lam * q) ** i * sp.exp(lam * (q - 1))),
-        make_floats=partial(_ratios, pmf, _ZERO, lam, sp.oo, lambda k, lam: lam / (k + 1), lam),
+        ratios=Ratios(pmf, _ZERO, lam, sp.oo, lambda k, lam: lam / (k + 1), (lam,)),
     )
 
 
@@ -301,13 +293,12 @@ def UniformDiscreteRV(a: Any, b: Any, k: Any = 1) -> RV:
         domain.read(v, name)
         for (name, domain), v in zip(UNIFORM_DISCRETE.parameters.items(), (a, b, k), strict=True)
     )
-    X = UNIFORM_DISCRETE(low, high, step)
-    steps = sp.cancel((high - low) / step)
+    member, steps = UNIFORM_DISCRETE.member(low, high, step), sp.cancel((high - low) / step)
     if steps.is_integer is False or (steps.is_number and not steps.is_Integer):
-        raise ApplValueError(
-            f"b - a must be a whole multiple of the step k, got a = {shown(low)}, b = {shown(high)} and k = {shown(step)}"
-        )
-    return X
+        raise ApplValueError(f"b - a must be a whole multiple of the step k, got {member.label}")
+    if step == 1:
+        member.label = f"UniformDiscreteRV({shown(low)}, {shown(high)})"
+    return wrap(member)
 
 
 def _hypergeometric(M: sp.Expr, r: sp.Expr, n: sp.Expr) -> Law:
@@ -329,8 +320,8 @@ def _hypergeometric(M: sp.Expr, r: sp.Expr, n: sp.Expr) -> Law:
         return (r - k) * (n - k) / ((k + 1) * (M - r - n + k + 1))
 
     mode = (n + 1) * (r + 1) / (M + 2)
-    floats = partial(_ratios, pmf, first, mode, last, ratio, M, r, n)
-    return _on_integers(first, last, pmf=pmf, moment=_raw(falling), make_floats=floats)
+    ratios = Ratios(pmf, first, mode, last, ratio, (M, r, n))
+    return _on_integers(first, last, pmf=pmf, moment=_raw(falling), ratios=ratios)
 
 
 def _hypergeometric_draw(rng: np.random.Generator, size: int, M: float, r: float, n: float) -> Array:
@@ -375,7 +366,14 @@ def _zipf(alpha: sp.Expr) -> Law:
     sf = sp.zeta(alpha + 1, x + 1) / total
     pmf = x ** -(alpha + 1) / total
     return _on_integers(
-        _ONE, sp.oo, pmf=pmf, cdf=1 - sf, sf=sf, moment=moment, make_floats=partial(ZetaFloats, alpha)
+        _ONE,
+        sp.oo,
+        pmf=pmf,
+        cdf=1 - sf,
+        quick_tails=True,
+        sf=sf,
+        moment=moment,
+        make_floats=partial(ZetaFloats, alpha),
     )
 
 
@@ -430,24 +428,6 @@ def BirthdayRV() -> RV:
     return BIRTHDAY()
 
 
-def _bingo(j: sp.Expr, k: sp.Expr) -> Law:
-    m = j**2 - 1
-    if m.is_Integer and k.is_Integer and k * m * int(k).bit_length() <= _MOST_LISTED_BITS / 10:
-        return Finite((i, math.comb(i - 1, m - 1)) for i in range(m, k + 1))
-    ways = sp.binomial(k, m, evaluate=False)
-
-    def moment(power: int, q: sp.Expr) -> sp.Expr:
-        """From E X(X + 1)…(X + i - 1) = m·(k + 1)…(k + i)/(m + i)."""
-        if q != 1:
-            raise NoClosedForm
-        rising = [m * _falling(k + 1, i, -1) / (m + i) for i in range(power + 1)]
-        return sp.Add(*[(-1) ** (power - i) * stirling(power, i) * rising[i] for i in range(power + 1)])
-
-    pmf, cdf = sp.binomial(x - 1, m - 1) / ways, sp.binomial(x, m) / ways
-    floats = partial(_ratios, pmf, m, k, k, lambda i, m: i / (i - m + 1), m)
-    return _on_integers(m, k, pmf=pmf, cdf=cdf, sf=1 - cdf, moment=moment, make_floats=floats)
-
-
 def _bingo_draw(rng: np.random.Generator, size: int, j: float, k: float) -> Array:
     """Put the balls in a random order; each one off the card comes before the card's last with one chance."""
     m = j * j - 1
@@ -457,7 +437,7 @@ def _bingo_draw(rng: np.random.Generator, size: int, j: float, k: float) -> Arra
 BINGO_COVER = Family(
     "BingoCoverRV",
     {"j": Domain("a whole number from 2 up", lambda value: [value - 1], whole=True), "k": COUNT},
-    _bingo,
+    lambda j, k: rank_law(k, j**2 - 1, j**2 - 1),
     _bingo_draw,
     lambda j, k: {"k must be at least j² - 1": k - j**2 + 2},
     discrete=True,
