@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,14 +18,15 @@ from appl._kernel.balls import ball, precision
 from appl._kernel.signs import assuming, known_sign
 from appl._rv.node import Node
 from appl._rv.statistics import Kurtosis, Mean, Skewness, Variance
-from appl._rv.variable import plus, wrap
+from appl._rv.variable import wrap
 from appl.queueing._chain import Chain, delay_moments, exact_work, mean_or_central, sojourn_moments
+from appl.queueing._lindley import Lindley
 from appl.queueing._markovian import LISTED_WORK, customer, guard_bits, servers, steady_delay_moments
 from appl.queueing._model import duration, markovian_rates, rates_if_markovian
 from appl.queueing._rates import Rates, earned_balls
 from appl.queueing._series import MOST_ARRIVALS, SERIES_WORK, delay_moment_curves
 from appl.queueing._steady import require_stable
-from appl.queueing._times import lindley_delays, require_lindley
+from appl.queueing._times import GeneralTime
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,13 +144,13 @@ def _float_curves(rates: Rates, n: int, k: int, s: int, of: str, stable: bool) -
 
 
 def _lindley_curves(arrivals: Node, service: Node, n: int, k: int, of: str, exact: bool) -> dict[str, Any]:
-    require_lindley(n)
-    rows, digits = [], None if exact else 13
-    for delay in islice(lindley_delays(arrivals, service, k), n):
-        T = wrap(plus(delay, service) if of == "sojourn" else delay)
+    recursion, digits = Lindley(arrivals, service, n, k), None if exact else 13
+    rows: list[list[sp.Expr]] = []
+    for arrival in range(n, 0, -1):  # the last is the one that may be past a limit
+        T = wrap(GeneralTime(recursion, arrival, served=of == "sojourn"))
         mean, variance, *shape = (f(T, digits=digits) for f in (Mean, Variance, Skewness, Kurtosis))
         rows.append([mean, variance, sp.sqrt(variance), *shape])
-    return _columns(rows, object if exact else float)
+    return _columns(rows[::-1], object if exact else float)
 
 
 def moment_curves(

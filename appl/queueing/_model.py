@@ -33,6 +33,14 @@ def duration(value: object, name: str) -> Node:
     return node
 
 
+def time_facts(arrivals: Node, service: Node) -> frozenset[sp.Expr]:
+    """What two laws of times imply: a symbolic least time, such as a constant d, is positive."""
+    facts = arrivals.facts | service.facts
+    with assuming(facts):
+        starts = (node.support()[0] for node in (arrivals, service))
+        return facts | {start for start in starts if known_sign(start) is None}
+
+
 def exponential_rate(node: Node) -> sp.Expr | None:
     """The rate of a law that is exponential, however it was made."""
     try:

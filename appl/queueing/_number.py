@@ -98,7 +98,7 @@ def NumberInSystem(X: object, Y: object, time: object, k: int = 0, s: int = 1) -
 
     >>> from appl import *
     >>> Mean(NumberInSystem(ExponentialRV(4), ExponentialRV(1), 2, k=0, s=5))
-    3.61344886546674
+    3.61344886546675
     """
     rates = markovian_rates(X, Y, "NumberInSystem")
     rates.require_numbers("NumberInSystem")

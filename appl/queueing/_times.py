@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
-from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -14,22 +13,21 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
-from appl._kernel.balls import ball, precision
+from appl._kernel.balls import ball, bits_for, precision
 from appl._kernel.effort import allowance
 from appl._kernel.exppoly import ExpPoly, polynomial
 from appl._kernel.piecewise import Piecewise
 from appl._kernel.scalars import ZERO, scalar
-from appl._kernel.signs import assuming, known_sign
+from appl._laws import law as laws
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.approximation import approximate
+from appl._rv.approximation import Approximation, approximate
 from appl._rv.derived import derived
-from appl._rv.folds import Maximum, Sum
 from appl._rv.forms import PDF
 from appl._rv.leaves import Constant
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Node
-from appl._rv.variable import RV, minus, plus, wrap
+from appl._rv.variable import RV, plus, wrap
 from appl.queueing import _markovian
 from appl.queueing._chain import (
     EXACT_WORK,
@@ -43,12 +41,16 @@ from appl.queueing._chain import (
 )
 from appl.queueing._erlang import ErlangMixture
 from appl.queueing._floats import PhaseFloats
-from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers
+from appl.queueing._lindley import Lindley
+from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers, time_facts
 from appl.queueing._rates import Rates, earned
 from appl.simulation._queue import last_customer
 
-#: The most arrivals that Lindley's recursion is taken through.
-MOST_LINDLEY_STEPS = 200
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+#: With Poisson arrivals, exact moments of a general queue are sought up to this many arrivals.
+_SHORT_RECURSION = 50
 #: A quantile may have a closed form up to this many customers.
 _SOLVABLE = 6
 
@@ -58,45 +60,75 @@ class _CustomerTime(Node):
 
     def __init__(self, arrivals: Node, service: Node, n: int, k: int, s: int, *, served: bool) -> None:
         arguments = ", ".join([arrivals.label, service.label, *map(shown, (n, k, s))])
-        starts = [node.support()[0] for node in (arrivals, service)]
-        with assuming(arrivals.facts | service.facts):
-            facts = [start for start in starts if known_sign(start) is None]
+        facts = time_facts(arrivals, service)
         super().__init__(f"{'Queue' if served else 'Delay'}({arguments})", [arrivals, service], facts=facts)
         self.n, self.k, self.s, self.served = n, k, s, served
         self.cost *= n + k
+
+    def _without_delay(self) -> Node:
+        return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         delay, service = last_customer(*samplers(self.operands, rng), self.n, self.k, self.s, size)
         return delay + service if self.served else delay
 
 
-def lindley_delays(arrivals: Node, service: Node, k: int) -> Iterator[Node]:
-    """The delays of arrivals 1, 2, … at one server: D′ = max(D + Y − X, 0)."""
-    zero, change = Constant(sp.S.Zero), minus(service, arrivals)
-    delay = Maximum.of([(minus(Sum.of([(service, k)]), arrivals), 1), (zero, 1)]) if k else zero
-    while True:
-        yield delay
-        delay = Maximum.of([(plus(delay, change), 1), (zero, 1)])
-
-
-class _GeneralTime(_CustomerTime):
-    """One server, and any laws."""
+class GeneralTime(_CustomerTime):
+    """One server, and any laws. Several customers can share one recursion."""
 
     has_moment_rule = True
 
+    def __init__(self, recursion: Lindley, n: int, *, served: bool) -> None:
+        super().__init__(recursion.arrivals, recursion.service, n, recursion.k, 1, served=served)
+        self.recursion = recursion
+
     def _reduced(self) -> Node:
-        require_lindley(self.n)
-        delays = lindley_delays(self.operands[0], self.operands[1], self.k)
-        delay = next(islice(delays, self.n - 1, None))
-        return (plus(delay, self.operands[1]) if self.served else delay).reduced()
+        if self.n + self.k > 1 and (self.symbols or self.recursion.delay_support(self.n)[1] > 0):
+            return self
+        return self._without_delay()
 
+    def _law(self) -> Law:
+        delays = self.recursion.exact_delays()
+        if len(delays) < self.n:
+            raise NoClosedForm
+        return laws.add(delays[self.n - 1], self.operands[1].law()) if self.served else delays[self.n - 1]
 
-def require_lindley(n: int) -> None:
-    if n > MOST_LINDLEY_STEPS:
-        raise LimitError(
-            f"n = {shown(n)} is past the limit of {MOST_LINDLEY_STEPS} for laws that are not exponential; "
-            "use rvs or simulation.simulate_queue"
-        )
+    def _numeric(self) -> NumericLaw:
+        from appl._laws import numeric
+
+        delay = self._delay().numeric() if self.served else self.recursion.numeric_delays()[self.n - 1]
+        return numeric.add(delay, self.operands[1].numeric()) if self.served else delay
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        if self.symbols:
+            return super()._support()
+        (low, high), (least, most) = self.recursion.delay_support(self.n), self.operands[1].support()
+        return (low + least, high + most) if self.served else (low, high)
+
+    @derived
+    def _delay(self) -> Node:
+        return GeneralTime(self.recursion, self.n, served=False)
+
+    @derived
+    def _sum(self) -> Node:
+        return plus(self._delay(), self.operands[1])
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        if self.served:
+            return self._sum().moment(k, effort)
+        excess = self.operands[1].moment(k, effort).excess
+        if excess in (sp.oo, sp.nan):
+            return Moment(ZERO, sp.oo)
+        if not effort.digits or self.recursion.poisson_rate() is None:
+            return super()._moment(k, effort)
+        if effort.search and self.recursion.n <= _SHORT_RECURSION:
+            with suppress(NoClosedForm):
+                return super()._moment(k, Effort(0, search=False))
+        # The running sums lose some digits; asking for the same number at each order shares the work.
+        digits = effort.digits + 4 + 3 * len(str(self.recursion.n))
+        with precision(bits_for(digits) + 30):
+            raw = self.recursion.poisson_moments(k, digits)[self.n - 1]
+            return Moment.of(Approximation(mean_or_central(raw, k)))
 
 
 class _MarkovianTime(_CustomerTime):
@@ -111,9 +143,7 @@ class _MarkovianTime(_CustomerTime):
         self.rates = rates
 
     def _reduced(self) -> Node:
-        if self.n + self.k > self.s:
-            return self
-        return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
+        return self if self.n + self.k > self.s else self._without_delay()
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo
@@ -207,7 +237,7 @@ def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, ser
     arrivals, service = duration(X, "X"), duration(Y, "Y")
     rates = rates_if_markovian(arrivals, service) if s == 1 else markovian_rates(X, Y, f"s = {s} servers")
     if rates is None:
-        return wrap(_GeneralTime(arrivals, service, n, k, s, served=served))
+        return wrap(GeneralTime(Lindley(arrivals, service, n, k), n, served=served))
     return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))
 
 
