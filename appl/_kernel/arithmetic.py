@@ -38,7 +38,7 @@ _meter = _Meter()
 
 @contextmanager
 def work_limit(units: float) -> Iterator[None]:
-    """Allow this much work inside the block. A unit is about one float64 value of an integrand."""
+    """Allow this much work inside the block. A unit is one float64 value of an integrand, about 0.1 µs."""
     outermost = _meter.left == math.inf
     if outermost:
         _meter.left = units
@@ -65,6 +65,15 @@ def floats(values: Array) -> NDArray[np.float64]:
 
 def rational_ball(value: Fraction | int) -> arb:
     return arb(fmpq(value.numerator, value.denominator))
+
+
+def log_size(value: Fraction | int) -> float:
+    """log|value| as a float, also for values beyond the range of floats."""
+    top, bottom = abs(value.numerator), value.denominator
+    if not top:
+        return -math.inf
+    in_range = abs(top.bit_length() - bottom.bit_length()) < 1000
+    return math.log(top / bottom) if in_range else math.log(top) - math.log(bottom)
 
 
 def midpoint(value: arb) -> Fraction:
@@ -96,7 +105,7 @@ class Arithmetic:
         return np.array(values, dtype=self.dtype)
 
     def full(self, shape: int | tuple[int, ...], value: float = VOID) -> Array:
-        return self.array(np.full(shape, value))
+        return np.full(shape, self.array([value])[0], dtype=self.dtype)
 
     def from_balls(self, values: Iterable[arb]) -> Array:
         parts = np.array([(head := float(v), float(v - head)) for v in values]).reshape(-1, 2)
@@ -125,6 +134,8 @@ class Arithmetic:
 
     def logs_of(self, values: Sequence[Fraction | int]) -> Array:
         """log|v| of exact numbers of any size."""
+        if self.bits <= 53:
+            return np.array([max(log_size(v), VOID) for v in values])
         return self.from_balls(rational_ball(abs(v)).log() if v else arb(VOID) for v in values)
 
     def polynomials(self, coefficients: Array) -> Callable[[Array, Array], Array]:
@@ -173,22 +184,33 @@ class Arithmetic:
         return self.sums_before(logs[::-1])[::-1]
 
 
-def _elementwise(function: Callable[[arb], arb]) -> Any:
-    # Radii are dropped: these algorithms estimate their own errors, and FLINT's bounds only grow.
-    return staticmethod(np.frompyfunc(lambda v: function(arb(v).mid()), 1, 1))
+def _elementwise(function: Callable[..., arb], arguments: int = 1) -> Any:
+    return staticmethod(np.frompyfunc(function, arguments, 1))
+
+
+_VOID, _ZERO, _MINUS_ONE, _FAR_BELOW = arb(VOID), arb(0), arb(-1), arb(NEARLY_VOID)
+
+
+def _log_of_sum(a: arb, b: arb) -> arb:
+    a, b = (a, b) if a > b else (b, a)
+    return (a + (b - a).exp().log1p()).mid() if b > _FAR_BELOW else a
 
 
 class LongArithmetic(Arithmetic):
-    """Any number of bits, as object arrays of FLINT numbers."""
+    """Any number of bits, as object arrays of FLINT numbers.
+
+    Radii are dropped: these algorithms estimate their own errors, and FLINT's bounds only grow.
+    """
 
     def __init__(self, bits: int) -> None:
-        super().__init__(object, bits, 40 + bits / 3)
+        super().__init__(object, bits, 60 + bits**1.5 / 24)
 
-    exp = _elementwise(lambda v: v.exp() if v > NEARLY_VOID else arb(0))
-    expm1 = _elementwise(lambda v: v.expm1() if v > NEARLY_VOID else arb(-1))
-    log = _elementwise(lambda v: v.log().mid() if v > 0 else arb(VOID))
-    log1p = _elementwise(lambda v: v.log1p() if v > -1 else arb(VOID))
-    softplus = _elementwise(lambda v: v.exp().log1p().mid() if v > -9999 else arb(0))
+    exp = _elementwise(lambda v: arb(v).mid().exp() if v > _FAR_BELOW else _ZERO)
+    expm1 = _elementwise(lambda v: arb(v).mid().expm1() if v > _FAR_BELOW else _MINUS_ONE)
+    log = _elementwise(lambda v: w.log().mid() if (w := arb(v).mid()) > _ZERO else _VOID)
+    log1p = _elementwise(lambda v: w.log1p() if (w := arb(v).mid()) > _MINUS_ONE else _VOID)
+    softplus = _elementwise(lambda v: v.exp().log1p().mid() if v > _FAR_BELOW else _ZERO)
+    add = _elementwise(_log_of_sum, 2)
 
     def array(self, values: Any) -> Array:
         return np.frompyfunc(lambda v: arb(v).mid(), 1, 1)(np.array(values, dtype=object))

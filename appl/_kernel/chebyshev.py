@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from copy import copy
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq, fmpz_poly
 
-from appl._kernel.arithmetic import NEARLY_VOID, VOID, Arithmetic, Array, charge, floats
+from appl._base.errors import PrecisionError
+from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, VOID, Arithmetic, Array, charge, floats
 from appl._kernel.balls import precision
 
 #: Takes the numbers of the functions and the points u.
@@ -26,6 +28,7 @@ Sampler = Callable[[Array, Array], Array]
 LADDER = (1, 3, 7, 16, 40, 100, 300, 1000, 3000, 1e4, 3e4, 1e5, 3e5, 1e6)
 #: A cap is sampled where e^-|u - edge| lies between this and 1, and is extrapolated to 0.
 _CAP_START = 2.0**-11
+_MOST_PANELS = 20_000
 
 
 class Panel(NamedTuple):
@@ -73,7 +76,16 @@ class Fit:
         for column in np.flatnonzero(self.live):
             series[:, column] = panels[column].series
         # A series that has converged falls fast enough for Horner's rule to be stable.
-        self._polynomials = ar.polynomials(_transforms(ar)[2] @ series)
+        self._powers = _transforms(ar)[2] @ series
+        self._polynomials = ar.polynomials(self._powers)
+
+    @cached_property
+    def rough(self) -> Fit:
+        """The same fit, evaluated in float64."""
+        fit = copy(self)
+        fit.ar, fit._centre, fit._scale = DOUBLE, floats(self._centre), floats(self._scale)
+        fit._polynomials = DOUBLE.polynomials(floats(self._powers))
+        return fit
 
     def locate(self, owner: Array, u: Array) -> Array:
         """The panel that holds each point."""
@@ -86,10 +98,10 @@ class Fit:
         if not len(capped):
             return self._polynomials(panel, s)
         beyond = s[..., capped]
-        w = self.ar.exp(beyond * -self.side[panel[capped]])
-        s[..., capped] = (2 * w - (1 + _CAP_START)) / (1 - _CAP_START)
+        w = self.ar.exp(beyond * self.ar.array(-self.side[panel[capped]]))
+        s[..., capped] = (w - self.ar.full(1, (1 + _CAP_START) / 2)) / self.ar.full(1, (1 - _CAP_START) / 2)
         values = self._polynomials(panel, s)
-        values[..., capped] += beyond * self.slope[panel[capped]]
+        values[..., capped] += beyond * self.ar.array(self.slope[panel[capped]])
         return values
 
     def __call__(self, owner: Array, u: Array) -> Array:
@@ -132,13 +144,13 @@ class _Trial(NamedTuple):
 
 
 class _Fitter:
-    def __init__(self, ar: Arithmetic, sample: Sampler, weight: Sampler, floor: float) -> None:
-        self.ar, self.sample, self.weight, self.floor = ar, sample, weight, floor
+    def __init__(self, ar: Arithmetic, sample: Sampler, weight: Sampler, floor: float, noise: float) -> None:
+        self.ar, self.sample, self.weight, self.floor, self.noise = ar, sample, weight, floor, noise
         self.panels: list[Panel] = []
 
     def _values(self, owners: Sequence[int], u: Array) -> tuple[Array, Array]:
         """Values and levels at a grid with one row for each owner."""
-        charge(u.size * self.ar.cost * 4 + 10_000)
+        charge(u.size * (self.ar.cost * 4 + 60) + 10_000)
         owner = np.repeat(owners, u.shape[1])
         values = self.sample(owner, u.ravel())
         levels = floats(values) + self.weight(owner, floats(u).ravel())
@@ -218,11 +230,13 @@ class _Fitter:
         """The rounding error of values, and of values at points that are themselves rounded."""
         rough, at = floats(values), floats(u)
         slope = np.ptp(rough) / max(np.ptp(at), 1e-300)
-        return self.ar.epsilon * float(abs(rough).max() + (1 + abs(at).max()) * (1 + slope))
+        return self.ar.epsilon * float(abs(rough).max() + (1 + abs(at).max()) * (1 + slope) + self.noise)
 
     def refine(self, trials: list[_Trial]) -> None:
         nodes, to_series, _ = _transforms(self.ar)
         while trials:
+            if len(trials) > _MOST_PANELS:
+                raise PrecisionError("a density could not be fitted: it is too rough or too finely rippled")
             low, high = (self.ar.array([[trial[i]] for trial in trials]) for i in (1, 2))
             u = (low + high) / 2 + (high - low) / 2 * nodes
             values, levels = self._values([trial.owner for trial in trials], u)
@@ -266,10 +280,18 @@ def _tail(series: Array) -> float:
 
 
 def fit(
-    ar: Arithmetic, sample: Sampler, landmarks: Sequence[Sequence[float]], weight: Sampler, floor: float
+    ar: Arithmetic,
+    sample: Sampler,
+    landmarks: Sequence[Sequence[float]],
+    weight: Sampler,
+    floor: float,
+    noise: float = 0,
 ) -> Fit:
-    """Fit one function for each list of landmarks, which must lie near all of its peaks."""
-    fitter = _Fitter(ar, sample, weight, floor)
+    """Fit one function for each list of landmarks, which must lie near all of its peaks.
+
+    `noise` is the size of any terms that cancel in the samples.
+    """
+    fitter = _Fitter(ar, sample, weight, floor, noise)
     cores = [core_edges(points) for points in landmarks]
     probes = fitter.probe({(i, side): core[-(side > 0)] for i, core in enumerate(cores) for side in (-1, 1)})
     fitter.cap(probes)

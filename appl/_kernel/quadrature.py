@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
 from appl._kernel.balls import precision
 
 #: Takes the row of each interval and points t of shape (nodes, intervals). Gives log|f|, or (log|f|, sign).
@@ -66,20 +66,36 @@ def _rule(ar: Arithmetic, order: int) -> tuple[Array, Array, Array]:
         return ar.from_balls(nodes)[:, None], ar.from_balls(v.log() for v in nodes)[:, None], np.array(rows)
 
 
-def _apply_rule(ar: Arithmetic, integrand: Integrand, where: Intervals, power: float) -> tuple[Array, ...]:
-    """For each interval: size, factor, the log of the error, and the fraction at which to split it."""
-    nodes, log_nodes, rows = _rule(ar, ar.order)
+class _Trial(NamedTuple):
+    """The rule on each interval: the `Parts`, the log of the error, and the fraction at which to split."""
+
+    size: Array
+    factor: Array
+    error: Array
+    fraction: Array
+
+
+def _try_all(ar: Arithmetic, order: int, integrand: Integrand, where: Intervals, power: float) -> _Trial:
+    charge(len(where.row) * order * ar.cost + 4000)
+    step = _CHUNK // order
+    chunks = (where.select(slice(i, i + step)) for i in range(0, len(where.row), step))
+    trials = [_apply_rule(ar, order, integrand, chunk, power) for chunk in chunks]
+    return _Trial(*map(np.concatenate, zip(*trials, strict=True)))
+
+
+def _apply_rule(ar: Arithmetic, order: int, integrand: Integrand, where: Intervals, power: float) -> _Trial:
+    nodes, log_nodes, rows = _rule(ar, order)
     width = where.high - where.low
     t = where.low + nodes * width
     open_ = np.flatnonzero(where.open)
-    t[:, open_] -= log_nodes * where.open[open_]
+    t[:, open_] -= log_nodes * ar.array(where.open[open_])
     answer = integrand(where.row, t)
     logs, sign = answer if isinstance(answer, tuple) else (answer, None)
     logs[:, open_] -= log_nodes
     width[open_] = 1
     rough = floats(logs)
     peak = np.maximum(rough.max(axis=0), NEARLY_VOID)
-    values = ar.exp(logs - peak)
+    values = ar.exp(logs - ar.array(peak))
     sums = rows @ (values if sign is None else values * sign)
     whole = sums[0] if sign is None else rows[0] @ values
     size = ar.log(whole * width) + peak
@@ -88,11 +104,11 @@ def _apply_rule(ar: Arithmetic, integrand: Integrand, where: Intervals, power: f
     ratio = floats((abs(sums[1]) + abs(sums[2])) / whole)
     spread = peak - np.where(rough > NEARLY_VOID, rough, peak).min(axis=0)
     steepness = spread * abs(floats(where.low)) / np.maximum(floats(width), 1e-300)
-    noise = 8 * ar.order * ar.epsilon * (1 + abs(peak) + steepness)
+    noise = np.minimum(8 * order * ar.epsilon * (1 + abs(peak) + steepness), 1e-6)
     # A steep integrand may be larger between the nodes, or beyond them, than at any.
     unseen = np.where(ratio > 0.01, 0.02 * spread, 0)
     error = np.where(ratio <= noise, -np.inf, floats(size) + power * np.log(np.minimum(ratio, 1)) + unseen)
-    return size, sums[0] / whole, error, _split_point(rough, peak, floats(nodes[:, 0]))
+    return _Trial(size, sums[0] / whole, error, _split_point(rough, peak, floats(nodes[:, 0])))
 
 
 def _split_point(logs: Array, peak: Array, nodes: Array) -> Array:
@@ -124,31 +140,39 @@ def integrate_parts(
     *,
     power: float = 1.5,
     floor: Array | None = None,
+    rough: Integrand | None = None,
 ) -> Parts:
     """Split intervals until each is right to the tolerance, relative to the whole of its row's group.
 
-    `floor` gives for each group the log of an absolute error that is also good enough.
+    `floor` gives for each group the log of an absolute error that is also good enough. `rough` is the
+    integrand in float64, which then finds the splits and sums the intervals too small to need more.
     """
-    count = int(group.max(initial=0)) + 1
-    settled = np.full(count, -np.inf)
+    settled = np.full(int(group.max(initial=0)) + 1, -np.inf)
+    least = settled.copy() if floor is None else floor[: len(settled)]
     done = [Parts(where.select(slice(0)), ar.full(0), ar.full(0))]
-    step = _CHUNK // ar.order
     for _ in range(_MOST_ROUNDS):
         if not len(where.row):
             size, factor = (np.concatenate([part[i] for part in done]) for i in (1, 2))
             return Parts(_join([part.intervals for part in done]), size, factor)
-        charge(len(where.row) * ar.order * ar.cost + 2000)
-        chunks = (where.select(slice(i, i + step)) for i in range(0, len(where.row), step))
-        results = [_apply_rule(ar, integrand, chunk, power) for chunk in chunks]
-        size, factor, error, fraction = map(np.concatenate, zip(*results, strict=True))
-        member = group[where.row]
-        largest = settled.copy()
-        np.maximum.at(largest, member, floats(size))
-        allowed = largest + math.log(ar.tolerance / 4)
-        good = ~(error > (allowed if floor is None else np.maximum(allowed, floor[:count]))[member])
-        np.maximum.at(settled, member[good], floats(size)[good])
-        done.append(Parts(where.select(good), size[good], factor[good]))
-        where = _split(where.select(~good), fraction[~good])
+        if rough is None:
+            trial = _try_all(ar, ar.order, integrand, where, power)
+        else:
+            rounded = where._replace(low=floats(where.low), high=floats(where.high))
+            trial = _try_all(DOUBLE, ar.order, rough, rounded, power)
+        member, largest = group[where.row], settled.copy()
+        np.maximum.at(largest, member, floats(trial.size))
+        allowed = np.maximum(largest + math.log(ar.tolerance / 4), least)[member]
+        if rough is not None:
+            again = ~(trial.error > allowed) & (trial.size + math.log(DOUBLE.tolerance) > allowed)
+            trial = trial._replace(size=ar.array(trial.size), factor=ar.array(trial.factor))
+            if again.any():
+                better = _try_all(ar, ar.order, integrand, where.select(again), power)
+                for field, values in zip(trial, better, strict=True):
+                    field[again] = values
+        good = ~(trial.error > allowed)
+        np.maximum.at(settled, member[good], floats(trial.size)[good])
+        done.append(Parts(where.select(good), trial.size[good], trial.factor[good]))
+        where = _split(where.select(~good), trial.fraction[~good])
     raise PrecisionError("an integral did not converge: its integrand has a singularity at an unknown point")
 
 
@@ -159,9 +183,10 @@ def integrate(
     group: Array,
     count: int,
     floor: Array | None = None,
+    rough: Integrand | None = None,
 ) -> Array:
     """The log of the integral of a positive function, summed over the rows in each of `count` groups."""
-    parts = integrate_parts(ar, integrand, where, group, floor=floor)
+    parts = integrate_parts(ar, integrand, where, group, floor=floor, rough=rough)
     return ar.sum_by(group[parts.intervals.row], parts.size, count)
 
 

@@ -47,7 +47,7 @@ class Atoms:
     @classmethod
     def collect(cls, ar: Arithmetic, points: Sequence[Point], logs: Array) -> Atoms:
         """From points in any order, of which some may be equal."""
-        charge(len(points) * (30 + ar.cost))
+        charge(len(points) * (50 + ar.cost))
         distinct = sorted(set(points), key=lambda p: (nearest_float(p.key), p.key))
         position = {point: i for i, point in enumerate(distinct)}
         group = np.array([position[point] for point in points], dtype=int)
@@ -64,6 +64,10 @@ class Atoms:
     @cached_property
     def keys(self) -> list[Key]:
         return [point.key for point in self.points]
+
+    @cached_property
+    def rounded(self) -> Array:
+        return np.array([nearest_float(key) for key in self.keys])
 
     @cached_property
     def beside(self) -> tuple[Array, Array]:

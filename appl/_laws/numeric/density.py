@@ -11,7 +11,7 @@ import numpy as np
 from appl._kernel.arithmetic import Array, floats
 from appl._kernel.chebyshev import Fit, fit, ordered_pairs
 from appl._kernel.quadrature import Intervals, integrate, solve_increasing
-from appl._laws.numeric.points import Partition, Places, Point
+from appl._laws.numeric.points import Key, Partition, Places, Point, is_finite
 
 
 class Grid(NamedTuple):
@@ -90,6 +90,23 @@ class Density:
             # A cap's level falls by at least 1 for each unit of u.
             fall = max(0, self.fit.panels[panel].mass - floor) / max(1, abs(self.fit.slope[panel]) - 1)
             ends.append(float(outer if math.isfinite(outer) else inner + side * (fall + 1)))
+        return ends[0], ends[1]
+
+    @cached_property
+    def live_span(self) -> tuple[Key, Key]:
+        """Keys between which lie all the live panels."""
+        live, partition, ends = np.flatnonzero(self.fit.live), self.partition, []
+        if not len(live):
+            return 0, 0
+        for panel, edges, limits in (
+            (live[0], self.fit.low, partition.lows),
+            (live[-1], self.fit.high, partition.highs),
+        ):
+            owner, u = self.fit.owner[[panel]], edges[[panel]]
+            if abs(u[0]) > (30 if is_finite(limits[owner[0]]) else 700):
+                ends.append(limits[owner[0]])
+            else:
+                ends += partition.places(owner, self.ar.array(u)).keys()
         return ends[0], ends[1]
 
     @cached_property

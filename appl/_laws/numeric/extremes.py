@@ -7,13 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 from flint import arb, ctx
 
 from appl._kernel.arithmetic import Arithmetic, Array, floats
 from appl._kernel.balls import precision
 from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.atoms import Atoms, Stray
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
 from appl._laws.numeric.quantiles import quantile_marks
@@ -58,11 +59,12 @@ def through_lumps(tables: Sequence[Table], operation: Callable[..., Table]) -> T
     return replace(result, atoms=atoms, strays=result.strays + strays)
 
 
-def with_atom_knots(sketch: Sketch, atoms: Atoms) -> Sketch:
-    """The CDF jumps at an atom, and so does any density that has it as a factor."""
-    if not sketch.cover:
-        return sketch
-    return Sketch.union([sketch, Sketch(knots=dict.fromkeys(atoms.points, 1))])
+def with_atom_knots(table: Table, atoms: Atoms) -> Sketch:
+    """The sketch of a density times a function that jumps at these atoms."""
+    if not table.sketch.cover:
+        return table.sketch
+    low, high = map(Point, table.density.live_span)
+    return Sketch.union([table.sketch, Sketch(knots=dict.fromkeys(atoms.within(low, high).points, 1))])
 
 
 def _strays_within(strays: Sequence[Stray], low: Point, high: Point) -> list[Stray]:
@@ -91,7 +93,7 @@ class Extreme(Node):
 
     def _table(self, setting: Setting, a: Table, b: Table) -> Table:
         ar, side = setting.ar, 2 * self.least
-        sketch = Sketch.union(with_atom_knots(own.sketch, other.atoms) for own, other in ((a, b), (b, a)))
+        sketch = Sketch.union(with_atom_knots(own, other.atoms) for own, other in ((a, b), (b, a)))
         inside = sketch.within(*self.support)
 
         def sample(places: Places, _: Array) -> Array:
@@ -135,11 +137,30 @@ class Extreme(Node):
         return total if total.is_finite() else None
 
 
-def sharpened(ar: Arithmetic, below: Array, above: Array) -> tuple[Array, Array]:
-    """The logs of two probabilities that add up to 1, the larger taken from the smaller."""
-    smaller = np.minimum(np.minimum(below, above), -0.5)
-    larger, first = ar.log1p(-ar.exp(smaller)), floats(below) < floats(above)
-    return np.where(first, below, larger), np.where(first, larger, above)
+class _BetaDensity:
+    """The log density of the r-th of n uniforms, from the logs of F and of 1 - F.
+
+    Its terms are taken relative to the mean r/(n + 1), so that they cancel by √n and not by n.
+    """
+
+    def __init__(self, ar: Arithmetic, n: int, r: int) -> None:
+        self.ar, self.powers = ar, ar.from_balls([arb(r - 1), arb(n - r)])
+        with precision(ar.bits + 16 + 2 * n.bit_length()):
+            centres = [(arb(k) / (n + 1)).log() for k in (r, n + 1 - r)]
+            self.top = ar.from_balls([_log_coefficient(n, r) + (r - 1) * centres[0] + (n - r) * centres[1]])
+            self.centres = ar.from_balls(centres)
+
+    def __call__(self, below: Array, above: Array) -> Array:
+        ar, upper = self.ar, (floats(below) > floats(above)).astype(int)
+        own = np.where(upper, above, below) - self.centres[upper]
+        # With s the smaller tail and c its centre, (1 - s)/(1 - c) = 1 - (s/c - 1)·c/(1 - c).
+        other = ar.log1p(-ar.expm1(own) * ar.exp(self.centres - self.centres[::-1])[upper])
+        return self.top + own * self.powers[upper] + other * self.powers[1 - upper]
+
+
+def _log_coefficient(n: int, r: int) -> arb:
+    with precision(ctx.prec + 2 * n.bit_length()):
+        return arb(n + 1).lgamma() - arb(r).lgamma() - arb(n - r + 1).lgamma()
 
 
 class OrderStat(Node):
@@ -149,21 +170,13 @@ class OrderStat(Node):
         super().__init__(source)
         self.source, self.n, self.r, self.support = source, n, r, source.support
 
-    def _log_coefficient(self) -> arb:
-        with precision(ctx.prec + 2 * self.n.bit_length()):
-            return arb(self.n + 1).lgamma() - arb(self.r).lgamma() - arb(self.n - self.r + 1).lgamma()
-
     def build(self, setting: Setting) -> Build:
         table = yield self.source, setting.deeper(math.log(self.n) - 4 if self.n > 50 else 0)
         return through_lumps([table], lambda lumped: self._table(setting, lumped)).normalised()
 
     def _table(self, setting: Setting, source: Table) -> Table:
         ar, n, r = setting.ar, self.n, self.r
-        coefficient = ar.from_balls([self._log_coefficient()])
-
-        def beta_density(below: Array, above: Array) -> Array:
-            below, above = sharpened(ar, below, above)
-            return coefficient + below * float(r - 1) + above * float(n - r)
+        beta_density = _BetaDensity(ar, n, r)
 
         def sample(places: Places, _: Array) -> Array:
             return source.density.at(places) + beta_density(
@@ -181,15 +194,23 @@ class OrderStat(Node):
         jumps = integrate(
             ar, over_jump, Intervals.between(ar, rows, np.zeros(len(at)), np.ones(len(at))), rows, len(at)
         )
-        sketch = with_atom_knots(source.sketch, source.atoms)
+        sketch = with_atom_knots(source, source.atoms)
         if n > 8:
             spread = math.sqrt(r * (n + 1 - r) / (n + 2)) / (n + 1)
             sketch = Sketch.union([sketch, Sketch(marks=quantile_marks(source, r, n + 1 - r, spread))])
-        # Errors in F are magnified by the exponents, less what the powers of F and of 1 - F cancel.
-        rounding = Doubt([(0, ar.epsilon * abs(float(coefficient[0])))])
-        doubt = source.doubt.scaled(math.log(n), math.sqrt(min(r, n + 1 - r)) + 1) + rounding
-        doubt += source.doubt.scaled(math.log(n) - 8, min(n, 2 + math.sqrt(n * 8)))
-        return tabulate(setting, sketch, sample, doubt, source.atoms.scaled(jumps), source.strays)
+        # An error in F is magnified by the smaller of the two exponents, less what the other cancels.
+        gain = math.sqrt(min(r, n + 1 - r))
+        doubt = source.doubt.scaled(math.log(n), gain + 1) + source.doubt.scaled(math.log(n) - 8, 4 * gain)
+        noise = 4 * gain * (2 + math.log(n / gain**2))
+        return tabulate(setting, sketch, sample, doubt, source.atoms.scaled(jumps), source.strays, noise)
+
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        source = self.source
+        if isinstance(source, Lattice) and source.table(setting).heavy_strays:
+            closed = source.order_stat(self.n, self.r)
+            if closed is not None:
+                return closed.expect(g, breaks, setting)
+        return super().expect(g, breaks, setting)
 
     def _at_least(self, count: int, p: arb, q: arb) -> arb:
         """P(Binomial(n, p) >= count), where q = 1 - p."""
@@ -216,6 +237,6 @@ class OrderStat(Node):
             return None
         below, at, above = self.source.split(point, setting)
         below, above = (below + at, above) if side > 0 else (below, at + above)
-        value = self.source.density(point, side, setting) * self._log_coefficient().exp()
+        value = self.source.density(point, side, setting) * _log_coefficient(self.n, self.r).exp()
         value *= below ** (self.r - 1) * above ** (self.n - self.r)
         return value if value.is_finite() else None

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, floats
+from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
 from appl._laws.numeric.ladder import earn
 from appl._laws.numeric.limits import local_scale
 from appl._laws.numeric.node import Node, session
@@ -29,6 +29,7 @@ _CHUNK = 2**14
 _SETTINGS = (Setting(DOUBLE, 64), Setting(EXTENDED or DOUBLE, 256), Setting(EXTENDED or DOUBLE, 1024))
 #: Up to this many points are cheaper to put into a formula than to fit it for.
 _FEW = 24
+_SCALAR_WORK = 1000
 
 
 class _Reader:
@@ -84,7 +85,7 @@ class _Reader:
             )
         return np.minimum(floats(np.exp(logs)), 1), self._trusted(floats(logs)) & ~self.steps.unsure[step]
 
-    def log_mass(self, x: Floats, logarithm: bool, unit: Fraction | None) -> tuple[Array, Array]:
+    def mass(self, x: Floats, logarithm: bool, unit: Fraction | None) -> tuple[Array, Array]:
         step, hit, _, _ = self._locate(x)
         hit &= self.steps.is_atom[step]
         logs = np.where(hit, self.steps.mass[step], -np.inf)
@@ -93,9 +94,9 @@ class _Reader:
             multiple = x / float(unit)
             possible &= abs(multiple - np.round(multiple)) <= 1e-15 * abs(multiple)
         trusted = self._trusted(np.maximum(floats(logs), NEARLY_VOID), logarithm=logarithm)
-        return logs, (trusted & ~self.steps.unsure[step]) | ~(hit | possible)
+        return logs if logarithm else np.exp(logs), (trusted & ~self.steps.unsure[step]) | ~(hit | possible)
 
-    def log_density(self, x: Floats, logarithm: bool) -> tuple[Array, Array]:
+    def density_at(self, x: Floats, logarithm: bool) -> tuple[Array, Array]:
         step, hit, inner, u = self._locate(x)
         index = self.steps.segment[step[inner]]
         logs, scale = self.ar.full(len(x), -np.inf), np.full(len(x), self.table.log_scale)
@@ -103,7 +104,9 @@ class _Reader:
         trusted = (
             self._trusted(np.maximum(floats(logs), NEARLY_VOID), scale, logarithm) & ~self.steps.unsure[step]
         )
-        return logs, (trusted | ((self.steps.segment[step] < 0) & ~self._has_strays(x))) & ~hit
+        return logs if logarithm else np.exp(logs), (
+            trusted | ((self.steps.segment[step] < 0) & ~self._has_strays(x))
+        ) & ~hit
 
     def quantile(self, p: Floats, upper: bool) -> tuple[Floats, Array]:
         """The least x with P(X <= x) >= p, or with P(X > x) <= p."""
@@ -130,6 +133,9 @@ class _Reader:
         return x, trusted
 
 
+_FromTable = Callable[[_Reader, Floats], tuple[Array, Array]]
+
+
 class FloatMethods:
     """Each method takes and returns a float64 array of one dimension."""
 
@@ -153,9 +159,10 @@ class FloatMethods:
         x: Floats,
         out: Floats,
         pending: Array,
-        from_table: Callable[[_Reader, Floats], tuple[Array, Array]],
+        from_table: _FromTable,
         scalar: Callable[[float], float],
         direct: bool = False,
+        breaks: bool = False,
     ) -> Floats:
         """Fill `out` where `pending`. Few points go to `scalar` at once if it is `direct`."""
         todo, readers = np.flatnonzero(pending), self._ladder()
@@ -167,11 +174,12 @@ class FloatMethods:
                     out[chunk], trusted = from_table(reader, x[chunk])
                 left.append(chunk[~trusted])
             todo = np.concatenate(left)
-            # Few points are left at the ends of segments, or among the far points of a heavy tail.
-            if np.isin(x[todo], reader.at).all() and not self._node.has_atoms:
+            # No table knows the density at a break.
+            if breaks and np.isin(x[todo], reader.at).all():
                 break
         distinct, which = np.unique(x[todo], return_inverse=True)
         with session(self._node):
+            charge(_SCALAR_WORK * len(distinct))
             out[todo] = np.array([scalar(value) for value in distinct.tolist()])[which]
         return out
 
@@ -220,32 +228,52 @@ class FloatMethods:
     def sf(self, x: Floats) -> Floats:
         return self._tail(x, True)
 
-    def _density(self, x: Floats, logarithm: bool) -> Floats:
+    def _mass(self, x: Floats, logarithm: bool) -> Floats:
         node = self._node
 
-        def from_table(reader: _Reader, part: Floats) -> tuple[Array, Array]:
-            logs, trusted = (
-                reader.log_mass(part, logarithm, node.unit)
-                if node.discrete
-                else reader.log_density(part, logarithm)
-            )
-            return (logs if logarithm else np.exp(logs)), trusted
-
         def scalar(value: float) -> float:
-            point = self._exact(value)
-            if node.discrete:
-                return self._earned(lambda setting: node.mass(point, setting), "a mass", logarithm)
-            return self._earned(lambda setting: node.density_at(point, setting), "a density", logarithm)
+            return self._earned(partial(node.mass, self._exact(value)), "a mass", logarithm)
 
+        from_table = partial(_Reader.mass, logarithm=logarithm, unit=node.unit)
+        return self._where_supported(x, logarithm, node.has_atoms, from_table, scalar)
+
+    def _density(self, x: Floats, logarithm: bool) -> Floats:
+        def scalar(value: float) -> float:
+            return self._earned(partial(self._node.density_at, self._exact(value)), "a density", logarithm)
+
+        from_table = partial(_Reader.density_at, logarithm=logarithm)
+        return self._where_supported(x, logarithm, not self._node.discrete, from_table, scalar)
+
+    def _where_supported(
+        self,
+        x: Floats,
+        logarithm: bool,
+        present: bool,
+        from_table: _FromTable,
+        scalar: Callable[[float], float],
+    ) -> Floats:
         out = np.where(np.isnan(x), np.nan, -np.inf if logarithm else 0.0)
-        pending = (x >= self._low) & (x <= self._high) & np.isfinite(x)
-        return self._answer(x, out, pending, from_table, scalar, node.has_density_formulas)
+        pending = (x >= self._low) & (x <= self._high) & np.isfinite(x) & present
+        return self._answer(
+            x, out, pending, from_table, scalar, self._node.has_density_formulas, not self._node.discrete
+        )
+
+    def _mass_or_density(self, x: Floats, logarithm: bool) -> Floats:
+        out = self._mass(x, logarithm)
+        elsewhere = out == (-np.inf if logarithm else 0)
+        out[elsewhere] = self._density(x[elsewhere], logarithm)
+        return out
 
     def pdf(self, x: Floats) -> Floats:
-        return self._density(x, False)
+        """The mass at an atom, and the density elsewhere."""
+        return self._mass_or_density(x, False)
 
     def logpdf(self, x: Floats) -> Floats:
-        return self._density(x, True)
+        return self._mass_or_density(x, True)
+
+    def density(self, x: Floats) -> Floats:
+        """The density of the continuous part alone."""
+        return self._density(x, False)
 
     def _quantile(self, p: Floats, upper: bool) -> Floats:
         first, last = (self._high, self._low) if upper else (self._low, self._high)

@@ -18,7 +18,9 @@ from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import NEARLY_VOID, Array, midpoint, rational_ball
 from appl._kernel.balls import ball, compile_ball, precision, refine
 from appl._laws.numeric.atoms import Atoms
+from appl._laws.numeric.divergence import diverges, infinite
 from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.expectation import table_expectation
 from appl._laws.numeric.node import ROUGH, Node, at_once, common_unit
 from appl._laws.numeric.points import Places, Point, log_size, merged, nearest_float
 from appl._laws.numeric.sampling import LogFormula
@@ -53,6 +55,8 @@ def log_of(constant: sp.Expr, bits: int) -> arb:
 class Formulas(Node):
     """With `conditional`, the formulas give a positive multiple of the law."""
 
+    deepest = 300_000
+
     def __init__(
         self,
         pieces: Sequence[FormulaPiece],
@@ -69,7 +73,7 @@ class Formulas(Node):
         self.discrete, self.has_atoms = not pieces, bool(atoms)
         self.solid = merged(self.spans) == [self.support]
         self.unit = common_unit(*(point.key if point.rational else None for point, _ in atoms))
-        self.has_density_formulas = bool(pieces)
+        self.has_density_formulas = True
         self.has_tail_formulas = bool(pieces) and all(p.cdf is not None or p.sf is not None for p in pieces)
         self._log_totals: dict[Setting, arb] = {}
 
@@ -150,9 +154,28 @@ class Formulas(Node):
             tabulate(setting.deeper(_EXTRA_DEPTH), sketch, sample, Doubt(), atoms), setting=setting
         )
 
+    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+        known = {}
+        for side, index in ((-1, 0), (1, -1)):
+            if not self.support[side > 0].finite:
+                known[side] = _far_tail(g, self.pieces[index].pdf, side, [*self.spans[index], *breaks])
+        return table_expectation(self.table(setting), g, breaks, known)
+
     def _piece_at(self, point: Point) -> FormulaPiece | None:
         index = bisect_right(self.spans, point, key=lambda span: span[0]) - 1
         return self.pieces[index] if index >= 0 and point < self.spans[index][1] else None
+
+    def mass(self, point: Point, setting: Setting) -> arb:
+        if not self._is_atom(point):
+            return arb(0)
+        mass = self.atoms[bisect_left(self.atoms, point, key=lambda atom: atom[0])][1]
+        return log_of(mass, setting.ar.bits).exp() * self._normaliser(setting)
+
+    def _normaliser(self, setting: Setting) -> arb:
+        if not self.conditional:
+            return arb(1)
+        error = math.exp(self.table(setting).doubt.log_error(np.zeros(1))[0])
+        return (arb(0, error) - self.log_total(setting)).exp()
 
     def knots(self, setting: Setting) -> list[Point]:
         return list({end for span in self.spans for end in span if end.finite})
@@ -184,11 +207,25 @@ class Formulas(Node):
         function = compile_ball(self.pieces[index].pdf)
         if point in self.spans[index] and not function(point.ball()).is_finite():
             return None
-        value = value_at(self.pieces[index].pdf, point, setting.ar.bits)
-        if not self.conditional:
-            return value
-        error = math.exp(self.table(setting).doubt.log_error(np.zeros(1))[0])
-        return value * (arb(0, error) - self.log_total(setting)).exp()
+        return value_at(self.pieces[index].pdf, point, setting.ar.bits) * self._normaliser(setting)
+
+
+def _far_tail(g: sp.Expr, pdf: sp.Expr, side: int, points: Sequence[Point]) -> arb | None:
+    """0 if ∫ g·pdf converges at side·oo, its value if it diverges, and None if the formulas do not tell."""
+    formula = LogFormula(sp.Mul(*sp.Mul.make_args(g), *sp.Mul.make_args(pdf), evaluate=False))
+    start = max([0, *(log_size(point.key) for point in points if point.finite)])
+    u = start + np.array([150.0, 300, 600, 1200])
+
+    def at(u: float) -> tuple[arb, int]:
+        return formula.at(lambda: side * arb(u).exp(), 48, huge=1e300)
+
+    try:
+        verdict = diverges(u - start, np.array([float(at(v)[0]) + v for v in u]), decisive=True)
+        if verdict:
+            return infinite(np.array([at(v)[1] for v in np.linspace(u[0], u[1], 24)]))
+    except PrecisionError:  # FLINT cannot evaluate every function so far out
+        return None
+    return None if verdict is None else arb(0)
 
 
 _SCAN = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500)

@@ -9,12 +9,12 @@ from flint import arb
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._kernel.arithmetic import Arithmetic, arithmetic
+from appl._laws.numeric.balls import Cancelled
 from appl._laws.numeric.node import Node, session
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.table import Setting
 
 MOST_DIGITS = 250
-_DEEPEST = 20_000
 _MOST_REFINEMENTS = 3
 
 #: Takes the setting, and whether to settle what cannot be told from a tie as that tie.
@@ -43,26 +43,35 @@ def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: 
                 if isinstance(value, Point) or not value.mid().is_finite() or _is_tight(value, digits):
                     return value
                 # What a deeper table does not mend is rounding.
-                rounding = value.is_finite() and before is not None and value.rad() > before / 2
-                last = refinements >= (setting.ar.bits < 64 if node.convolutions else 2)
-                if rounding and may_vanish and last and value.contains(0):
-                    settled = question(setting, True)
-                    if isinstance(settled, Point) or _is_tight(settled, digits):
-                        return settled
-                    if settled.is_finite() and settled.contains(0):
-                        return arb(0)
-                before = value.rad()
-            if not rounding and 4 * setting.depth <= _DEEPEST:
+                unmended = value.is_finite() and before is not None and value.rad() > before / 2
+                rounding, before = unmended or isinstance(value, Cancelled), value.rad()
+                finest = setting.ar.bits >= 64 if node.convolutions else refinements and setting.ar.bits > 64
+                vanishes = rounding and may_vanish and finest and value.contains(0)
+                if vanishes and (settled := _settled(question(setting, True), digits)) is not None:
+                    return settled
+            # The unlisted part of a heavy tail shrinks too slowly to be worth chasing.
+            hopeless = (
+                node.is_heavy and setting.depth >= 256 and not value.rel_accuracy_bits() > 3 * digits - 12
+            )
+            if not (rounding or hopeless) and 4 * setting.depth <= node.deepest:
                 setting = Setting(setting.ar, 4 * setting.depth)
-            elif rounding and refinements < _MOST_REFINEMENTS:
+            elif rounding and not hopeless and refinements < _MOST_REFINEMENTS:
                 ar = _finer(setting.ar, value, digits)
-                setting = Setting(ar, max(setting.depth // 4, first_setting(ar).depth))
+                depth = setting.depth // 4 if unmended else setting.depth
+                setting = Setting(ar, max(depth, first_setting(ar).depth))
                 refinements, before = refinements + 1, None
             else:
+                reached = f"; it is {value.str(digits)}" if value.is_finite() else ""
                 raise PrecisionError(
-                    f"{what} could not be found to {digits} digits: the numeric evaluator got as far as "
-                    f"{value.str(digits, more=False)}; ask for fewer digits, or sample with rvs"
+                    f"{what} could not be found to {digits} digits{reached}; "
+                    "ask for fewer digits, or sample with rvs"
                 )
+
+
+def _settled(value: arb | Point, digits: int) -> arb | Point | None:
+    if isinstance(value, Point) or _is_tight(value, digits):
+        return value
+    return arb(0) if value.is_finite() and value.contains(0) else None
 
 
 def _is_tight(value: arb, digits: int) -> bool:
@@ -72,5 +81,7 @@ def _is_tight(value: arb, digits: int) -> bool:
 def _finer(ar: Arithmetic, value: arb, digits: int) -> Arithmetic:
     if ar.bits < 64:
         return arithmetic(64)
-    missing = ar.bits // 2 if value.contains(0) else digits * math.log2(10) - value.rel_accuracy_bits() + 8
+    missing = (
+        ar.bits * 3 // 4 if value.contains(0) else digits * math.log2(10) - value.rel_accuracy_bits() + 8
+    )
     return arithmetic(ar.bits + math.ceil(missing))

@@ -17,7 +17,7 @@ from appl._kernel.arithmetic import NEARLY_VOID, rational_ball
 from appl._kernel.balls import ball, compile_ball
 from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.atoms import Atoms, Stray
-from appl._laws.numeric.expectation import add_up
+from appl._laws.numeric.balls import add_up, tie
 from appl._laws.numeric.formulas import FormulaPiece, Formulas, value_at
 from appl._laws.numeric.node import Node, at_once, common_unit
 from appl._laws.numeric.points import TOP, Point
@@ -25,8 +25,11 @@ from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
 
 MOST_ATOMS = 200_000
+#: So many are listed of a law that would need more.
+_MOST_HEAVY_ATOMS = 32_768
 #: A series is summed term by term this far, and from there as an integral with Gregory's correction.
 _HEAD = 2048
+_MOST_POWERS = 30
 
 
 class Lattice(Node):
@@ -50,6 +53,27 @@ class Lattice(Node):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         return {name: value for name, value in state.items() if name not in ("_masses", "_mode", "_totals")}
+
+    def tail_formulas(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The CDF and the survivor function at the points, if either was given."""
+        cdf, sf = self.tails
+        if cdf is None:
+            return None if sf is None else (1 - sf, sf)
+        return cdf, 1 - cdf if sf is None else sf
+
+    def order_stat(self, n: int, r: int) -> Lattice | None:
+        """The r-th of n by formulas, with which even a heavy tail can be summed."""
+        tails = self.tail_formulas()
+        if tails is None or n > _MOST_POWERS:
+            return None
+        cdf, sf = tails
+
+        def at_least(count: int, p: sp.Expr, q: sp.Expr) -> sp.Expr:
+            return sp.Add(*(math.comb(n, k) * p**k * q ** (n - k) for k in range(count, n + 1)))
+
+        above = at_least(n + 1 - r, sf, cdf)
+        pmf = at_least(n + 1 - r, sf + self.pmf, cdf - self.pmf) - above
+        return Lattice(pmf, self.start, self.step, (at_least(r, cdf, sf), above))
 
     def point(self, k: int) -> Point:
         return self.start + self.step * Point(k)
@@ -124,7 +148,7 @@ class Lattice(Node):
         down, up = self._reach(-1, floor), self._reach(1, floor)
         heavy = min(down, self._mode) + up > MOST_ATOMS
         if heavy:
-            down = up = min(32 * setting.depth, MOST_ATOMS // 2)
+            down = up = min(32 * setting.depth, _MOST_HEAVY_ATOMS)
         first, last = max(0, self._mode - down), self._mode + up
         numbers = range(first, last + 1)
         logs = ar.from_balls(self._log_mass(k, ar.bits + 4) - log_total for k in numbers)
@@ -176,11 +200,9 @@ class Lattice(Node):
         """The mass of the points numbered below k, and of the others."""
         if k <= 0:
             return arb(0), arb(1)
-        cdf, sf = self.tails
-        if cdf is not None or sf is not None:
-            cdf = 1 - sf if cdf is None else cdf
+        if tails := self.tail_formulas():
             point = self.point(k - 1 if self.step.key > 0 else k)
-            pair = [value_at(f, point, setting.ar.bits) for f in (cdf, 1 - cdf if sf is None else sf)]
+            pair = [value_at(f, point, setting.ar.bits) for f in tails]
             return (pair[0], pair[1]) if self.step.key > 0 else (pair[1], pair[0])
         rest = self._series(sp.S.One, k, setting) / self._total(setting)
         if k > _HEAD:
@@ -211,7 +233,10 @@ class Lattice(Node):
             return min(below - level, rational_ball(1 - p.key) - above, key=lambda ball: ball.rad())
 
         k = _first(lambda k: (not excess(k) < 0) == rising) - (not rising)
-        return self.point(k) if settle or not excess(k).contains(0) else arb(0, excess(k).rad())
+        margin = excess(k)
+        if settle or margin.is_zero() or not margin.contains(0):
+            return self.point(k)
+        return tie(margin.rad(), rational_ball(min(p.key, 1 - p.key)), setting.ar.tolerance)
 
     def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
         head = max([_HEAD, *(math.ceil(self.position(point)) + 64 for point in breaks if point.finite)])

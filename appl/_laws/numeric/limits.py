@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from flint import arb
 
 from appl._kernel.arithmetic import Array, floats
+from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Places, Point
 from appl._laws.numeric.table import Table, estimate
-
-
-def unknown() -> arb:
-    """The ball of a value about which this setting says nothing."""
-    return arb(0, math.inf)
 
 
 def local_scale(density: Density, index: Array, u: Array) -> Array:

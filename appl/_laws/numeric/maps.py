@@ -204,7 +204,7 @@ class _Solver:
         working = bits + 32 + int(max(0, log_size(anchor.key) - float(abs(step).log())) * 1.5)
         while True:
             working = 64 * math.ceil(working / 64)
-            charge(self.size * (1 + working / 256) ** 1.5 + 40)
+            charge(300 + self.size * (1 + working / 128) ** 1.5)
             with precision(working):
                 y = self.function(anchor.ball() + step)
                 gaps = [(y - end.ball()) * side for end, side in ((low, 1), (high, -1)) if end.finite]

@@ -10,7 +10,7 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._kernel.balls import ball, refine
-from appl._laws.numeric.expectation import add_up
+from appl._laws.numeric.balls import add_up
 from appl._laws.numeric.node import Build, Node, structure_of
 from appl._laws.numeric.points import Point, merged
 from appl._laws.numeric.table import Setting, Split, mixed, restricted

@@ -31,8 +31,8 @@ _MOST_DIRECT_HEIGHT = 24
 ROUGH = Setting(DOUBLE, 64)
 
 #: The work allowed for one question, and more for each level of the graph.
-WORK = 1.5e8
-WORK_PER_LEVEL = 4e6
+WORK = 3e8
+WORK_PER_LEVEL = 5e6
 
 
 def common_unit(*units: Fraction | None) -> Fraction | None:
@@ -52,6 +52,8 @@ class Node:
 
     support: Span
     has_tail_formulas = has_density_formulas = False
+    #: The greatest depth at which a table is worth building.
+    deepest = 20_000
 
     def __init__(self, *operands: Node) -> None:
         self.operands = operands
@@ -87,6 +89,11 @@ class Node:
             if answer is None:
                 stack.append((operand, needed, operand.build(needed)))
         return answer
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether a table built so far, here or just below, has had to leave out a heavy tail of atoms."""
+        return any(table.heavy_strays for node in (self, *self.operands) for table in node._tables.values())
 
     @property
     def direct(self) -> bool:

@@ -8,16 +8,19 @@ is then p or q plus a constant that is not negative, so nothing cancels, however
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._kernel.chebyshev import Fit
 from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Places, plus
 
-_MOST_ROWS = 2**14
+_MOST_SEEDS = 2**19
 
 
 class Operand:
@@ -32,11 +35,11 @@ class Operand:
             self.lows, self.highs = [-key for key in part.highs], [-key for key in part.lows]
         self.has_low, self.has_high = (part.has_low, part.has_high)[:: self.direction]
         self.live = np.unique(density.fit.owner[density.fit.live])
-        # The log distances of the panels' edges from the ends of their segment.
+        # The log distance of each edge of a panel from the nearer end of its segment.
         u = density.edges * self.direction
         bounded, width = part.bounded[:, None], floats(part.log_width)[:, None]
-        self.edge_from_low = np.where(bounded, width - np.logaddexp(0, -u), u)
-        self.edge_to_high = np.where(bounded, width - np.logaddexp(0, u), -u)
+        self.edge_from_low = np.where(bounded, np.where(u < 0, width - np.logaddexp(0, -u), np.nan), u)
+        self.edge_to_high = np.where(bounded, np.where(u >= 0, width - np.logaddexp(0, u), np.nan), -u)
 
 
 class Nodes(NamedTuple):
@@ -91,52 +94,53 @@ class _Rows:
     def intervals(self) -> Intervals:
         """Intervals of t between the edges of both operands' panels, so that no peak can be missed."""
         x, y, i, j = self.x, self.y, self.i, self.j
+        charge(len(i) * (x.edge_from_low.shape[1] + y.edge_from_low.shape[1]))
         edges = [x.edge_from_low[i], x.edge_to_high[i], y.edge_from_low[j], y.edge_to_high[j]]
         own = [
             np.where(finite[:, None], edge + np.log(-np.expm1(floats(constant)[:, None] - edge)), np.nan)
             for edge, (finite, constant) in zip(edges, self.distances, strict=True)
         ]
-        gaps = [
+        start, stop = (
             np.where(floats(g) > NEARLY_VOID, floats(g) - 1, np.nan)[:, None]
             for g in (self.start_gap, self.stop_gap)
-        ]
-        seeds = [self._t(own[0], own[1]), self._t(own[3], own[2])]
-        seeds += [self._t(gaps[0], gaps[0] * np.nan), self._t(gaps[1] * np.nan, gaps[1])]
-        bounded = self.has_start & self.has_stop
-        seeds.append(np.where(bounded[:, None], [[-1.0, 1.0]], np.nan))
+        )
+        bounded, width = (self.has_start & self.has_stop)[:, None], floats(self.log_width)[:, None]
+        seeds = [np.where(bounded, [[-1.0, 1.0]], np.nan)]
+        for sign, logs in ((1, np.hstack([own[0], own[3], start])), (-1, np.hstack([own[1], own[2], stop]))):
+            seeds.append(sign * np.where(bounded, logs - width - np.log(-np.expm1(logs - width)), logs))
         t = np.hstack(seeds)
         t[~np.isfinite(t)] = np.inf
         t = np.sort(np.hstack([t, np.tile([-np.inf, np.inf], (len(t), 1))]), axis=1)
         row, column = np.nonzero((t[:, :-1] < t[:, 1:]) & (np.isfinite(t[:, :-1]) | np.isfinite(t[:, 1:])))
         return Intervals.between(self.ar, row, t[row, column], t[row, column + 1])
 
-    def _t(self, p: Array, q: Array) -> Array:
-        """t from the logs of p and of q, by whichever is known and smaller."""
-        width, bounded = floats(self.log_width)[:, None], (self.has_start & self.has_stop)[:, None]
-        from_p = np.where(bounded, p - width - np.log(-np.expm1(p - width)), p)
-        from_q = np.where(bounded, width - q + np.log(-np.expm1(q - width)), -q)
-        return np.where(np.isnan(q) | (p < q), from_p, from_q)
+    def rough(self) -> _Rows:
+        """The same rows in float64."""
+        rows = copy(self)
+        rows.ar, rows.log_width = DOUBLE, floats(self.log_width)
+        rows.distances = [(finite, floats(constant)) for finite, constant in self.distances]
+        return rows
 
     def nodes(self, row: Array, t: Array) -> tuple[Nodes, Array]:
         """The coordinates of x and y at t, and log dx/dt."""
         ar = self.ar
         p, q = t.copy(), -t
-        jacobian = t * np.where(self.has_start[row], 1.0, -1.0)
+        jacobian = np.where(self.has_start[row], p, q)
         bounded = np.flatnonzero(self.has_start[row] & self.has_stop[row])
         inner, width = t[:, bounded], self.log_width[row[bounded]]
-        p[:, bounded] = width + np.minimum(inner, 0) - ar.softplus(-abs(inner))
+        p[:, bounded] = width - ar.add(-inner, ar.full(1, 0))
         q[:, bounded] = p[:, bounded] - inner
         jacobian[:, bounded] = p[:, bounded] + q[:, bounded] - width
         logs = [
             _plus(ar, step, finite[row], constant[row])
             for step, (finite, constant) in zip((p, q, q, p), self.distances, strict=True)
         ]
-        u, v = (logs[0] - logs[1]) * self.x.direction, (logs[2] - logs[3]) * self.y.direction
+        u, v = np.subtract(*logs[:2][:: self.x.direction]), np.subtract(*logs[2:][:: self.y.direction])
         return Nodes(self.place[row], self.i[row], self.j[row], u, v), jacobian
 
 
 def _plus(ar: Arithmetic, step: Array, finite: Array, constant: Array) -> Array:
-    logs = step * finite.astype(float)
+    logs = np.where(finite, step, ar.full(1, 0))
     shifted = np.flatnonzero(finite & (floats(constant) > NEARLY_VOID))
     logs[:, shifted] = ar.add(step[:, shifted], constant[shifted])
     return logs
@@ -146,9 +150,16 @@ def _corners(first: list, second: list) -> list:
     return [plus(a, b) for a in first for b in second]
 
 
-def column_values(density: Density, index: Array, u: Array) -> Array:
-    """The log density on columns of nodes, each of which lies in one panel."""
-    return density.fit.within(density.fit.locate(index, u[len(u) // 2]), u)
+def column_values(fit: Fit, index: Array, u: Array) -> Array:
+    """The values on columns of nodes, each of which lies in one panel."""
+    return fit.within(fit.locate(index, u[len(u) // 2]), u)
+
+
+def _integrand(rows: _Rows, first: Fit, second: Fit | Factor, start: int, row: Array, t: Array) -> Array:
+    at, jacobian = rows.nodes(row, t)
+    if isinstance(second, Fit):
+        return column_values(first, at.first, at.u) + column_values(second, at.second, at.v) + jacobian
+    return column_values(first, at.first, at.u) + second(at._replace(place=at.place + start)) + jacobian
 
 
 def pair_integral(
@@ -158,17 +169,14 @@ def pair_integral(
     ar, pairs = places.ar, len(x.live) * len(y.live)
     if not pairs:
         return ar.full(places.size)
-    logs, step = [], max(1, _MOST_ROWS // pairs)
+    first, second = x.density.fit, y.density.fit
+    logs, step = [], max(1, _MOST_SEEDS // (pairs * (x.edge_from_low.shape[1] + y.edge_from_low.shape[1])))
     for start in range(0, places.size, step):
-        chunk = slice(start, start + step)
-        rows = _Rows(x, y, places.select(chunk))
-
-        def integrand(row: Array, t: Array, rows: _Rows = rows, start: int = start) -> Array:
-            at, jacobian = rows.nodes(row, t)
-            at = at._replace(place=at.place + start)
-            second = factor(at) if factor else column_values(y.density, at.second, at.v)
-            return column_values(x.density, at.first, at.u) + second + jacobian
-
-        floor = None if negligible is None else negligible[chunk]
-        logs.append(integrate(ar, integrand, rows.intervals(), rows.place, len(places.which[chunk]), floor))
+        chunk = places.select(slice(start, start + step))
+        rows, rough = _Rows(x, y, chunk), None
+        if ar is not DOUBLE and factor is None:
+            rough = partial(_integrand, rows.rough(), first.rough, second.rough, start)
+        integrand = partial(_integrand, rows, first, factor or second, start)
+        floor = None if negligible is None else negligible[start : start + step]
+        logs.append(integrate(ar, integrand, rows.intervals(), rows.place, chunk.size, floor, rough))
     return np.concatenate([ar.full(0), *logs])

@@ -14,6 +14,7 @@ from flint import arb
 
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
+from appl._kernel import arithmetic
 from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
 from appl._kernel.balls import ball, precision, refine
 
@@ -59,16 +60,7 @@ def plus(a: Key, b: Key) -> Key:
 
 
 def log_size(key: Key) -> float:
-    """log|key| as a float."""
-    if not is_finite(key):
-        return math.inf
-    return math.log(abs(key.numerator)) - math.log(key.denominator) if key else -math.inf
-
-
-def power_of_e(exponent: float) -> Fraction:
-    """A rational near e^exponent, also beyond the range of floats."""
-    twos = math.floor(exponent / math.log(2))
-    return Fraction(math.exp(exponent - twos * math.log(2))) * Fraction(2) ** twos
+    return arithmetic.log_size(key) if is_finite(key) else math.inf
 
 
 def nearest_float(key: Key) -> float:
@@ -190,17 +182,19 @@ class Places(NamedTuple):
     def mirrored(self) -> Places:
         return Places(self.ar, [-a for a in self.anchors], self.which, -self.sign, self.log)
 
+    def less(self, shifts: Sequence[Key], chosen: Array) -> Places:
+        """place - shifts[chosen]."""
+        anchors, which = self._gaps(shifts, chosen)
+        return self._replace(anchors=anchors, which=which)
+
     def less_each(self, shifts: Sequence[Key]) -> Places:
         """Every place less every shift, with the shifts running fastest."""
-        used, which = np.unique(self.which, return_inverse=True)
-        charge(len(used) * len(shifts) * 20 + self.size * len(shifts) * self.ar.cost * 3)
-        anchors = [plus(self.anchors[i], -shift) for i in used for shift in shifts]
-        which = (which[:, None] * len(shifts) + np.arange(len(shifts))).ravel()
-        return Places(self.ar, anchors, which, self.sign.repeat(len(shifts)), self.log.repeat(len(shifts)))
+        place, shift = np.divmod(np.arange(self.size * len(shifts)), max(1, len(shifts)))
+        return self.select(place).less(shifts, shift)
 
     def _gaps(self, targets: Sequence[Key], chosen: Array) -> tuple[list[Key], Array]:
         codes, inverse = np.unique(self.which * len(targets) + chosen, return_inverse=True)
-        charge(len(codes) * 30 + 300)
+        charge(len(codes) * 60 + self.size * self.ar.cost + 500)
         pairs = (divmod(code, len(targets)) for code in codes.tolist())
         return [plus(self.anchors[i], -targets[j]) for i, j in pairs], inverse
 

@@ -147,16 +147,11 @@ def _product_atoms(a: Table, b: Table, floor: float) -> tuple[Atoms, list[Stray]
     check_pairs(len(first) * len(second))
     points = [p * q for p in first.points for q in second.points]
     logs, strays = [np.add.outer(first.logs, second.logs).ravel()], []
-    for own, other, faint in ((a, b, a_faint), (b, a, b_faint)):
+    for own, other, faint, share in ((a, b, a_faint, b.total), (b, a, b_faint, a.listed_total)):
         zero = own.atoms.within(ZERO, ZERO)
         if len(zero) and other.sketch.cover:
             points.append(ZERO)
             logs.append(zero.logs + ar.sum(other.density.masses))
-        share = (
-            other.total
-            if own is a and not strays
-            else ar.sum(np.concatenate([other.density.masses, other.atoms.logs]))
-        )
         for stray in [*own.strays, *faint]:
             corners = [p * q for p in (stray.low, stray.high) for q in other.extent or ()]
             strays.append(Stray(min(corners), max(corners), stray.log + share, stray.heavy))

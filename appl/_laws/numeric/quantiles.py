@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from appl._kernel.arithmetic import Array, floats, rational_ball
-from appl._laws.numeric.limits import unknown
+from appl._laws.numeric.balls import Cancelled, tie, unknown
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point
 from appl._laws.numeric.sketch import Mark
 from appl._laws.numeric.table import Table, estimate
@@ -78,13 +78,13 @@ def table_quantile(table: Table, p: Point, settle: bool) -> Point | arb:
         return unknown()
     exact = steps.is_atom[high] or steps.segment[high] < 0
     if margin.contains(0) and point.finite:
-        return arb(0, margin.rad()) if not settle else point if exact else point.ball()
+        return tie(margin.rad(), level, ar.tolerance) if not settle else point if exact else point.ball()
     if steps.segment[low] < 0:
         return point if steps.is_atom[high] else unknown()
     if steps.is_atom[high]:
         margin -= estimate(ar, steps.mass[[high]], table.doubt)
         if margin.contains(0) and not settle:
-            return arb(0, margin.rad())
+            return tie(margin.rad(), level, ar.tolerance)
         if not margin > 0:
             return point
     return _inside_segment(table, steps, low, level, upper)
@@ -100,9 +100,10 @@ def _inside_segment(table: Table, steps: Steps, step: int, level: arb, upper: bo
     place = density.partition.places(index, u)
     distance = ar.to_ball(place.log[0]).exp() * arb(1, 4 * ar.epsilon * (1 + abs(float(floats(u)[0]))))
     radius = error / ar.to_ball(density.fit(index, u)[0]).exp()
-    return (
+    value = (
         rational_ball(place.anchors[place.which[0]]) + int(place.sign[0]) * distance + arb(0, radius.upper())
     )
+    return Cancelled(value) if value.contains(0) and error < level * (1000 * ar.tolerance) else value
 
 
 def quantile_marks(table: Table, below: int, above: int, spread: float) -> list[Mark]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
-from appl._laws.numeric.extremes import with_atom_knots
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.pairs import Nodes, Operand, column_values, pair_integral
 from appl._laws.numeric.points import TOP, ZERO, Places
@@ -33,11 +32,16 @@ class Range(Node):
         doubt = source.doubt + light_doubt(source.heavy_strays + faint)
         strays = [Stray(ZERO, self.support[1], stray.log) for stray in source.strays + faint]
         if len(atoms) and source.sketch.cover:
-            sketch, density = with_atom_knots(source.sketch, atoms), source.density
+            sketch, density = (
+                Sketch.union([source.sketch, Sketch(knots=dict.fromkeys(atoms.points, 1))]),
+                source.density,
+            )
             source = tabulate(source.setting, sketch, lambda places, _: density.at(places), doubt)
         sample = _Sample(replace(source, atoms=atoms, strays=[]), n)
         doubt = doubt.scaled(math.log(n), math.sqrt(2 * n))
-        return tabulate(setting, sample.sketch(), sample.density, doubt, sample.atoms(), strays).normalised()
+        return tabulate(
+            setting, sample.sketch(), sample.density, doubt, sample.atoms(), strays, 4 * math.log(n)
+        ).normalised()
 
 
 def _holds_one(ar: Arithmetic, log_share: Array, count: int) -> Array:
@@ -105,7 +109,7 @@ class _Sample:
         orders = ar.logs_of([n * (n - 1)])
 
         def rest(at: Nodes) -> Array:
-            least = column_values(density, at.second, at.v)
+            least = column_values(density.fit, at.second, at.v)
             return least if n == 2 else least + self._mass_between(at, log_r[at.place]) * float(n - 2)
 
         logs = orders + pair_integral(self.high, self.low, places, rest, negligible - float(orders[0]))

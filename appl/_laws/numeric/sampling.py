@@ -12,6 +12,7 @@ from flint import arb
 
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
+from appl._base.symbols import x
 from appl._kernel.arithmetic import VOID, Array, charge, floats
 from appl._kernel.balls import compile_ball, precision
 from appl._laws.numeric.points import Places, Point, log_size
@@ -25,9 +26,9 @@ class LogFormula:
     def __init__(self, formula: sp.Expr) -> None:
         self.formula = formula
         factors = sp.Mul.make_args(formula)
-        exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
+        exponents = [e for f in factors if (e := _exponent(f)) is not None]
         self._exponent = compile_ball(sp.Add(*exponents, evaluate=False))
-        self._rest = compile_ball(sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)), evaluate=False))
+        self._rest = compile_ball(sp.Mul(*(f for f in factors if _exponent(f) is None), evaluate=False))
         self._size = 8 + sum(1 for _ in sp.preorder_traversal(formula))
         self._spare = 24
 
@@ -48,7 +49,7 @@ class LogFormula:
         spare = self._spare = max(24, self._spare * 7 // 8)
         while True:
             working = 64 * math.ceil((bits + least + spare) / 64)
-            charge(self._size * (1 + working / 256) ** 1.5)
+            charge(150 + self._size * (1 + working / 128) ** 1.5)
             with precision(working):
                 v = point()
                 exponent, rest = self._exponent(v) - offset, self._rest(v)
@@ -68,7 +69,12 @@ class LogFormula:
             spare *= 3
 
     def at_places(
-        self, places: Places, ends: Sequence[Point], negligible: Array | None = None, offset: arb | int = 0
+        self,
+        places: Places,
+        ends: Sequence[Point],
+        negligible: Array | None = None,
+        offset: arb | int = 0,
+        huge: float = 1e15,
     ) -> tuple[Array, Array]:
         """The logs and the signs at places whose anchors are `ends`."""
         ar = places.ar
@@ -78,10 +84,18 @@ class LogFormula:
         logs, signs = [], []
         for i, (which, sign) in enumerate(zip(places.which.tolist(), places.sign.tolist(), strict=True)):
             point = partial(_moved, ends[which], (sign * ar.to_ball(places.log[i]).exp()).mid())
-            log, side = self.at(point, ar.bits + 4, least[i], limits[i], offset)
+            log, side = self.at(point, ar.bits + 4, least[i], limits[i], offset, huge)
             logs.append(log)
             signs.append(side)
         return ar.from_balls(logs), np.array(signs, dtype=float)
+
+
+def _exponent(factor: sp.Expr) -> sp.Expr | None:
+    if isinstance(factor, sp.exp):
+        return factor.args[0]
+    if factor.is_Pow and factor.base.is_Rational and factor.base > 0 and factor.exp.has(x):
+        return sp.Mul(factor.exp, sp.log(factor.base, evaluate=False), evaluate=False)
+    return None
 
 
 def _moved(end: Point, step: arb) -> arb:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,8 +15,8 @@ from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.node import Build, Node, common_unit
 from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
-from appl._laws.numeric.points import Places, Point, merged
-from appl._laws.numeric.sketch import Mark, Sketch, thinned
+from appl._laws.numeric.points import ZERO, Places, Point, merged, nearest_float
+from appl._laws.numeric.sketch import SMOOTH_ORDER, Mark, Sketch, thinned
 from appl._laws.numeric.table import Setting, Split, Table, between, estimate, light_doubt, tabulate
 
 MOST_PAIRS = 10**6
@@ -28,7 +28,7 @@ def check_pairs(count: int) -> None:
             f"this operation pairs {count} point masses or pieces, and the numeric evaluator takes at most "
             f"{MOST_PAIRS}; sample it with rvs"
         )
-    charge(30 * count)
+    charge(100 * count)
 
 
 def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point]) -> Sketch:
@@ -39,9 +39,11 @@ def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point])
         spans = [*other.cover, *((point, point) for point in points)]
         check_pairs(len(knots) * (len(sketch.knots) + len(sketch.marks)))
         part = Sketch(merged([(a + c, b + d) for a, b in sketch.cover for c, d in spans]))
+        ends = {end for span in [*sketch.cover, *spans] for end in span}
         for p, order in sketch.knots.items():
             for q, more in knots.items():
-                part.add_knot(p + q, order + more)
+                if order + more < SMOOTH_ORDER or (p in ends and q in ends):
+                    part.add_knot(p + q, order + more)
         part.marks = [Mark(mark.key + q.key, mark.blur) for mark in sketch.marks for q in knots]
         parts.append(part)
     shifted = [Mark(mark.key + p.key, mark.blur) for mark in y.marks for p in x.knots]
@@ -52,15 +54,41 @@ def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point])
     return Sketch.union([*parts, Sketch(marks=thinned(blurred + shifted))])
 
 
-def _over_atoms(atoms: Atoms, places: Places, function: Callable[[Places], Array]) -> Array:
-    """log Σ mass·h(z - atom) for each place z, where `function` gives log h."""
-    ar, logs = places.ar, []
-    step = max(1, 2**16 // len(atoms))
-    for start in range(0, places.size, step):
-        chunk = places.select(slice(start, start + step))
-        terms = function(chunk.less_each(atoms.keys)) + np.tile(atoms.logs, chunk.size)
-        logs.append(ar.sum_by(np.arange(chunk.size).repeat(len(atoms)), terms, chunk.size))
+def _nearby(atoms: Atoms, density: Density, places: Places) -> tuple[Array, Array]:
+    """For each place z, the start and the stop of the atoms with z - atom within the density's reach."""
+    low, high = (nearest_float(key) for key in density.live_span)
+    anchor = np.array([nearest_float(key) for key in places.anchors])[places.which]
+    step = places.sign * np.exp(floats(places.log))
+    slack = 1e-9 * (abs(anchor) + abs(step)) + 1e-300
+    least = np.fmax(anchor + step - slack - high - 1e-9 * abs(high), -np.inf)
+    most = np.fmin(anchor + step + slack - low + 1e-9 * abs(low), np.inf)
+    return np.searchsorted(atoms.rounded, least), np.searchsorted(atoms.rounded, most, side="right")
+
+
+def _shifted_density(atoms: Atoms, density: Density, places: Places) -> Array:
+    """log Σ mass·f(z - atom) for each place z."""
+    ar, (start, stop) = places.ar, _nearby(atoms, density, places)
+    logs, step = [], max(1, 2**17 // max(1, (stop - start).max(initial=0)))
+    for first in range(0, places.size, step):
+        counts = (stop - start)[first : first + step]
+        place = np.arange(len(counts)).repeat(counts)
+        atom = start[first + place] + np.arange(len(place)) - np.searchsorted(place, place)
+        terms = density.at(places.select(first + place).less(atoms.keys, atom)) + atoms.logs[atom]
+        logs.append(ar.sum_by(place, terms, len(counts)))
     return np.concatenate([ar.full(0), *logs])
+
+
+def _shifted_sides(atoms: Atoms, table: Table, place: Places) -> list[Array]:
+    """The logs of Σ mass·P(Y < z - atom), and likewise at and above, for one place z."""
+    ar, start, stop = place.ar, 0, len(atoms)
+    if not len(table.atoms):
+        start, stop = (int(index[0]) for index in _nearby(atoms, table.density, place))
+    near = place.less_each(atoms.keys[start:stop])
+    below, at, above = (ar.sum(logs + atoms.logs[start:stop]) for logs in table.sides(near))
+    far_below, far_above = (
+        ar.sum(logs) + table.listed_total for logs in (atoms.logs[:start], atoms.logs[stop:])
+    )
+    return [ar.add(below, far_below), at, ar.add(above, far_above)]
 
 
 class Convolution:
@@ -89,7 +117,7 @@ class Convolution:
     def density(self, places: Places, negligible: Array | None = None) -> Array:
         logs = pair_integral(self.x, self.y, places, negligible=negligible)
         for atoms, density in self._shifted:
-            logs = self.ar.add(logs, _over_atoms(atoms, places, density.at))
+            logs = self.ar.add(logs, _shifted_density(atoms, density, places))
         return logs
 
     def is_corner(self, point: Point) -> bool:
@@ -118,8 +146,7 @@ class Convolution:
         """The logs of the mass below, at and above the point."""
         ar, y = self.ar, self.tables[1]
         place = Places.at(ar, [point.key])
-        atoms = self.atoms[0]
-        sides = [ar.sum(logs + atoms.logs) for logs in y.sides(place.less_each(atoms.keys))]
+        sides = _shifted_sides(self.atoms[0], y, place)
         for upper in (False, True):
             sides[2 * upper] = ar.add(sides[2 * upper], self._smooth_tail(place, upper))
         return sides[0], sides[1], sides[2]
@@ -138,22 +165,27 @@ class Convolution:
         # Where x is so far out that a whole segment of Y counts, the segment acts as an atom at its end.
         ends = y.partition.lows if upper else y.partition.highs
         finite = np.flatnonzero(y.partition.has_low if upper else y.partition.has_high)
-        shifts = [ends[i] for i in finite] + self.atoms[1].keys
-        whole = x.tail(place.less_each(shifts), upper) + np.concatenate(
-            [y.masses[finite], self.atoms[1].logs]
-        )
-        return ar.add(ar.sum(whole), pair_integral(self.x, self.y, place, own_part))
+        whole = ar.sum(x.tail(place.less_each([ends[i] for i in finite]), upper) + y.masses[finite])
+        smooth = replace(self.tables[0], atoms=Atoms(ar))
+        whole = ar.add(whole, _shifted_sides(self.atoms[1], smooth, place)[2 * upper])
+        return ar.add(whole, pair_integral(self.x, self.y, place, own_part))
 
     def strays(self) -> list[Stray]:
+        x, y = self.tables
         found = []
-        for own, other, faint in zip(self.tables, self.tables[::-1], self.faint, strict=True):
-            low, high = other.extent or (Point(0), Point(0))
-            # Where both are heavy strays, the mass is counted with the first's.
-            listed = self.ar.sum(np.concatenate([other.density.masses, other.atoms.logs]))
-            share = listed if found else other.total
-            found += [
-                Stray(s.low + low, s.high + high, s.log + share, s.heavy) for s in [*own.strays, *faint]
-            ]
+        # Where both are at strays, the mass is counted with the first's.
+        for own, other, faint, share in (
+            (x, y, self.faint[0], y.total),
+            (y, x, self.faint[1], x.listed_total),
+        ):
+            low, high = other.extent or (ZERO, ZERO)
+            for stray in [*own.strays, *faint]:
+                log = stray.log + share
+                if stray.heavy:
+                    near_low, near_high = other.live_extent
+                    found.append(Stray(stray.low + near_low, stray.high + near_high, log, True))
+                    log = self.ar.full(1, own.setting.floor)
+                found.append(Stray(stray.low + low, stray.high + high, log))
         return found
 
 
@@ -188,7 +220,7 @@ def _added_on_lattice(ar: Arithmetic, a: Atoms, b: Atoms, step: Fraction) -> Ato
         charge((len(rows[0]) + len(rows[1])) * ar.cost * 10)
         masses = ar.array((arb_poly(list(rows[0])) * arb_poly(list(rows[1]))).coeffs())
     else:
-        charge(len(rows[0]) * len(rows[1]) * ar.cost / 1000)
+        charge(len(rows[0]) * len(rows[1]) * ar.cost / 200)
         masses = np.convolve(*rows)
     logs = ar.log(masses)
     held = np.flatnonzero(floats(logs) > NEARLY_VOID)

@@ -18,7 +18,7 @@ from appl._laws.numeric.atoms import Atoms, Stray, gathered
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.points import Partition, Places, Point, Span
-from appl._laws.numeric.sketch import Mark, Sketch, thinned
+from appl._laws.numeric.sketch import SMOOTH_ORDER, Mark, Sketch, thinned
 
 MOST_SEGMENTS = 2000
 
@@ -68,8 +68,19 @@ class Table:
     @cached_property
     def total(self) -> Array:
         """The log of the whole mass, as an array of one."""
-        logs = [self.density.masses, self.atoms.logs, *(stray.log for stray in self.heavy_strays)]
-        return self.ar.sum(np.concatenate(logs))
+        return self.ar.sum(np.concatenate([self.listed_total, *(stray.log for stray in self.heavy_strays)]))
+
+    @cached_property
+    def listed_total(self) -> Array:
+        return self.ar.sum(np.concatenate([self.density.masses, self.atoms.logs]))
+
+    @cached_property
+    def live_extent(self) -> Span:
+        """An interval that holds all the mass above the floor."""
+        ends = [*self.atoms.points[:1], *self.atoms.points[-1:]]
+        ends += [end for stray in self.heavy_strays for end in (stray.low, stray.high)]
+        ends += map(Point, self.density.live_span if self.density.fit.live.any() else ())
+        return min(ends, default=Point(0)), max(ends, default=Point(0))
 
     @cached_property
     def extent(self) -> Span | None:
@@ -169,8 +180,8 @@ def between(lower: Split, upper: Split) -> arb:
     return min(choices, key=lambda ball: ball.rad())
 
 
-def _fitted(setting: Setting, sketch: Sketch, sample: PlaceSampler) -> Density:
-    spans = sketch.spans(smooth_order=setting.ar.bits / 7)
+def _fitted(setting: Setting, sketch: Sketch, sample: PlaceSampler, noise: float) -> Density:
+    spans = sketch.spans(smooth_order=7.5 if setting.ar.bits <= 64 else SMOOTH_ORDER)
     if len(spans) > MOST_SEGMENTS:
         raise LimitError(
             f"this density has {len(spans)} pieces and the numeric evaluator fits at most {MOST_SEGMENTS}; "
@@ -182,7 +193,7 @@ def _fitted(setting: Setting, sketch: Sketch, sample: PlaceSampler) -> Density:
         negligible = setting.floor - 6 - partition.rough_jacobian(index, floats(u))
         return sample(partition.places(index, u), negligible)
 
-    fitted = fit(setting.ar, at, sketch.landmarks(spans), partition.rough_jacobian, setting.floor)
+    fitted = fit(setting.ar, at, sketch.landmarks(spans), partition.rough_jacobian, setting.floor, noise)
     return Density(partition, fitted, setting.floor)
 
 
@@ -201,15 +212,16 @@ def tabulate(
     doubt: Doubt,
     atoms: Atoms | None = None,
     strays: Sequence[Stray] = (),
+    noise: float = 0,
 ) -> Table:
     """Fit a density, and add the errors of the fit to those of what it was made from."""
     ar = setting.ar
-    density = _fitted(setting, sketch, sample)
+    density = _fitted(setting, sketch, sample, noise)
     marks = _peak_marks(density)
     if any(peak.width < 1 / 64 and peak.level > setting.floor + 30 for peak in density.peaks):
         # A narrow peak far from a break magnifies the rounding of u, so it gets a break of its own.
         sketch = replace(sketch, marks=[*marks, *sketch.marks])
-        density = _fitted(setting, sketch, sample)
+        density = _fitted(setting, sketch, sample, noise)
         marks = _peak_marks(density)
     spans = density.partition.spans
     ends = {end for span in spans for end in span}

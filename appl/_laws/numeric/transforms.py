@@ -32,7 +32,7 @@ def pushed_density(table: Table, maps: Sequence[Monotone]) -> tuple[Sketch, Plac
     sketches, parts = [], []
     for whole in maps:
         sketch = whole.sketch_image(table.sketch)
-        for index, (a, b) in enumerate(density.partition.spans):
+        for a, b in density.partition.spans:
             low, high = max(a, whole.span[0]), min(b, whole.span[1])
             if low < high and (part := whole.part(low, high)).images[0] != part.images[1]:
                 parts.append((part, part.pull(ar)))
@@ -80,7 +80,7 @@ class Transform(Node):
     ) -> None:
         super().__init__(source)
         low, high = source.support
-        self.source, self.at = source, at
+        self.source, self.at, self.deepest = source, at, source.deepest
         self.maps = [
             m.part(max(low, m.span[0]), min(high, m.span[1]))
             if max(low, m.span[0]) < min(high, m.span[1])
