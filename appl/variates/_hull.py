@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, random_generator, real, sequence, shown
+from appl.simulation._runner import progress
 from appl.variates._conditional import (
     BLOCK_CELLS,
     Indices,
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CELLS = 10**10
-_BATCH = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,8 +215,11 @@ class HullGenerator:
             raise ApplValueError(f"uniforms must lie from 0 to 1, got {u.min() if u.min() < 0 else u.max()}")
         self._check_work(len(u))
         pairs = np.empty(u.shape)
-        for start in range(0, len(u), _BATCH):
-            self._fill(pairs[start : start + _BATCH], u[start : start + _BATCH])
+        batch = 2 * min(2**16, 1 + 2**25 // len(self._points))  # even, to keep the turns of `alternate`
+        with progress(len(u), "Generating pairs") as advance:
+            for start in range(0, len(u), batch):
+                self._fill(pairs[start : start + batch], u[start : start + batch])
+                advance(batch)
         return pairs
 
     def _fill(self, pairs: Floats, u: Floats) -> None:

@@ -59,7 +59,7 @@ class LinearLaw(PiecewiseLaw):
         counts = (
             find(self.knots.values, by_size(point), key=by_size) for find in (bisect_left, bisect_right)
         )
-        return point, *counts  # type: ignore[return-value]
+        return point, *counts
 
     def _level(self, gap: int) -> Scalar:
         values, masses = self.knots
@@ -93,7 +93,7 @@ class LinearLaw(PiecewiseLaw):
         return self._moved(values[i] + (level - self._heights[i]) / masses[i] * (values[i + 1] - values[i]))
 
     @cached_property
-    def measure(self) -> Measure:
+    def measure(self) -> Measure:  # type: ignore[override]
         values, masses = self.knots.merged()
         if len(masses) > MOST_PIECES:
             raise LimitError(

@@ -42,6 +42,7 @@ class PiecewiseLinear(Node):
         super().__init__(label)
         self.recipe = recipe
         self.functions = LinearFloats(*self._float_knots(values, weights))
+        self.lumpy = not np.diff(self.functions.values).all()
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return self.functions.quantiles(rng.random(size))

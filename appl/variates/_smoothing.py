@@ -129,6 +129,7 @@ class _KernelEstimate(Node):
     def __init__(self, label: str, total: Node, functions: _KernelFloats) -> None:
         super().__init__(label, [total])
         self.total, self.functions = total, functions
+        self.lumpy = False
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         return (yield self.total, size)

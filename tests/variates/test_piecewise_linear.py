@@ -103,6 +103,11 @@ def test_it_takes_part_in_the_algebra():
         assert CDF(build(P), 4) == CDF(build(mixture), 4)
 
 
+def test_sampled_sums_of_ties_land_on_their_point_mass():
+    total = PiecewiseLinearRV([0, 0.1, 0.1]) + PiecewiseLinearRV([0, 0.2, 0.2])
+    assert np.mean(total.rvs(4000, 1) == 0.3) == pytest.approx(1 / 4, abs=0.03)
+
+
 def test_a_long_law_lists_every_piece_once():
     data = [i * i for i in range(150)]
     densities, breaks, _ = PiecewiseLinearRV(data).to_list()

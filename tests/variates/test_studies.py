@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from appl import ApplError, variates
+from appl import ApplError, WeibullRV, variates
 from appl.variates._bivariate_studies import _covered
 
 
@@ -21,7 +21,7 @@ def with_moments(means, variances):
     ("n", "printed"), [(9, [0.112, 0.099, 0.110, 0.092]), (21, [0.07, 0.066, 0.069, 0.062])]
 )
 def test_table_2_1_weibull_row(n, printed):
-    table = variates.compare_estimators(stats.weibull_min(2), n, seed=1)
+    table = variates.compare_estimators(WeibullRV(1, 2), n, seed=1)
     assert_allclose(table.values[:4, 0], printed, atol=0.002)
 
 
