@@ -151,7 +151,14 @@ class Memory:
         ranks = self.grid.ranks(self.n, self.n)
         tally = self._with_points(ranks)
         strictly_beyond = tally.beyond - self.grid.closed * tally.ties
-        return tally[: np.argmax(strictly_beyond <= ranks[-1]) + 1]
+        last = int(np.argmax(strictly_beyond <= ranks[-1]))
+        # A point fixed for the bottom level may have drifted just short of it, next to its successor.
+        twin = (
+            last > 1
+            and tally.ties[last - 1] == 1
+            and strictly_beyond[last - 1] * self.grid.ratio**0.25 < ranks[-1]
+        )
+        return tally[np.append(np.arange(last - int(twin)), last)]
 
     def _with_points(self, ranks: Counts) -> Tally:
         """The fixed points, then the kept values of these ranks and the heavy discrete points among them."""

@@ -81,7 +81,7 @@ class LREResult:
         goal = f"a relative error of {self.max_error:g} down to level {self.min_level:g}"
         verdict = f"reach {goal}" if self.done else f"are too few for {goal}"
         if not self.done and self.trials_needed:
-            verdict += f"; it needs roughly {float(f'{self.trials_needed:.2g}'):,.0f}"
+            verdict += f"; it needs roughly {float(f'{self.trials_needed:.2g}'):,.12g}"
         digits = next(d for d in range(6, 18) if len({f"{z:.{d}g}" for z in self.points}) == len(self.points))
         rows = [
             ["z", "P(X > z)" if self.tail == "upper" else "P(X <= z)", "correlation", "rel. error", "mass"]
@@ -187,7 +187,7 @@ class LRE:
         rho, markov = _markov_estimates(tally, memory)
         error = np.maximum(markov, _batch_error(tally, n)) if self._measured else markov
         probability, mass = tally.beyond / n, np.where(tally.ties > 1, tally.ties / n, 0.0)
-        self._done, trials = self._stopping_rule(probability, error, n)
+        self._done, trials = self._stopping_rule(tally, error, n)
         self._next_check = n + n // 50
         columns = (self._sign * tally.points + 0.0, probability, mass, rho, error, markov)
         points, probability, mass, rho, error, markov = (frozen(column[:: self._sign]) for column in columns)
@@ -196,21 +196,24 @@ class LRE:
             self._tail, n, points, probability, mass, rho, error, markov, *goal, self._done, trials
         )
 
-    def _stopping_rule(self, probability: Floats, error: Floats, n: int) -> tuple[bool, int | None]:
+    def _stopping_rule(self, tally: Tally, error: Floats, n: int) -> tuple[bool, int | None]:
         """Whether every level is known well enough, and the run length at which it should be."""
-        top, bottom = self._grid.top, self._grid.bottom
+        top, bottom, probability = self._grid.top, self._grid.bottom, tally.beyond / n
         # A discrete point can take the curve to 0 or 1, or far past the levels asked for. No error is asked
         # of it there, once the run is long enough to have shown a probability as large as the bottom level.
         asked = (probability >= bottom / 10) & (1 - probability >= (1 - top) / 10)
-        done = bool(asked.any() and n * bottom >= 10 and (error[asked] <= self._max_error).all())
+        long_enough = (10 if asked.any() else 1000) / bottom
+        done = bool(n >= long_enough and (error[asked] <= self._max_error).all())
         known = np.flatnonzero(asked & ~np.isnan(error))
         if not len(known):
             return done, None
         trials = n * (error[known] / self._max_error) ** 2
-        if np.isnan(error[known[-1] + 1 :][asked[known[-1] + 1 :]]).any() or n * bottom < 10:
+        if np.isnan(error[known[-1] + 1 :][asked[known[-1] + 1 :]]).any() or (
+            not asked[-1] and tally.ties[-1] < 10
+        ):
             odds = 1 / probability[known[-1]] - 1  # Carry the deepest correlation factor down to the bottom.
             trials[-1] *= max(1, (1 / bottom - 1) / odds)
-        least = 0 if done else max(n + n // 50, 10 / bottom)
+        least = 0 if done else max(n + n // 50, long_enough)
         return done, math.ceil(max(trials.max(), least))
 
     def __repr__(self) -> str:

@@ -51,10 +51,14 @@ class PairedStatistics:
         self._origin, self._offset = np.zeros(2), np.zeros(2)
         self._products = np.zeros((2, 2))
         self._varies = np.zeros(2, dtype=bool)
+        self._singles: list[tuple[float, float]] = []  # Single pairs wait here, to be taken in as arrays.
         self.update(u, v)
 
     def update(self, u: Any, v: Any) -> PairedStatistics:
         """Take in one pair, or two arrays of one length. Returns self."""
+        if isinstance(u, float | int) and isinstance(v, float | int) and abs(u) + abs(v) < 1e300:
+            self._singles.append((u, v))
+            return self._flushed() if len(self._singles) >= 1024 else self
         u, v = series(u, "u"), series(v, "v")
         if len(u) != len(v):
             raise ApplValueError(f"u and v must have the same length, got {len(u)} and {len(v)}")
@@ -71,13 +75,21 @@ class PairedStatistics:
         """Take in the pairs that `other` has seen. Returns self; `a + b` leaves both as they are."""
         if not isinstance(other, PairedStatistics):
             raise ApplTypeError(f"other must be a PairedStatistics, got {shown(other)}")
-        if other._n:
+        if other._flushed()._n:
             with np.errstate(over="ignore", invalid="ignore"):
                 self._absorb(other._n, other._origin, other._offset, other._products, other._varies)
         return self
 
     def __add__(self, other: PairedStatistics) -> PairedStatistics:
-        return copy.copy(self).merge(other) if isinstance(other, PairedStatistics) else NotImplemented
+        return copy.deepcopy(self).merge(other) if isinstance(other, PairedStatistics) else NotImplemented
+
+    def __radd__(self, start: int) -> PairedStatistics:
+        """So that `sum` works."""
+        return copy.deepcopy(self) if start == 0 else NotImplemented
+
+    def _flushed(self) -> PairedStatistics:
+        singles, self._singles = self._singles, []
+        return self.update(*np.array(singles, dtype=float).T) if singles else self
 
     def _absorb(self, n: int, origin: Floats, offset: Floats, products: Floats, varies: Any) -> None:
         """Welford's update for a group: W = W₁ + W₂ + δδᵀ·n₁n₂/(n₁ + n₂), δ the gap between the means."""
@@ -91,7 +103,7 @@ class PairedStatistics:
         self._n += n
 
     def _need(self, pairs: int, what: str) -> None:
-        if self._n < pairs:
+        if self._flushed()._n < pairs:
             raise ApplValueError(f"too few pairs: {what} needs at least {pairs}, got {self._n}")
 
     def _mean(self, i: int) -> float:
@@ -111,7 +123,7 @@ class PairedStatistics:
     @property
     def n(self) -> int:
         """The number of pairs seen."""
-        return self._n
+        return self._n + len(self._singles)
 
     @property
     def mean_u(self) -> float:

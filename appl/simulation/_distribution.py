@@ -36,14 +36,17 @@ class Blur:
     swamps: bool  # Whether it is more than a thousandth of the spread
 
     @classmethod
-    def of(cls, X: Distribution) -> Blur:
+    def of(cls, X: Distribution, quantiles: Floats) -> Blur:
         """The spread is the step from the median to the median of what lies on its nearer side."""
         median = float(np.clip(X.ppf(0.5), -LARGEST, LARGEST))
         step = max(RELATIVE * abs(median), sys.float_info.min)
         sides = ((X.ppf, float(X.cdf(median - step))), (X.isf, float(X.sf(median + step))))
         spreads = [abs(float(inverse(mass / 2)) - median) for inverse, mass in sides if mass > 1e-300]
         spread = min((s for s in spreads if 0 < s < math.inf), default=abs(median) or 1.0)
-        return cls(max(ABSOLUTE * spread, sys.float_info.min), step > 1e-3 * spread)
+        floor = max(ABSOLUTE * spread, sys.float_info.min)
+        if not quantiles.all():  # A draw of 0 may be a difference, as in B − 1, that lost all its digits.
+            floor = max([floor, *(1e-15 * abs(end) for end in X.ppf([0, 1]).tolist() if math.isfinite(end))])
+        return cls(floor, step > 1e-3 * spread)
 
     def __call__(self, values: Any) -> Any:
         return self.floor + RELATIVE * abs(values)

@@ -84,7 +84,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
 def _sample_moments(raw: Floats) -> list[float]:
     """The mean, variance, skewness and kurtosis, from the means of the powers."""
     c2, c3, c4 = (_mean_of(Polynomial([-raw[1], 1]) ** k, raw) for k in (2, 3, 4))
-    c2 = c2 if c2 > 1e-13 * raw[2] else np.float64(0)  # Anything less is rounding.
+    c2 = np.float64(0) if c2 < 1e-13 * raw[2] else c2  # So little is only rounding.
     shape = [c3 / c2**1.5, c4 / c2**2] if c2 else [math.nan] * 2
     return [float(value) for value in (raw[1], c2, *shape)]
 

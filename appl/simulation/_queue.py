@@ -125,8 +125,9 @@ def last_customer(
     (array([4., 4.]), array([3., 3.]))
     """
     delay, service = np.empty(size), np.empty(size)
-    for start in range(0, size, WIDTH):
-        part = slice(start, min(start + WIDTH, size))
+    width = max(FEW, min(WIDTH, BLOCK // min(s, n + k)))
+    for start in range(0, size, width):
+        part = slice(start, min(start + width, size))
         for _, services, delays in blocks(draw_interarrival, draw_service, n, k, s, part.stop - start):
             delay[part], service[part] = delays[-1], services[-1]
     return delay, service

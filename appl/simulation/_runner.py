@@ -19,8 +19,6 @@ from appl._base.inputs import integer, random_generator, shown
 T = TypeVar("T")
 Work = Callable[[int, np.random.Generator], T]
 
-generator = random_generator
-
 CHUNK = 2**16
 QUIET_SECONDS = 1.5  # Work that ends sooner shows no progress bar.
 

@@ -171,7 +171,7 @@ class Summary:
 
     @classmethod
     def of(cls, X: RV, quantiles: Floats) -> Summary:
-        blur = Blur.of(X)
+        blur = Blur.of(X, quantiles)
         return cls(Cuts.near(quantiles, blur), blur, _exact_moments(X))
 
     def __call__(self, draws: Floats) -> tuple[Counts, Floats]:
@@ -217,7 +217,11 @@ def _moments_in_turn(X: RV, found: list[float]) -> Iterator[float]:
     for k in range(6, ORDER + 1, 2):
         even = float(ExpectedValue(X, y**k, digits=DIGITS))
         # An odd moment may be 0, whose digits are dear. Its sum with the next is positive.
-        yield float(ExpectedValue(X, y ** (k - 1) + y**k, digits=DIGITS)) - even if math.isfinite(even) else even
+        yield (
+            float(ExpectedValue(X, y ** (k - 1) + y**k, digits=DIGITS)) - even
+            if math.isfinite(even)
+            else even
+        )
         yield even
 
 
@@ -242,7 +246,7 @@ def _verify_matrix(matrix: Floats, against: Any, run: Run) -> Verification:
     pairs = ((i, j) for i in range(m) for j in range(i, m))
     claims = [Claim(f"Cov({i + 1}, {j + 1})", float(matrix[i, j]), (i, j)) for i, j in pairs]
     subject, rows = f"{m} x {m} covariance matrix", max(2**10, BLOCK // m)
-    against = against.sojourn if isinstance(against, QueueSample) else against
+    against = np.atleast_2d(against.sojourn) if isinstance(against, QueueSample) else against
     if not _is_array(against):
         draw = partial(_shaped, _source(against)[1], (m,))
         options = {

@@ -131,6 +131,15 @@ def test_a_bounded_discrete_series_stops_when_fed_one_value_at_a_time(tail):
     assert result.mass == pytest.approx([1 / 3] * 3, abs=0.02)
 
 
+def test_an_endless_constant_source_is_refused():
+    with pytest.raises(ApplError, match="constant"):
+        LRE().run(itertools.repeat(np.ones(10_000)))
+
+
+def test_the_forecast_for_a_bounded_series_is_not_carried_down_to_the_bottom_level():
+    assert LRE(np.random.default_rng(6).integers(2, size=5000)).result().trials_needed == 10_000
+
+
 def test_a_run_that_ends_early_warns():
     rng = np.random.default_rng(7)
     with pytest.warns(ApplWarning, match="source ended"):

@@ -29,7 +29,7 @@ def test_any_split_gives_the_statistics_of_the_whole(seed, cut):
         first.update(*pair)
     whole = first + pickle.loads(pickle.dumps(second))
     (a, c), (_, b) = np.cov(u, v, ddof=0)
-    assert (first.n, whole.n) == (cut, 40)
+    assert (first.n, whole.n, sum([first, second, first]).n) == (cut, 40, 40 + cut)
     assert [whole.mean_u, whole.mean_v] == pytest.approx([u.mean(), v.mean()], rel=1e-12)
     assert [whole.variance_u, whole.variance_v, whole.covariance] == pytest.approx([a, b, c], rel=1e-12)
     assert first.merge(second).correlation == pytest.approx(np.corrcoef(u, v)[0, 1], rel=1e-12)

@@ -12,6 +12,7 @@ from scipy import stats
 
 from appl import (
     RV,
+    BetaRV,
     BinomialRV,
     BootstrapRV,
     ConvolutionIID,
@@ -96,6 +97,8 @@ AWKWARD = {
     "rounded often": ConvolutionIID(TENTHS, 30),
     "rounded constant": BootstrapRV([0.1]) + BootstrapRV([0.2]) - 0.3,
     "cancelled": (TENTHS + 10**5) + (TENTHS - 10**5),
+    "lost digits": BetaRV(1, 0.01) - 1,
+    "rounded, then cut": Transform(10 * (TENTHS + TENTHS), sp.floor(x)),
     "far from 0": NormalRV(10**8, 1),
 }
 
