@@ -27,10 +27,10 @@ class Curves:
     above: Function
     from_below: Function
     from_above: Function
-    density: Function | None = None
+    plain_density: Function | None = None
 
     def pdf(self, values: Array) -> Array:
-        return self._height(self.density or (lambda v: np.exp(self.log_density(v))), values, 0.0)
+        return self._height(self.plain_density or (lambda v: np.exp(self.log_density(v))), values, 0.0)
 
     def logpdf(self, values: Array) -> Array:
         return self._height(self.log_density, values, -np.inf)
@@ -62,7 +62,7 @@ class Curves:
 
     def moved(self, location: float, scale: float) -> Curves:
         """The law of location + scale·X, for a positive scale."""
-        low, high, density = self.low, self.high, self.density
+        low, high, density = self.low, self.high, self.plain_density
 
         def standard(v: Array) -> Array:
             return ((v - location) / scale).clip(low, high)

@@ -12,6 +12,7 @@ import sympy as sp
 from appl._base.errors import ApplValueError
 from appl._base.inputs import sequence
 from appl._base.symbols import x
+from appl._kernel.scalars import tidy
 from appl._laws.law import Array
 from appl._rv import algebra
 from appl._rv.families import gamma_curves
@@ -61,7 +62,7 @@ def _gamma_family(
 
     def mgf(t: sp.Expr, *values: sp.Expr) -> sp.Expr:
         lam, kappa = exact(*values)
-        return provided(lambda: (lam / (lam - t)) ** exponent(kappa), lam - t)
+        return provided(lambda: tidy(lam / (lam - t)) ** exponent(kappa), lam - t)
 
     def exact(*values: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         lam, kappa = pair(*values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 #: The largest n for the whole piecewise polynomial, for exact values, and for floats by Durbin's matrix.
 LARGEST_LAW, LARGEST_EXACT, LARGEST_FLOAT = 60, 140, 10_000
-_TALLEST_POINT = 128
+_TALLEST_POINT, _TALLEST_PVALUE = 64, 1500
 
 
 def _count(n: sp.Expr) -> int:
@@ -171,6 +172,16 @@ def _numeric(size: sp.Expr) -> NumericLaw:
     if size <= LARGEST_LAW:
         raise NoClosedForm
     return _Values(int(size))  # type: ignore[return-value]
+
+
+def pvalue(n: int, d: sp.Expr, digits: int) -> sp.Expr:
+    """P(Dₙ ≥ d): exact if that is short, and past the limit of ball arithmetic with fewer digits."""
+    if d.is_Rational and n <= LARGEST_EXACT and n * d.q.bit_length() <= _TALLEST_PVALUE:
+        return _value(Form.SF, d, sp.S(n))
+    if n <= LARGEST_FLOAT:
+        with suppress(LimitError):
+            return _Values(n).sf(d, digits)
+    return sp.Float(_floats(n).sf(np.array([float(d)]))[0], min(digits, 7 if n <= LARGEST_FLOAT else 4))
 
 
 def _draw(rng: np.random.Generator, size: int, count: float) -> Array:

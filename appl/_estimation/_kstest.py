@@ -1,0 +1,77 @@
+"""The Kolmogorov-Smirnov test of fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.inputs import exact, float_data, sequence
+from appl._kernel.balls import evaluate
+from appl._kernel.scalars import tidy
+from appl._rv.approximation import DIGITS
+from appl._rv.families.kolmogorov import pvalue
+from appl._rv.forms import CDF, PDF, checked_digits
+from appl._rv.variable import as_node, wrap
+
+_MOST_TIES = 20
+
+
+@dataclass(frozen=True)
+class KSResult:
+    """The largest distance between the empirical CDF and that of X, and the chance of one as large.
+
+    If X has point masses the test is `conservative`: the true p-value is at most `pvalue`.
+    """
+
+    statistic: sp.Expr
+    pvalue: sp.Expr
+    n: int
+    conservative: bool
+
+    def __repr__(self) -> str:
+        relation, note = ("<=", " (a bound, as X has point masses)") if self.conservative else ("=", "")
+        statistic, chance = (sp.sstr(v.evalf(4), full_prec=False) for v in (self.statistic, self.pvalue))
+        return f"Kolmogorov-Smirnov test, n = {self.n}: statistic = {statistic}, pvalue {relation} {chance}{note}"
+
+
+def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:
+    """Test whether the data come from X. The p-value holds only if X was not fitted to these data.
+
+    >>> from appl import *
+    >>> result = KSTest(UniformRV(0, 1), [0.1, 0.4, 0.7])
+    >>> result.statistic, result.pvalue
+    (3/10, 997/1125)
+    """
+    node, wanted, items = as_node(X), checked_digits(digits), sequence(data, "data")
+    node.require_numbers("KSTest")
+    values = float_data(items, "data")
+    points, first, counts = np.unique(values, return_index=True, return_counts=True)
+    n, law, reached = len(values), wrap(node), np.cumsum(counts)
+    atoms = node.numeric().atoms_between(-np.inf, np.inf)[0] if node.lumpy else np.empty(0)
+    on_atom = np.isin(points, atoms)
+    after = law.cdf(points)
+    before = after - np.where(on_atom, law.pdf(points), 0.0) if on_atom.any() else after
+    # Floats find where the distance may be largest, and exact arithmetic decides among those places.
+    gaps = np.array([reached / n - after, before - (reached - counts) / n])
+    leaders = [i for i in np.argsort(-gaps, axis=None)[:_MOST_TIES] if gaps.flat[i] > gaps.max() - 1e-10]
+
+    def distance(side: int, i: int) -> sp.Expr:
+        point = exact(items[first[i]], "data")
+        guard = wanted and wanted + len(str(n))
+        level = CDF(law, point, digits=guard)
+        if not side:
+            return sp.Rational(int(reached[i]), n) - level
+        mass = PDF(law, point, digits=guard) if on_atom[i] else 0
+        return level - mass - sp.Rational(int(reached[i] - counts[i]), n)
+
+    distances = [distance(*divmod(int(i), len(points))) for i in leaders]
+    statistic = max(distances, key=lambda d: evaluate(d, 2 * (wanted or DIGITS), zero=True))
+    if statistic.has(sp.Float):
+        sure = wanted or DIGITS - len(str(round(1 / max(gaps.max(), 1 / n))))
+        chance = pvalue(n, exact(statistic, "the statistic"), wanted or sure - 2)
+        chance = chance if chance.is_Float else evaluate(chance, wanted or sure - 2)
+        return KSResult(evaluate(statistic, sure), chance, n, bool(atoms.size))
+    return KSResult(tidy(statistic), pvalue(n, statistic, DIGITS), n, bool(atoms.size))
