@@ -68,10 +68,15 @@ class Image(Node):
     def _law(self) -> Law:
         try:
             return self.operand.law().transform(self.g)
-        except LimitError:
-            if self.symbols:
+        except LimitError as endless:
+            from appl._laws.lattice.rounding import rounded
+
+            try:
+                return rounded(self.operand.law(), self.g)
+            except NoClosedForm:
+                if self.symbols:
+                    raise endless from None
                 raise
-            raise NoClosedForm from None
 
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric

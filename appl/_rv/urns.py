@@ -19,7 +19,7 @@ from appl._kernel.balls import ball, compile_ball, precision
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import tidy
-from appl._kernel.signs import assuming
+from appl._kernel.signs import assuming, order
 from appl._laws import urn
 from appl._laws.finite import Finite
 from appl._laws.forms import form_value
@@ -96,7 +96,7 @@ class _Window(NamedTuple):
 class _Table(NamedTuple):
     """A law from quadrature. A probability has this relative error, and is off by at most `lost` besides."""
 
-    law: Law
+    law: Finite
     points: list[sp.Expr]
     error: float
     lost: float
@@ -209,9 +209,9 @@ class WithoutReplacement(Node):
             # A level within the error of a step of the CDF is taken to be that step.
             return values[ranks.quantile(point - min(point, 1 - point) * sp.Rational(error))]
         low, high = self.support()
-        inside = ascending(low) <= ascending(point) <= ascending(high)
-        below = sum(ascending(value) <= ascending(point) for value in values)
-        held = below and ascending(values[below - 1]) == ascending(point)
+        inside = order(low, point) <= 0 <= order(high, point)
+        below = sum(order(value, point) <= 0 for value in values)
+        held = below and order(values[below - 1], point) == 0
         rank = sp.Integer(below) - (1 if held else sp.S.Half)
         if form in (Form.HF, Form.CHF):
             return _hazard(form, *(self._value(f, point) for f in (Form.PDF, Form.CDF, Form.SF)))
@@ -272,19 +272,27 @@ class WithoutReplacement(Node):
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         if self._is_exact():
             return super()._support()
-        values, (low, high) = self._table().points, self.operand.support()
+        low, high = self.operand.support()
         if self.r is None:
-            return values[0], high - low
-        return low if low.is_infinite else values[0], high if high.is_infinite else values[-1]
+            return self._table().points[0], high - low
+        if not self._table().lost:
+            return self._table().points[0], self._table().points[-1]
+        spread = spread_of(self.operand.law())
+        return (
+            low if low.is_infinite else spread.outermost(-1, self.r)[-1],
+            high if high.is_infinite else spread.outermost(1, self.n - self.r + 1)[-1],
+        )
 
     def _floats(self) -> Floats:
         if self._is_exact():
             return super()._floats()
         ranks, values, _, _ = self._table()
-        assert isinstance(ranks, Finite)
         return FloatTable([as_float(v) for v in values], 1, [0, *itertools.accumulate(ranks.weights)])  # type: ignore[misc]
 
     def _numeric(self) -> NumericLaw:
+        if self._is_exact():
+            return self.law().numeric()
+        self._table()
         raise self._too_large("it is known only as a table of limited accuracy, which cannot be built on")
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
@@ -304,14 +312,24 @@ class WithoutReplacement(Node):
             partial(_distinct, lambda rng, count: floats.ppf(open_uniforms(rng, count)), self.n),
         )
         try:
-            points, masses, _ = self._window()
+            points, masses = self._float_points()
         except NoClosedForm:
             return by_redrawing
         if len(points) > 20 * self.n and np.sort(masses)[-self.n :].sum() < 0.7:
             return by_redrawing
         with np.errstate(divide="ignore"):
-            logs = np.log(masses).astype(np.float64)
-        return len(points), partial(_raced, np.array([as_float(p) for p in points]), logs, self.n)
+            return len(points), partial(_raced, points, np.log(masses).astype(np.float64), self.n)
+
+    def _float_points(self) -> tuple[Array, race.Extended]:
+        try:
+            _, _, size = self._progression()
+        except NoClosedForm:
+            points, masses, _ = self._window()
+            return np.array([as_float(point) for point in points]), masses
+        if size > 20 * self.n:
+            raise NoClosedForm
+        masses = np.full(int(size), 1 / int(size), dtype=np.longdouble)
+        return self.operand.floats().ppf((np.arange(int(size)) + 0.5) / int(size)), masses
 
 
 def _window_of(atoms: list[Atom], lost: float) -> _Window:

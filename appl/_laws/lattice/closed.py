@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from flint import fmpq
@@ -16,7 +17,7 @@ from flint import fmpq
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel.effort import spend
-from appl._kernel.scalars import ONE, tidy
+from appl._kernel.scalars import ONE, ZERO, tidy
 from appl._laws.lattice.masses import Closed
 from appl._laws.lattice.runs import Atom, Run, Spread, common_step
 from appl._laws.lattice.series import Piece, Series, pointwise
@@ -167,21 +168,28 @@ def _above(tails: Classes, offset: sp.Expr) -> Series:
     )
 
 
+def _at_least(least: int, n: int, s: Terms) -> Terms:
+    """The chance that so many or more of n events of chance s occur, by inclusion and exclusion."""
+    spend(100 * (n - least + 1) ** 1.5)
+    result, term = [], s**least
+    for j in range(least, n + 1):
+        ways = (-1) ** (j - least) * math.comb(j - 1, least - 1) * math.comb(n, j)
+        result += term.scaled(fmpq(ways)).terms
+        term = term * s if j < n else term
+    return Terms(result)
+
+
 def order_stat(spread: Spread, n: int, r: int) -> Spread:
-    least = n - r + 1
-    spend(100 * r * r**0.5)
+    return of_survivors(partial(_at_least, n - r + 1, n), spread)
 
-    def at_least(s: Terms) -> Terms:
-        """The chance that `least` or more of n lie above a point, by inclusion and exclusion."""
-        result, term = [], s**least
-        for j in range(least, n + 1):
-            result += term.scaled(
-                fmpq((-1) ** (j - least) * math.comb(j - 1, least - 1) * math.comb(n, j))
-            ).terms
-            term = term * s if j < n else term
-        return Terms(result)
 
-    return of_survivors(at_least, spread)
+def order_stat_of_run(run: Run, n: int, r: int) -> Run:
+    """For a law that is one run, whose ends may be symbols."""
+    assert isinstance(run.masses, Closed)
+    f = run.masses.terms.scaled(run.weight)
+    later = Terms.constant(ZERO if run.last.is_infinite else f.antidifference.at(run.last)) - f.antidifference
+    beyond = partial(_at_least, n - r + 1 if run.rising else r, n)
+    return replace(run, masses=Closed(beyond(later + f) - beyond(later)), weight=ONE)
 
 
 def extreme(a: Spread, b: Spread, side: int) -> Spread:

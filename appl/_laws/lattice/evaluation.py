@@ -62,7 +62,7 @@ def _ray(
 class _Total(sp.Expr):
     """The sum of a formula over a half-line, as a constant that is known to any precision."""
 
-    free_symbols = frozenset()
+    free_symbols: frozenset[sp.Symbol] = frozenset()
     is_number = is_positive = is_commutative = True
 
     def ball(self) -> arb:

@@ -82,7 +82,8 @@ class _Sum:
         return self.terms.expression()
 
     def __call__(self, k: Array) -> Array:
-        index, value, error = k.astype(np.longdouble), np.longdouble(0), np.longdouble(0)
+        index = k.astype(np.longdouble)
+        value, error = np.zeros((2, len(k)), dtype=np.longdouble)
         with np.errstate(all="ignore"):
             for rate, coefficients in self.parts:
                 growth = np.exp(rate * index) if rate else 1
@@ -90,8 +91,8 @@ class _Sum:
                 steps = 2 * len(coefficients) + abs(rate * index)
                 error = error + np.polyval(np.abs(coefficients), abs(index)) * growth * steps
             trusted = np.isfinite(value) & (error * _EPSILON <= _TOLERANCE * value)
-            result = np.broadcast_to(value, k.shape).astype(np.float64)
-        doubtful = np.flatnonzero(~np.broadcast_to(trusted, k.shape))
+            result = value.astype(np.float64)
+        doubtful = np.flatnonzero(~trusted)
         if len(doubtful):
             result[doubtful] = by_balls(self.formula, k[doubtful])
         return result

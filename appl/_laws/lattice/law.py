@@ -178,7 +178,7 @@ class LatticeLaw(_Countable):
         if others or atoms or len(terms) != 1 or terms[0][1].degree() > 0:
             return _listed(self).entropy()
         q, c = terms[0][0], terms[0][1].coeffs()[0] * run.weight
-        return self.expect(-sp.log(expression(c)) - (x - run.origin) / run.step * sp.log(expression(q)))
+        return self.expect(sp.log(expression(1 / c)) - (x - run.origin) / run.step * sp.log(expression(q)))
 
     def rows(self, form: Form) -> Iterator[Row]:
         if form is Form.IDF:

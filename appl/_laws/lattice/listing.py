@@ -15,6 +15,7 @@ from appl._kernel.scalars import tidy
 from appl._kernel.signs import order
 from appl._laws.forms import cumulative_hazard, form_value
 from appl._laws.lattice.closed import residue, step_of, strands
+from appl._laws.lattice.masses import Closed
 from appl._laws.lattice.runs import Run, Spread, ascending
 from appl._laws.law import Form, Law, Row
 
@@ -103,7 +104,9 @@ class _Stretch:
         if form is Form.PDF:
             return sp.Add(*[run.masses.formula(self._index(run), run.first, run.weight) for run in self.own])
         if form is Form.HF:
-            return tidy(self.formula(Form.PDF) / self._tail(1, strictly=False))
+            mass = self.formula(Form.PDF)
+            closed = all(isinstance(run.masses, Closed) for run in self.across)
+            return tidy(mass / self._tail(1, strictly=False)) if closed else 1 / (1 + self._tail(1) / mass)
         return (
             cumulative_hazard(self._tail(1)) if form is Form.CHF else self._tail(1 if form is Form.SF else -1)
         )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import sympy as sp
+from flint import fmpz
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
@@ -16,6 +17,7 @@ from appl._kernel.branches import value_at
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent
+from appl._kernel.field import Symbolic
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
 from appl._kernel.signs import sign
 from appl._laws.lattice.evaluation import numeric_law, numeric_total
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 #: The most masses that are added one by one for an exact value.
 MOST_TERMS = 1000
+_MOST_ADDED_BITS = 10**7
 
 
 def count(first: sp.Expr, last: sp.Expr) -> sp.Expr:
@@ -63,12 +66,20 @@ class Masses(ABC):
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
         return None
 
-    def one_by_one(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
-        if count(first, last) > MOST_TERMS:
+    def require_short(self, first: sp.Expr, last: sp.Expr) -> None:
+        """Give up on a sum that has too many terms, or too long ones, to add one by one."""
+        if count(first, last) > MOST_TERMS or count(first, last) * _bits(self.at(last)) > _MOST_ADDED_BITS:
             raise NoClosedForm
+
+    def one_by_one(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        self.require_short(first, last)
         indices = [first + i for i in range(count(first, last))]
         spend(100 * len(indices))
         return scalars.total(self.at(k) * scalar(value_at(g, k)) for k in indices)
+
+
+def _bits(value: Scalar) -> int:
+    return int((value.num.leading_coefficient() if isinstance(value, Symbolic) else value).height_bits())
 
 
 def _closed_sum(terms: Terms, first: sp.Expr, last: sp.Expr) -> sp.Expr:
@@ -144,9 +155,7 @@ class Summed(Masses):
         return ONE - scalars.total(self._added(*ends) for ends in self._others(first, last))
 
     def _added(self, first: sp.Expr, last: sp.Expr) -> Scalar:
-        if count(first, last) > MOST_TERMS:
-            raise NoClosedForm
-        self.at(last)  # if the last is too long to work out, none is
+        self.require_short(first, last)
         sums = self._running.setdefault(first, [ZERO])
         while len(sums) <= count(first, last):
             done = len(sums) - 1
@@ -209,12 +218,14 @@ class Formula(Summed):
     by_tails: bool = False
     #: Whether ball arithmetic evaluates `cdf` and `sf` sooner than it adds up the masses.
     quick_tails: bool = False
+    #: The same three formulas, written so that they do not cancel in the tails.
+    stable: tuple[sp.Expr, sp.Expr, sp.Expr] | None = None
     ratios: Ratios | None = None
     make_floats: Callable[[], IndexFloats] | None = None
 
     def _at(self, k: sp.Expr) -> Scalar:
         _meter(self.pmf, k)
-        return plain(value_at(self.pmf, k))
+        return plain(_value(self.pmf, k))
 
     def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
         if (
@@ -253,7 +264,8 @@ class Formula(Summed):
         from appl._laws.lattice.summation import SummedLaw
 
         tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
-        law = numeric_law(self.pmf, self.first, self.last, *tails)
+        pmf, cdf, sf = self.stable or (self.pmf, *tails)
+        law = numeric_law(pmf, self.first, self.last, cdf, sf)
         return self._given(SummedLaw(law, self.ratios) if self.ratios else law, first, last)
 
     def numeric_total(self, digits: int) -> sp.Expr:
@@ -263,6 +275,16 @@ class Formula(Summed):
         whole = weight == 1 and not self._others(first, last)
         make = self.ratios.floats if self.ratios else self.make_floats
         return make() if whole and make else None
+
+
+def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
+    """A formula at an index, with FLINT's binomial coefficients, since SymPy's take quadratic time."""
+    known = {}
+    for ways in formula.atoms(sp.binomial):
+        top, chosen = (argument.xreplace({x: k}) for argument in ways.args)
+        if top.is_Integer and chosen.is_Integer and 0 <= chosen <= top < 2**63:
+            known[ways] = sp.Integer(int(fmpz.bin_uiui(int(top), int(chosen))))
+    return value_at(formula.xreplace(known), k)
 
 
 def _meter(formula: sp.Expr, k: sp.Expr) -> None:

@@ -18,7 +18,7 @@ from appl._kernel.effort import spend
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
 from appl._laws.lattice import closed
 from appl._laws.lattice.images import expectation
-from appl._laws.lattice.masses import MOST_TERMS, Pointwise
+from appl._laws.lattice.masses import MOST_TERMS, Closed, Pointwise
 from appl._laws.lattice.runs import Run, Spread, ascending, common_step, lattice_of
 
 if TYPE_CHECKING:
@@ -202,6 +202,8 @@ def _of_cdfs(
 
 
 def order_stat(a: Spread, n: int, r: int) -> Spread:
+    if len(a.runs) == 1 and not a.atoms and isinstance(a.runs[0].masses, Closed) and not a.closed:
+        return Spread([closed.order_stat_of_run(a.runs[0], n, r)])
     if a.closed:
         try:
             return _centred(partial(closed.order_stat, n=n, r=r), a)

@@ -42,9 +42,9 @@ def chances(masses: Extended, n: int, r: int | None) -> tuple[Extended, float]:
             sum(_summed(masses, n, r, half[i : i + block]) for i in range(0, len(half), block)) * step
             for half in (times[::2], times[1::2])
         )
-    result = even + odd
+    result: Extended = np.asarray(even + odd)
     held = result > np.finfo(np.longdouble).tiny * 1e30
-    change = float(np.max(abs(even - odd)[held] / result[held]))
+    change = float(np.max(np.abs(np.asarray(even - odd))[held] / result[held]))
     return result, change**2 + float(np.finfo(np.longdouble).eps) * (10 * n + 4 * math.sqrt(len(masses)) + 50)
 
 

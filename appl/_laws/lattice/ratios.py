@@ -42,6 +42,10 @@ class Ratios:
         return self.ratio(start + i, *values) if side > 0 else 1 / self.ratio(start - 1 - i, *values)
 
     def floats(self) -> RatioFloats:
+        return self._table
+
+    @cached_property
+    def _table(self) -> RatioFloats:
         values = [extended(value) for value in self.values]
         down, up = (
             _products(partial(self._outward, self.mode, side, values), float(abs(end - self.mode)))
@@ -88,7 +92,7 @@ class Ratios:
     def quantile(self, p: sp.Expr) -> sp.Expr:
         """From the table if no entry of it is close to p."""
         side, level = (-1, float(p)) if p < sp.S.Half else (1, float(1 - p))
-        table = self.floats()
+        table = self._table
         rising = -side * table.tails[side]
         low, high = np.searchsorted(rising, np.sort(-side * level * np.array([1 - 1e-13, 1 + 1e-13])))
         if level < 1e-290 or high > low + 1:

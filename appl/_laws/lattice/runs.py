@@ -39,7 +39,7 @@ def _condition(a: sp.Expr, b: sp.Expr) -> sp.Basic:
 
 def _by_cases(*cases: tuple[Callable[[], Scalar], sp.Basic]) -> Scalar:
     """The value of the first case that holds. Those that cannot hold are not computed."""
-    possible = []
+    possible: list[tuple[sp.Expr, sp.Basic]] = []
     for value, condition in cases:
         if condition is sp.true and not possible:
             return value()
@@ -161,6 +161,14 @@ class Spread:
             *[run.support() for run in self.runs], *[(p, p) for p, _ in self.atoms], strict=True
         )
         return min(lows, key=ascending), max(highs, key=ascending)
+
+    def outermost(self, side: int, most: int) -> list[sp.Expr]:
+        """The highest (side 1) or the lowest (side -1) points, from the outside in."""
+        points = {point for point, _ in self.atoms}
+        for run in self.runs:
+            end, turn = (run.last, -1) if run.rising == (side > 0) else (run.first, 1)
+            points.update(run.point(end + turn * i) for i in range(min(most, run.count)))
+        return sorted(points, key=ascending, reverse=side > 0)[:most]
 
     def total(self) -> Scalar:
         return scalars.total([*(run.total() for run in self.runs), *(mass for _, mass in self.atoms)])

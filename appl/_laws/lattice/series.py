@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import sympy as sp
 
-from appl._kernel.exppoly import key
-from appl._kernel.scalars import ONE
+from appl._kernel.exppoly import Poly, key
+from appl._kernel.scalars import ONE, Scalar
 from appl._laws.lattice.terms import Terms
 
 #: A formula from one index to another, both included. Either may be infinite.
@@ -25,7 +25,8 @@ class Series:
     @classmethod
     def of(cls, pieces: Iterable[Piece]) -> Series:
         """The sum of pieces, which may overlap."""
-        start, changes = Terms(), defaultdict(list)
+        start = Terms()
+        changes: dict[int, list[tuple[Scalar, Poly]]] = defaultdict(list)
         for first, last, f in pieces:
             if first.is_infinite:
                 start += f

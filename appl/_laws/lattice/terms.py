@@ -164,7 +164,10 @@ class Terms:
         shift = k.xreplace({x: sp.S.Zero})
         anchors = [int(shift), *anchors] if shift.is_Integer and abs(shift - anchor) < 8 else anchors
         choices = (
-            [_written(p * power(q, a), k) * expression(q) ** (k - a) for a in (anchors if q != 1 else [0])]
+            [
+                _written(p * power(q, a), k) * _raised(expression(q), k - a)
+                for a in (anchors if q != 1 else [0])
+            ]
             for q, p in self.terms
         )
         return sp.Add(*[min(ways, key=size) for ways in choices])
@@ -189,6 +192,10 @@ def is_closed(expr: sp.Expr) -> bool:
     except NoClosedForm:
         return False
     return True
+
+
+def _raised(q: sp.Expr, k: sp.Expr) -> sp.Expr:
+    return sp.exp(q.args[0] * k) if isinstance(q, sp.exp) else q**k
 
 
 def _written(poly: Poly, k: sp.Expr) -> sp.Expr:

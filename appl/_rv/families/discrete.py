@@ -14,6 +14,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
+from appl._kernel.balls import ball, precision
 from appl._kernel.scalars import scalar
 from appl._laws.finite import Finite, discrete_law
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
@@ -22,6 +23,7 @@ from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS
 from appl._laws.law import Array, Law
 from appl._laws.urn import rank_law
+from appl._rv.approximation import Approximation
 from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
 from appl._rv.variable import RV, wrap
 
@@ -46,6 +48,7 @@ _MOST_LISTED_POINTS = 10**4
 _HIGHEST_DEGREE = 200
 #: NumPy draws 64-bit integers.
 _LARGEST_DRAWN = 1e17
+_POWER_BITS = 8000
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
@@ -72,8 +75,10 @@ def _falling(n: sp.Expr, i: int, by: int = 1) -> sp.Expr:
 
 
 def _power(base: sp.Expr, n: sp.Expr) -> sp.Expr:
+    """A power, as a ball if it is a fraction too long to read."""
     if base.is_Rational and n.is_Integer and (_bits(abs(base)) - 1) * n > MOST_BITS:
-        raise NoClosedForm
+        with precision(_POWER_BITS):
+            return Approximation(ball(base) ** int(n))
     return base**n
 
 
@@ -265,7 +270,7 @@ def _uniform(a: sp.Expr, b: sp.Expr, k: sp.Expr) -> Law:
     return LatticeLaw(Spread([Run(Closed(Terms.constant(scalar(1 / (steps + 1)))), _ZERO, steps, a, k)]))
 
 
-def _uniform_draw(rng: np.random.Generator, size: int, a: float, b: float, k: float) -> Array:
+def _uniform_draw(rng: np.random.Generator, size: int, a: float, b: float, k: float) -> Any:
     steps = round((b - a) / k)
     return a + k * (rng.integers(0, steps + 1, size) if steps < 2**62 else np.floor(rng.random(size) * steps))
 
@@ -361,7 +366,8 @@ def _zipf(alpha: sp.Expr) -> Law:
             return provided(lambda: _zeta(alpha + 1 - j) / total, alpha - j)
         if q.is_negative and q <= -1:
             raise NoClosedForm
-        return provided(lambda: sp.polylog(alpha + 1 - j, q, evaluate=False) / total, 1 - q)
+        value = sp.polylog(alpha + 1 - j, q, evaluate=False) / total
+        return sp.Piecewise((value, q <= 1), (sp.oo, True)) if j == 0 else provided(lambda: value, 1 - q)
 
     sf = sp.zeta(alpha + 1, x + 1) / total
     pmf = x ** -(alpha + 1) / total
@@ -384,7 +390,7 @@ def _zeta(s: sp.Expr) -> sp.Expr:
 
 def _zipf_draw(rng: np.random.Generator, size: int, alpha: float) -> Array:
     """Rejection from the whole part of a Pareto variate, in floats: NumPy's own stops at 2⁶³."""
-    result = np.empty(0)
+    result: Array = np.empty(0)
     while len(result) < size:
         with np.errstate(over="ignore"):
             k = np.floor(np.exp(rng.standard_exponential(size) / alpha))
@@ -431,7 +437,9 @@ def BirthdayRV() -> RV:
 def _bingo_draw(rng: np.random.Generator, size: int, j: float, k: float) -> Array:
     """Put the balls in a random order; each one off the card comes before the card's last with one chance."""
     m = j * j - 1
-    return m + rng.binomial(int(_drawable(k - m, "k")), rng.random(size) ** (1 / m))
+    return np.asarray(
+        m + rng.binomial(int(_drawable(k - m, "k")), rng.random(size) ** (1 / m)), dtype=np.float64
+    )
 
 
 BINGO_COVER = Family(
