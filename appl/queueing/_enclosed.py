@@ -48,15 +48,18 @@ class _EnclosedLaw(NumericLaw):
 
     def __init__(self, lower: Callable[[int], list[int]], floats: Callable[[], Any]) -> None:
         self._lower, self._floats = lower, floats
-        self._known: list[_Bounds] = []
+        self._known: dict[int, _Bounds] = {}
+
+    def _at(self, bits: int) -> _Bounds:
+        if bits not in self._known:
+            with precision(bits + _GUARD_BITS):
+                self._known[bits] = _Bounds(self._lower(bits), bits)
+        return self._known[bits]
 
     def _bounds(self) -> _Bounds:
         """Bounds that are tight enough for the working precision."""
-        bits = max(ctx.prec + _GUARD_BITS, _FIRST_BITS)
-        if not self._known or self._known[-1].bits < bits:
-            with precision(bits + _GUARD_BITS):
-                self._known.append(_Bounds(self._lower(bits), bits))
-        return next(bounds for bounds in self._known if bounds.bits >= bits)
+        needed = max(ctx.prec + _GUARD_BITS, _FIRST_BITS)
+        return self._at(min((bits for bits in self._known if bits >= needed), default=needed))
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
@@ -159,8 +162,7 @@ class CountLaw(_EnclosedLaw):
 
     @cached_property
     def node(self) -> Any:  # type: ignore[override]
-        with precision(_LISTED_BITS + 100):
-            bounds = self._bounds()
+        bounds = self._at(2 * _FIRST_BITS)
         least, whole = 2 ** (bounds.bits - _LISTED_BITS), sum(bounds.counts)
         atoms = [(sp.Integer(j), sp.Rational(c, whole)) for j, c in enumerate(bounds.counts) if c > least]
         return from_formulas([], atoms).node
@@ -202,17 +204,15 @@ class CountLaw(_EnclosedLaw):
 
     def expect(self, g: sp.Expr, digits: int = 15, breaks: Any = ()) -> sp.Expr:
         """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
-        function, bits = compile_ball(g), bits_for(digits)
-
-        def total(working: int) -> arb:
-            with precision(working):
-                bounds = self._bounds()
-                return sum(function(arb(j)) * c for j, c in enumerate(bounds.counts) if c) * bounds.unit
-
-        before = total(bits + 24)
-        for _ in range(4):
-            after = total(2 * self._known[-1].bits)
-            if not after.is_zero() and abs(after - before) < abs(after) * arb(2) ** -bits:
-                return to_float(after, digits)
-            before = after
+        function, wanted = compile_ball(g), bits_for(digits)
+        total = arb.nan()
+        for multiple in (1, 2, 6):
+            bounds = self._at(multiple * max(wanted + _GUARD_BITS, _FIRST_BITS))
+            with precision(bounds.bits):
+                terms = (function(arb(j)) * c for j, c in enumerate(bounds.counts) if c)
+                before, total = total, sum(terms) * bounds.unit
+                if abs(total - before) < abs(total) * arb(2) ** -wanted:
+                    return to_float(total, digits)
+        if total.is_zero():  # g vanishes wherever the mass is over 1e-300
+            return to_float(total, digits)
         raise PrecisionError(f"the series for the expectation of {shown(g)} does not settle; it may diverge")

@@ -46,16 +46,35 @@ def _log_beyond(last: int, ratio: float, y: Floats) -> Floats:
     return result
 
 
-def _log_sum(coefficients: Floats, y: Floats) -> Floats:
-    """log Σ_j coefficients[j]·Poisson(j; y)."""
+def _log(values: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def _log_sum(logs: Floats, y: Floats) -> Floats:
+    """log Σ_j exp(logs[j])·Poisson(j; y)."""
     from scipy.special import logsumexp
 
-    counts = np.flatnonzero(coefficients)
+    counts = np.flatnonzero(logs > -np.inf)
     if not (len(counts) and len(y)):
         return np.full(y.shape, -np.inf)
-    logs = np.log(coefficients[counts])
-    blocks = np.array_split(y, -(-len(y) * len(counts) // _BLOCK))
-    return np.concatenate([logsumexp(logs + log_poisson(counts, b[:, None]), axis=1) for b in blocks])
+    blocks = np.array_split(y, min(len(y), -(-len(y) * len(counts) // _BLOCK)))
+    return np.concatenate([logsumexp(logs[counts] + log_poisson(counts, b[:, None]), axis=1) for b in blocks])
+
+
+def log_phase_weights(load: float, n: int, k: int, s: int, *, served: bool) -> Floats:
+    """The logarithms of an `ErlangMixture`'s weights, by a slower recursion in which none underflows."""
+    busy = np.minimum(np.arange(n + k + 1), s)
+    falls = np.append(0.0, np.cumsum(-np.log1p(load / busy[1:])))
+    state = np.append(np.full(k, -np.inf), 0.0)
+    for size in range(k + 1, k + n + 1):
+        passing = np.logaddexp.accumulate((state + falls[:size])[::-1])[::-1] - falls[:size]
+        state = np.append(-np.inf, passing - np.log1p(busy[:size] / load))
+    waits = np.append(np.logaddexp.reduce(state[: s + 1]), state[s + 1 :])
+    if served and s > 1:
+        goes_on = np.arange(len(waits)) * math.log1p(-1 / s)
+        waits = np.logaddexp.accumulate(waits - goes_on) + goes_on - math.log(s)
+    return np.append(-np.inf, waits) if served else waits
 
 
 def _sum(coefficients: Floats, y: Floats) -> Floats:
@@ -69,7 +88,7 @@ def _sum(coefficients: Floats, y: Floats) -> Floats:
             total /= j + 1
             total += coefficients[j]
         result[plain] = total * np.exp(-small)
-    result[~plain] = np.exp(_log_sum(coefficients, y[~plain]))
+    result[~plain] = np.exp(_log_sum(_log(coefficients), y[~plain]))
     return result
 
 
@@ -102,10 +121,9 @@ class ErlangMixture:
     def pdf(self, y: Floats) -> Floats:
         return _sum(self.weights[1:], y) + self._beyond(self.weights[1:], y)
 
-    def logpdf(self, y: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            beyond = np.log(self.weights[-1]) + _log_beyond(self.last - 1, self.ratio, y)
-        return np.logaddexp(_log_sum(self.weights[1:], y), beyond)
+    def logpdf(self, y: Floats, log_weights: Floats | None = None) -> Floats:
+        logs = (_log(self.weights) if log_weights is None else log_weights)[1:]
+        return np.logaddexp(_log_sum(logs, y), logs[-1] + _log_beyond(len(logs) - 1, self.ratio, y))
 
     def sf(self, y: Floats) -> Floats:
         return np.minimum(_sum(self.above, y) + self._beyond(self.above, y), 1.0)

@@ -41,12 +41,10 @@ class _Quantiles:
 
 
 class PhaseFloats(_Quantiles):
-    """An Erlang mixture of this rate. `far_logpdf` answers where its weights have underflowed."""
+    """An Erlang mixture of this rate. `log_weights` is given if some of its weights have underflowed."""
 
-    def __init__(
-        self, mixture: ErlangMixture, rate: float, far_logpdf: Callable[[Array], Array] | None
-    ) -> None:
-        self._mixture, self._rate, self._far_logpdf = mixture, rate, far_logpdf
+    def __init__(self, mixture: ErlangMixture, rate: float, log_weights: Callable[[], Array] | None) -> None:
+        self._mixture, self._rate, self._log_weights = mixture, rate, log_weights
         self._atom = float(mixture.weights[0])
 
     def _scaled(
@@ -61,15 +59,16 @@ class PhaseFloats(_Quantiles):
     def pdf(self, values: Array) -> Array:
         return np.where((values == 0) & (self._atom > 0), self._atom, self.density(values))
 
-    def logpdf(self, values: Array) -> Array:
-        logs = self._scaled(self._mixture.logpdf, values, -np.inf, -np.inf)
-        far = (logs < _LEAST_SURE_LOG) & (values >= 0) & (values < np.inf)
-        logs += np.log(self._rate)
-        if self._atom:
-            logs[values == 0], far[values == 0] = np.log(self._atom), False
-        if self._far_logpdf and far.any():
-            logs[far] = self._far_logpdf(values[far])
+    def _log_density(self, y: Array) -> Array:
+        logs = self._mixture.logpdf(y)
+        far = logs < _LEAST_SURE_LOG
+        if self._log_weights and far.any():
+            logs[far] = self._mixture.logpdf(y[far], self._log_weights())
         return logs
+
+    def logpdf(self, values: Array) -> Array:
+        logs = self._scaled(self._log_density, values, -np.inf, -np.inf) + np.log(self._rate)
+        return np.where(values == 0, np.log(self._atom), logs) if self._atom else logs
 
     def cdf(self, values: Array) -> Array:
         return self._scaled(self._mixture.cdf, values, 0, 1)

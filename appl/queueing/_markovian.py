@@ -7,9 +7,9 @@ from itertools import accumulate
 from typing import Any
 
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
-from appl._base.errors import ApplValueError, LimitError
+from appl._base.errors import ApplValueError, LimitError, PrecisionError
 from appl._base.inputs import exact, integer, shown
 from appl.queueing._chain import EXACT_WORK, Chain, Weights, delay_moments, exact_work, states_visited
 from appl.queueing._rates import Arithmetic, Rates, fixed_point
@@ -18,6 +18,7 @@ from appl.queueing._series import delay_moment_curves
 _RHO = sp.Symbol("rho")
 #: The most work, as `exact_work` measures it, whose results all become SymPy expressions.
 LISTED_WORK = EXACT_WORK // 10
+_MOST_STATES = 6 * 10**7
 
 
 def servers(s: object) -> int:
@@ -61,10 +62,19 @@ def MMSQprob(
 
 
 def require_ball_chain(n: int, k: int) -> None:
-    if states_visited(n, k) > 6 * 10**7:
+    if states_visited(n, k) > _MOST_STATES:
         raise LimitError(
             f"n = {shown(n)} with k = {shown(k)} is past the limit for probabilities to guaranteed digits, "
             "n·(n/2 + k) ≤ 6e7; use the float methods of Queue, such as cdf"
+        )
+
+
+def require_affordable(states: int, bits: int) -> None:
+    """Refuse a recursion in fixed point that is both long and at a high precision."""
+    if bits > 450 and states * (bits / 800) ** 1.5 > 10**7:
+        raise PrecisionError(
+            "the value is too far in a tail, or its digits too many, for the limit on work in a queue of this "
+            "size; the float methods, such as sf, reach down to 1e-290"
         )
 
 
@@ -102,6 +112,7 @@ def density_terms(
 def lower_phases(load: arb, n: int, k: int, s: int, bits: int, *, served: bool) -> list[int]:
     """Whole numbers that are at most 2^bits times the chance of j phases of rate s·μ, from j = 0."""
     require_ball_chain(n, k)
+    require_affordable(states_visited(n, k), bits)
     moves = [(fixed_point(load / (load + m), bits), fixed_point(m / (load + m), bits)) for m in range(s + 1)]
     moves += moves[-1:] * (n + k - s)
     state = [0] * k + [2**bits]
@@ -133,9 +144,16 @@ def guard_bits(customers: int, order: int) -> int:
 def ball_delay_moments(rates: Rates, n: int, k: int, s: int, order: int) -> Sequence[arb]:
     """E[D^r] for r = 0, …, order, in mean service times, at the working precision."""
     balls = rates.balls
-    # A term of a series costs about as much as 30 states of the recursion.
-    if states_visited(n, k) + 10 * (n + k) < min(30 * n * s, 6 * 10**7):
+    states = states_visited(n, k) + 10 * (n + k)
+    # A term of a series costs about as much as 30 states of the recursion, and there are s series.
+    if states < min(30 * n * s, 3 * 10**6):
         return delay_moments(balls, Chain(balls, n, k, s).last(), s, order)
+    if s > 15 and states < _MOST_STATES and ctx.prec < 400:
+        bits = ctx.prec + 48
+        waits = lower_phases(balls.a, n, k, s, bits, served=False)
+        lower = delay_moments(balls, Weights([0] * s + waits, 2**bits), s, order)
+        lost = balls.quotient(2**bits - sum(waits), 2**bits) * arb(0, 1)
+        return [moment + lost * (n + k + order) ** r for r, moment in enumerate(lower)]
     return [curve[-1] for curve in delay_moment_curves(balls.a, n, k, s, order)]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +12,16 @@ from appl._base.inputs import exact, integer, shown
 from appl._kernel.balls import ball, constant_sign
 from appl._laws.law import Array, Floats
 from appl._rv.approximation import approximate
+from appl._rv.forms import PDF
 from appl._rv.leaves import Constant
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Node
 from appl._rv.variable import RV, as_node, wrap
 from appl.queueing._chain import mean_or_central
 from appl.queueing._floats import CountFloats
-from appl.queueing._markovian import servers
+from appl.queueing._markovian import require_affordable, servers
 from appl.queueing._model import markovian_rates, samplers
 from appl.queueing._rates import Rates, earned
-from appl.queueing._times import far_logpdf
 from appl.queueing._uniformization import float_masses, lower_masses, offers_needed
 
 #: The most that (λ + s·μ)·time may be.
@@ -41,16 +40,19 @@ class _Number(Node):
     def _reach(self, bits: int) -> int:
         return self.k + offers_needed(float(self.rates.arrival * self.time), bits)
 
-    def _require_size(self) -> None:
+    def _events(self) -> float:
+        """The mean number of events that uniformization offers, if that is within the limit."""
         events = float((self.rates.arrival + self.s * self.rates.service) * self.time)
         if events > MOST_EVENTS:
             raise LimitError(
                 f"(λ + s·μ)·time is {events:.6g}, past the limit of {MOST_EVENTS:,}; "
                 "use an earlier time, fewer servers, or rvs"
             )
+        return events
 
     def _lower(self, bits: int) -> list[int]:
-        self._require_size()
+        offers = offers_needed(self._events(), bits)
+        require_affordable(offers * (offers // 2 + min(self.k, offers)), bits)
         return lower_masses(ball(self.rates.load), ball(self.time * self.rates.service), self.k, self.s, bits)
 
     def _numeric(self) -> Any:
@@ -59,9 +61,12 @@ class _Number(Node):
         return CountLaw(self._lower, self.floats, self._reach)
 
     def _floats(self) -> Floats:
-        self._require_size()
+        self._events()
         masses = float_masses(self.rates.float_load, float(self.time * self.rates.service), self.k, self.s)
-        return CountFloats(masses, partial(far_logpdf, self))
+        return CountFloats(masses, self._log_masses)
+
+    def _log_masses(self, counts: Array) -> Array:
+        return np.array([float(sp.log(PDF(wrap(self), int(count), digits=17))) for count in counts])
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo

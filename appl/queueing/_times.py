@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +22,6 @@ from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.approximation import Approximation, approximate
 from appl._rv.derived import derived
-from appl._rv.forms import PDF
 from appl._rv.leaves import Constant
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Node
@@ -39,7 +37,7 @@ from appl.queueing._chain import (
     mean_or_central,
     sojourn_moments,
 )
-from appl.queueing._erlang import ErlangMixture
+from appl.queueing._erlang import ErlangMixture, log_phase_weights
 from appl.queueing._floats import PhaseFloats
 from appl.queueing._lindley import Lindley
 from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers, time_facts
@@ -154,7 +152,7 @@ class _MarkovianTime(_CustomerTime):
         if self.rates.load.free_symbols:
             raise LimitError(
                 f"{self.label} is past the limit for symbolic rates, which with one server is about "
-                "n = 100 for the law and 250 for moments; give the rates numbers"
+                "n = 50 for the law and 200 for moments; give the rates numbers"
             )
         raise NoClosedForm
 
@@ -188,7 +186,7 @@ class _MarkovianTime(_CustomerTime):
             return list(_markovian.ball_delay_moments(self.rates, self.n, self.k, self.s, order))
 
     def _law(self) -> Law:
-        self._require_exact(_markovian.LISTED_WORK // (1 if self.rates.load.is_Rational else 20))
+        self._require_exact(_markovian.LISTED_WORK // (1 if self.rates.load.is_Rational else 200))
         exact, mu = self.rates.exact, scalar(self.rates.service)
         atom, terms = _markovian.density_terms(exact, self._weights(), self.s, served=self.served)
         with allowance(float("inf")):
@@ -222,14 +220,11 @@ class _MarkovianTime(_CustomerTime):
         state = deque(float_states(self.rates.float_load, self.n, self.k, self.s), maxlen=1)[0]
         mixture = (ErlangMixture.sojourn if self.served else ErlangMixture.delay)(state, self.s)
         whole = np.count_nonzero(state) == self.n + self.k
-        return PhaseFloats(
-            mixture, float(self.rates.service * self.s), None if whole else partial(far_logpdf, self)
-        )
+        return PhaseFloats(mixture, float(self.rates.service * self.s), None if whole else self._log_weights)
 
-
-def far_logpdf(node: Node, values: Array) -> Array:
-    """The logarithm of a density or a mass that is too small for floats."""
-    return np.array([float(sp.log(PDF(wrap(node), sp.Rational(v), digits=17))) for v in values.tolist()])
+    @derived
+    def _log_weights(self) -> Array:
+        return log_phase_weights(self.rates.float_load, self.n, self.k, self.s, served=self.served)
 
 
 def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, served: bool) -> RV:
