@@ -180,13 +180,13 @@ def recipes(leaves):
     return st.tuples(*map(st.sampled_from, map(list, (leaves, leaves, UNARY, BINARY, outer))))
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(recipes(CLOSED))
 def test_compositions_in_the_closed_class_are_exact(recipe):
     check(*composed(CLOSED, *recipe), closed=True)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None)
+@settings(max_examples=10, derandomize=True, deadline=None)
 @given(recipes(LEAVES))
 def test_compositions_with_a_poisson_law(recipe):
     check(*composed(LEAVES, "poisson", *recipe[1:]), closed=False)

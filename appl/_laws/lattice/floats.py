@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import sympy as sp
@@ -122,6 +122,26 @@ class TermsFloats:
 
     def above(self, k: Array) -> Array:
         return self._above(k - self.anchor)
+
+
+class FormulaFloats(NamedTuple):
+    """A law whose masses and tails all have formulas, one point at a time."""
+
+    pmf: sp.Expr
+    cdf: sp.Expr
+    sf: sp.Expr
+
+    def mass(self, k: Array) -> Array:
+        return by_balls(self.pmf, k)
+
+    def log(self, k: Array) -> Array:
+        return by_balls(self.pmf, k, log=True)
+
+    def below(self, k: Array) -> Array:
+        return by_balls(self.cdf, k)
+
+    def above(self, k: Array) -> Array:
+        return by_balls(self.sf, k)
 
 
 class ZetaFloats:

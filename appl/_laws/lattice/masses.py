@@ -21,7 +21,7 @@ from appl._kernel.field import Symbolic
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
 from appl._kernel.signs import sign
 from appl._laws.lattice.evaluation import numeric_law, numeric_total
-from appl._laws.lattice.floats import IndexFloats, TermsFloats
+from appl._laws.lattice.floats import FormulaFloats, IndexFloats, TermsFloats
 from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS, Terms, is_closed, plain
 
@@ -273,6 +273,8 @@ class Formula(Summed):
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
         whole = weight == 1 and not self._others(first, last)
+        if whole and self.by_tails:
+            return FormulaFloats(*(self.stable or (self.pmf, self.cdf, self.sf)))
         make = self.ratios.floats if self.ratios else self.make_floats
         return make() if whole and make else None
 

@@ -50,6 +50,8 @@ def _whole_part(law: PiecewiseLaw) -> Law:
     if first.free_symbols or last.free_symbols:
         raise NoClosedForm
     sf = _before_next(law.measure.sf, first, last)
+    if last.is_finite and sf.xreplace({x: last}) != 0:  # the formula reaches 0 only as a limit
+        sf = sp.Piecewise((0, x >= last), (sf, True))
     spread = reading.from_survivors(sf, first, last)
     if spread.closed:
         return assembled(spread)

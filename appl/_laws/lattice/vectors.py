@@ -150,6 +150,11 @@ class LatticeFloats:
 def _least(rising: Callable[[Array], Array], levels: Array) -> Array:
     """The least whole k at which a function reaches each level; infinite if that is beyond the floats."""
     ladder = np.append(2.0 ** np.array([*range(64), *range(64, 1024, 32)]), _LARGEST)
+    for top in range(4, 64, 2):  # a light tail is costly, or impossible, to evaluate far beyond the levels
+        before, after = rising(np.array([-1, 1]) * ladder[top])
+        if before < levels.min() and levels.max() <= after:
+            ladder = ladder[: top + 1]
+            break
     grid = np.concatenate([[-np.inf], -ladder[::-1], [0], ladder, [np.inf]])
     low, high = _bracket(rising, grid, levels)
     if len(levels) > 256 and high.max() / 2 - low.min() / 2 < 2.0**62:
