@@ -106,7 +106,10 @@ def _apply_rule(ar: Arithmetic, order: int, integrand: Integrand, where: Interva
     steepness = spread * abs(floats(where.low)) / np.maximum(floats(width), 1e-300)
     noise = np.minimum(8 * order * ar.epsilon * (1 + abs(peak) + steepness), 1e-6)
     # A steep integrand may be larger between the nodes, or beyond them, than at any.
-    unseen = np.where(ratio > 0.01, 0.02 * spread, 0)
+    beside = np.take_along_axis(
+        rough, np.clip(rough.argmax(axis=0) + np.array([[-1], [1]]), 0, order - 1), axis=0
+    )
+    unseen = np.where(ratio > 0.01, (peak - np.where(beside > NEARLY_VOID, beside, peak).min(axis=0)) / 3, 0)
     error = np.where(ratio <= noise, -np.inf, floats(size) + power * np.log(np.minimum(ratio, 1)) + unseen)
     return _Trial(size, sums[0] / whole, error, _split_point(rough, peak, floats(nodes[:, 0])))
 

@@ -73,6 +73,7 @@ class Formulas(Node):
         self.discrete, self.has_atoms = not pieces, bool(atoms)
         self.solid = merged(self.spans) == [self.support]
         self.unit = common_unit(*(point.key if point.rational else None for point, _ in atoms))
+        self.corners = len(self.knots(ROUGH))
         self.has_density_formulas = True
         self.has_tail_formulas = bool(pieces) and all(p.cdf is not None or p.sf is not None for p in pieces)
         self._log_totals: dict[Setting, arb] = {}

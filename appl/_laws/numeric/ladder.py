@@ -8,7 +8,7 @@ from collections.abc import Callable
 from flint import arb
 
 from appl._base.errors import LimitError, PrecisionError
-from appl._kernel.arithmetic import Arithmetic, arithmetic
+from appl._kernel.arithmetic import DOUBLE, Arithmetic, arithmetic
 from appl._laws.numeric.balls import Cancelled
 from appl._laws.numeric.node import Node, session
 from appl._laws.numeric.points import Point
@@ -42,23 +42,23 @@ def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: 
                 value = question(setting, False)
                 if isinstance(value, Point) or not value.mid().is_finite() or _is_tight(value, digits):
                     return value
-                # What a deeper table does not mend is rounding.
-                unmended = value.is_finite() and before is not None and value.rad() > before / 2
+                # What a deeper table leaves as it was is rounding.
+                unmended = value.is_finite() and before is not None and before / 2 < value.rad() < before * 3
                 rounding, before = unmended or isinstance(value, Cancelled), value.rad()
                 finest = setting.ar.bits >= 64 if node.convolutions else refinements and setting.ar.bits > 64
-                vanishes = rounding and may_vanish and finest and value.contains(0)
-                if vanishes and (settled := _settled(question(setting, True), digits)) is not None:
-                    return settled
+                if rounding and may_vanish and finest and _vanishes(value, question, setting):
+                    settled = question(setting, True)
+                    if isinstance(settled, Point) or _is_tight(settled, digits):
+                        return settled
+                    if _vanishes(settled, question, setting, True):
+                        return arb(0)
             # The unlisted part of a heavy tail shrinks too slowly to be worth chasing.
-            hopeless = (
-                node.is_heavy and setting.depth >= 256 and not value.rel_accuracy_bits() > 3 * digits - 12
-            )
+            hopeless = node.is_heavy and setting.depth >= 256 and value.rel_accuracy_bits() < 3 * digits - 12
             if not (rounding or hopeless) and 4 * setting.depth <= node.deepest:
                 setting = Setting(setting.ar, 4 * setting.depth)
             elif rounding and not hopeless and refinements < _MOST_REFINEMENTS:
                 ar = _finer(setting.ar, value, digits)
-                depth = setting.depth // 4 if unmended else setting.depth
-                setting = Setting(ar, max(depth, first_setting(ar).depth))
+                setting = Setting(ar, max(setting.depth // (4 if unmended else 1), first_setting(ar).depth))
                 refinements, before = refinements + 1, None
             else:
                 reached = f"; it is {value.str(digits)}" if value.is_finite() else ""
@@ -68,10 +68,13 @@ def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: 
                 )
 
 
-def _settled(value: arb | Point, digits: int) -> arb | Point | None:
-    if isinstance(value, Point) or _is_tight(value, digits):
-        return value
-    return arb(0) if value.is_finite() and value.contains(0) else None
+def _vanishes(value: arb, question: Question, setting: Setting, settle: bool = False) -> bool:
+    """Whether a ball holds 0 and is only as wide as rounding makes it: in float64 it is far wider."""
+    if isinstance(value, Cancelled) or not (value.is_finite() and value.contains(0)):
+        return isinstance(value, Cancelled)
+    with DOUBLE.active():
+        coarse = question(Setting(DOUBLE, setting.depth), settle)
+    return isinstance(coarse, arb) and bool(coarse.rad() > 100 * value.rad())
 
 
 def _is_tight(value: arb, digits: int) -> bool:

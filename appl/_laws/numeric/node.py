@@ -48,6 +48,7 @@ class Node:
 
     `solid` says that the density is positive on the whole support. `unit`, if known, is a rational of
     which every atom is a multiple. `convolutions` says whether there is one below, which makes precision dear.
+    `corners` is a rough count of the density's breaks.
     """
 
     support: Span
@@ -62,6 +63,7 @@ class Node:
         self.discrete: bool = all(node.discrete for node in operands)
         self.has_atoms: bool = any(node.has_atoms for node in operands)
         self.solid: bool = all(node.solid for node in operands)
+        self.corners: int = max((node.corners for node in operands), default=1)
         self.unit = common_unit(*(node.unit for node in operands))
         self._tables: dict[Setting, Table] = {}
         self._splits: dict[tuple[Point, Setting], Split] = {}

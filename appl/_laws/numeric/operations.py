@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from appl._laws.numeric.node import Node
 from appl._laws.numeric.points import ZERO, Point
 from appl._laws.numeric.products import Product
 from appl._laws.numeric.ranges import Range
+from appl._laws.numeric.series import Points
 from appl._laws.numeric.sums import Sum
 from appl._laws.numeric.transforms import Affine, Transform
 
@@ -40,10 +42,23 @@ def from_formulas(
 
 
 def from_lattice(
-    pmf: sp.Expr, start: sp.Expr, step: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
+    pmf: sp.Expr,
+    start: sp.Expr,
+    step: sp.Expr,
+    cdf: sp.Expr | None = None,
+    sf: sp.Expr | None = None,
+    last: sp.Expr | None = None,
 ) -> NumericLaw:
-    """Mass pmf(x) at start, start + step, and so on for ever. cdf and sf need hold only at those points."""
-    return NumericLaw(Lattice(pmf, Point.of(start), Point.of(step), (cdf, sf)))
+    """Mass pmf(x) at start, start + step, … up to `last`, or for ever. cdf and sf need hold only there."""
+    points = Points(Point.of(start), Point.of(step))
+    count = (
+        math.inf if last is None or not Point.of(last).finite else int(points.position(Point.of(last))) + 1
+    )
+    if cdf is None and sf is not None:
+        cdf = 1 - sf
+    return NumericLaw(
+        Lattice(sp.S(pmf), points, count, None if cdf is None else (cdf, 1 - cdf if sf is None else sf))
+    )
 
 
 def _point_mass(point: Point) -> Node:
@@ -67,7 +82,19 @@ def _add(a: Node, b: Node) -> Node:
     for own, other in ((a, b), (b, a)):
         if shift := _constant(other):
             return _affine(own, Point(1), shift)
-    return Sum(a, b)
+    # A convolution pairs every piece with every other, so a sum with many goes in term by term.
+    pending = [b]
+    while pending:
+        term = pending.pop()
+        if isinstance(term, Sum) and term is not a and len({*term.operands}) > 1 and _both_intricate(a, term):
+            pending += term.operands
+        else:
+            a = Sum(a, term)
+    return a
+
+
+def _both_intricate(a: Node, b: Node) -> bool:
+    return min(a.corners, b.corners) > 3 and a.corners * b.corners > 64
 
 
 def _multiply(a: Node, b: Node) -> Node:

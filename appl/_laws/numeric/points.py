@@ -48,7 +48,7 @@ def is_finite(key: Key) -> bool:
 
 def gap(a: Key, b: Key) -> Key:
     """a - b for finite keys; 0 if they differ only by the rounding of an irrational."""
-    difference = a - b
+    difference = a - b if b else a
     if difference.denominator >> 900 and abs(difference) * 2**_SAME_BITS < abs(a):
         return 0
     return difference

@@ -16,7 +16,7 @@ from appl._laws.numeric.points import Key, Point, Span, is_finite, log_size, mer
 _FAR = math.log(24)
 #: No precision needs a break at a knot of this order.
 SMOOTH_ORDER = 16
-_MANY_KNOTS = 32
+_MANY_KNOTS = 80
 
 
 class Mark(NamedTuple):
@@ -82,7 +82,7 @@ class Sketch:
         breaks = {end for span in cover for end in span if end.finite}
         if sum(order < smooth_order for order in self.knots.values()) > _MANY_KNOTS:
             # The cost of a convolution grows with the cube of the breaks, and only slowly with the panels.
-            smooth_order *= 0.6
+            smooth_order *= 0.7
         breaks |= {point for point, order in self.knots.items() if order < smooth_order}
         ordered = sorted(breaks)
         # Of marks that are about as narrow, the one nearest 0 makes the best centre.

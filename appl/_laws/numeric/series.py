@@ -1,0 +1,129 @@
+"""Sums of g·pmf over a long or endless run of evenly spaced points.
+
+Near each end, and near each kink of the formula, the terms are added one by one. What lies between varies
+slowly, and is an integral with Gregory's corrections.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._kernel.arithmetic import rational_ball
+from appl._kernel.branches import smooth_stretches
+from appl._kernel.quadrature import gregory_weights
+from appl._laws.numeric.balls import add_up, unknown
+from appl._laws.numeric.formulas import FormulaPiece, Formulas
+from appl._laws.numeric.points import Point
+from appl._laws.numeric.sampling import LogFormula
+from appl._laws.numeric.table import Setting
+
+#: The number of a point: an int, or math.inf as the end of an endless run.
+Number = Any
+
+_HEAD = 1024
+_BLOCK = 64
+
+
+class Points:
+    """start + k·step, for k = 0, 1, …"""
+
+    def __init__(self, start: Point, step: Point) -> None:
+        self.start, self.step = start, step
+
+    def __getitem__(self, k: Number) -> Point:
+        return self.start + self.step * Point(k)
+
+    def position(self, point: Point) -> Number:
+        """The number that the point would have, which is whole if it is one of the points."""
+        return ((point - self.start) * Point.of(1 / self.step.exact)).key
+
+
+class Series:
+    """`mode` is the number of the heaviest point."""
+
+    def __init__(self, points: Points, pmf: sp.Expr, g: sp.Expr, mode: int, setting: Setting) -> None:
+        self.points, self.pmf, self.g, self.mode, self.setting = points, pmf, g, mode, setting
+        self.bits = setting.ar.bits
+        self._formula = LogFormula(g * pmf)
+
+    def term(self, k: int | Fraction) -> arb:
+        log, sign = self._formula.at(self.points[k].ball, self.bits + 8)
+        return sign * log.exp() * arb(1, 2.0 ** -(self.bits + 6)) if sign else arb(0)
+
+    def _added(self, first: int, stop: int) -> arb:
+        return sum(map(self.term, range(first, stop)), arb(0))
+
+    def total(self, first: int, stop: Number) -> arb:
+        """The sum over first <= k < stop."""
+        total, limit = arb(0), min(stop, first + _HEAD)
+        while first < limit:
+            block = [self.term(k) for k in range(first, min(first + _BLOCK, limit))]
+            total, first = sum(block, total), first + len(block)
+            small = abs(total) * 2.0 ** -(self.bits + 8)
+            if (
+                first > self.mode
+                and sum(map(abs, block[-8:])) < small
+                and (rest := self._bound(first, stop)) < small
+            ):
+                return total + arb(0, rest.upper())
+        if stop - first <= 2 * _HEAD:
+            return total + self._added(first, stop)
+        return add_up([total, *self._stretches(first, stop)])
+
+    def _bound(self, first: int, stop: Number) -> arb:
+        """A guess at the rest of a series that has died out, from terms at doubling distances."""
+        far = [k for j in range(64) if (k := first << j) < stop]
+        return sum((abs(self.term(k)) * k for k in far + [stop - 1] * (stop < math.inf)), arb(0))
+
+    def _stretches(self, first: int, stop: Number) -> list[arb]:
+        low, high = sorted((self.points[first], self.points[stop - 1]))
+        plain = [
+            (g.formula, pmf.formula, sorted(self.points.position(Point.of(end)) for end in (g.low, g.high)))
+            for pmf in smooth_stretches(self.pmf, low.exact, high.exact)
+            for g in smooth_stretches(self.g, pmf.low, pmf.high)
+        ]
+        terms, reached = [], first
+        for g, pmf, (a, b) in sorted(plain, key=lambda stretch: stretch[2]):
+            start = first if a == first else math.ceil(a) + _HEAD
+            end = b if b == math.inf else math.floor(b) - _HEAD
+            if end - start > _HEAD // 2:
+                terms += [self._added(reached, start), self._smooth(g, pmf, start, end)]
+                reached = end + 1
+        return terms if reached == math.inf else [*terms, self._added(reached, stop)]
+
+    def _smooth(self, g: sp.Expr, pmf: sp.Expr, first: int, last: Number) -> arb:
+        if g * pmf == 0:
+            return arb(0)
+        # A term such as cos(2πx) varies slowly from point to point, but not between them.
+        here, between, after = (self.term(first + shift) for shift in (0, Fraction(3, 7), 1))
+        if abs(between - here) > 2 * abs(after - here) + abs(here) / 1000:
+            return unknown()
+        ends = [self._correction(lambda j: self.term(first + j))]
+        if last < math.inf:
+            ends.append(self._correction(lambda j: self.term(last - j)))
+        low, high = sorted((self.points[first], self.points[last]))
+        smooth = _as_density(pmf, low.exact, high.exact)
+        value = smooth.expect(g, (), self.setting)
+        scale = smooth.log_total(self.setting).exp() / abs(self.points.step.ball())
+        return add_up([*ends, value * scale if value.is_finite() else value])
+
+    def _correction(self, term: Callable[[int], arb]) -> arb:
+        """Gregory's correction at one end, as the span of two orders of it."""
+        values = [term(j) for j in range(self.bits // 5 + 2)]
+        lower, higher = (
+            sum((rational_ball(w) * v for w, v in zip(gregory_weights(order), values, strict=False)), arb(0))
+            for order in (len(values) - 2, len(values) - 1)
+        )
+        return lower.union(higher)
+
+
+@lru_cache(maxsize=64)
+def _as_density(pmf: sp.Expr, low: sp.Expr, high: sp.Expr) -> Formulas:
+    return Formulas([FormulaPiece(low, high, pmf)], [], conditional=True)
