@@ -1,14 +1,27 @@
 """The named families of laws."""
 
 from appl._rv.families.betas import (
+    FRV,
+    TRV,
     ArcSinRV,
     BetaRV,
-    FRV,
     StandardTriangularRV,
     StandardUniformRV,
-    TRV,
     TriangularRV,
     UniformRV,
+)
+from appl._rv.families.discrete import (
+    BenfordRV,
+    BernoulliRV,
+    BingoCoverRV,
+    BinomialRV,
+    BirthdayRV,
+    GeometricRV,
+    HypergeometricRV,
+    NegativeBinomialRV,
+    PoissonRV,
+    UniformDiscreteRV,
+    ZipfRV,
 )
 from appl._rv.families.gammas import (
     ChiRV,
@@ -25,11 +38,11 @@ from appl._rv.families.gammas import (
 )
 from appl._rv.families.kolmogorov import KSRV
 from appl._rv.families.lifetimes import (
+    IDBRV,
     ExponentialPowerRV,
     ExtremeValueRV,
     GeneralizedParetoRV,
     GompertzRV,
-    IDBRV,
     LomaxRV,
     MakehamRV,
     MuthRV,
@@ -43,18 +56,27 @@ from appl._rv.families.normals import (
     HyperbolicSecantRV,
     InverseGaussianRV,
     LaPlaceRV,
+    LogisticRV,
     LogLogisticRV,
     LogNormalRV,
-    LogisticRV,
     NormalRV,
     StandardCauchyRV,
     StandardNormalRV,
 )
 
 __all__ = [
+    "FRV",
+    "IDBRV",
+    "KSRV",
+    "TRV",
     "ArcSinRV",
     "ArcTanRV",
+    "BenfordRV",
+    "BernoulliRV",
     "BetaRV",
+    "BingoCoverRV",
+    "BinomialRV",
+    "BirthdayRV",
     "CauchyRV",
     "ChiRV",
     "ChiSquareRV",
@@ -64,17 +86,16 @@ __all__ = [
     "ExponentialPowerRV",
     "ExponentialRV",
     "ExtremeValueRV",
-    "FRV",
     "GammaRV",
     "GeneralizedParetoRV",
+    "GeometricRV",
     "GompertzRV",
     "HyperExponentialRV",
     "HyperbolicSecantRV",
+    "HypergeometricRV",
     "HypoExponentialRV",
-    "IDBRV",
     "InverseGaussianRV",
     "InvertedGammaRV",
-    "KSRV",
     "LaPlaceRV",
     "LogGammaRV",
     "LogLogisticRV",
@@ -83,38 +104,18 @@ __all__ = [
     "LomaxRV",
     "MakehamRV",
     "MuthRV",
+    "NegativeBinomialRV",
     "NormalRV",
     "ParetoRV",
+    "PoissonRV",
     "RayleighRV",
     "StandardCauchyRV",
     "StandardNormalRV",
     "StandardTriangularRV",
     "StandardUniformRV",
-    "TRV",
     "TriangularRV",
+    "UniformDiscreteRV",
     "UniformRV",
     "WeibullRV",
+    "ZipfRV",
 ]
-
-import math
-from typing import Any
-import sympy as sp
-from appl._laws.finite import discrete_law
-from appl._rv.families.family import COUNT, PROBABILITY, REAL, Family
-
-BinomialRV: Any = Family(
-    "BinomialRV",
-    {"n": COUNT, "p": PROBABILITY},
-    lambda n, p: discrete_law(
-        [sp.S(k) for k in range(n + 1)], [math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)]
-    ),
-    lambda rng, size, n, p: rng.binomial(int(n), p, size),
-    discrete=True,
-)
-UniformDiscreteRV: Any = Family(
-    "UniformDiscreteRV",
-    {"a": REAL, "b": REAL},
-    lambda a, b: discrete_law([a + k for k in range(b - a + 1)], [1 / (b - a + 1)] * (b - a + 1)),
-    lambda rng, size, a, b: rng.integers(a, b + 1, size),
-    discrete=True,
-)

@@ -22,7 +22,7 @@ from appl._rv.families.continuous import (
 )
 from appl._rv.families.curves import Curves
 from appl._rv.families.family import POSITIVE, PROBABILITY, REAL, provided
-from appl._rv.families.special import beta, beta_tails, digamma, exponent, is_small_count, log_beta, rising
+from appl._rv.families.special import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
 from appl._rv.variable import RV
 
 _HIGHEST_CLOSED_DEGREE = 400
@@ -118,7 +118,7 @@ def _is_polynomial(a: sp.Expr, b: sp.Expr) -> bool:
 def _beta_formulas(a: sp.Expr, b: sp.Expr) -> Formulas:
     if _is_polynomial(a, b):
         return Formulas.smooth((0, 1), b * sp.binomial(a + b - 1, b) * x ** (a - 1) * (1 - x) ** (b - 1))
-    pdf = x ** exponent(a - 1) * (1 - x) ** exponent(b - 1) / beta(a, b)
+    pdf = x ** shape(a - 1) * (1 - x) ** shape(b - 1) / beta(a, b)
     if a == b == sp.S.Half:
         return Formulas.smooth((0, 1), pdf, 2 * sp.asin(sp.sqrt(x)) / sp.pi, 2 * sp.acos(sp.sqrt(x)) / sp.pi)
     return Formulas.smooth((0, 1), pdf, *beta_tails(a, b, x, 1 - x))
@@ -178,7 +178,7 @@ def ArcSinRV() -> RV:
 
 
 def _student_formulas(n: sp.Expr) -> Formulas:
-    pdf = (1 + x**2 / n) ** -exponent((n + 1) / 2) / (sp.sqrt(n) * beta(n / 2, sp.S.Half))
+    pdf = (1 + x**2 / n) ** -shape((n + 1) / 2) / (sp.sqrt(n) * beta(n / 2, sp.S.Half))
     if not is_small_count(n):
         tail = beta_tails(n / 2, sp.S.Half, n / (n + x**2), x**2 / (n + x**2))[0] / 2
         return Formulas([-sp.oo, 0, sp.oo], [pdf, pdf], [tail, 1 - tail], [1 - tail, tail])
@@ -221,8 +221,8 @@ def TRV(n: Any) -> RV:
 
 
 def _fisher_formulas(m: sp.Expr, n: sp.Expr) -> Formulas:
-    height = (m / n) ** exponent(m / 2) / beta(m / 2, n / 2)
-    pdf = height * x ** exponent(m / 2 - 1) * (1 + m * x / n) ** -exponent((m + n) / 2)
+    height = (m / n) ** shape(m / 2) / beta(m / 2, n / 2)
+    pdf = height * x ** shape(m / 2 - 1) * (1 + m * x / n) ** -shape((m + n) / 2)
     return Formulas.smooth(HALF_LINE, pdf, *beta_tails(m / 2, n / 2, m * x / (m * x + n), n / (m * x + n)))
 
 

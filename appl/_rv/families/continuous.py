@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
-from appl._kernel.signs import known_sign
-from appl._laws.law import Law
+from appl._base.symbols import x
+from appl._kernel.signs import known_sign, order
+from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.families.family import Domain, Family
 from appl._rv.families.special import Held
@@ -31,6 +32,19 @@ class Formulas(NamedTuple):
 
     def law(self) -> Law:
         return PiecewiseLaw.from_formulas([sp.S(b) for b in self.breaks], self.pdf, cdf=self.cdf, sf=self.sf)
+
+    def value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        """A formula with a held exponent, at a number inside a piece. The kernel would factor its base."""
+        formulas = {Form.PDF: self.pdf, Form.CDF: self.cdf, Form.SF: self.sf}[form]
+        formulas = formulas or [1 - tail for tail in self.cdf or self.sf or ()]
+        for low, high, formula in zip(self.breaks, self.breaks[1:], formulas, strict=False):
+            if (
+                formula.has(Held)
+                and point.is_number
+                and order(sp.S(low), point) < 0 < order(sp.S(high), point)
+            ):
+                return formula.xreplace({x: point})
+        raise NoClosedForm
 
     def unwieldy(self) -> bool:
         """Whether a tail is a special function of a size at which SymPy cannot give its digits."""
@@ -60,6 +74,7 @@ def continuous(
         lambda *values: formulas(*values).law(),
         draw or by_inversion,
         support=support,
+        value=lambda form, point, *values: formulas(*values).value(form, point),
         unwieldy=lambda *values: formulas(*values).unwieldy(),
         **declared,
     )

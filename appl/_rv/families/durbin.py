@@ -10,12 +10,12 @@ import math
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpq_poly
+from flint import arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_mat
 
 from appl._base.errors import LimitError
 
-#: The largest matrix that is raised to a power in ball arithmetic.
-LARGEST_ORDER = 450
+#: The largest matrix that is raised to a power for `digits`.
+LARGEST_ORDER = 400
 
 
 def _matrix(k: int, h: Any, past_half: bool, inverse_factorials: list[Any]) -> list[list[Any]]:
@@ -87,11 +87,28 @@ def ball_tails(n: int, d: fmpq, bits: int) -> tuple[arb, arb]:
             "the methods cdf, sf and ppf give floats"
         )
     h = k - n * d
-    # Terms below the precision are bounded, not kept: widely spread entries slow the product down.
-    f = [arb(v) if v > fmpq(1, 2**ctx.prec) else arb(0, 2 * arb(v)) for v in _exact_factorials(k)]
-    power = arb_mat(_matrix(k, arb(h), 2 * h > 1, f)) ** n
-    below = power[k - 1, k - 1] * arb.fac_ui(n) / arb(n) ** n
+    entries = _matrix(k, arb(h), 2 * h > 1, [arb(v) / arb.const_e() for v in _exact_factorials(k)])
+    below = _middle_of_power(entries, n) * arb.fac_ui(n) * (arb.const_e() / n) ** n
     return below, 1 - below
+
+
+def _middle_of_power(entries: list[list[Any]], n: int) -> arb:
+    """For a matrix whose rows add to at most 1, in fixed point, which is far quicker than balls."""
+    m, bits = len(entries), ctx.prec
+    unit = arb(2) ** bits
+
+    def rounded(product: fmpz_mat) -> fmpz_mat:
+        return fmpz_mat(product.nrows(), product.ncols(), [v >> bits for v in product.entries()])
+
+    square = fmpz_mat([[(v * unit).mid().floor().unique_fmpz() for v in row] for row in entries])
+    column, left = fmpz_mat([[int(i == m // 2) << bits] for i in range(m)]), n
+    while left > 32:  # past this, products with the column cost less than another square
+        column = rounded(square * column) if left % 2 else column
+        square, left = rounded(square * square), left // 2
+    for _ in range(left):
+        column = rounded(square * column)
+    # Each of the n factors errs by a few units in each of the m entries of a row.
+    return arb(column[m // 2, 0], 64 * n * m) / unit
 
 
 def float_tails(n: int, d: complex) -> tuple[Any, Any]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from appl._laws.law import Array
 from appl._rv.families.curves import Curves, log_shortfall, symmetric
 
-_LARGE_SHAPE = 30
+_LARGE_SHAPE, _HUGE_SHAPE = 30, 1e5
 #: Below this, z has few bits left or none, and the first term of the series is the whole tail.
 _TINY = 1e-290
 
@@ -31,7 +32,7 @@ def gamma(a: float) -> Curves:
     """Shape a and rate 1."""
     from scipy import special
 
-    return Curves(
+    curves = Curves(
         0.0,
         np.inf,
         lambda z: _log_density(a, z),
@@ -40,6 +41,36 @@ def gamma(a: float) -> Curves:
         lambda p: special.gammaincinv(a, p),
         lambda p: special.gammainccinv(a, p),
     )
+    return curves if a < _HUGE_SHAPE else _with_far_tails(a, curves)
+
+
+def _with_far_tails(a: float, plain: Curves) -> Curves:
+    """Past four standard deviations SciPy's series stops short; Temme's expansion (DLMF 8.12) does not."""
+    from scipy import special
+
+    def tail(z: Array, side: int) -> Array:
+        result = (plain.above if side > 0 else plain.below)(z)
+        far = (np.abs(z - a) > 4 * math.sqrt(a)) & (np.abs(z - a) < a / 2)
+        u = (z[far] - a) / a
+        eta = np.copysign(np.sqrt(2 * log_shortfall(u)), u)
+        series = 1 / u - 1 / eta + (eta**-3 - u**-3 - u**-2 - 1 / (12 * u)) / a
+        correction = np.exp(-a * eta * eta / 2) / math.sqrt(2 * math.pi * a) * series
+        result[far] = special.erfc(side * eta * math.sqrt(a / 2)) / 2 + side * correction
+        return result
+
+    def quantile(p: Array, side: int) -> Array:
+        z = (plain.from_above if side > 0 else plain.from_below)(p)
+        far, level = (p < 1e-4) | (p > 1 - 1e-4), np.minimum(p, 1 - p)
+        for turn in (1, -1):
+            own = far & (turn * (z - a) > 0)
+            for _ in range(4):  # Newton's method on the logarithm of the small tail
+                log_tail = np.log(tail(z[own], turn))
+                step = (log_tail - np.log(level[own])) * np.exp(log_tail - plain.log_density(z[own]))
+                z[own] += turn * np.nan_to_num(step)
+        return z
+
+    functions = [partial(function, side=side) for function in (tail, quantile) for side in (-1, 1)]
+    return Curves(0.0, np.inf, plain.log_density, *functions)
 
 
 def log_gamma(a: float) -> Curves:

@@ -30,8 +30,9 @@ if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
 
 #: The largest n for the whole piecewise polynomial, for exact values, and for floats by Durbin's matrix.
-LARGEST_LAW, LARGEST_EXACT, LARGEST_FLOAT = 60, 140, 10_000
+LARGEST_LAW, LARGEST_EXACT, LARGEST_FLOAT = 40, 140, 10_000
 _TALLEST_POINT, _TALLEST_PVALUE = 64, 1500
+_LEAST_STIRLING = 20
 
 
 def _count(n: sp.Expr) -> int:
@@ -67,7 +68,7 @@ def _value(form: Form, point: sp.Expr, size: sp.Expr) -> sp.Expr:
 
 def _floats(size: float) -> Floats:
     n = int(size)
-    if n <= LARGEST_LAW // 3:
+    if n <= _LEAST_STIRLING:
         raise NoClosedForm
     if n > LARGEST_FLOAT:
         from scipy.stats import kstwo
@@ -111,8 +112,13 @@ class _Values:
     def _tail(self, side: int, d: fmpq, bits: int) -> arb:
         if not 1 < 2 * self.n * d < 2 * self.n:
             return arb(int((d >= 1) != side))
-        with precision(bits + 40 + self.n.bit_length()):
-            return refine(lambda: durbin.ball_tails(self.n, d, bits + 4)[side], bits)
+        lost = 3 * self.n.bit_length() + 8  # asked for at once, this saves a second attempt
+
+        def tail() -> arb:
+            with precision(ctx.prec + lost):
+                return durbin.ball_tails(self.n, d, bits + 4)[side]
+
+        return refine(tail, bits)
 
     def _rational(self, value: sp.Expr, bits: int) -> fmpq:
         if value.is_Rational:

@@ -208,7 +208,7 @@ def _arctan_floats(alpha: float, phi: float) -> Curves:
         0.0,
         np.inf,
         lambda z: -2 * np.log(np.hypot(1, z - centre)) - math.log(whole),
-        lambda z: np.arctan2(z, 1 + centre * (centre - z)) / whole,
+        lambda z: np.arctan2(z / (1 + z), 1 / (1 + z) + centre * ((centre - z) / (1 + z))) / whole,
         lambda z: np.arctan2(1, z - centre) / whole,
         lambda p: quantile(p, 1 - p),
         lambda p: quantile(1 - p, p),

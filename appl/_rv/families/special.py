@@ -8,11 +8,13 @@ from typing import Any
 
 import sympy as sp
 from flint import arb
-from sympy.printing.precedence import precedence
+from sympy.printing.precedence import PRECEDENCE
 
 from appl._kernel.balls import ball
+from appl._kernel.display import expression
+from appl._kernel.scalars import ONE, scalar, total
 
-_TALLEST_EXPONENT = 1000
+_TALLEST_WHOLE, _TALLEST_FRACTION = 1000, 100
 _MOST_TERMS = 30
 
 
@@ -39,7 +41,7 @@ class Held(sp.AtomicExpr):
 
     @property
     def precedence(self) -> int:
-        return int(precedence(self.value))
+        return int(PRECEDENCE["Atom" if self.value.is_Integer and self.value > 0 else "Add"])
 
     def ball(self) -> arb:
         return ball(self.value)
@@ -64,7 +66,9 @@ class Held(sp.AtomicExpr):
 
 def exponent(value: sp.Expr) -> sp.Expr:
     """The value, held if a number raised to it, or to its reciprocal, would be enormous."""
-    tall = value.is_Rational and max(abs(value.p), value.q) > _TALLEST_EXPONENT
+    tall = value.is_Rational and max(abs(value.p), value.q) > (
+        _TALLEST_WHOLE if value.q == 1 else _TALLEST_FRACTION
+    )
     return Held(value) if tall else value
 
 
@@ -111,7 +115,7 @@ def gamma_tails(a: sp.Expr, z: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.lowergamma(shape(a), z) / gamma(a), sp.uppergamma(shape(a), z) / gamma(a)
 
 
-class betainc_regularized(sp.betainc_regularized):  # noqa: N801
+class betainc_regularized(sp.betainc_regularized):
     """SymPy's function, which here knows its values at the ends."""
 
     @classmethod
@@ -135,8 +139,7 @@ def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Ex
 
 def from_cumulants(k: int, cumulant: Callable[[int], sp.Expr]) -> sp.Expr:
     """The k-th raw moment, by mₙ = Σ C(n - 1, j)·κₙ₋ⱼ·mⱼ."""
-    cumulants, raw = [cumulant(n) for n in range(1, k + 1)], [sp.S.One]
+    cumulants, raw = [scalar(sp.S(cumulant(n))) for n in range(1, k + 1)], [ONE]
     for n in range(k):
-        terms = [math.comb(n, j) * cumulants[n - j] * raw[j] for j in range(n + 1)]
-        raw.append(sp.expand_mul(sp.Add(*terms), deep=True))
-    return raw[k]
+        raw.append(total(math.comb(n, j) * cumulants[n - j] * raw[j] for j in range(n + 1)))
+    return expression(raw[k])
