@@ -284,16 +284,19 @@ class WithoutReplacement(Node):
         )
 
     def _floats(self) -> Floats:
-        if self._is_exact():
-            return super()._floats()
+        return super()._floats() if self._is_exact() else self._float_table()
+
+    def _float_table(self) -> FloatTable:
         ranks, values, _, _ = self._table()
         return FloatTable([as_float(v) for v in values], 1, [0, *itertools.accumulate(ranks.weights)])  # type: ignore[misc]
 
     def _numeric(self) -> NumericLaw:
         if self._is_exact():
             return self.law().numeric()
-        self._table()
-        raise self._too_large("it is known only as a table of limited accuracy, which cannot be built on")
+        from appl._laws.lattice.tabulated import TabulatedLaw
+
+        refusal = self._too_large("it is known only as a table of limited accuracy, which cannot be built on")
+        return TabulatedLaw(self._float_table(), self.support(), refusal)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         width, samples = self._sampler()

@@ -137,3 +137,10 @@ def test_twenty_three_people_share_a_birthday():
 def test_refusals(make):
     with pytest.raises(ApplValueError, match="must"):
         make()
+
+
+def test_a_long_finite_sum_without_a_rule():
+    n = 10**9
+    assert float(Mean(1 / UniformDiscreteRV(1, n))) == pytest.approx(
+        float(mpmath.harmonic(n)) / n, rel=1e-13, abs=0
+    )

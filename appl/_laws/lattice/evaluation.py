@@ -1,4 +1,4 @@
-"""Hand a formula for masses on the integers to the numeric evaluator, whose lattices are half-lines."""
+"""Hand a formula for masses on the integers to the numeric evaluator, whose lattices have a first point."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import arb, ctx
 
-from appl._base.symbols import x
 from appl._kernel.balls import ball
 
 if TYPE_CHECKING:
@@ -29,10 +28,7 @@ def numeric_law(
             numeric.truncate(_ray(pmf, sp.S.NegativeOne, sp.oo), *halves[1]),
         ]
         return numeric.mixture([_Total(pmf, *ends) for ends in halves], laws)
-    if first.is_infinite or last.is_infinite:
-        return _ray(pmf, first, last, cdf, sf)
-    # The minimum changes no mass; it ends the support.
-    return numeric.minimum([_ray(pmf, first, last, cdf, sf), numeric.from_formulas([], [(last, sp.S.One)])])
+    return _ray(pmf, first, last, cdf, sf)
 
 
 @lru_cache(maxsize=64)
@@ -51,12 +47,7 @@ def _ray(
 
     if first.is_infinite:
         return from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf)
-    if last.is_finite:
-        pmf, cdf, sf = (
-            None if f is None else sp.Piecewise((f, x <= last), (beyond, True))
-            for f, beyond in ((pmf, 0), (cdf, 1), (sf, 0))
-        )
-    return from_lattice(pmf, first, sp.S.One, cdf, sf)
+    return from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None)
 
 
 class _Total(sp.Expr):

@@ -66,7 +66,11 @@ def spread_of(law: Law) -> Spread:
 
 
 def _listed(law: Law) -> Law:
-    return _listed_law(law.spread.listed()) if isinstance(law, LatticeLaw) else law.piecewise()
+    if not isinstance(law, LatticeLaw):
+        return law.piecewise()
+    if (spread := _shortened(law.spread)).runs:
+        raise NoClosedForm
+    return _listed_law(spread)
 
 
 class _Operand(NamedTuple):
