@@ -21,6 +21,7 @@ from mpmath.libmp import mpf_pos, to_str
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
+from appl._kernel.incomplete import lower_beta, lower_gamma
 
 BallFunction = Callable[[arb], arb]
 
@@ -208,8 +209,8 @@ def _incomplete_beta(expr: sp.Expr, regularized: int) -> BallFunction:
     def function(v: arb) -> arb:
         a, b, low, high = (part(v) for part in parts)
         if high == 1:
-            return (1 - low).beta_lower(b, a, regularized)
-        return high.beta_lower(a, b, regularized) - low.beta_lower(a, b, regularized)
+            return lower_beta(b, a, 1 - low, regularized)
+        return lower_beta(a, b, high, regularized) - lower_beta(a, b, low, regularized)
 
     return function
 
@@ -266,7 +267,7 @@ _FUNCTIONS: dict[Any, Callable[..., arb]] = {
     sp.binomial: _binomial,
     sp.acot: lambda z: (1 / z).atan(),
     sp.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
-    sp.lowergamma: lambda s, z: z.gamma_lower(s),
+    sp.lowergamma: lower_gamma,
     sp.uppergamma: lambda s, z: z.gamma_upper(s),
     sp.expint: lambda s, z: z.expint(s),
     sp.polylog: lambda s, z: z.polylog(s),

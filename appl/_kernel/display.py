@@ -25,19 +25,40 @@ def expression(value: Any) -> sp.Expr:
         return _rational(fmpq(value))
     ring = value.ring
     spend(60 * (len(value.num) + len(value.den)))
-    above, below = _by_constant(ring, value.num), _by_constant(ring, value.den)
+    (num, upper_logs), (den, lower_logs) = (
+        _without_logarithms(ring, value.num),
+        _without_logarithms(ring, value.den),
+    )
+    above, below = _by_constant(ring, num), _by_constant(ring, den)
     # Dividing through by this monomial gives (1 - e⁻¹)/(1 - e⁻²) where e·(e - 1)/(e² - 1) is stored.
     lead = next(iter(below))
     pivot = tuple(
         k if len(below) == 1 or g.base is sp.E else 0 for k, g in zip(lead, ring.generators, strict=True)
     )
     top, bottom = _factors(ring, above, pivot), _factors(ring, below, pivot)
-    content, rest = top[0] / bottom[0], [*top[1:], *[1 / factor for factor in bottom[1:]]]
+    content, rest = (
+        top[0] / bottom[0],
+        [upper_logs / lower_logs, *top[1:], *[1 / factor for factor in bottom[1:]]],
+    )
     # p·(1 - p) reads better than -p·(p - 1).
     for i, (base, k) in enumerate(factor.as_base_exp() for factor in rest):
         if content < 0 and base.is_Add and k.is_odd and any(t.could_extract_minus_sign() for t in base.args):
             content, rest[i] = -content, (-base) ** k
     return _merged_powers(sp.Mul(content, *rest))
+
+
+def _without_logarithms(ring: Ring, poly: fmpq_mpoly) -> tuple[fmpq_mpoly, sp.Expr]:
+    """Take out factors such as (log 2 + log 5)², which are written log(10)**2."""
+    logs = [isinstance(g.base, sp.log) and g.base.args[0].is_Integer for g in ring.generators]
+    if sum(logs) < 2 or not 2 < len(poly) <= 60 or poly.total_degree() > DENSE_DEGREE // 10:
+        return poly, sp.S.One
+    taken = sp.S.One
+    for factor, k in poly.factor()[1]:
+        only_logs = all(is_log or not d for is_log, d in zip(logs, factor.degrees(), strict=True))
+        if only_logs and len(factor) > 1 and factor.total_degree() == 1:
+            poly /= factor**k
+            taken *= _gather_logarithms(list(_expanded(ring, factor).args)) ** int(k)
+    return poly, taken
 
 
 def _merged_powers(product: sp.Expr) -> sp.Expr:

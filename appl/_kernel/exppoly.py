@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -11,11 +12,14 @@ from flint import fmpq, fmpq_poly
 
 from appl._base.symbols import x
 from appl._kernel import scalars
+from appl._kernel.constants import Enclosure, scalar_ball
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.field import Symbolic, X
 from appl._kernel.scalars import ONE, ZERO, Scalar
 from appl._kernel.signs import sign
+
+_LONGEST_WRITTEN = 12
 
 #: A polynomial in x: an fmpq_poly, or a Symbolic that has x among its generators.
 Poly = Any
@@ -56,6 +60,10 @@ class Function(ABC):
 
     @abstractmethod
     def expression(self) -> sp.Expr: ...
+
+    def evaluable(self) -> sp.Expr:
+        """An expression that is only to be evaluated, so that long constants need not be written out."""
+        return self.expression()
 
 
 def polynomial(coefficients: Iterable[Scalar]) -> Poly:
@@ -180,6 +188,14 @@ class ExpPoly(Function):
 
     def expression(self, variable: sp.Expr = x) -> sp.Expr:
         return sp.Add(*[_term_expression(a, p, variable) for a, p in self.terms])
+
+    def evaluable(self) -> sp.Expr:
+        if all(isinstance(p, fmpq_poly) or len(p.num) <= _LONGEST_WRITTEN for _, p in self.terms):
+            return self.expression()
+        terms = [(a, k, c) for a, p in self.terms for k, c in enumerate(p.coeffs()) if c]
+        return sp.Add(
+            *[Enclosure(partial(scalar_ball, c)) * x**k * sp.exp(expression(a) * x) for a, k, c in terms]
+        )
 
 
 def key(value: Scalar) -> Any:

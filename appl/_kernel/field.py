@@ -20,7 +20,7 @@ from appl._kernel.effort import spend
 
 #: FLINT's gcd and factoring are dense in the degree, which a long decimal in an exponent makes huge.
 DENSE_DEGREE = 3000
-_MOST_GENERATORS = 400
+_MOST_GENERATORS = 200
 
 
 class Generator(NamedTuple):

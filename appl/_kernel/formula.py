@@ -13,7 +13,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
 from appl._kernel.display import expression
-from appl._kernel.effort import allowance, spend
+from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent, End, ExpPoly, Function, polynomial
 from appl._kernel.general import general_accumulated, general_integral, limit
 from appl._kernel.integrals import Interval, integral_by_rule, side_of
@@ -53,8 +53,7 @@ class Formula(Function):
 
     def integral(self, low: End, high: End) -> Scalar:
         try:
-            with allowance():
-                return integral_by_rule(self.expr, (low, high))
+            return integral_by_rule(self.expr, (low, high))
         except NoClosedForm:
             ends = as_expressions((low, high))
         try:

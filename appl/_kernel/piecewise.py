@@ -65,6 +65,10 @@ class Piecewise:
                 high = middle
         return low
 
+    def after(self, end: End) -> Function:
+        """The function just right of an end."""
+        return self.functions[0 if end is None else self.index(end)]
+
     def at(self, point: Scalar, side: int = 1) -> Scalar:
         return self.functions[self.index(point, side)].at(point, side)
 

@@ -9,7 +9,8 @@ import sympy as sp
 from flint import arb, ctx
 
 from appl._base.errors import PrecisionError
-from appl._kernel.balls import BallFunction, ball, compile_ball, precision, refine, to_float
+from appl._kernel.balls import BallFunction, ball, compile_ball, precision, refine
+from appl._kernel.constants import Enclosure
 
 _MOST_STEPS = 5000
 
@@ -69,35 +70,24 @@ def _middle(low: arb, high: arb) -> arb:
     return ((low * high).sqrt() if high > 4 * low else (low + high) / 2).mid()
 
 
-class ImplicitRoot(sp.AtomicExpr):
+class ImplicitRoot(Enclosure):
     """The constant at which a formula in x changes sign between two constants.
 
     It stands for a breakpoint with no closed form, and evaluates to any precision.
     """
 
-    is_number = is_real = is_commutative = is_finite = True
-    __slots__ = ("definition",)
     definition: tuple[sp.Expr, sp.Expr, sp.Expr, bool]
 
-    def __new__(cls, formula: sp.Expr, low: sp.Expr, high: sp.Expr, rising: bool) -> ImplicitRoot:
-        root = super().__new__(cls)
+    def __new__(cls, formula: sp.Expr, low: sp.Expr, high: sp.Expr, rising: bool) -> Any:
+        def compute() -> arb:
+            return bracketed_root(compile_ball(formula), ball(low), ball(high), ctx.prec, rising=rising)
+
+        root = super().__new__(cls, compute)
         root.definition = (formula, low, high, rising)
         return root
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return self.definition
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return ImplicitRoot, self.definition
 
     def _hashable_content(self) -> tuple[Any, ...]:
         return self.definition
-
-    def ball(self) -> arb:
-        formula, low, high, rising = self.definition
-        return bracketed_root(compile_ball(formula), ball(low), ball(high), ctx.prec, rising=rising)
-
-    def _eval_evalf(self, prec: int) -> sp.Expr:
-        return to_float(refine(lambda: ball(self), prec + 8), prec // 3 + 3)
-
-    def _sympystr(self, printer: Any) -> str:
-        return str(self.evalf(15))
-
-    _latex = _sympystr

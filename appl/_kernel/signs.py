@@ -6,7 +6,6 @@ Facts are kept beside the user's symbols instead of in them, so results need no 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,7 +17,8 @@ from flint import fmpq
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, constant_sign, precision
+from appl._kernel.balls import constant_sign, precision
+from appl._kernel.constants import is_constant, scalar_ball
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.field import Symbolic
@@ -99,22 +99,13 @@ def sign(value: Scalar) -> int:
 
 
 def _quick_sign(value: Symbolic) -> int | None:
-    """The sign of a short constant that does not cancel, without building its expression."""
-    generators = value.ring.generators
-    if len(value.num) + len(value.den) > 12 or not all(g.power(1).is_number for g in generators):
-        return None
+    """The sign of a constant that does not cancel, without building its expression."""
     spend(15 * (len(value.num) + len(value.den)))
+    if not is_constant(value):
+        return None
     with precision(128):
-        balls = [ball(g.power(1)) for g in generators]
-        above, below = (
-            sum(
-                c * math.prod(b ** int(k) for b, k in zip(balls, powers, strict=True) if k)
-                for powers, c in part.terms()
-            )
-            for part in (value.num, value.den)
-        )
-        ratio = above / below
-    return int(ratio > 0) - int(ratio < 0) or None
+        enclosure = scalar_ball(value)
+    return int(enclosure > 0) - int(enclosure < 0) or None
 
 
 def compare(a: Scalar, b: Scalar) -> int:
@@ -134,6 +125,9 @@ def ascending(values: Iterable[Scalar]) -> list[Scalar]:
     values = list(values)
     if all(isinstance(v, fmpq) for v in values):
         return sorted(values)
+    if all(map(is_constant, values)):  # then the exact sort below only has to confirm neighbours
+        with precision(128):
+            values.sort(key=lambda value: scalar_ball(value).mid())
     return sorted(values, key=cmp_to_key(compare))
 
 

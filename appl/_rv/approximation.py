@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -11,40 +10,23 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._kernel.balls import ball, bits_for, evaluate, precision, to_float
+from appl._kernel.balls import ball, bits_for, evaluate, precision, refine, to_float
+from appl._kernel.constants import Enclosure
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.signs import oriented
 
 #: The digits of a number that nobody asked digits for.
 DIGITS = 15
 
-_serial = itertools.count()
 
+class Approximation(Enclosure):
+    """A constant that is known only as one fixed ball."""
 
-class Approximation(sp.AtomicExpr):
-    """A constant that is known only as a ball."""
-
-    is_number = is_real = is_commutative = is_finite = True
-    __slots__ = ("serial", "value")
-    serial: int
-    value: arb
-
-    def __new__(cls, value: arb) -> Approximation:
-        atom = super().__new__(cls)
-        atom.value, atom.serial = value, next(_serial)
-        return atom
-
-    def _hashable_content(self) -> tuple[Any, ...]:
-        return (self.serial,)
-
-    def ball(self) -> arb:
-        return self.value
+    def __new__(cls, value: arb) -> Any:
+        return super().__new__(cls, lambda: value)
 
     def _eval_evalf(self, prec: int) -> sp.Expr:
-        return to_float(self.value, prec // 3 + 3)
-
-    def _sympystr(self, printer: Any) -> str:
-        return self.value.mid().str(DIGITS, radius=False)
+        return to_float(self.ball(), prec // 3 + 3)
 
 
 def approximate(value: sp.Expr, digits: int) -> sp.Expr:
@@ -55,11 +37,18 @@ def approximate(value: sp.Expr, digits: int) -> sp.Expr:
         return Approximation(ball(value) * arb(1, arb(10) ** -digits))
 
 
+def enclosed(expr: sp.Expr, digits: int) -> sp.Expr:
+    """An irrational constant as an Approximation with digits to spare, which is cheap to compute with."""
+    if expr.is_Atom or not expr.is_number or expr.has(sp.oo, -sp.oo, sp.nan, Approximation):
+        return expr
+    return Approximation(refine(lambda: ball(expr), bits_for(2 * digits + 20), zero=True))
+
+
 def condensed(expr: sp.Expr, digits: int) -> sp.Expr:
     """One Approximation for a constant expression in several, to keep later arithmetic short."""
     if not (expr.is_number and expr.has(Approximation)) or expr.is_Atom:
         return expr
-    with precision(bits_for(digits) + 200):
+    with precision(bits_for(2 * digits) + 200):
         return Approximation(ball(expr))
 
 
@@ -76,7 +65,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
             return _finish(value, digits)
         if not value.is_number:
             return with_floats(compute(wanted + 3), wanted)
-        with precision(bits_for(working) + 200):
+        with precision(bits_for(2 * working) + 200):
             result = ball(value)
             straddles = result.contains(0) or not result.is_finite()
             excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)

@@ -52,6 +52,10 @@ def affine(node: Node, slope: sp.Expr, shift: sp.Expr) -> Node:
     return node if (slope, shift) == (1, 0) else Affine(node, slope, shift)
 
 
+def _is_periodic(g: sp.Expr) -> bool:
+    return not g.xreplace(dict.fromkeys(g.atoms(sp.sin, sp.cos), sp.Dummy())).has(x)
+
+
 class Image(Node):
     """g(X)."""
 
@@ -85,9 +89,7 @@ class Image(Node):
         try:
             branches = monotone_branches(self.g, *law.support)
         except LimitError:
-            if self.g.xreplace(dict.fromkeys(self.g.atoms(sp.sin, sp.cos), sp.Dummy())).has(
-                x
-            ):  # not periodic
+            if not _is_periodic(self.g):
                 raise
             law = numeric.truncate(law, *self._bulk(law))
             branches = monotone_branches(self.g, *law.support)
@@ -103,7 +105,9 @@ class Image(Node):
         ]
 
     def _composed(self, h: sp.Expr) -> sp.Expr | None:
-        """h∘g, for E h(g(X)), unless a long chain of images has made it unwieldy."""
+        """h∘g, for E h(g(X)), unless a long chain of images has made it unwieldy or it has endless steps."""
+        if self.g.has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
+            return None
         return h.xreplace({x: self.g}) if size(h) * size(self.g) <= _LARGEST_COMPOSITION else None
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:

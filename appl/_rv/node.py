@@ -21,7 +21,7 @@ from appl._kernel.signs import sign_of
 from appl._laws.forms import form_value
 from appl._laws.law import Array, Floats, Form, Law
 from appl._rv import moments
-from appl._rv.approximation import approximate
+from appl._rv.approximation import approximate, enclosed
 from appl._rv.derived import derived
 from appl._rv.moments import Effort, Moment
 
@@ -228,7 +228,9 @@ class Node:
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         try:
-            raw = [Moment.of(self._raw_moment(j, effort.search)) for j in range(1, k + 1)]
+            exact = [self._raw_moment(j, effort.search) for j in range(1, k + 1)]
+            as_numbers = effort.digits and not effort.search
+            raw = [Moment.of(enclosed(value, effort.digits) if as_numbers else value) for value in exact]
         except NoClosedForm:
             if not effort.digits:
                 raise

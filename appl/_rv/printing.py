@@ -13,6 +13,7 @@ from appl._base.symbols import x
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import size
 from appl._kernel.signs import assuming, oriented
+from appl._laws.lattice.listing import one_formula
 from appl._laws.law import Form, Row
 from appl._rv.approximation import with_floats
 from appl._rv.node import Node
@@ -41,6 +42,8 @@ def _kind(node: Node, rows: Iterable[Row], form: Form) -> str:
 def to_list(node: Node, form: Form) -> list[list[Any]]:
     try:
         rows = rows_of(node, form)
+        if len(rows) > 1 and any(row.step is not None for row in rows):
+            rows = [one_formula(rows, form)]
     except NoClosedForm:
         raise ApplValueError(
             f"no closed form was found for the {form.value} of {node.label}; "
@@ -50,11 +53,7 @@ def to_list(node: Node, form: Form) -> list[list[Any]]:
     if kind != "Discrete":
         rows = _with_gaps(node, form, rows)
         support = [rows[0].low, *(row.high for row in rows)]
-    elif any(row.step is not None for row in rows):
-        if len(rows) > 1:
-            raise ApplValueError(
-                f"the {form.value} of {node.label} is not one formula, so it has no list-of-lists"
-            )
+    elif rows[0].step is not None:
         support = [rows[0].low, rows[0].high] + [rows[0].step] * (rows[0].step != 1)
     else:
         support = [row.high for row in rows]
@@ -90,9 +89,13 @@ def _condition(
     if row.low == row.high:
         return f"x = {low}"
     if row.step is not None:
-        start, step = (row.high, -row.step) if row.low.is_infinite else (row.low, row.step)
-        last = [] if (row.high - row.low).is_infinite else [high]
-        return "x = " + ", ".join([write(start), write(start + step), dots, *last])
+        if not row.low.is_infinite:
+            points = [low, write(row.low + row.step), dots] + [high] * (not row.high.is_infinite)
+        elif row.high.is_infinite:
+            points = [dots, write(-row.step), "0", write(row.step), dots]
+        else:
+            points = [dots, write(row.high - row.step), high]
+        return "x = " + ", ".join(points)
     return f"{low} {less} x {at_most if form is Form.IDF and row.high != 1 else less} {high}"
 
 

@@ -12,16 +12,20 @@ from appl._base.inputs import exact
 from appl._base.symbols import t, x
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
-from appl._kernel.scalars import tidy
+from appl._kernel.scalars import size, tidy
 from appl._kernel.signs import assuming, near_zero, oriented, square_root
 from appl._laws.law import Form
-from appl._rv.approximation import Approximation, approximate, settle
+from appl._rv.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._rv.forms import checked_digits
 from appl._rv.formulas import as_formula
 from appl._rv.moments import Effort, by_cases, unless
 from appl._rv.node import Node, is_low_polynomial
 from appl._rv.printing import rows_of
 from appl._rv.variable import as_node
+
+_LARGEST_TIDIED = 300
+#: SymPy tries to factor what is under a root, which takes minutes for thousands of digits.
+_LONGEST_RADICAND_BITS = 2000
 
 
 def Mean(X: Any, *, digits: int | None = None) -> sp.Expr:
@@ -47,13 +51,13 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
     def excess(first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return sp.nan if first != 0 else second if second == 0 else second * sp.sign(Mean(X))
 
-    return _statistic(X, 2, lambda mean, m2: _ratio(square_root(m2), mean), excess, digits)
+    return _statistic(X, 2, lambda mean, m2: _ratio(_deviation(m2, digits), mean), excess, digits)
 
 
 def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
     return _statistic(
-        X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), square_root(m2)), _standardised_excess, digits
+        X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), _deviation(m2, digits)), _standardised_excess, digits
     )
 
 
@@ -141,13 +145,23 @@ def _standardised_excess(first: sp.Expr, second: sp.Expr, *higher: sp.Expr) -> s
     return higher[-1] if second == 0 else sp.nan
 
 
+def _deviation(variance: sp.Expr, digits: int | None) -> sp.Expr:
+    if (
+        all(max(abs(r.p), r.q).bit_length() <= _LONGEST_RADICAND_BITS for r in variance.atoms(sp.Rational))
+        or not variance.is_number
+        or variance.has(Approximation)
+    ):
+        return square_root(variance)
+    return enclosed(sp.Pow(variance, sp.S.Half, evaluate=False), digits or DIGITS)
+
+
 def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
     if below == 0 or above is sp.nan:
         return sp.nan
     ratio = oriented(above) / below
     # Among roots of symbols, factoring would split b - a into (√b - √a)(√b + √a).
     rooted = any(p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer for p in ratio.atoms(sp.Pow))
-    return ratio if rooted or ratio.has(Approximation) else tidy(ratio)
+    return ratio if rooted or ratio.has(Approximation) or size(ratio) > _LARGEST_TIDIED else tidy(ratio)
 
 
 def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:

@@ -163,3 +163,20 @@ def test_the_last_digit_is_rounded_once(digits):
     with decimal.localcontext(prec=60):
         value = round(1 - decimal.Decimal(-2).exp(), digits)
     assert decimal.Decimal(str(CDF(ExponentialRV(2), 1, digits=digits))) == value
+
+
+def test_incomplete_functions_of_large_shapes():
+    assert float(CDF(appl.GammaRV(1, 1e6), 999500, digits=15)) == pytest.approx(
+        stats.gamma.cdf(999500, 1e6), rel=1e-10
+    )
+    median = appl.OrderStat(Z, 2001, 1001)
+    want = stats.beta.cdf(stats.norm.cdf(0.01), 1001, 1001)
+    assert float(CDF(median, 0.01, digits=15)) == pytest.approx(want, rel=1e-11)
+
+
+def test_logarithms_are_gathered():
+    assert PDF(10 ** appl.TriangularRV(0, 1, 2), 2) == log(2) / (2 * log(10) ** 2)
+
+
+def test_the_floor_of_an_exponential_is_geometric():
+    assert_exact(Mean(Transform(EXP, sp.floor(x))), 1 / (E - 1))

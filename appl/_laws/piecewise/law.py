@@ -81,8 +81,8 @@ class PiecewiseLaw(Law):
         pieces = [
             FormulaPiece(
                 *as_expressions((low, high)),
-                f.expression(),
-                *([queries.function_after(tail, low) for tail in (a.cdf, a.sf)] if a.knows_cdf else []),
+                f.evaluable(),
+                *([tail.after(low).evaluable() for tail in (a.cdf, a.sf)] if a.knows_cdf else []),
             )
             for low, high, f in queries.layout(a)
             if not f.is_zero()

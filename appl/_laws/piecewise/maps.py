@@ -133,7 +133,7 @@ def _sheet_cdf(a: Measure, sheet: _Sheet) -> Piecewise:
     """y ↦ P(X is on the branch and g(X) ≤ y), for the density alone."""
     branch, cdf = sheet.branch, a.continuous_cdf
     before, after = _levels(a, branch)
-    inner = cdf.functions[0 if branch.low.is_infinite else cdf.index(scalar(branch.low))]
+    inner = cdf.after(as_end(branch.low))
     start = before if branch.direction > 0 else after
     rising = formula.add(sheet.pulled(inner), ExpPoly.constant(-start)).scaled(ONE * branch.direction)
     return Piecewise.on(*sheet.image, rising, ExpPoly.constant(after - before))

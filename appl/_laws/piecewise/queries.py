@@ -13,11 +13,12 @@ from appl._base.symbols import x
 from appl._kernel import formula
 from appl._kernel.branches import smooth_stretches, value_at
 from appl._kernel.display import expression
+from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent, End, Function, finite_sum
 from appl._kernel.formula import as_end, as_expressions, classify
 from appl._kernel.general import interior_point
 from appl._kernel.inverse import inverse, inverse_function
-from appl._kernel.piecewise import Piece, Piecewise
+from appl._kernel.piecewise import Piece
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._kernel.signs import compare, with_facts
 from appl._kernel.zeros import named_root
@@ -49,6 +50,7 @@ def _evaluates_well(root: sp.Expr) -> bool:
 def expect(a: Measure, g: sp.Expr) -> sp.Expr:
     parts = [lambda p=p, m=m: m * scalar(value_at(g, expression(p))) for p, m in a.atoms]
     whole = classify(g, (None, None))
+    spend(0 if whole.closed else 30_000 * len(a.pdf.breaks))
     for low, high, f in a.pdf.nonzero():
         if whole.closed:
             parts.append(partial(_weighted, whole, f, low, high))
@@ -96,15 +98,11 @@ def layout(a: Measure) -> Iterator[Piece]:
             yield Piece(low, high, f)
 
 
-def function_after(f: Piecewise, low: End) -> sp.Expr:
-    return f.functions[0 if low is None else f.index(low)].expression()
-
-
 def piece_formula(a: Measure, form: Form, piece: Piece) -> sp.Expr:
     """One of the forms other than the IDF, on a piece of the density."""
     if form is Form.PDF:
         return piece.function.expression()
-    tail = function_after(a.cdf if form is Form.CDF else a.sf, piece.low)
+    tail = (a.cdf if form is Form.CDF else a.sf).after(piece.low).expression()
     if form is Form.HF:
         hazard = piece.function.expression() / tail
         return min(tidy(hazard), hazard, key=size)
@@ -118,6 +116,6 @@ def inverse_rows(a: Measure) -> Iterator[Row]:
             level, back = reached + a.mass(low), expression(low)
         else:
             level = ONE if high is None else a.cdf.at(high) - a.mass(high)
-            back = inverse_function(function_after(a.cdf, low), *as_expressions((low, high)))
+            back = inverse_function(a.cdf.after(low).expression(), *as_expressions((low, high)))
         yield Row(expression(reached), expression(level), back)
         reached = level
