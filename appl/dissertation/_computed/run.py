@@ -1,0 +1,28 @@
+"""The settings of a run."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Run:
+    full: bool
+    seed: int
+    executor: Any = None
+
+    def rng(self, *label: object) -> np.random.Generator:
+        """A stream of the label's own, so that a table is the same whichever others are computed."""
+        return np.random.default_rng([self.seed, zlib.crc32(repr(label).encode())])
+
+    def options(self, short: int, full: int, *label: object) -> dict[str, Any]:
+        """The keywords of a simulation that has `full` replications in the dissertation."""
+        return {
+            "replications": full if self.full else short,
+            "seed": self.rng(*label),
+            "executor": self.executor,
+        }
