@@ -13,7 +13,8 @@ from appl._base.inputs import integer, shown
 from appl.benford._digits import PROBABILITIES, testable
 from appl.benford._multinomial import tail_probability
 from appl.benford._plot import plot_digits
-from appl.benford._text import left_out, level
+from appl.benford._text import left_out
+from appl.output._series import fraction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,4 +99,4 @@ def chi_square_size(n: int, alpha: float = 0.05) -> float:
     >>> round(chi_square_size(4, 0.05), 6)
     0.070677
     """
-    return tail_probability(integer(n, "n", 1), critical_value(level(alpha)))
+    return tail_probability(integer(n, "n", 1), critical_value(fraction(alpha, "alpha")))

@@ -95,7 +95,7 @@ def scientific(data: object) -> Scientific:
     items, masked = _items(data)
     floats = np.abs(_floats(items))
     boundaries, decades, lowest = _boundaries(floats.dtype)
-    place = np.searchsorted(boundaries, floats, side="right") - 1
+    place = _search(boundaries, floats)
     blank, zero = np.isnan(floats), floats == 0
     # Rounding to a float changes a first digit only by landing on a boundary, or outside the table.
     doubtful = (place < 0) | np.isinf(floats)
@@ -105,9 +105,9 @@ def scientific(data: object) -> Scientific:
         doubtful &= ~zero
         if items.dtype.kind in "iu":
             doubtful |= (floats > 2**53) & (floats == boundaries[place])
-    decade, digits = np.divmod(np.maximum(place, 0).astype(np.int32), 9)
-    significands, exponents = floats / decades[decade], decade + lowest
-    digits = (digits + 1).astype(np.int8)
+    decade = np.maximum(place, 0) // 9
+    significands, exponents = floats / decades[decade], decade.astype(np.int32) + lowest
+    digits = (place - 9 * decade + 1).astype(np.int8)
     for i in np.flatnonzero(doubtful).tolist():
         digits[i], significands[i], exponents[i] = _exactly(items[i], f"data[{i}]")
         blank[i], zero[i] = math.isnan(significands[i]), significands[i] == 0
@@ -152,6 +152,21 @@ def _boundaries(dtype: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[np.float64]
     powers = range(math.ceil(math.log10(limits.tiny)), math.floor(math.log10(limits.max)) + 1)
     table = np.array([float(f"{d}e{k}") for k in powers for d in range(1, 10)])
     return table[table <= float(limits.max)].astype(dtype), table[::9], powers[0]
+
+
+def _search(boundaries: NDArray[Any], floats: NDArray[Any]) -> NDArray[np.int16]:
+    """The index of the last boundary at or below each float, or −1.
+
+    Floats that share their top 16 bits differ by less than 1/16, so at most one boundary parts them.
+    In a long sample, looking those bits up is several times faster than bisection.
+    """
+    if len(floats) < 2**15:
+        return np.searchsorted(boundaries, floats, side="right").astype(np.int16) - 1
+    edges = np.append(boundaries.astype(np.float64), np.nan)
+    least = np.arange(2**15, dtype=np.int64) << 48  # positive floats are in the order of their bits
+    counts = np.searchsorted(edges[:-1].view(np.int64), least, side="right").astype(np.int16)
+    count = counts[floats.astype(np.float64, copy=False).view(np.int64) >> 48]
+    return count - (~(floats >= edges[count])).astype(np.int16)
 
 
 def _exactly(value: object, name: str) -> tuple[int, float, int]:

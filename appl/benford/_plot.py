@@ -49,5 +49,5 @@ def plot_power(curves: PowerCurves, ax: Axes | None) -> Axes:
     ax.axhline(curves.alpha, color="grey", linewidth=0.8)
     ax.set(ylim=(0, 1.02), xlabel="share p of values from the alternative", ylabel="power")
     ax.set_title(f"{curves.alternative} (n = {curves.n}, α = {curves.alpha:g})")
-    ax.legend()
+    ax.legend(loc="center right")
     return ax

@@ -17,7 +17,7 @@ from appl.benford._chi_square import critical_value, pearson_statistic
 from appl.benford._digits import scientific
 from appl.benford._ks import ks_statistic
 from appl.benford._plot import plot_power
-from appl.benford._text import level
+from appl.output._series import fraction
 from appl.simulation._runner import replicate
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ def power_curves(
     from scipy.stats import kstwo
 
     name, draw = _law(alternative)
-    n, alpha, shares = integer(n, "n", 1), level(alpha), _shares(p)
+    n, alpha, shares = integer(n, "n", 1), fraction(alpha, "alpha"), _shares(p)
     if n > _MOST_VALUES:
         raise LimitError(f"n must be at most {_MOST_VALUES:,}, got {n:,}; simulate smaller samples")
     replications = integer(replications, "replications", 1)

@@ -135,10 +135,11 @@ def _are_columns(numbers: list[str], heading: str | None, delimiter: str, decima
     if decimal == delimiter:
         return False
     names = _split(heading, delimiter) if heading else []
-    if names:
-        # "Net amount" and "Amount, net" are one name each, unless all lines have as many cells.
-        is_phrase = " " in (heading or "").strip() and len(widths) > 1
-        return len(names) == max(widths) and not is_phrase and not is_unit(names[-1].strip("()[] \n"))
+    if names and (len(names) != max(widths) or is_unit(names[-1].strip("()[] \n"))):
+        return False
+    # "Net amount" and "Amount, net" may each be one name or two, and so settle nothing.
+    if names and not re.search(" " if delimiter == " " else ", ", (heading or "").strip()):
+        return True
     if min(widths) == 1 or any(re.match(r"0\d", cell) for row in rows for cell in row[1:]):
         return False
     if min(widths) > 3 or (decimal == "." and any(len(row[-1].split(".")[0]) != 3 for row in rows)):

@@ -9,6 +9,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
+from appl._kernel.scalars import tidy
 from appl._rv import families
 from appl._rv.families.family import Member
 from appl._rv.maps import Affine
@@ -62,7 +63,8 @@ def _plainest(node: Node, name: str) -> Node:
 def _with_numbers(member: Member) -> Node:
     """The member with numbers for its symbols, if these set only its location and scale."""
     X = wrap(member)
-    if not (Skewness(X).free_symbols or Kurtosis(X).free_symbols):
+    # The square has no root in it, so a scale cancels.
+    if not (Kurtosis(X).free_symbols or tidy(Skewness(X) ** 2).free_symbols):
         symbols = dict.fromkeys(s for value in member.values for s in sp.ordered(value.free_symbols))
         numbers = {symbol: sp.Integer(i) for i, symbol in enumerate(symbols, 1)}
         with suppress(ApplValueError):  # the numbers may break a relation between the parameters

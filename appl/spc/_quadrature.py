@@ -115,7 +115,7 @@ class _Grid:
             z, w = (np.append(x, self.atoms) - self.mean) / self.sigma, np.append(w, self.masses)
             kept = w * (1 + np.abs(z)) > 1e-18
             z, which = np.unique(z[kept], return_inverse=True)
-            self._laws[k] = z, np.bincount(which, w[kept])
+            self._laws[k] = z, np.bincount(which, w[kept]).astype(np.float64)
         return self._laws[k]
 
     def _rule(self, k: int) -> tuple[Floats, Floats]:

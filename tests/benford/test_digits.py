@@ -25,6 +25,9 @@ def test_every_boundary_and_its_neighbours(dtype):
     values = values[np.isfinite(values) & (values != 0)]
     expected = [printed_digit(np.format_float_scientific(value)) for value in values]
     assert first_digits(values).tolist() == first_digits(list(values)).tolist() == expected
+    copies = 2**15 // len(values) + 1
+    long = first_digits(np.append(np.tile(values, copies), dtype([0, np.nan, -np.nan])))
+    assert (long.tolist(), long.zeros, long.blanks) == (expected * copies, 1, 2)
 
 
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False) | st.integers() | st.decimals(-9, 9)))

@@ -19,6 +19,7 @@ from appl import (
     Verify,
     x,
 )
+from appl._rv.families.discrete import PoissonRV
 from appl.benford import leading_digit
 
 DIGITS = np.arange(1, 10)
@@ -53,6 +54,7 @@ def test_exact_masses():
     [
         (ExponentialRV(1), stats.expon.sf),
         (NormalRV(1, 2), lambda v: stats.norm.sf(v, 1, 2) + stats.norm.cdf(-v, 1, 2)),
+        (PoissonRV(7), lambda v: stats.poisson.sf(np.ceil(v) - 1, 7) / stats.poisson.sf(0, 7)),
         (Maximum(NormalRV(0, 1), 0), stats.halfnorm.sf),
         (Mixture([0.5, 0.5], [ExponentialRV(1), 200]), lambda v: (stats.expon.sf(v) + (v <= 200)) / 2),
     ],

@@ -94,6 +94,7 @@ def test_windows_code_pages(page, name, sign):
     ("content", "message", "options", "values"),
     [
         ("1,234\n5,678\n", "--delimiter none", {"delimiter": "none", "decimal": "."}, [1234, 5678]),
+        ("Net amount\n1 234\n2 345\n", "one number or several", {"delimiter": "none"}, [1234, 2345]),
         ("1,5\n2,25\n", "one number or several", {"decimal": ","}, [1.5, 2.25]),
         ("a\tb\nx\t1,234\ny\t5,678\n", "row 2: '1,234'.*--decimal", {"decimal": "comma"}, [1.234, 5.678]),
         ("v\n1.5\nabout 2\n", "row 3: 'about 2'.*--missing", {"missing": "About 2"}, [1.5, np.nan]),

@@ -18,6 +18,7 @@ from appl import (
     BootstrapRV,
     ErlangRV,
     ExponentialRV,
+    LogNormalRV,
     Maximum,
     Mixture,
     NormalRV,
@@ -61,6 +62,10 @@ def test_closed_forms(constant, n, X, printed):
     assert not value.has(sp.Float, sp.Symbol)
     assert abs(value.evalf(40) - printed.evalf(40)) < 1e-35
     assert_digits(constant(n, X, digits=25), printed.evalf(40), 25)
+
+
+def test_a_scale_in_an_exponent_is_no_shape():
+    assert spc.c4(6, LogNormalRV(mu, 1), digits=6) == spc.c4(6, LogNormalRV(-5, 1), digits=6)
 
 
 def test_a_shape_parameter_stays_in_the_answer():

@@ -10,7 +10,7 @@ import numpy as np
 from appl import benford
 from appl._front.commands import _shared
 from appl.benford._digits import scientific
-from appl.benford._text import level
+from appl.output._series import fraction
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    alpha = level(options.alpha)
+    alpha = fraction(options.alpha, "--alpha")
     (column,) = _shared.read_columns(options, exact=True)
     sample = scientific(column)
     digits, ks = benford.chi_square_test(sample), benford.ks_test(sample)
