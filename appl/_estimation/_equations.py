@@ -41,8 +41,9 @@ def closed_roots(
         "cubics": False,
         "quartics": False,
     }
+    numerators = [sp.numer(sp.together(equation)) for equation in system.xreplace(twins)]
     try:
-        roots = bounded(lambda: sp.solve(list(system.xreplace(twins)), list(twins.values()), **options))
+        roots = bounded(lambda: sp.solve(numerators, list(twins.values()), **options))
     except NoClosedForm:
         return []
     rows = [[root.get(twin, twin) for twin in twins.values()] for root in roots]

@@ -34,7 +34,8 @@ class KSResult:
     def __repr__(self) -> str:
         relation, note = ("<=", " (a bound, as X has point masses)") if self.conservative else ("=", "")
         statistic, chance = (sp.sstr(v.evalf(4), full_prec=False) for v in (self.statistic, self.pvalue))
-        return f"Kolmogorov-Smirnov test, n = {self.n}: statistic = {statistic}, pvalue {relation} {chance}{note}"
+        found = f"statistic = {statistic}, pvalue {relation} {chance}{note}"
+        return f"Kolmogorov-Smirnov test, n = {self.n}: {found}"
 
 
 def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -150,7 +151,7 @@ class Likelihood:
 def _with_flats(rows: list[Row]) -> list[Row]:
     """The rows of a survivor function, with the stretches before and between them."""
     flats = [Row(-sp.oo, rows[0].low, sp.S.One)]
-    for row, following in zip(rows, rows[1:], strict=False):
+    for row, following in pairwise(rows):
         if row.high != following.low:
             flats.append(Row(row.high, following.low, row.formula.xreplace({x: row.high})))
     return rows + flats

@@ -68,7 +68,8 @@ def observed_flags(censor: Any, n: int) -> Any:
     flags = np.ones(n) if censor is None else as_floats(censor, "censor")
     if flags.shape != (n,) or not np.isin(flags, (0, 1)).all():
         raise ApplValueError(
-            f"censor must hold a 1 (observed) or a 0 (right-censored) for each of the {n} values, got {shown(censor)}"
+            f"censor must hold a 1 (observed) or a 0 (right-censored) for each of the {n} values, "
+            f"got {shown(censor)}"
         )
     return flags == 1
 
@@ -82,12 +83,12 @@ def _maximise(
     point = space.minimum(space.guarded(likelihood.cost(_THINNED)), slow=likelihood.slow)
     if point is None or cost(point) == math.inf:
         raise ApplValueError(
-            f"the data have likelihood 0 under {node.label} for every value of the parameters that was tried; "
-            "check that each value lies in its support"
+            f"the data have likelihood 0 or infinity under {node.label} for every value of the parameters "
+            "that was tried; check that each value lies inside its support"
         )
     if not likelihood.slow:
         point = space.descend(cost, point)
-    if cost(point) == -math.inf or np.abs(point[space.whole]).max(initial=0) >= 1e7:
+    if np.abs(point[space.whole]).max(initial=0) >= 1e7:
         raise _no_maximum(space, point)
     if space.whole.any():
         known = {
@@ -135,9 +136,7 @@ def _pin(
         moved = as_function(
             [level, *symbols], [pinned.get(own, own).xreplace({s: solved}) for own in symbols]
         )
-        place = _corner(
-            cost, lambda v, p: np.array(moved(v, *p)), data, float(as_function(symbols, end)(*point)), point
-        )  # noqa: B023
+        place = _corner(cost, moved, data, float(as_function(symbols, end)(*point)), point)
         if place:
             at = sp.Add(*[places[v] for v in place]) / len(place)
             pinned = {
@@ -151,13 +150,19 @@ def _corner(cost: Cost, moved: Callable[..., Array], data: Array, end: float, po
     """The observation at which a breakpoint does best, or the two between which it makes no difference."""
     best, above = cost(point), int(np.searchsorted(data, end))
     window = data[max(0, above - 100) : above + 100]
-    costs = np.array([cost(moved(v, point)) for v in window])
+    costs = np.array([cost(np.array(moved(v, *point))) for v in window])
     noise = 1e-12 * (abs(best) + len(data))
     if not costs.min() <= best + 100 * noise:
         return []
     ties = window[costs <= costs.min() + noise]
-    flat = len(ties) == 2 and cost(moved(ties.mean(), point)) <= costs.min() + noise
-    return list(ties if flat else ties[:1])
+    flat = len(ties) == 2 and cost(np.array(moved(ties.mean(), *point))) <= costs.min() + noise
+    # A smooth peak may lie very near an observation by chance. At a corner the cost rises in proportion.
+    step = max(1e-6 * np.abs(data - ties[0]).mean(), 4 * np.spacing(abs(ties[0])))
+    sharp = (
+        min(cost(np.array(moved(ties[0] + side * step, *point))) for side in (-1, 1))
+        > costs.min() + 2 * noise
+    )
+    return list(ties) if flat else list(ties[:1]) if sharp else []
 
 
 def _completion(space: Space, pinned: dict[sp.Symbol, sp.Expr]) -> Callable[[Array], Array]:
@@ -180,11 +185,9 @@ def _stationary(
 ) -> list[sp.Expr]:
     """The free parameters at the root of the score equations that lies next to a float maximum."""
     chosen = np.array([s not in pinned for s in space.symbols])
-    free, start, scales = (
-        [s for s in space.symbols if s not in pinned],
-        point[chosen],
-        space.scales(point)[chosen],
-    )
+    free = [s for s in space.symbols if s not in pinned]
+    widths = space.scales(point) if likelihood.slow else space.widths(cost, point, len(space.data) / 4)
+    start, scales = point[chosen], widths[chosen]
     bits = 3 * bits_for(digits or DIGITS) + 100
     with precision(bits):
         formula = None if likelihood.rows is None else likelihood.near(point, pinned)

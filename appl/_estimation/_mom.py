@@ -120,7 +120,7 @@ def _numeric(
             point = space.descend(guarded, point, 1e-7)
             step = arb(10) ** -(digits // 2 + 3)
             root = (
-                newton(in_balls, point, space.scales(point), digits, step)[0]
+                newton(in_balls, point, space.widths(guarded, point, 0.1), digits, step)[0]
                 if guarded(point) < 1e-6
                 else None
             )

@@ -41,6 +41,13 @@ def as_function(arguments: Sequence[sp.Symbol], formulas: Any) -> Callable[..., 
     return sp.lambdify(arguments, formulas, ["scipy", "numpy"], dummify=True, docstring_limit=0)
 
 
+def _counts(member: Member) -> list[sp.Expr]:
+    """The parameters that are whole: those declared so, and the ends of a discrete support."""
+    domains = member.family.parameters.values()
+    declared = [value for domain, value in zip(domains, member.values, strict=True) if domain.whole]
+    return [*declared, *member.support()] if member.family.discrete else declared
+
+
 class Space:
     """Positive parameters are searched by their logarithms, and the others on the scale of the data."""
 
@@ -48,13 +55,7 @@ class Space:
         self.symbols, self.data = list(symbols), data
         self.facts = [*node.facts, *(s for s in symbols if s.is_positive or s.is_nonnegative)]
         self.positive = np.array([s in self.facts for s in symbols], dtype=bool)
-        counts = {
-            value
-            for member in in_order(node)
-            if isinstance(member, Member)
-            for domain, value in zip(member.family.parameters.values(), member.values, strict=True)
-            if domain.whole
-        }
+        counts = {v for member in in_order(node) if isinstance(member, Member) for v in _counts(member)}
         self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
         self.centre = float(np.median(data))
         self.spread = float(np.mean(np.abs(data - self.centre))) or abs(self.centre) or 1.0
@@ -66,8 +67,24 @@ class Space:
     def scales(self, point: Array) -> Array:
         return np.where(self.positive, point, np.minimum(self.spread, np.maximum(np.abs(point), 1.0)))
 
+    def widths(self, cost: Cost, point: Array, rise: float) -> Array:
+        """How far each parameter moves, to a factor of 4, before the cost is `rise` above its minimum."""
+        level, widths = cost(point) + rise, self.scales(point)
+
+        def within(i: int) -> bool:
+            move = widths * (np.arange(len(point)) == i)
+            return min(cost(point + move), cost(point - move)) < level
+
+        for i in range(len(point)):
+            grow = within(i)
+            for _ in range(0 if grow and self.positive[i] else 30):
+                widths[i] *= 4 if grow else 0.25
+                if within(i) != grow:
+                    break
+        return widths
+
     def guarded(self, cost: Cost) -> Cost:
-        """The cost, and ∞ wherever the parameters are not allowed or floats cannot hold it."""
+        """The cost, and ∞ wherever the parameters are not allowed or it is not finite."""
 
         def total(point: Array) -> float:
             with np.errstate(all="ignore"):
@@ -75,7 +92,7 @@ class Space:
                     value = float(cost(point)) if self.allows(point) else math.inf
                 except (ArithmeticError, ValueError):
                     return math.inf
-            return math.inf if math.isnan(value) else value
+            return value if math.isfinite(value) else math.inf
 
         return total
 

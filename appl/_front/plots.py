@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +58,7 @@ def PlotEmpCDF(data: Any, low: Any = None, high: Any = None, *, ax: Axes | None 
 def PlotEmpSF(
     data: Any, low: Any = None, high: Any = None, *, censor: Any = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """Draw the share of the data above x; with `censor` (0 for right-censored), Kaplan and Meier's estimate."""
+    """Draw the share of the data above x; with `censor` (0 if right-censored), the Kaplan-Meier curve."""
     points, survivors = _product_limit(data, censor)
     start, stop = _padded(points[0], points[-1])
     ends = _window((start, points[-1] if survivors[-1] and points[-1] > start else stop), low, high)
@@ -112,7 +111,9 @@ def _fitted(X: Any, params: Any) -> Node:
                 f"params must map the symbols of {node.label} to numbers, got {shown(params)}"
             )
         values[pair[0]] = exact(pair[1], str(pair[0]))
-    node = substituted(node, values)
+    if values:
+        node = substituted(node, values)
+        node.label += "".join(f", {s} = {v.evalf(4) if len(str(v)) > 8 else v}" for s, v in values.items())
     node.require_numbers("A plot")
     return node
 
@@ -289,6 +290,6 @@ def _finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:
     labels = ax.get_legend_handles_labels()[1]
     if len(labels) > 1:
         ax.legend()
-    if ax.get_title() in itertools.chain(labels, [""]):
+    if ax.get_title() in ["", *labels]:
         ax.set_title("" if len(labels) > 1 and title in labels else title)
     return ax

@@ -102,7 +102,7 @@ TRIANGULAR = continuous(
 
 
 def TriangularRV(a: Any, m: Any, b: Any) -> RV:
-    """Minimum a, mode m and maximum b: f rises in a line from 0 at a to 2/(b - a) at m, and falls to 0 at b."""
+    """Minimum a, mode m and maximum b: f is 0 at a and b, 2/(b - a) at m, and linear between."""
     return TRIANGULAR(a, m, b)
 
 

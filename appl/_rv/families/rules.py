@@ -96,7 +96,9 @@ _COMBINED: Mapping[str, Callable[..., Node]] = {
     "binomial": lambda p, n: _law("BinomialRV", n, p),
     "negative binomial": lambda p, r: _law("NegativeBinomialRV", r, p),
     "lognormal": lambda mean, variance: _law("LogNormalRV", mean, sp.sqrt(variance)),
-    "weibull": lambda kappa, total: _weibull(_power(total, 1 / kappa), kappa),
+    "weibull": lambda kappa, total: _weibull(
+        with_facts(_power(total, 1 / kappa), sp.expand_power_base), kappa
+    ),
     "pareto": lambda lam, kappa: _law("ParetoRV", lam, kappa),
     "lomax": lambda lam, kappa: _law("LomaxRV", kappa, lam),
     "extreme value": lambda beta, total: _law("ExtremeValueRV", 1 / total, beta),

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import arb
 from sympy.printing.precedence import PRECEDENCE
 
-from appl._kernel.balls import ball
+from appl._kernel.balls import ball, evaluate
 from appl._kernel.display import expression
 from appl._kernel.scalars import ONE, scalar, total
 
@@ -116,13 +116,17 @@ def gamma_tails(a: sp.Expr, z: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 class betainc_regularized(sp.betainc_regularized):
-    """SymPy's function, which here knows its values at the ends."""
+    """SymPy's function, which here knows its values at the ends and keeps its digits near them."""
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
         if low == 0 and (high in (0, 1) or (a == b and high == sp.S.Half)):
             return high
         return None
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        # SymPy would round the argument first, and a point close to 1 would become 1.
+        return evaluate(self, prec // 3 + 3) if self.is_number else None
 
 
 def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
