@@ -15,6 +15,7 @@ from appl import (
     BinomialRV,
     GeometricRV,
     Mean,
+    Mixture,
     NegativeBinomialRV,
     PoissonRV,
     UniformDiscreteRV,
@@ -25,6 +26,9 @@ from appl import (
     x,
 )
 from appl._base.errors import ApplValueError
+from appl._laws.lattice.listing import one_formula
+from appl._laws.law import Form
+from appl._rv.printing import rows_of
 
 R = sp.Rational
 a, p, n, lam = sp.symbols("a p n lam")
@@ -136,3 +140,13 @@ def test_refusals(formula, support, form, words):
 def test_verify_pdf():
     assert VerifyPDF([[2**-x], [1, oo], ["Discrete", "PDF"]])
     assert not VerifyPDF([[2**-x], [0, oo], ["Discrete", "PDF"]])
+
+
+@pytest.mark.parametrize("form", [Form.PDF, Form.CDF])
+@pytest.mark.parametrize(
+    "X", [GeometricRV(0.5) - GeometricRV(0.25), Mixture([0.5, 0.5], [-4, GeometricRV(0.5)])]
+)
+def test_several_rows_read_back_as_one_formula(X, form):
+    row = one_formula(rows_of(X._node, form), form)
+    again = discrete(row.formula, [row.low, row.high], form.value)
+    assert (Mean(again), Variance(again)) == (Mean(X), Variance(X))

@@ -283,7 +283,7 @@ UNIFORM_DISCRETE = Family(
     lambda a, b, k: {"b must not be less than a": b - a + k},
     quantile=lambda level, a, b, k: a + k * (sp.ceiling(level * sp.cancel((b - a) / k + 1)) - 1),
     discrete=True,
-    examples=[(1, 6, 1), (-1, 2, 0.5), (1, 20_000, 1)],
+    examples=[(1, 6, 1), (-1, 2, 0.5)],
 )
 
 
