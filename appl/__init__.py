@@ -1,36 +1,34 @@
-"""Exact computational probability."""
+"""Exact computational probability: an algebra of random variables.
+
+>>> from appl import *
+>>> Mean(RangeStat(ExponentialRV(1), 3))
+3/2
+
+The applications are modules: benford, dissertation, output, queueing, reading, simulation, spc
+and variates. Names and modules load when first used, so a program pays only for what it takes.
+"""
 
 import importlib as _importlib
+import typing as _typing
 
-from sympy import oo
+from appl._base.version import __version__ as __version__
 
-from appl._base.errors import ApplError, ApplWarning
-from appl._base.symbols import t, x
-from appl._base.version import __version__
+if _typing.TYPE_CHECKING:
+    from appl._front.names import *  # noqa: F403
 
-__all__ = ["ApplError", "ApplWarning", "oo", "t", "x"]
+_MODULES = ("benford", "dissertation", "output", "queueing", "reading", "simulation", "spc", "variates")
 
-for _name in ["_rv.api", "_rv.families", "queueing", "simulation", "variates", "_estimation", "_front.plots"]:
-    try:
-        _module = _importlib.import_module(f"appl.{_name}")
-    except (ImportError, SyntaxError):
-        continue
-    for _public in dir(_module):
-        if (
-            _public.endswith("RV")
-            or (_name[0] == "_" and _public in getattr(_module, "__all__", ()))
-            or _public
-            in [
-                "Queue",
-                "Delay",
-                "MMSQprob",
-                "Cov",
-                "kCov",
-                "CovMatrix",
-                "JointSojourn",
-                "NumberInSystem",
-                "Verify",
-            ]
-        ):
-            globals()[_public] = getattr(_module, _public)
-            __all__.append(_public)
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _MODULES:
+        return _importlib.import_module(f"appl.{name}")
+    if name == "__all__" or not name.startswith("_"):
+        names = _importlib.import_module("appl._front.names")
+        globals().update({public: getattr(names, public) for public in (*names.__all__, "__all__")})
+        if name in globals():
+            return globals()[name]
+    raise AttributeError(f"module 'appl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), *_MODULES, "__version__"]

@@ -17,7 +17,6 @@ from appl._base.version import __version__
 _GREEK = "alpha beta gamma delta theta kappa lam mu nu rho sigma tau omega"
 _FROM_SYMPY = """E Integral Matrix Max Min N Piecewise Rational S Symbol binomial cos diff erf erfc exp expand
     factor factorial floor integrate latex log nan pi pprint simplify sin sqrt symbols tan"""
-_MODULES = "benford output queueing reading simulation spc variates"
 
 BANNER = f"""appl {__version__}: exact computational probability. Try:
 
@@ -38,8 +37,7 @@ def namespace() -> dict[str, Any]:
         "sp": sp,
         **{name: getattr(sp, name) for name in _FROM_SYMPY.split()},
         **{name: sp.Symbol(name, positive=True) for name in _GREEK.split()},
-        **{name: importlib.import_module(f"appl.{name}") for name in _MODULES.split()},
-        **{name: getattr(package, name) for name in package.__all__},
+        **{name: getattr(package, name) for name in dir(package) if name != "__version__"},
     }
 
 

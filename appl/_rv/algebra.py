@@ -13,7 +13,7 @@ from appl._base.inputs import choice, exact_list, integer, sequence, shown
 from appl._base.symbols import x
 from appl._kernel.signs import assuming, known_sign, order
 from appl._laws.finite import empirical_law
-from appl._rv import folds, maps
+from appl._rv import folds, maps, urns
 from appl._rv.formulas import as_formula, parameter
 from appl._rv.leaves import Constant, Given
 from appl._rv.node import Node
@@ -104,8 +104,6 @@ def OrderStat(X: Any, n: int, r: int, sampling: str = "w") -> RV:
     node, n = as_node(X), integer(n, "n", 1)
     r = integer(r, "the rank r", 1, n)
     if _without_replacement(sampling):
-        from appl._rv import urns
-
         return wrap(urns.order_statistic(node, n, r))
     return wrap(OrderStatistic(node, n, r))
 
@@ -120,8 +118,6 @@ def RangeStat(X: Any, n: int, sampling: str = "w") -> RV:
     """
     node, n = as_node(X), integer(n, "n", 1)
     if _without_replacement(sampling):
-        from appl._rv import urns
-
         return wrap(urns.range_statistic(node, n))
     return wrap(Range(node, n) if n > 1 else Constant(sp.S.Zero))
 

@@ -5,6 +5,8 @@ from harness import growth, target
 
 import appl
 
+appl.RV  # noqa: B018 - load the names, which no benchmark should time
+
 
 def fresh_import(statement):
     return lambda: subprocess.run([sys.executable, "-c", statement], check=True)
@@ -13,6 +15,11 @@ def fresh_import(statement):
 @target("`import appl`", peer=lambda: fresh_import("import sympy"), peer_name="`import sympy`", ratio=1.3)
 def import_time():
     return fresh_import("import appl")
+
+
+@target("`from appl import *`", peer=lambda: fresh_import("import sympy"), peer_name="`import sympy`")
+def star_import_time():
+    return fresh_import("from appl import *")
 
 
 @target("CDF of 100 summed uniforms at one point", seconds=1)

@@ -50,7 +50,7 @@ def _evaluates_well(root: sp.Expr) -> bool:
 def expect(a: Measure, g: sp.Expr) -> sp.Expr:
     parts = [lambda p=p, m=m: m * scalar(value_at(g, expression(p))) for p, m in a.atoms]
     whole = classify(g, (None, None))
-    spend(0 if whole.closed else 30_000 * len(a.pdf.breaks))
+    spend(0 if whole.closed else 3_000 * len(a.pdf.breaks))
     for low, high, f in a.pdf.nonzero():
         if whole.closed:
             parts.append(partial(_weighted, whole, f, low, high))
