@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 from flint import arb, ctx
+from numpy.typing import NDArray
 
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import exact
@@ -38,7 +39,7 @@ class Sample(NamedTuple):
     form: Form
     points: list[sp.Expr]
     floats: Array
-    counts: Array
+    counts: NDArray[Any]
 
     @classmethod
     def of(cls, form: Form, values: Sequence[sp.Expr]) -> Sample:

@@ -95,7 +95,7 @@ def by_quadrature(X, g):
 
 def by_summation(X, g):
     low, step = X.ppf(0), float(X._node.values[2]) if "UniformDiscrete" in X._node.label else 1
-    points = low + step * np.arange(min(2000, (X.ppf(1) - low) / step + 1))
+    points = low + step * np.arange(min(20_000, (X.ppf(1) - low) / step + 1))
     points = points[X.pdf(points) > 0]
     return (g(points) * X.pdf(points)).sum()
 
@@ -108,7 +108,7 @@ def test_every_family_has_a_public_constructor():
 def test_unit_mass_moments_and_entropy(name, example):
     X, discrete = make(name, example), FAMILIES[name].discrete
     if name == "ZipfRV":  # no finite sum comes close to a power tail
-        assert by_summation(X, np.ones_like) + X.sf(2000) == close(1)
+        assert by_summation(X, np.ones_like) + X.sf(20_000) == close(1)
         return
     mean = by_summation if discrete else by_quadrature
     assert mean(X, np.ones_like) == close(1, 1e-7)

@@ -22,6 +22,7 @@ AWKWARD = [
     (lambda: A.BetaRV(2000, 3000.5), stats.beta(2000, 3000.5)),
     (lambda: A.WeibullRV(12, 1.23456789), stats.weibull_min(1.23456789, scale=1 / 12)),
     (lambda: A.ParetoRV(12, 2.3456789), stats.pareto(2.3456789, scale=12)),
+    (lambda: A.GompertzRV(1e-4, 1.1), stats.gompertz(1e-4 / math.log(1.1), scale=1 / math.log(1.1))),
     (lambda: A.TRV(1e6), stats.t(1e6)),
     (lambda: A.FRV(120, 333), stats.f(120, 333)),
     (lambda: A.ChiRV(1001), stats.chi(1001)),
@@ -31,7 +32,7 @@ AWKWARD = [
 
 @pytest.mark.parametrize(("build", "peer"), AWKWARD, ids=[f"{p.dist.name}{p.args}" for _, p in AWKWARD])
 def test_awkward_parameters(build, peer):
-    X, v = build(), float(f"{peer.ppf(0.3):.6g}")
+    X, v = build(), float(f"{peer.ppf(0.3):.9g}")
     exact = [CDF(X, v), SF(X, v), PDF(X, v), IDF(X, 0.3), Mean(X), Variance(X)]
     wanted = [peer.cdf(v), peer.sf(v), peer.pdf(v), peer.ppf(0.3), peer.mean(), peer.var()]
     assert [float(value) for value in pickle.loads(pickle.dumps(exact))] == pytest.approx(wanted, rel=1e-7)

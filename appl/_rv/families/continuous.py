@@ -13,7 +13,7 @@ from appl._kernel.signs import known_sign, order
 from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.families.family import Domain, Family
-from appl._rv.families.special import Held
+from appl._rv.families.special import Held, exponent
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
 
@@ -38,11 +38,15 @@ class Formulas(NamedTuple):
         formulas = {Form.PDF: self.pdf, Form.CDF: self.cdf, Form.SF: self.sf}[form]
         formulas = formulas or [1 - tail for tail in self.cdf or self.sf or ()]
         for low, high, formula in zip(self.breaks, self.breaks[1:], formulas, strict=False):
-            if (
-                formula.has(Held)
-                and point.is_number
+            formula = formula.replace(
+                lambda part: part.is_Pow and part.exp == x, lambda part: part.base ** exponent(point)
+            )
+            inside = (
+                point.is_number
+                and formula.has(Held)
                 and order(sp.S(low), point) < 0 < order(sp.S(high), point)
-            ):
+            )
+            if inside:
                 return formula.xreplace({x: point})
         raise NoClosedForm
 

@@ -174,7 +174,7 @@ def solve(log_f: Function, log_slope: Function, targets: Array, turn: int = 1) -
         going = ~settled & (high > low * (1 + 2.0**-51) + 1e-323)
         last = np.abs(np.log(roots[active] / v))[going]
         active, low, high = active[going], low[going], high[going]
-    return roots
+    return np.where(roots > 0.999 * math.exp(_LOG_RANGE[1]), np.inf, roots)
 
 
 def log_shortfall(u: Array) -> Array:

@@ -40,7 +40,7 @@ _LARGEST_CLOSED_SHAPE = 1000
 def _gamma_formulas(lam: sp.Expr, kappa: sp.Expr) -> Formulas:
     if is_small_count(kappa, _LARGEST_CLOSED_SHAPE):
         return Formulas.smooth(HALF_LINE, lam**kappa * x ** (kappa - 1) * sp.exp(-lam * x) / sp.gamma(kappa))
-    pdf = lam ** shape(kappa) * x ** shape(kappa - 1) * sp.exp(-lam * x) / gamma(kappa)
+    pdf = lam ** shape(kappa) * x ** (shape(kappa) - 1) * sp.exp(-lam * x) / gamma(kappa)
     return Formulas.smooth(HALF_LINE, pdf, *gamma_tails(kappa, lam * x))
 
 

@@ -75,7 +75,7 @@ def _floats(size: float) -> Floats:
 
         return kstwo(n)
 
-    def tail(side: int, points: Array) -> Array:
+    def tail(side: int, points: Any) -> Array:
         return np.array([durbin.float_tails(n, d)[side] for d in points.tolist()])
 
     def log_density(points: Array) -> Array:

@@ -24,7 +24,7 @@ class Held(sp.AtomicExpr):
     With a plain number, 12**1.23456789 and gamma(10**6) would each take millions of digits.
     """
 
-    is_number = is_real = is_commutative = is_finite = True
+    held = is_number = is_real = is_commutative = is_finite = True
     __slots__ = ("value",)
     value: sp.Rational
 
