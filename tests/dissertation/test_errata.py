@@ -144,3 +144,28 @@ def test_the_cases_with_two_initial_customers():
     departure, arrival = sp.Rational(2, 3), sp.Rational(1, 3)
     assert right("6-cases", "§6.7: probability of row 1").holds(departure * arrival)
     assert right("6-cases", "§6.7: probability of row 2").holds(departure * departure)
+
+
+@pytest.mark.parametrize(
+    ("n", "formula"),
+    [
+        (4, 12 * np.arctan(2**0.5) / np.pi**1.5),
+        (5, 5 * (1 + 6 * np.arcsin(1 / 3) / np.pi) / (2 * np.pi**0.5)),
+    ],
+)
+def test_normal_d2_has_closed_forms_past_three(n, formula):
+    mean_range = integrate.quad(lambda z: 1 - stats.norm.cdf(z) ** n - stats.norm.sf(z) ** n, -9, 9)[0]
+    assert mean_range == pytest.approx(formula)
+
+
+def test_the_kernel_rows_of_table_3_6_are_those_of_a_transposed_factor():
+    def transposed(points, size, rng):
+        return second.kernel_pairs(points, size, rng, corrected=False, transposed=True)
+
+    shares = second.coverage(100, 10, 0.99, 1500, np.random.default_rng(1), transposed)
+    for column, share in zip(("μX", "μY", "σX", "σY", "ρ"), shares, strict=True):
+        assert (
+            CATALOGUE["3.6"]
+            .page.claims["n = 100, N = 10, KDE", column]
+            .admits(Count(10**4 * share, 1.0, 1500))
+        )

@@ -143,9 +143,18 @@ n = 200, N = 40, proposed       | . 9256 . 9303 9482
 _RIGHT_STRONG = """
 n = 100, N = 10, moment matched | . . . . 9198
 n = 100, N = 10, proposed       | . . . . 9222
+n = 100, N = 40, moment matched | . . . . 6388
+n = 100, N = 40, proposed       | . . . . 6388
+n = 200, N = 10, moment matched | . . . . 9046
+n = 200, N = 10, proposed       | . . . . 9110
+n = 200, N = 40, moment matched | . . . . 5565
+n = 200, N = 40, proposed       | . . . . 5540
 """
 _RIGHT_STRONG_KERNEL = """
 n = 100, N = 10, KDE | . . 9064 9071 9426
+n = 100, N = 40, KDE | . . 8089 8114 9050
+n = 200, N = 10, KDE | . . 9214 9206 9500
+n = 200, N = 40, KDE | . . 8561 8564 9274
 """
 TABLE_3_5 = Page(
     "Confidence intervals that cover a bivariate normal parameter, ρ = 0.01",

@@ -61,30 +61,32 @@ n = 101, Weibull(1, 1/2)           | 0.0314 0.0311
 n = 101, Exponential power(1, 1/2) | 0.0314 0.0311
 n = 101, Arctan(1, 1)              | 0.0314 0.0311
 """
-#: From 20,000 or more replications of a second implementation.
+#: The next two are from 20,000 or more replications of a second implementation.
 _RIGHT_MATCHED_AND_KERNEL = """
 n = 9, Uniform(0, 1)               | 0.0985      .
 n = 9, Weibull(1, 1/2)             | 0.1176 0.1102
-n = 9, Exponential(1)              | 0.1001 0.0971
 n = 9, Exponential power(1, 1/2)   | 0.1069 0.1024
 n = 9, Arctan(1, 1)                | 0.1020 0.0986
 n = 21, Uniform(0, 1)              | 0.0667      .
 n = 21, Weibull(1, 1/2)            | 0.0940 0.0878
-n = 21, Exponential(1)             | 0.0687 0.0685
 n = 21, Exponential power(1, 1/2)  | 0.0766 0.0764
 n = 21, Arctan(1, 1)               | 0.0785 0.0688
 n = 45, Weibull(1, 1/2)            | 0.0817 0.0731
-n = 45, Exponential(1)             | 0.0484 0.0508
 n = 45, Exponential power(1, 1/2)  | 0.0559 0.0605
 n = 45, Arctan(1, 1)               | 0.0676 0.0499
 n = 71, Weibull(1, 1/2)            | 0.0762 0.0668
-n = 71, Exponential(1)             | 0.0392 0.0428
 n = 71, Exponential power(1, 1/2)  | 0.0460 0.0533
 n = 71, Arctan(1, 1)               | 0.0653 0.0412
 n = 101, Weibull(1, 1/2)           | 0.0720 0.0624
-n = 101, Exponential(1)            | 0.0330 0.0375
 n = 101, Exponential power(1, 1/2) | 0.0391 0.0483
 n = 101, Arctan(1, 1)              | 0.0647 0.0353
+"""
+_RIGHT_EXPONENTIAL = """
+n = 9, Exponential(1)   | 0.1001 0.0971
+n = 21, Exponential(1)  | 0.0687 0.0685
+n = 45, Exponential(1)  | 0.0484 0.0508
+n = 71, Exponential(1)  | 0.0392 0.0428
+n = 101, Exponential(1) | 0.0330 0.0375
 """
 
 TABLE_2_1 = Page(
@@ -100,6 +102,10 @@ TABLE_2_1 = Page(
     | corrected(
         "The stated metric does not give the printed value. A second implementation gives the right one.",
         grid(["matched", "kernel"], _RIGHT_MATCHED_AND_KERNEL, simulated(20_000)),
+    )
+    | corrected(
+        "The printed value is the right one for Weibull(1, 1/2), a row higher.",
+        grid(["matched", "kernel"], _RIGHT_EXPONENTIAL, simulated(20_000)),
     ),
 )
 
