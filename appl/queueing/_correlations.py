@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, exact, shown
 
-_TIMES = ("interarrival", "delay", "wait", "service")
+_TIMES: tuple[str, ...] = ("interarrival", "delay", "wait", "service")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,10 +31,10 @@ class SteadyStateCorrelations(Mapping[tuple[str, str], sp.Expr]):
         return self.matrix[tuple(map(_TIMES.index, names))]
 
     def __contains__(self, pair: object) -> bool:
-        return pair in product((*_TIMES, "sojourn"), repeat=2)
+        return pair in list(product((*_TIMES, "sojourn"), repeat=2))
 
     def __iter__(self) -> Iterator[tuple[str, str]]:
-        return product(_TIMES, repeat=2)
+        return product(_TIMES, _TIMES)
 
     def __len__(self) -> int:
         return len(_TIMES) ** 2
@@ -44,7 +45,7 @@ class SteadyStateCorrelations(Mapping[tuple[str, str], sp.Expr]):
         return "\n".join(["Steady-state M/M/1 correlations", *lines])
 
 
-def steady_state_correlations(rho: object) -> SteadyStateCorrelations:
+def steady_state_correlations(rho: Any) -> SteadyStateCorrelations:
     """The correlations among a customer's times in a steady M/M/1 queue of traffic intensity rho.
 
     The times are "interarrival" (since the previous arrival), "delay" (in the queue),

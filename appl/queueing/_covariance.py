@@ -67,7 +67,9 @@ class _Request:
             )
 
     def _exact_work(self, last: int, matrix: bool) -> int:
-        return exact_work(self.rates.exact, last, 0, 1) * (5 * last if matrix else 3)
+        # Writing out a matrix of polynomials costs more than computing it.
+        passes = last * (5 if self.rates.load.is_Rational else 200) if matrix else 3
+        return exact_work(self.rates.exact, last, 0, 1) * passes
 
     def pair(self, arithmetic: Arithmetic, first: int, second: int) -> Any:
         if self.method == "paths":

@@ -35,7 +35,7 @@ class _Bounds:
 
     def __init__(self, counts: list[int], bits: int) -> None:
         self.counts, self.bits, self.unit = counts, bits, arb(2) ** -bits
-        self.lost = 2**bits - sum(counts)
+        self.lost = 2**bits - sum(counts) + 2  # with room for a change of the model by 2^−bits
         self.above = list(accumulate(counts[:0:-1], initial=0))[::-1]
 
     def enclose(self, count: Any, spread: Any = 1) -> arb:

@@ -138,18 +138,19 @@ class JointSojourn:
         values = [parameter(weight, "weights") for weight in exact_list(weights, "weights")]
         if len(values) != len(self._customers):
             raise ApplValueError(
-                f"weights must have one value for each of the {len(self._customers)} customers, got {len(values)}"
+                f"weights must have {len(self._customers)} values, one for each customer, got {len(values)}"
             )
         if all(value == 0 for value in values):
             return wrap(Constant(sp.S.Zero))
-        return wrap(_Combination(self, values, f"{self}.combine({shown(sp.Tuple(*values))})"))
+        return wrap(_Combination(self, values, f"{self}.combine([{', '.join(map(shown, values))}])"))
 
     def given(self, case: Iterable[int]) -> JointSojourn:
         """The joint law given the order of the events, which is a row of `queueing.cases(n, k)`."""
         events = checked_case(case, self._k)
         if not max(self._customers) <= events.count(-1) <= _MOST[2, True]:
             raise ApplValueError(
-                f"case must have from {max(self._customers)} to {_MOST[2, True]} customers, got {events.count(-1)}"
+                f"case must have from {max(self._customers)} to {_MOST[2, True]} customers, "
+                f"got {events.count(-1)}"
             )
         return self._varied(self._customers, events)
 
@@ -248,29 +249,36 @@ class _Combination(Node):
 
     def __init__(self, joint: JointSojourn, weights: Sequence[sp.Expr], label: str) -> None:
         super().__init__(label, joint._laws, weights)
-        self.joint, self.weights = joint, tuple(weights)
+        # Plain data, so that numbers put for the symbols reach it.
+        self.definition, self.weights = joint.__getstate__(), tuple(weights)
         self.cost *= max(joint.customers)
+
+    @derived
+    def joint(self) -> JointSojourn:
+        joint = object.__new__(JointSojourn)
+        joint.__dict__.update(self.definition)
+        return joint
 
     @derived
     def _in_one_field(self) -> tuple[Transform, list[Scalar], Any]:
         """The transform, weights that it can be multiplied by, and the way from its field to the kernel's."""
         weights, convert = (
-            list(map(scalar, self.joint._ascending(self.weights))),
-            self.joint._rates.exact.scalar,
+            list(map(scalar, self.joint()._ascending(self.weights))),
+            self.joint()._rates.exact.scalar,
         )
         if all(weight.is_Rational for weight in self.weights):
-            return self.joint._transform, weights, convert
-        return self.joint._transform.mapped(convert), weights, lambda value: value
+            return self.joint()._transform, weights, convert
+        return self.joint()._transform.mapped(convert), weights, lambda value: value
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         with allowance(float("inf")):
             transform, weights, convert = self._in_one_field()
             value = convert(mean_or_central(transform.moments(weights, k), k))
-            return Moment(value * scalar(self.joint._rates.unit(k)))
+            return Moment(value * scalar(self.joint()._rates.unit(k)))
 
     def _law(self) -> Law:
         transform, weights, convert = self._in_one_field()
-        mu = scalar(self.joint._rates.service)
+        mu = scalar(self.joint()._rates.service)
 
         def density(formula: Formula) -> ExpPoly:
             return ExpPoly(
@@ -287,4 +295,4 @@ class _Combination(Node):
         return PiecewiseLaw(Piecewise([ZERO], list(map(density, sides))))
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self.joint._draw(rng, size) @ np.array(self.weights, dtype=float)
+        return self.joint()._draw(rng, size) @ np.array(self.weights, dtype=float)

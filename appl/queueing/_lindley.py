@@ -31,18 +31,19 @@ if TYPE_CHECKING:
 
 #: The most arrivals for a numeric law: with a smooth service law, and with one that has breakpoints.
 MOST_SMOOTH, MOST_BROKEN = 100, 15
-#: The most arrivals for moments when the arrivals are a Poisson process.
-MOST_POISSON = 1000
+#: The most arrivals for moments when the arrivals are a Poisson process; fewer if services are long.
+MOST_POISSON, MOST_HEAVY = 1000, 250
 
 
 class Lindley(Node):
     """The delays of arrivals 1 to n. It is a node only so that what it derives is cached."""
 
     def __init__(self, arrivals: Node, service: Node, n: int, k: int) -> None:
-        super().__init__("Lindley's recursion", [arrivals, service], facts=time_facts(arrivals, service))
         self.arrivals, self.service, self.n, self.k = arrivals, service, n, k
         self.zero, self.change = Constant(sp.S.Zero), minus(service, arrivals)
         self.first = minus(Sum.of([(service, k)]), arrivals) if k else self.zero
+        parts = [arrivals, service, self.change, self.first]
+        super().__init__("Lindley's recursion", parts, facts=time_facts(arrivals, service))
 
     @derived
     def exact_delays(self) -> list[Law]:
@@ -64,8 +65,9 @@ class Lindley(Node):
         most = MOST_BROKEN if service.discrete or any(point > 0 for point in service.breaks) else MOST_SMOOTH
         if self.n > most:
             raise LimitError(
-                f"the law for n = {shown(self.n)} has no closed form of a workable size, and is past the limit "
-                f"of n = {most} for a numeric one with these laws; use rvs or simulation.simulate_queue"
+                f"the law for n = {shown(self.n)} has no closed form of a workable size, and is past "
+                f"the limit of n = {most} for a numeric one with these laws; "
+                "use rvs or simulation.simulate_queue"
             )
         zero, first = self.zero.numeric(), self.first.numeric()
         delays = [numeric.maximum([first, zero]) if self.k else zero]
@@ -84,7 +86,11 @@ class Lindley(Node):
     @derived
     def poisson_rate(self) -> sp.Expr | None:
         """λ, if `poisson_moments` applies."""
-        return None if self.symbols or self.n > MOST_POISSON else exponential_rate(self.arrivals)
+        rate = None if self.symbols or self.n > MOST_POISSON else exponential_rate(self.arrivals)
+        if rate is None or self.n <= MOST_HEAVY:
+            return rate
+        # Each number of arrivals that one service can bring costs an integral.
+        return rate if wrap(self.service).sf(MOST_HEAVY / 2 / rate) < 1e-35 else None
 
     @derived
     def poisson_moments(self, order: int, digits: int) -> list[list[arb]]:

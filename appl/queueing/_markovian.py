@@ -55,8 +55,9 @@ def MMSQprob(
         require_ball_chain(n, k)
     elif exact_work(rates.exact, n, k, s) > LISTED_WORK:
         raise LimitError(
-            f"n = {shown(n)} with k = {shown(k)} and s = {shown(s)} is past the limit for exact probabilities, "
-            "which is about n = 1,500 for a short fraction and 250 for a symbol; give a number for rho, and digits="
+            f"n = {shown(n)} with k = {shown(k)} and s = {shown(s)} is past the limit for exact "
+            "probabilities, which is about n = 1,500 for a short fraction and 200 for a symbol; "
+            "give a number for rho, and digits="
         )
     return rates.expressed(lambda arithmetic: probabilities(arithmetic, n, k, s)[1:], 0, digits)
 
@@ -73,8 +74,8 @@ def require_affordable(states: int, bits: int) -> None:
     """Refuse a recursion in fixed point that is both long and at a high precision."""
     if bits > 450 and states * (bits / 800) ** 1.5 > 10**7:
         raise PrecisionError(
-            "the value is too far in a tail, or its digits too many, for the limit on work in a queue of this "
-            "size; the float methods, such as sf, reach down to 1e-290"
+            "the value is too far in a tail, or its digits too many, for the limit on work in a "
+            "queue of this size; the float methods, such as sf, reach down to 1e-290"
         )
 
 

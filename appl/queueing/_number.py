@@ -22,7 +22,7 @@ from appl.queueing._floats import CountFloats
 from appl.queueing._markovian import require_affordable, servers
 from appl.queueing._model import markovian_rates, samplers
 from appl.queueing._rates import Rates, earned
-from appl.queueing._uniformization import float_masses, lower_masses, offers_needed
+from appl.queueing._uniformization import FLOAT_BITS, float_masses, lower_masses, offers_needed
 
 #: The most that (λ + s·μ)·time may be.
 MOST_EVENTS = 30_000
@@ -35,25 +35,31 @@ class _Number(Node):
         label = f"NumberInSystem({arrivals.label}, {service.label}, {shown(time)}, {k}, {s})"
         super().__init__(label, [arrivals, service])
         self.rates, self.time, self.k, self.s = rates, time, k, s
+        self.lumpy = True
         self.cost *= k + 1 + int(rates.arrival * time)
 
     def _reach(self, bits: int) -> int:
         return self.k + offers_needed(float(self.rates.arrival * self.time), bits)
 
-    def _events(self) -> float:
+    def _servers(self, bits: int) -> int:
+        """The servers that matter: any more are used with probability under 2^−bits."""
+        return min(self.s, self._reach(bits))
+
+    def _events(self, bits: int) -> float:
         """The mean number of events that uniformization offers, if that is within the limit."""
-        events = float((self.rates.arrival + self.s * self.rates.service) * self.time)
+        events = float((self.rates.arrival + self._servers(bits) * self.rates.service) * self.time)
         if events > MOST_EVENTS:
             raise LimitError(
-                f"(λ + s·μ)·time is {events:.6g}, past the limit of {MOST_EVENTS:,}; "
-                "use an earlier time, fewer servers, or rvs"
+                f"(λ + s·μ)·time is at least {events:.6g}, past the limit of {MOST_EVENTS:,}; "
+                "use an earlier time, or rvs"
             )
         return events
 
     def _lower(self, bits: int) -> list[int]:
-        offers = offers_needed(self._events(), bits)
-        require_affordable(offers * (offers // 2 + min(self.k, offers)), bits)
-        return lower_masses(ball(self.rates.load), ball(self.time * self.rates.service), self.k, self.s, bits)
+        offers = offers_needed(self._events(bits), bits)
+        require_affordable(3 * offers * (offers // 2 + min(self.k, offers)), bits)
+        load, time = ball(self.rates.load), ball(self.time * self.rates.service)
+        return lower_masses(load, time, self.k, self._servers(bits), bits)
 
     def _numeric(self) -> Any:
         from appl.queueing._enclosed import CountLaw
@@ -61,8 +67,9 @@ class _Number(Node):
         return CountLaw(self._lower, self.floats, self._reach)
 
     def _floats(self) -> Floats:
-        self._events()
-        masses = float_masses(self.rates.float_load, float(self.time * self.rates.service), self.k, self.s)
+        self._events(FLOAT_BITS)
+        load, time = self.rates.float_load, float(self.time * self.rates.service)
+        masses = float_masses(load, time, self.k, self._servers(FLOAT_BITS))
         return CountFloats(masses, self._log_masses)
 
     def _log_masses(self, counts: Array) -> Array:

@@ -30,7 +30,8 @@ def plot_curve(curves: MomentCurves, measure: str, values: NDArray[np.float64], 
             )
     ax.set(xlabel="customer n", ylabel=f"{measure.replace('_', ' ')} of the {curves.of} time")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.legend()
+    lines = sorted(ax.lines, key=lambda line: line.get_label() == "steady state")
+    ax.legend(handles=[line for line in lines if not str(line.get_label()).startswith("_")])
     return ax
 
 
@@ -38,7 +39,7 @@ def plot_joint(joint: JointSojourn, ax: Axes | None) -> Axes:
     ax = axes_or_new(ax)
     # The two grids differ, so that no point falls where the formula changes.
     cells = [(np.arange(count) + 0.5) / count for count in (120, 121)]
-    grids = [cell * float(T.ppf(0.98)) for cell, T in zip(cells, joint.marginals, strict=True)]
+    grids = [cell * float(T.ppf(0.9)) for cell, T in zip(cells, joint.marginals, strict=True)]
     contours = ax.contourf(*grids, joint.pdf(np.stack(np.meshgrid(*grids), axis=-1)), levels=12, cmap="Blues")
     ax.figure.colorbar(contours, ax=ax, label="joint density")
     first, second = (f"sojourn time of customer {customer}" for customer in joint.customers)

@@ -8,9 +8,7 @@ It keeps numerators over a common denominator and divides once, at the end.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import arb, fmpq, fmpz, fmpz_poly
@@ -232,14 +230,13 @@ def earned(compute: Callable[[], Iterable[arb]], digits: int) -> list[sp.Expr]:
     return [to_float(value, digits) for value in earned_balls(compute, bits_for(digits))]
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(NamedTuple):
     """The arrival rate λ and the service rate μ of one server."""
 
     arrival: sp.Expr
     service: sp.Expr
 
-    @cached_property
+    @property
     def load(self) -> sp.Expr:
         """λ/μ, the offered load."""
         return self.arrival / self.service

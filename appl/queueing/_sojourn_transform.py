@@ -44,7 +44,7 @@ def sojourn_transform(arithmetic: Arithmetic, customers: Sequence[int], k: int) 
     # reached[j] holds the paths with `arrived` arrivals so far and j departures.
     reached = [segments.start]
     for arrived in range(min(k, last), last):
-        following, falling = [], {}
+        following, falling = [], dict[Vector, Any]()
         for left in range(arrived + 1):
             terms = _merged(falling, reached[left]) if left < len(reached) else falling
             if left < arrived:

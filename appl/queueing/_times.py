@@ -25,6 +25,7 @@ from appl._rv.derived import derived
 from appl._rv.leaves import Constant
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Node
+from appl._rv.sampling import cleared
 from appl._rv.variable import RV, plus, wrap
 from appl.queueing import _markovian
 from appl.queueing._chain import (
@@ -62,13 +63,18 @@ class _CustomerTime(Node):
         super().__init__(f"{'Queue' if served else 'Delay'}({arguments})", [arrivals, service], facts=facts)
         self.n, self.k, self.s, self.served = n, k, s, served
         self.cost *= n + k
+        self.lumpy |= not served
 
     def _without_delay(self) -> Node:
         return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         delay, service = last_customer(*samplers(self.operands, rng), self.n, self.k, self.s, size)
-        return delay + service if self.served else delay
+        times = delay + service if self.served else delay
+        if not self.operands[1].lumpy:
+            return times
+        # A wait of 0.1 + 0.2 − 0.3 belongs to the point mass at 0.
+        return cleared(times, (self.n + self.k) * np.max(delay + service, initial=0.0))
 
 
 class GeneralTime(_CustomerTime):
@@ -79,6 +85,7 @@ class GeneralTime(_CustomerTime):
     def __init__(self, recursion: Lindley, n: int, *, served: bool) -> None:
         super().__init__(recursion.arrivals, recursion.service, n, recursion.k, 1, served=served)
         self.recursion = recursion
+        self.operands += (recursion,)  # so that numbers put for its symbols reach it
 
     def _reduced(self) -> Node:
         if self.n + self.k > 1 and (self.symbols or self.recursion.delay_support(self.n)[1] > 0):

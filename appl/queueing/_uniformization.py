@@ -7,7 +7,7 @@ The law at time t is then a Poisson mixture of the laws after 0, 1, 2, … offer
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,9 @@ from numpy.typing import NDArray
 from appl.queueing._erlang import log_poisson
 from appl.queueing._rates import fixed_point
 
+#: Floats leave out a probability of about 2^−this.
+FLOAT_BITS = 1000
+
 
 def offers_needed(mean: float, bits: float) -> int:
     """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
@@ -25,7 +28,7 @@ def offers_needed(mean: float, bits: float) -> int:
 
 
 def _mixture(
-    weights: Sequence[Any], moves: Sequence[Any], k: int, one: Any, rounded: Callable[[Any], Any]
+    weights: Iterable[Any], moves: Sequence[Any], k: int, one: Any, rounded: Callable[[Any], Any]
 ) -> NDArray[Any]:
     """Σ_j weights[j]·(the law after j offers). `moves` is P(up), and P(stay), P(down) by state."""
     up, stay, down = moves
@@ -48,7 +51,7 @@ def _mixture(
 def float_masses(load: float, time: float, k: int, s: int) -> NDArray[np.float64]:
     """P(N = j) from j = 0, with `time` in mean service times. Under 1e-290 of the mass is left out."""
     mean = (load + s) * time
-    weights = np.exp(log_poisson(np.arange(offers_needed(mean, 1000) + 1), mean))
+    weights = np.exp(log_poisson(np.arange(offers_needed(mean, FLOAT_BITS) + 1), mean))
     busy = np.minimum(np.arange(k + len(weights)), s)
     moves = load / (load + s), (s - busy) / (load + s), busy / (load + s)
     masses = _mixture(weights, moves, k, 1.0, lambda p: np.where(p < 1e-305, 0.0, p))

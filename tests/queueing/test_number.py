@@ -61,7 +61,7 @@ def test_against_the_matrix_exponential(lam, mu, time, k, s):
 
 
 def test_with_servers_to_spare_it_is_poisson_far_into_the_tail():
-    N, mean = NumberInSystem(B, A, 1, s=150), 2 * (1 - sp.exp(-1))
+    N, mean = NumberInSystem(B, A, 1, s=10**6), 2 * (1 - sp.exp(-1))
     assert abs(Mean(N, digits=50) / mean.n(60) - 1) < 1e-49
     assert abs(PDF(N, 40, digits=20) / (sp.exp(-mean) * mean**40 / sp.factorial(40)).n(30) - 1) < 1e-19
     np.testing.assert_allclose(N.sf([0, 30, 100]), stats.poisson(float(mean)).sf([0, 30, 100]), rtol=1e-11)
