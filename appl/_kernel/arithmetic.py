@@ -136,7 +136,7 @@ class Arithmetic:
         """log|v| of exact numbers of any size."""
         if self.bits <= 53:
             return np.array([max(log_size(v), VOID) for v in values])
-        return self.from_balls(rational_ball(abs(v)).log() if v else arb(VOID) for v in values)
+        return self.from_balls(abs(rational_ball(v)).log() if v else arb(VOID) for v in values)
 
     def polynomials(self, coefficients: Array) -> Callable[[Array, Array], Array]:
         """A function of (column, s) that evaluates the columns of `coefficients`, lowest power first."""

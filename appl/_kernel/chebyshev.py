@@ -23,6 +23,8 @@ from appl._kernel.balls import precision
 
 #: Takes the numbers of the functions and the points u.
 Sampler = Callable[[Array, Array], Array]
+#: A function's number, and -1 or 1 for its left or right end.
+End = tuple[int, int]
 
 #: Distances from a landmark at which panels end.
 LADDER = (1, 3, 7, 16, 40, 100, 300, 1000, 3000, 1e4, 3e4, 1e5, 3e5, 1e6)
@@ -73,7 +75,7 @@ class Fit:
         self._scale = 2 / np.where(self.live & (self.side == 0), high - low, ar.full(1, 2)) * self.live
         series = ar.full((ar.degree + 1, len(panels)), 0)
         series[0] = ar.full(len(panels))
-        for column in np.flatnonzero(self.live):
+        for column in np.flatnonzero(self.live).tolist():
             series[:, column] = panels[column].series
         # A series that has converged falls fast enough for Horner's rule to be stable.
         self._powers = _transforms(ar)[2] @ series
@@ -156,11 +158,21 @@ class _Fitter:
         levels = floats(values) + self.weight(owner, floats(u).ravel())
         return values.reshape(u.shape), levels.reshape(u.shape)
 
-    def probe(self, ends: dict[tuple[int, int], float]) -> dict[tuple[int, int], list[_Probe]]:
+    def probe(self, ends: dict[End, float]) -> dict[End, list[_Probe]]:
         """Values up the ladder from each (owner, side), as far as the first that stays below the floor."""
-        probes: dict[tuple[int, int], list[_Probe]] = {end: [] for end in ends}
+        try:
+            probes = self._climb(ends, [LADDER[:5], *zip(LADDER[5:])])
+        except PrecisionError:  # a function such as exp(-exp(x)) cannot be evaluated far past its end
+            probes = self._climb(ends, list(zip(LADDER)))
+        for found in probes.values():
+            while len(found) > 1 and max(found[-2].level, found[-1].level) <= self.floor:
+                found.pop()
+        return probes
+
+    def _climb(self, ends: dict[End, float], batches: Sequence[Sequence[float]]) -> dict[End, list[_Probe]]:
+        probes: dict[End, list[_Probe]] = {end: [] for end in ends}
         going = list(ends)
-        for rungs in (LADDER[:5], *zip(LADDER[5:])):
+        for rungs in batches:
             if not going:
                 break
             u = np.array([[ends[end] + end[1] * (d - 1) for d in rungs] for end in going], dtype=float)
@@ -168,9 +180,6 @@ class _Fitter:
             for i, end in enumerate(going):
                 probes[end] += map(_Probe, u[i], values[i], levels[i])
             going = [end for end in going if probes[end][-1].level > self.floor]
-        for found in probes.values():
-            while len(found) > 1 and max(found[-2].level, found[-1].level) <= self.floor:
-                found.pop()
         return probes
 
     def _whole_slope(self, probes: list[_Probe]) -> int | None:
@@ -180,7 +189,7 @@ class _Fitter:
         slope = float(far[1].value - far[0].value) / (far[1].u - far[0].u)
         return round(slope) if abs(slope - round(slope)) < 0.01 else None
 
-    def cap(self, probes: dict[tuple[int, int], list[_Probe]]) -> None:
+    def cap(self, probes: dict[End, list[_Probe]]) -> None:
         """Cover what ends can be covered by a cap, and drop their probes beyond its edge."""
         ar, (nodes, to_series, _) = self.ar, _transforms(self.ar)
         slopes = {end: a for end, found in probes.items() if (a := self._whole_slope(found)) is not None}

@@ -10,27 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
-from appl._laws.numeric.points import Key, Places, Point, nearest_float
+from appl._laws.numeric.points import Key, Places, Point, Span, nearest_float
 
 
 class Stray(NamedTuple):
-    """Mass that lies somewhere in [low, high]: the far points of an infinite discrete law, and what they become.
+    """Mass somewhere in [low, high]: the far points of an infinite discrete law, and what they become.
 
-    `log` is an array of one. A stray that is not `heavy` is below the table's floor, and is part of its doubt.
+    `log` is an array of one. A stray that is not `heavy` is below the table's floor, and part of its doubt.
     """
 
     low: Point
     high: Point
     log: Array
     heavy: bool = False
+    #: Whether it may hold atoms. What a sum or a product spreads over a density does not.
+    atomic: bool = True
+
+    @property
+    def span(self) -> Span:
+        return self.low, self.high
 
 
 def gathered(ar: Arithmetic, strays: Iterable[Stray]) -> list[Stray]:
     """The strays, with overlapping ones of the same kind joined."""
     kept: list[Stray] = []
-    for stray in sorted(strays, key=lambda s: (s.heavy, s.low)):
+    for stray in sorted(strays, key=lambda s: (s.heavy, s.atomic, s.low)):
         last = kept[-1] if kept else None
-        if last and last.heavy == stray.heavy and stray.low <= last.high:
+        if last and (last.heavy, last.atomic) == (stray.heavy, stray.atomic) and stray.low <= last.high:
             kept[-1] = last._replace(high=max(last.high, stray.high), log=ar.add(last.log, stray.log))
         else:
             kept.append(stray)
@@ -80,6 +86,9 @@ class Atoms:
     def within(self, low: Point, high: Point) -> Atoms:
         start, stop = bisect_left(self.keys, low.key), bisect_right(self.keys, high.key)
         return Atoms(self.ar, self.points[start:stop], self.logs[start:stop])
+
+    def select(self, chosen: Sequence[int]) -> Atoms:
+        return Atoms(self.ar, [self.points[i] for i in chosen], self.logs[list(chosen)])
 
     def trimmed(self, floor: float) -> tuple[Atoms, list[Stray]]:
         """Without the atoms at each end that are together below the floor, which become strays."""

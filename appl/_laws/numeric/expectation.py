@@ -121,7 +121,7 @@ def _over_atoms(table: Table, logs: Array, signs: Array) -> list[_Term]:
 
 
 def _heavy_rest(table: Table, stray: Stray, sizes: Array, signs: Array) -> arb:
-    """What a heavy tail of atoms adds, from the last three octaves of those listed, if they follow a power."""
+    """What a heavy tail adds, from the last three octaves of listed atoms, if they follow a power."""
     if stray.low.finite == stray.high.finite:
         return unknown()
     share = table.atoms.rounded / nearest_float((stray.low if stray.low.finite else stray.high).key)

@@ -55,7 +55,7 @@ def through_lumps(tables: Sequence[Table], operation: Callable[..., Table]) -> T
         if len(lump := result.atoms.within(mark, mark))
     ]
     kept = [i for i, point in enumerate(result.atoms.points) if point not in marks]
-    atoms = Atoms(ar, [result.atoms.points[i] for i in kept], result.atoms.logs[kept])
+    atoms = result.atoms.select(kept)
     return replace(result, atoms=atoms, strays=result.strays + strays)
 
 
@@ -107,13 +107,10 @@ class Extreme(Node):
         parts = []
         for own, other, wins_ties in ((a, b, True), (b, a, False)):
             atoms = own.atoms.within(*self.support)
-            edge = self.support[self.least]
-            if (
-                len(atoms.within(edge, edge))
-                and edge == self.operands[wins_ties].support[self.least]
-                and not (wins_ties and len(other.atoms.within(edge, edge)))
-            ):
-                atoms = Atoms(ar, *(v[:-1] if self.least else v[1:] for v in (atoms.points, atoms.logs)))
+            # An atom at the other's own end can win only by a tie.
+            edge = self.operands[wins_ties].support[self.least]
+            if not (wins_ties and len(other.atoms.within(edge, edge))):
+                atoms = atoms.select([i for i, point in enumerate(atoms.points) if point != edge])
             sides = other.sides(Places.at(ar, atoms.keys))
             parts.append(atoms.scaled(ar.add(sides[side], sides[1]) if wins_ties else sides[side]))
         strays = _strays_within(a.strays + b.strays, *self.support)

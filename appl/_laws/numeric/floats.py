@@ -15,7 +15,7 @@ from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge
 from appl._laws.numeric.ladder import earn
 from appl._laws.numeric.limits import local_scale
 from appl._laws.numeric.node import Node, session
-from appl._laws.numeric.points import Point, nearest_float
+from appl._laws.numeric.points import Key, Point, nearest_float
 from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
 
@@ -42,7 +42,7 @@ class _Reader:
         self.ends = [self._two_floats(keys) for keys in (partition.lows, partition.highs)]
 
     @staticmethod
-    def _two_floats(keys: list) -> tuple[Floats, Floats]:
+    def _two_floats(keys: list[Key]) -> tuple[Floats, Floats]:
         heads = [nearest_float(key) for key in keys]
         rests = [
             float(key - Fraction(h)) if math.isfinite(h) else 0.0 for key, h in zip(keys, heads, strict=True)
@@ -50,7 +50,7 @@ class _Reader:
         return np.array(heads), np.array(rests)
 
     def _locate(self, x: Floats) -> tuple[Array, Array, Array, Array]:
-        """The step at or below each x, whether x is that step, the x strictly inside segments, and their u."""
+        """The step at or below each x, whether x is that step, the x inside segments, and their u."""
         step = np.searchsorted(self.at, x, side="right") - 1
         hit = self.at[step] == x
         inner = np.flatnonzero((self.steps.segment[step] >= 0) & ~hit)
@@ -69,9 +69,9 @@ class _Reader:
             return error - logs < np.minimum(_LOG_TOLERANCE + np.log(np.maximum(abs(logs), 1)), -5)
         return (error - logs < _LOG_TOLERANCE) | (np.maximum(error, logs) < _LOG_TINY)
 
-    def _has_strays(self, x: Floats) -> Array:
+    def _has_strays(self, x: Floats, atomic: bool = False) -> Array:
         found = np.zeros(len(x), dtype=bool)
-        for stray in self.table.strays:
+        for stray in (s for s in self.table.strays if s.atomic or not atomic):
             found |= (nearest_float(stray.low.key) <= x) & (x <= nearest_float(stray.high.key))
         return found
 
@@ -89,7 +89,7 @@ class _Reader:
         step, hit, _, _ = self._locate(x)
         hit &= self.steps.is_atom[step]
         logs = np.where(hit, self.steps.mass[step], -np.inf)
-        possible = self._has_strays(x)
+        possible = self._has_strays(x, atomic=True) & (unit != 0)
         if unit:
             multiple = x / float(unit)
             possible &= abs(multiple - np.round(multiple)) <= 1e-15 * abs(multiple)
@@ -197,6 +197,7 @@ class FloatMethods:
             return arb(0) if not logarithm and abs(value) < arb(_LOG_TINY).exp() else value
 
         value = earn(self._node, ask, _DIGITS, what)
+        assert not isinstance(value, Point)
         with DOUBLE.active():
             return float(value) if not logarithm else -math.inf if value.is_zero() else float(value.log())
 

@@ -41,6 +41,12 @@ class FormulaPiece(NamedTuple):
     sf: sp.Expr | None = None
 
 
+def both_tails(cdf: sp.Expr | None, sf: sp.Expr | None) -> tuple[sp.Expr, sp.Expr] | None:
+    if cdf is None:
+        return None if sf is None else (1 - sf, sf)
+    return cdf, 1 - cdf if sf is None else sf
+
+
 def value_at(formula: sp.Expr, point: Point, bits: int) -> arb:
     function = compile_ball(formula)
     return refine(lambda: function(point.ball()), bits, zero=True)
@@ -187,10 +193,10 @@ class Formulas(Node):
 
     def _split(self, point: Point, setting: Setting) -> Split:
         piece = self._piece_at(point)
-        if piece is None or (piece.cdf is None and piece.sf is None) or self._is_atom(point):
+        tails = piece and both_tails(piece.cdf, piece.sf)
+        if not tails or self._is_atom(point):
             return super()._split(point, setting)
-        cdf = 1 - piece.sf if piece.cdf is None else piece.cdf
-        sf = 1 - cdf if piece.sf is None else piece.sf
+        cdf, sf = tails
         try:
             return Split(value_at(cdf, point, setting.ar.bits), arb(0), value_at(sf, point, setting.ar.bits))
         except PrecisionError:  # a formula may be 0/0 at a piece's end, or cancel beyond all precision

@@ -9,7 +9,7 @@ import numpy as np
 from appl._base.errors import LimitError
 from appl._kernel.arithmetic import Array, rational_ball
 from appl._kernel.quadrature import gregory_weights
-from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.atoms import Atoms
 from appl._laws.numeric.node import Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import ZERO, Key, Places, Point, Span
 from appl._laws.numeric.sketch import Mark, Sketch
@@ -39,7 +39,7 @@ class FractionalPart(Node):
     def __init__(self, source: Node) -> None:
         super().__init__(source)
         self.source, self.support = source, (ZERO, ONE)
-        self.unit = common_unit(source.unit, 1) if source.unit else source.unit
+        self.unit = common_unit(source.unit, ONE.key) if source.unit else source.unit
         if source.has_atoms or not source.solid or _wrapped(source.support) != [self.support]:
             structure_of(self)
 
@@ -57,7 +57,7 @@ class FractionalPart(Node):
                 points.append(ZERO)
                 logs.append(stray.log)
             elif stray.heavy or not (self.source.discrete and self.unit):
-                strays.append(Stray(ZERO, ONE, stray.log, stray.heavy))
+                strays.append(stray._replace(low=ZERO, high=ONE))
         atoms = Atoms.collect(ar, points, np.concatenate(logs))
         return tabulate(setting, sketch, _Comb(table).density, table.doubt, atoms, strays).normalised()
 

@@ -165,7 +165,7 @@ class Lattice(Node):
         if self.tails is not None:
             cdf, sf = (value_at(f, self.points[k - self.rising], setting.ar.bits) for f in self.tails)
             return (cdf, sf) if self.rising else (sf, cdf)
-        before, after = (self._sum(sp.S.One, *run, setting) for run in ((0, k), (k, self.count)))
+        before, after = (self._sum(sp.S.One, a, b, setting) for a, b in ((0, k), (k, self.count)))
         return before / self._total(setting), after / self._total(setting)
 
     def mass(self, point: Point, setting: Setting) -> arb:

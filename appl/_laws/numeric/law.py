@@ -46,7 +46,7 @@ class NumericLaw:
         return sp.S.Zero if value.is_zero() else to_float(value, digits)
 
     def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
-        """The density of the continuous part: at a break its limit from the right, or at the top from the left."""
+        """The density of the continuous part. At a break it is the right limit, but at the top the left."""
         point = Point.of(v)
         return self._number(
             lambda setting, _: self.node.density_at(point, setting), digits, f"the density at {point}"

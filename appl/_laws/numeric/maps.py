@@ -99,7 +99,7 @@ def affine_pull(scale: Key, shift: Key = 0) -> Pull:
 
 
 def closed_pull(formula: sp.Expr, sign: int) -> Pull | None:
-    """The pull of a formula that is a chain of affine maps, powers, exp and log; `sign` is that of x, or 0."""
+    """The pull of a chain of affine maps, powers, exp and log. `sign` is that of x, or 0."""
     if formula == x:
         return chained()
     shift, rest = formula.as_independent(x, as_Add=True)
@@ -158,7 +158,7 @@ class Monotone:
             steps = [abs(function(v) - value).log() for v in beside or [centre]]
             if not all(abs(log) < 5000 for log in steps) or not abs(value) < arb(5000).exp():
                 return None
-            return Mark(midpoint(value), min(map(float, steps)) + math.log(2))
+            return Mark(midpoint(value), min(map(float, steps)) + math.log(2), mark.order)
 
     def sketch_image(self, sketch: Sketch) -> Sketch:
         inside = sketch.within(*self.span)
@@ -209,8 +209,8 @@ class _Solver:
                 y = self.function(anchor.ball() + step)
                 gaps = [(y - end.ball()) * side for end, side in ((low, 1), (high, -1)) if end.finite]
                 logs = [
-                    (y - low.ball()).log() if low.finite else 0,
-                    (high.ball() - y).log() if high.finite else 0,
+                    (y - low.ball()).log() if low.finite else arb(0),
+                    (high.ball() - y).log() if high.finite else arb(0),
                 ]
                 v = logs[0] - logs[1] if gaps else y.asinh()
                 if v.rad() < arb((1, -bits)):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import sympy as sp
 from flint import arb
@@ -27,7 +28,7 @@ class Mixture(Node):
         self.solid = merged([part.support for part in parts if part.solid]) == [self.support]
 
     def _weights(self, setting: Setting) -> list[arb]:
-        return [refine(lambda weight=weight: ball(weight), setting.ar.bits + 8) for weight in self.weights]
+        return [refine(partial(ball, weight), setting.ar.bits + 8) for weight in self.weights]
 
     def _terms(self, values: Sequence[arb], setting: Setting) -> arb:
         return add_up(

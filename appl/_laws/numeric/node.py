@@ -44,11 +44,11 @@ def common_unit(*units: Fraction | None) -> Fraction | None:
 
 
 class Node:
-    """A law by the way it is made. Subclasses give `build`, and may answer some questions without their table.
+    """A law by the way it is made. A subclass gives `build`, and may answer questions without its table.
 
     `solid` says that the density is positive on the whole support. `unit`, if known, is a rational of
-    which every atom is a multiple. `convolutions` says whether there is one below, which makes precision dear.
-    `corners` is a rough count of the density's breaks.
+    which every atom is a multiple. `convolutions` says whether there is one below, which makes precision
+    dear. `corners` is a rough count of the density's breaks.
     """
 
     support: Span
@@ -64,7 +64,7 @@ class Node:
         self.has_atoms: bool = any(node.has_atoms for node in operands)
         self.solid: bool = all(node.solid for node in operands)
         self.corners: int = max((node.corners for node in operands), default=1)
-        self.unit = common_unit(*(node.unit for node in operands))
+        self.unit: Fraction | None = common_unit(*(node.unit for node in operands))
         self._tables: dict[Setting, Table] = {}
         self._splits: dict[tuple[Point, Setting], Split] = {}
 
@@ -187,7 +187,7 @@ def structure_of(node: Node) -> None:
     assert table.extent is not None
     node.support = table.extent
     node.discrete = node.discrete or not (table.sketch.cover or table.strays)
-    node.has_atoms = bool(len(table.atoms)) or (node.has_atoms and bool(table.strays))
+    node.has_atoms = table.has_atoms
     node.solid = table.sketch.cover == [node.support]
 
 

@@ -10,7 +10,7 @@ import sympy as sp
 
 from appl._kernel.balls import constant_sign
 from appl._laws.numeric.extremes import Extreme, OrderStat
-from appl._laws.numeric.formulas import FormulaPiece, Formulas
+from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
 from appl._laws.numeric.fractional import FractionalPart
 from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.law import NumericLaw
@@ -54,11 +54,7 @@ def from_lattice(
     count = (
         math.inf if last is None or not Point.of(last).finite else int(points.position(Point.of(last))) + 1
     )
-    if cdf is None and sf is not None:
-        cdf = 1 - sf
-    return NumericLaw(
-        Lattice(sp.S(pmf), points, count, None if cdf is None else (cdf, 1 - cdf if sf is None else sf))
-    )
+    return NumericLaw(Lattice(sp.S(pmf), points, count, both_tails(cdf, sf)))
 
 
 def _point_mass(point: Point) -> Node:
@@ -72,7 +68,7 @@ def _constant(node: Node) -> Point | None:
 
 def _affine(node: Node, scale: Point, shift: Point) -> Node:
     if isinstance(node, Affine):
-        node, scale, shift = node.source, scale * node.scale, scale * node.shift + shift
+        return _affine(node.source, scale * node.scale, scale * node.shift + shift)
     if scale == ZERO or _constant(node):
         return _point_mass(node.support[0] * scale + shift)
     return node if (scale.key, shift.key) == (1, 0) else Affine(node, scale, shift)
@@ -136,7 +132,7 @@ def affine(a: NumericLaw, scale: sp.Expr, shift: sp.Expr) -> NumericLaw:
 def transform(
     a: NumericLaw, branches: Sequence[Any], at: Callable[[sp.Expr], sp.Expr] | None = None
 ) -> NumericLaw:
-    """g(X), for ascending monotone or constant branches of g that cover the support. An atom goes to at(atom)."""
+    """g(X), for monotone or constant branches of g that cover the support. An atom p goes to at(p)."""
     maps, flats = [], []
     for branch in branches:
         span = (Point.of(branch.low), Point.of(branch.high))

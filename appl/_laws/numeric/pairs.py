@@ -18,7 +18,7 @@ from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, char
 from appl._kernel.chebyshev import Fit
 from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.density import Density
-from appl._laws.numeric.points import Places, plus
+from appl._laws.numeric.points import Key, Places, plus
 
 _MOST_SEEDS = 2**19
 
@@ -70,7 +70,7 @@ class _Rows:
         self.place, self.i, self.j, z, pair = place[keep], i[keep], j[keep], z.select(keep), pair[keep]
         i, j = self.i, self.j
         self.has_start, self.has_stop = x.has_low[i] | y.has_high[j], x.has_high[i] | y.has_low[j]
-        # Where `y_starts`, x starts at z - d, which is `start_gap` above a; otherwise at a. Likewise at the stop.
+        # Where `y_starts`, x starts at z - d, `start_gap` above a; otherwise at a. Likewise at the stop.
         side, self.start_gap = z.offset(_corners(x.lows, y.highs), pair)
         self.y_starts = side > 0
         side, self.stop_gap = z.offset(_corners(x.highs, y.lows), pair)
@@ -146,7 +146,7 @@ def _plus(ar: Arithmetic, step: Array, finite: Array, constant: Array) -> Array:
     return logs
 
 
-def _corners(first: list, second: list) -> list:
+def _corners(first: list[Key], second: list[Key]) -> list[Key]:
     return [plus(a, b) for a in first for b in second]
 
 

@@ -108,6 +108,15 @@ class Point:
         """The point at the working precision."""
         return rational_ball(self.key) if self._irrational is None else ball(self._irrational)
 
+    def log_of_size(self) -> Point:
+        """log|point|."""
+        size = self if self.key > 0 else -self
+        if not size.rational or size.key == 1:
+            return Point.of(sp.log(size.exact))
+        charge(500)
+        with precision(KEY_BITS + 64 + size.key.denominator.bit_length()):
+            return Point(key_of(size.ball().log()), sp.log(size.exact, evaluate=False))
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Point) and self.key == other.key
 
@@ -235,9 +244,9 @@ class Places(NamedTuple):
 
 
 class Partition:
-    """Ascending segments, each with a finite end, and on each the coordinate u = log((x - low)/(high - x)).
+    """Ascending segments, each with a finite end and the coordinate u = log((x - low)/(high - x)).
 
-    An infinite distance counts as 1 there, so on a half-line u is the log distance from its end, or minus that.
+    An infinite distance counts as 1, so on a half-line ±u is the log distance from its end.
     """
 
     def __init__(self, ar: Arithmetic, spans: Sequence[Span]) -> None:
@@ -274,7 +283,7 @@ class Partition:
         return np.where(self.bounded[index], inner, np.where(self.has_low[index], u, -u))
 
     def locate(self, places: Places) -> tuple[Array, Array, Array]:
-        """For each place: the last segment that starts at or below it (or -1), whether it is inside, and u."""
+        """For each place: the last segment to start at or below it (or -1), whether it is inside, and u."""
         index = places.rank(self.lows) - 1
         if not len(self):
             return index, np.zeros(places.size, dtype=bool), self.ar.full(places.size, 0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from fractions import Fraction
 
 import numpy as np
 import sympy as sp
@@ -32,10 +33,12 @@ class _LogPart(Node):
 
     def build(self, setting: Setting) -> Build:
         table = yield self.operands[0], setting
-        log = Monotone(sp.log(self.sign * x), _HALF_LINES[self.sign], (BOTTOM, TOP)[:: self.sign])
+        log = Monotone(
+            sp.log(self.sign * x), _HALF_LINES[self.sign], (BOTTOM, TOP) if self.sign > 0 else (TOP, BOTTOM)
+        )
         atoms, _ = table.atoms.trimmed(setting.floor - 16)
         kept = [i for i, key in enumerate(atoms.keys) if key * self.sign > 0][:: self.sign]
-        points = [Point.of(sp.log(self.sign * atoms.points[i].exact, evaluate=False)) for i in kept]
+        points = [atoms.points[i].log_of_size() for i in kept]
         return tabulate(
             setting, *pushed_density(table, [log]), Doubt(), Atoms(setting.ar, points, atoms.logs[kept])
         )
@@ -53,6 +56,8 @@ class Product(Node):
         self.support = (min(corners), max(corners))
         self.has_atoms = (a.has_atoms and b.has_atoms) or a.may_hold(ZERO) or b.may_hold(ZERO)
         self.unit = None if a.unit is None or b.unit is None else a.unit * b.unit
+        if not (a.has_atoms and b.has_atoms):
+            self.unit = Fraction(0)
         self.convolutions = self.convolutions or not (a.discrete or b.discrete)
         first = {} if self.discrete else _log_parts(a)
         self._parts = (first, first if a is b or self.discrete else _log_parts(b))
@@ -113,7 +118,7 @@ class Product(Node):
         if found is None:
             return super()._split(point, setting)
         ar, sign = setting.ar, 1 if point > ZERO else -1
-        log = Point.of(sp.log(sign * point.exact))
+        log = point.log_of_size()
         sides = [both.sides(log) for own, both in found[0] if own == sign]
         nearer, further = (
             estimate(ar, ar.sum(np.concatenate([s[i] for s in sides])), found[1]) for i in (0, 2)
@@ -128,7 +133,7 @@ class Product(Node):
         if found is None:
             return None
         ar, sign = setting.ar, 1 if point > ZERO else -1
-        log = Point.of(sp.log(sign * point.exact))
+        log = point.log_of_size()
         sums = [both for own, both in found[0] if own == sign]
         if any(both.is_corner(log) for both in sums) or not any(both.covers(log) for both in sums):
             return None
@@ -154,5 +159,13 @@ def _product_atoms(a: Table, b: Table, floor: float) -> tuple[Atoms, list[Stray]
             logs.append(zero.logs + ar.sum(other.density.masses))
         for stray in [*own.strays, *faint]:
             corners = [p * q for p in (stray.low, stray.high) for q in other.extent or ()]
-            strays.append(Stray(min(corners), max(corners), stray.log + share, stray.heavy))
+            strays.append(
+                Stray(
+                    min(corners),
+                    max(corners),
+                    stray.log + share,
+                    stray.heavy,
+                    stray.atomic and other.has_atoms,
+                )
+            )
     return Atoms.collect(ar, points, np.concatenate(logs)), strays

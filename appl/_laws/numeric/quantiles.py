@@ -10,7 +10,7 @@ from flint import arb
 
 from appl._kernel.arithmetic import Array, floats, rational_ball
 from appl._laws.numeric.balls import Cancelled, tie, unknown
-from appl._laws.numeric.points import BOTTOM, TOP, Places, Point
+from appl._laws.numeric.points import BOTTOM, TOP, Key, Places, Point
 from appl._laws.numeric.sketch import Mark
 from appl._laws.numeric.table import Table, estimate
 
@@ -25,7 +25,9 @@ class Steps:
 
     def __init__(self, table: Table) -> None:
         ar, density = table.ar, table.density
-        ends = [end for span in [*density.partition.spans, *table.heavy_strays] for end in (span[0], span[1])]
+        ends = [
+            end for span in [*density.partition.spans, *(s.span for s in table.heavy_strays)] for end in span
+        ]
         self.points = [BOTTOM, *table.atoms.points, TOP]
         if set(ends) - {BOTTOM, TOP}:
             self.points = sorted({*self.points, *ends})
@@ -53,7 +55,7 @@ class Steps:
                 logs[inner] = ar.add(self.outside[upper][inner], density.part(index, u, bool(upper)))
 
 
-def _rank(keys: list, others: list) -> Array:
+def _rank(keys: list[Key], others: list[Key]) -> Array:
     """For each key, how many of `others`, which are all among the keys, are at or below it."""
     members = set(others)
     return np.cumsum([key in members for key in keys], dtype=int)

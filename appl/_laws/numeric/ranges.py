@@ -30,7 +30,9 @@ class Range(Node):
         source = yield self.source, setting.deeper(math.log(n) - 4 if n > 50 else 0)
         atoms, faint = source.atoms.trimmed(setting.floor - 16 - math.log(n))
         doubt = source.doubt + light_doubt(source.heavy_strays + faint)
-        strays = [Stray(ZERO, self.support[1], stray.log) for stray in source.strays + faint]
+        strays = [
+            Stray(ZERO, self.support[1], stray.log, atomic=stray.atomic) for stray in source.strays + faint
+        ]
         if len(atoms) and source.sketch.cover:
             sketch, density = (
                 Sketch.union([source.sketch, Sketch(knots=dict.fromkeys(atoms.points, 1))]),
@@ -74,7 +76,7 @@ class _Sample:
         mirror = Sketch(
             [(-high, -low) for low, high in own.cover],
             {-point: order for point, order in own.knots.items()},
-            [Mark(-mark.key, mark.blur) for mark in own.marks],
+            [mark._replace(key=-mark.key) for mark in own.marks],
         )
         sketch = sum_sketch(own, points, mirror, [-point for point in points]).within(ZERO, TOP)
         ends = [quantile_marks(self.table, *ranks, 1 / self.n) for ranks in ((1, self.n), (self.n, 1))]
@@ -100,7 +102,9 @@ class _Sample:
             [ar.sum(atoms.logs * float(n)), total * float(n) + ar.subtract(independent, covariance)]
         )
         return Atoms.collect(
-            ar, [ZERO, *(atoms.points[b] - atoms.points[a] for a, b in zip(i, j, strict=True))], logs
+            ar,
+            [ZERO, *(atoms.points[b] - atoms.points[a] for a, b in zip(i.tolist(), j.tolist(), strict=True))],
+            logs,
         )
 
     def density(self, places: Places, negligible: Array) -> Array:

@@ -14,7 +14,7 @@ from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.arithmetic import VOID, Array, charge, floats
-from appl._kernel.balls import compile_ball, precision
+from appl._kernel.balls import ball, compile_ball, precision, refine
 from appl._laws.numeric.points import Places, Point, log_size
 
 MOST_BITS = 2**17
@@ -25,12 +25,24 @@ class LogFormula:
 
     def __init__(self, formula: sp.Expr) -> None:
         self.formula = formula
-        factors = sp.Mul.make_args(formula)
+        factors = [f for f in sp.Mul.make_args(formula) if x in f.free_symbols]
+        # A constant factor may be dear, and cannot cancel, so it does not follow the rest to high precision.
+        self._constant = sp.Mul(*(f for f in sp.Mul.make_args(formula) if f not in factors), evaluate=False)
+        self._scales: dict[int, tuple[arb, int]] = {}
         exponents = [e for f in factors if (e := _exponent(f)) is not None]
         self._exponent = compile_ball(sp.Add(*exponents, evaluate=False))
         self._rest = compile_ball(sp.Mul(*(f for f in factors if _exponent(f) is None), evaluate=False))
         self._size = 8 + sum(1 for _ in sp.preorder_traversal(formula))
         self._spare = 24
+
+    def _scale(self, bits: int) -> tuple[arb, int]:
+        """The log and the sign of the constant factor."""
+        bits = 32 * math.ceil(bits / 32 + 0.25)
+        if bits not in self._scales:
+            value = refine(lambda: ball(self._constant), bits, zero=True)
+            with precision(bits + 128):
+                self._scales[bits] = abs(value).log().mid(), int(value > 0) - int(value < 0)
+        return self._scales[bits]
 
     def at(
         self,
@@ -45,6 +57,9 @@ class LogFormula:
 
         A log that is surely below `negligible` may come back as `VOID`, and one beyond ±`huge` is cut off.
         """
+        scale, sign = self._scale(bits)
+        if not sign:
+            return arb(VOID), 0
         # The precision that the last point needed is the best guess at this one's.
         spare = self._spare = max(24, self._spare * 7 // 8)
         while True:
@@ -52,11 +67,11 @@ class LogFormula:
             charge(150 + self._size * (1 + working / 128) ** 1.5)
             with precision(working):
                 v = point()
-                exponent, rest = self._exponent(v) - offset, self._rest(v)
+                exponent, rest = self._exponent(v) + scale - offset, self._rest(v)
                 log = exponent + abs(rest).log()
                 if log.rad() < arb((1, -bits)) or abs(log) > min(huge, 1e60):
                     self._spare = min(spare, 4096)
-                    return log.mid().min(arb(huge)) if log > -huge else arb(VOID), 1 if rest > 0 else -1
+                    return log.mid().min(arb(huge)) if log > -huge else arb(VOID), sign if rest > 0 else -sign
                 # A value that still straddles 0 with thousands of bits to spare is a zero of the formula.
                 limit = max(negligible, -spare / 2 if spare > 8192 else -math.inf)
                 if rest.is_zero() or exponent + rest.abs_upper().log() < limit:

@@ -20,10 +20,14 @@ _MANY_KNOTS = 80
 
 
 class Mark(NamedTuple):
-    """A feature of a density, such as a peak, near `key` and about e^`blur` wide."""
+    """A feature of a density, such as a peak, near `key` and about e^`blur` wide.
+
+    One that stems from knots has their `order`, and like them fades as it is convolved.
+    """
 
     key: Key
     blur: float
+    order: float = 0
 
     def rounded(self) -> Key:
         """A short rational that is as good a place for it."""
@@ -34,7 +38,7 @@ class Mark(NamedTuple):
 def thinned(marks: Iterable[Mark]) -> list[Mark]:
     """One mark from each group of marks that are alike in place and width."""
     kept: dict[tuple[int, int], Mark] = {}
-    for mark in marks:
+    for mark in sorted(marks, key=lambda m: m.order):
         octaves = math.floor(mark.blur / math.log(4))
         kept.setdefault((octaves, math.floor(mark.key / Fraction(4) ** (octaves + 1))), mark)
     return list(kept.values())
@@ -42,7 +46,7 @@ def thinned(marks: Iterable[Mark]) -> list[Mark]:
 
 @dataclass
 class Sketch:
-    """`cover` holds the intervals where the density is positive and `knots` the points where it is not smooth.
+    """`cover` holds the intervals where the density is positive, and `knots` the points where it breaks.
 
     A knot has the order a if the density differs from a smooth one by about distance^(a - 1) there.
     Orders add in a convolution, and a knot of high order needs no break.
@@ -88,7 +92,9 @@ class Sketch:
         # Of marks that are about as narrow, the one nearest 0 makes the best centre.
         for mark in sorted(self.marks, key=lambda m: (round(m.blur), abs(m.key))):
             at = bisect_left(ordered, Point(mark.key))
-            if all(log_size(p.key - mark.key) > mark.blur + _FAR for p in ordered[max(0, at - 1) : at + 1]):
+            if (mark.order < smooth_order or not ordered) and all(
+                log_size(p.key - mark.key) > mark.blur + _FAR for p in ordered[max(0, at - 1) : at + 1]
+            ):
                 insort(ordered, Point(mark.rounded()))
         ordered = ordered or [Point(0)]
         spans: list[Span] = []

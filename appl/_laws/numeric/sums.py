@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb, arb_poly
 
 from appl._base.errors import LimitError
-from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
@@ -44,14 +44,25 @@ def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point])
             for q, more in knots.items():
                 if order + more < SMOOTH_ORDER or (p in ends and q in ends):
                     part.add_knot(p + q, order + more)
-        part.marks = [Mark(mark.key + q.key, mark.blur) for mark in sketch.marks for q in knots]
+        part.marks = _shifted_marks(sketch.marks, knots)
         parts.append(part)
-    shifted = [Mark(mark.key + p.key, mark.blur) for mark in y.marks for p in x.knots]
+    shifted = _shifted_marks(y.marks, x.knots)
     check_pairs(len(x.marks) * len(y.marks))
     blurred = [
-        Mark(a.key + b.key, float(np.logaddexp(2 * a.blur, 2 * b.blur)) / 2) for a in x.marks for b in y.marks
+        Mark(a.key + b.key, float(np.logaddexp(2 * a.blur, 2 * b.blur)) / 2, a.order + b.order)
+        for a in x.marks
+        for b in y.marks
     ]
     return Sketch.union([*parts, Sketch(marks=thinned(blurred + shifted))])
+
+
+def _shifted_marks(marks: list[Mark], knots: dict[Point, float]) -> list[Mark]:
+    return [
+        Mark(mark.key + point.key, mark.blur, mark.order + order)
+        for mark in marks
+        for point, order in knots.items()
+        if order == 0 or mark.order + order < SMOOTH_ORDER / 2
+    ]
 
 
 def _nearby(atoms: Atoms, density: Density, places: Places) -> tuple[Array, Array]:
@@ -180,12 +191,12 @@ class Convolution:
         ):
             low, high = other.extent or (ZERO, ZERO)
             for stray in [*own.strays, *faint]:
-                log = stray.log + share
+                log, atomic = stray.log + share, stray.atomic and other.has_atoms
                 if stray.heavy:
                     near_low, near_high = other.live_extent
-                    found.append(Stray(stray.low + near_low, stray.high + near_high, log, True))
+                    found.append(Stray(stray.low + near_low, stray.high + near_high, log, True, atomic))
                     log = self.ar.full(1, own.setting.floor)
-                found.append(Stray(stray.low + low, stray.high + high, log))
+                found.append(Stray(stray.low + low, stray.high + high, log, False, atomic))
         return found
 
 
@@ -194,38 +205,28 @@ def added_atoms(ar: Arithmetic, a: Atoms, b: Atoms) -> Atoms:
         return Atoms(ar)
     if all(point.rational for point in [*a.points, *b.points]):
         step = common_unit(*(key - atoms.keys[0] for atoms in (a, b) for key in atoms.keys))
-        sizes = [int((atoms.keys[-1] - atoms.keys[0]) / step) + 1 for atoms in (a, b)] if step else []
-        if step and max(sizes) <= MOST_PAIRS and sizes[0] * sizes[1] < 1000 * len(a) * len(b):
-            added = _added_on_lattice(ar, a, b, step)
-            if added is not None:
-                return added
+        width = a.keys[-1] - a.keys[0] + b.keys[-1] - b.keys[0]
+        if step and width / step <= min(MOST_PAIRS, 4 * len(a) * len(b)):
+            return _added_on_lattice(ar, a, b, step)
     check_pairs(len(a) * len(b))
     return Atoms.collect(
         ar, [p + q for p in a.points for q in b.points], np.add.outer(a.logs, b.logs).ravel()
     )
 
 
-def _added_on_lattice(ar: Arithmetic, a: Atoms, b: Atoms, step: Fraction) -> Atoms | None:
-    """By one product of polynomials; None if the masses are too small for machine floats."""
-    if ar.dtype is not object and floats(a.logs).min() + floats(b.logs).min() < np.log(
-        np.finfo(ar.dtype).tiny
-    ):
-        return None
-    rows = []
+def _added_on_lattice(ar: Arithmetic, a: Atoms, b: Atoms, step: Fraction) -> Atoms:
+    """By one product of polynomials, in which FLINT keeps the relative accuracy of small coefficients."""
+    stride = int(step) if step.denominator == 1 else step
+    product = arb_poly([1])
     for atoms in (a, b):
-        position = [(key - atoms.keys[0]) // step for key in atoms.keys]
-        rows.append(ar.full(position[-1] + 1, 0))
-        rows[-1][position] = ar.exp(atoms.logs)
-    if ar.dtype is object:
-        charge((len(rows[0]) + len(rows[1])) * ar.cost * 10)
-        masses = ar.array((arb_poly(list(rows[0])) * arb_poly(list(rows[1]))).coeffs())
-    else:
-        charge(len(rows[0]) * len(rows[1]) * ar.cost / 200)
-        masses = np.convolve(*rows)
-    logs = ar.log(masses)
-    held = np.flatnonzero(floats(logs) > NEARLY_VOID)
-    start, stride = a.keys[0] + b.keys[0], int(step) if step.denominator == 1 else step
-    return Atoms(ar, [Point(start + k * stride) for k in held.tolist()], logs[held])
+        masses = [arb(0)] * ((atoms.keys[-1] - atoms.keys[0]) // stride + 1)
+        charge(len(masses) * (100 + ar.cost))
+        for key, log in zip(atoms.keys, atoms.logs, strict=True):
+            masses[(key - atoms.keys[0]) // stride] = ar.to_ball(log).exp().mid()
+        product *= arb_poly(masses)
+    held = {k: mass.mid() for k, mass in enumerate(product.coeffs()) if mass > 0}
+    points = [Point(a.keys[0] + b.keys[0] + k * stride) for k in held]
+    return Atoms(ar, points, ar.from_balls(mass.log() for mass in held.values()))
 
 
 class Sum(Node):

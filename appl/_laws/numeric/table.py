@@ -17,7 +17,7 @@ from appl._kernel.chebyshev import Fit, fit
 from appl._laws.numeric.atoms import Atoms, Stray, gathered
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
-from appl._laws.numeric.points import Partition, Places, Point, Span
+from appl._laws.numeric.points import Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import SMOOTH_ORDER, Mark, Sketch, thinned
 
 MOST_SEGMENTS = 2000
@@ -85,7 +85,7 @@ class Table:
     @cached_property
     def extent(self) -> Span | None:
         """The least and greatest points that can hold mass."""
-        ends = [end for span in [*self.sketch.cover, *self.strays] for end in (span[0], span[1])]
+        ends = [end for span in [*self.sketch.cover, *(s.span for s in self.strays)] for end in span]
         ends += [*self.atoms.points[:1], *self.atoms.points[-1:]]
         return (min(ends), max(ends)) if ends else None
 
@@ -113,12 +113,16 @@ class Table:
             return Split(whole, arb(0), arb(0)) if point.key > 0 else Split(arb(0), arb(0), whole)
         logs = self.sides(Places.at(self.ar, [point.key]))
         below, at, above = (estimate(self.ar, log, self.doubt) for log in logs)
-        if not len(self.atoms.within(point, point)) and not self.strays_at(point):
+        if not len(self.atoms.within(point, point)) and not self.strays_at(point, atomic=True):
             at = arb(0)
         return with_strays(self.ar, Split(below, at, above), point, self.heavy_strays)
 
-    def strays_at(self, point: Point) -> bool:
-        return any(stray.low <= point <= stray.high for stray in self.strays)
+    def strays_at(self, point: Point, atomic: bool = False) -> bool:
+        return any(s.low <= point <= s.high for s in self.strays if s.atomic or not atomic)
+
+    @property
+    def has_atoms(self) -> bool:
+        return bool(len(self.atoms)) or any(stray.atomic for stray in self.strays)
 
     def scaled(self, log_factor: Array) -> Table:
         """With every mass e^log_factor times as large."""
@@ -144,7 +148,7 @@ class Table:
         """Check that the mass is 1, which no step has assumed, and remove the rounding error in it."""
         if not self.has_unit_mass:
             raise PrecisionError(
-                f"a numeric law has the mass 1 {math.expm1(min(float(self.total[0]), 9)):+.3g} where 1 was due: "
+                f"the mass of a numeric law is off 1 by {math.expm1(min(float(self.total[0]), 9)):.3g}: "
                 "its formula is not a density, or has a feature too narrow to find"
             )
         defect = abs(float(self.total[0]))
@@ -197,12 +201,32 @@ def _fitted(setting: Setting, sketch: Sketch, sample: PlaceSampler, noise: float
     return Density(partition, fitted, setting.floor)
 
 
-def _peak_marks(density: Density) -> list[Mark]:
+def _peak_marks(density: Density, sketch: Sketch) -> list[Mark]:
     peaks = [peak for peak in density.peaks if abs(peak.u) < 5000]
     index, u = np.array([p.owner for p in peaks], dtype=int), np.array([p.u for p in peaks], dtype=float)
     keys = density.partition.places(index, density.ar.array(u)).keys()
     blurs = density.partition.rough_jacobian(index, u) + np.log([p.width for p in peaks])
-    return list(map(Mark, keys, blurs.tolist()))
+    # A broad peak in u is made by the ends of its segment, and is no sharper a feature than they are.
+    ends = {Point(mark.rounded()): mark.order for mark in sketch.marks} | sketch.knots
+    spans = density.partition.spans
+    orders = [min(ends.get(end, 0) for end in spans[p.owner]) * (p.width > 0.7) for p in peaks]
+    return list(map(Mark, keys, blurs.tolist(), orders))
+
+
+def _sketch_of(density: Density, planned: Sketch) -> Sketch:
+    """The sketch of a fitted density: the knots that it kept, and the features that it showed."""
+    spans = density.partition.spans
+    known = Sketch(merged(planned.cover))
+    borders = {end for span in known.cover for end in span}
+    for index, span in enumerate(spans):
+        for side, end in zip((-1, 1), span, strict=True):
+            if end in planned.knots or end in borders:
+                measured = density.end_order(index, side)
+                known.add_knot(end, planned.knots.get(end, 1) if measured > 0.99 else measured)
+    soft = {end for span in spans for end in span} - known.knots.keys()
+    kept = [mark for mark in planned.marks if Point(mark.rounded()) in soft]
+    known.marks = thinned([*kept, *_peak_marks(density, planned)])
+    return known
 
 
 def tabulate(
@@ -217,29 +241,18 @@ def tabulate(
     """Fit a density, and add the errors of the fit to those of what it was made from."""
     ar = setting.ar
     density = _fitted(setting, sketch, sample, noise)
-    marks = _peak_marks(density)
     if any(peak.width < 1 / 64 and peak.level > setting.floor + 30 for peak in density.peaks):
         # A narrow peak far from a break magnifies the rounding of u, so it gets a break of its own.
-        sketch = replace(sketch, marks=[*marks, *sketch.marks])
+        sketch = replace(sketch, marks=[*_peak_marks(density, sketch), *sketch.marks])
         density = _fitted(setting, sketch, sample, noise)
-        marks = _peak_marks(density)
-    spans = density.partition.spans
-    ends = {end for span in spans for end in span}
-    known = Sketch(Sketch.union([sketch]).cover)
-    borders = {end for span in known.cover for end in span}
-    for index, span in enumerate(spans):
-        for side, end in zip((-1, 1), span, strict=True):
-            if end in sketch.knots or end in borders:
-                order, measured = sketch.knots.get(end, 1), density.end_order(index, side)
-                known.add_knot(end, order if measured > 0.99 else min(order, measured))
-    soft = ends - known.knots.keys()
-    known.marks = thinned([*(mark for mark in sketch.marks if Point(mark.rounded()) in soft), *marks])
     own = [(panel.mass, panel.error) for panel in density.fit.panels]
-    own += [(setting.floor + 3, 1.0)] * bool(spans)
+    own += [(setting.floor + 3, 1.0)] * bool(sketch.cover)
     atoms = Atoms(ar) if atoms is None else atoms
     levels = np.unique(np.ceil(floats(atoms.logs) / 8) * 8)
     own += [(level + 8, ar.epsilon * (8 - level)) for level in levels[levels > setting.floor - 99]]
-    return Table(setting, density, known, atoms, doubt + Doubt(own), gathered(ar, strays))
+    return Table(
+        setting, density, _sketch_of(density, sketch), atoms, doubt + Doubt(own), gathered(ar, strays)
+    )
 
 
 def discrete_table(setting: Setting, doubt: Doubt, atoms: Atoms, strays: Sequence[Stray] = ()) -> Table:
@@ -261,7 +274,9 @@ def restricted(table: Table, spans: Sequence[Span]) -> Table:
             if low <= stray.low and stray.high <= high:
                 strays.append(stray)
             elif low <= stray.high and stray.low <= high:
-                strays.append(Stray(max(low, stray.low), min(high, stray.high), stray.log))
+                strays.append(
+                    stray._replace(low=max(low, stray.low), high=min(high, stray.high), heavy=False)
+                )
                 doubt += light_doubt([stray] if stray.heavy else [])
     return tabulate(table.setting, sketch, lambda places, _: table.density.at(places), doubt, atoms, strays)
 

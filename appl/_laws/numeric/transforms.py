@@ -14,7 +14,7 @@ from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, floats
 from appl._kernel.balls import compile_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.maps import Monotone
-from appl._laws.numeric.node import Build, Node, common_unit, structure_of
+from appl._laws.numeric.node import ROUGH, Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
@@ -104,6 +104,31 @@ class Transform(Node):
 
     def _find_structure(self) -> None:
         structure_of(self)
+        # A polynomial with rational coefficients keeps a lattice on a lattice.
+        polynomials = [m.formula.as_poly(x, domain=sp.QQ) for m in self.maps]
+        if self.source.unit is not None and None not in polynomials:
+            values = [*self.table(ROUGH).atoms.points, *(value for _, _, value in self.flats)]
+            units = [Point.of(c).key * self.source.unit**k for p in polynomials for (k,), c in p.terms()]
+            self.unit = common_unit(*units, *(value.key if value.rational else None for value in values))
+
+    def may_hold(self, point: Point) -> bool:
+        if not super().may_hold(point):
+            return False
+        if ROUGH not in self._tables or any(point == value for _, _, value in self.flats):
+            return True
+        table = self._tables[ROUGH]
+        if len(table.atoms.within(point, point)):
+            return True
+        maps = [m for m in self.maps if m.range[0] <= point <= m.range[1]]
+        return table.strays_at(point, atomic=True) and any(self._may_come_from(m, point) for m in maps)
+
+    def _may_come_from(self, monotone: Monotone, point: Point) -> bool:
+        """Whether the point may be the image of an atom."""
+        if point in monotone.images:
+            return self.source.may_hold(monotone.span[monotone.images.index(point)])
+        unit = self.source.unit
+        found = self._preimage(monotone, point, ROUGH) if unit else None
+        return found is None or abs(found[0].key / unit - round(found[0].key / unit)) < 1e-9
 
     def image(self, point: Point) -> Point:
         if self.at is not None:
@@ -129,7 +154,7 @@ class Transform(Node):
                 points.append(low)
                 logs.append(stray.log)
             else:
-                strays.append(Stray(low, high, stray.log, stray.heavy))
+                strays.append(Stray(low, high, stray.log, stray.heavy, stray.atomic or bool(self.flats)))
         if not all(point.finite for point in points):
             raise ApplValueError("the function is infinite at a point that has positive probability")
         atoms = Atoms.collect(ar, points, np.concatenate(logs))
