@@ -51,8 +51,9 @@ def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:
     values = float_data(items, "data")
     points, first, counts = np.unique(values, return_index=True, return_counts=True)
     n, law, reached = len(values), wrap(node), np.cumsum(counts)
-    atoms = node.numeric().atoms_between(-np.inf, np.inf)[0] if node.lumpy else np.empty(0)
-    on_atom = np.isin(points, atoms)
+    discrete = node.lumpy and node.numeric().discrete
+    atoms = node.numeric().atoms_between(-np.inf, np.inf)[0] if node.lumpy and not discrete else np.empty(0)
+    on_atom, conservative = np.isin(points, atoms) | discrete, bool(discrete or atoms.size)
     after = law.cdf(points)
     before = after - np.where(on_atom, law.pdf(points), 0.0) if on_atom.any() else after
     # Floats find where the distance may be largest, and exact arithmetic decides among those places.
@@ -74,5 +75,5 @@ def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:
         sure = wanted or DIGITS - len(str(round(1 / max(gaps.max(), 1 / n))))
         chance = pvalue(n, exact(statistic, "the statistic"), wanted or sure - 2)
         chance = chance if chance.is_Float else evaluate(chance, wanted or sure - 2)
-        return KSResult(evaluate(statistic, sure), chance, n, bool(atoms.size))
-    return KSResult(tidy(statistic), pvalue(n, statistic, DIGITS), n, bool(atoms.size))
+        return KSResult(evaluate(statistic, sure), chance, n, conservative)
+    return KSResult(tidy(statistic), pvalue(n, statistic, DIGITS), n, conservative)
