@@ -19,8 +19,11 @@ def lower_gamma(s: arb, z: arb) -> arb:
 
 def lower_beta(a: arb, b: arb, z: arb, regularized: int) -> arb:
     """The continued fraction DLMF 8.17.22, by Lentz's method, where a or b is large."""
-    if not (a + b > 50 and a > 0 and b > 0 and 0 < z < 1):
+    if not (a > 0 and b > 0 and 0 < z < 1) or (not a + b > 50 and not z > 0.9):
         return z.beta_lower(a, b, regularized)
+    if not a + b > 50:  # just below 1, FLINT falls back on a slow quadrature
+        whole = 1 if regularized else a.gamma() * b.gamma() * (a + b).rgamma()
+        return whole - (1 - z).beta_lower(b, a, regularized)
     log_beta = a.lgamma() + b.lgamma() - (a + b).lgamma()
     turned = z.mid() > ((a + 1) / (a + b + 2)).mid()
     a, b, z = (b, a, 1 - z) if turned else (a, b, z)
