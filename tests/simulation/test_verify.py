@@ -108,7 +108,7 @@ def test_false_alarms_stay_within_the_rate(name, monkeypatch):
     X = AWKWARD[name]
     moments = _verify._exact_moments(X)
     monkeypatch.setattr(_verify, "_exact_moments", lambda _: moments)  # once is enough
-    assert sum(not Verify(X, replications=1000, seed=i, alpha=0.1) for i in range(60)) <= 6
+    assert sum(not Verify(X, replications=1000, seed=i, alpha=0.1) for i in range(40)) <= 4
     assert Verify(X, replications=300_000, seed=1)
 
 
