@@ -74,7 +74,7 @@ class _CustomerTime(Node):
         if not self.operands[1].lumpy:
             return times
         # A wait of 0.1 + 0.2 − 0.3 belongs to the point mass at 0.
-        return cleared(times, (self.n + self.k) * np.max(delay + service, initial=0.0))
+        return cleared(times, (self.n + self.k) * np.max(delay + service, initial=0.0, keepdims=True))
 
 
 class GeneralTime(_CustomerTime):
