@@ -44,13 +44,15 @@ def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: 
                     return value
                 # What a deeper table leaves as it was is rounding.
                 unmended = value.is_finite() and before is not None and before / 2 < value.rad() < before * 3
+                if unmended and setting.ar.bits >= 64 and value.rel_accuracy_bits() < 16:
+                    unmended = _is_rounding(value, question, setting)
                 rounding, before = unmended or isinstance(value, Cancelled), value.rad()
                 finest = setting.ar.bits >= 64 if node.convolutions else refinements and setting.ar.bits > 64
-                if rounding and may_vanish and finest and _vanishes(value, question, setting):
+                if rounding and may_vanish and finest and value.contains(0):
                     settled = question(setting, True)
                     if isinstance(settled, Point) or _is_tight(settled, digits):
                         return settled
-                    if _vanishes(settled, question, setting, True):
+                    if settled.contains(0) and _is_rounding(settled, question, setting, True):
                         return arb(0)
             # The unlisted part of a heavy tail shrinks too slowly to be worth chasing.
             hopeless = node.is_heavy and setting.depth >= 256 and value.rel_accuracy_bits() < 3 * digits - 12
@@ -68,9 +70,9 @@ def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: 
                 )
 
 
-def _vanishes(value: arb, question: Question, setting: Setting, settle: bool = False) -> bool:
-    """Whether a ball holds 0 and is only as wide as rounding makes it: in float64 it is far wider."""
-    if isinstance(value, Cancelled) or not (value.is_finite() and value.contains(0)):
+def _is_rounding(value: arb, question: Question, setting: Setting, settle: bool = False) -> bool:
+    """Whether a ball is only as wide as rounding makes it: in float64 it is far wider."""
+    if isinstance(value, Cancelled) or not value.is_finite():
         return isinstance(value, Cancelled)
     with DOUBLE.active():
         coarse = question(Setting(DOUBLE, setting.depth), settle)
