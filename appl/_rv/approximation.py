@@ -12,6 +12,7 @@ from flint import arb
 from appl._base.errors import PrecisionError
 from appl._kernel.balls import ball, bits_for, evaluate, precision, refine, to_float
 from appl._kernel.constants import Enclosure
+from appl._kernel.held import freed
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.signs import oriented
 
@@ -85,20 +86,10 @@ _SLACK = 5
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     if digits is None and not value.has(ImplicitRoot):
-        return oriented(_freed(value))
+        return oriented(freed(value))
     if value.is_number and not value.has(sp.Integral):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)
-
-
-def _freed(expr: sp.Expr) -> sp.Expr:
-    """Make held numbers plain again, except in exponents and in the arguments of functions."""
-    if getattr(expr, "held", False):
-        return expr.doit()
-    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-        parts = tuple(map(_freed, expr.args))
-        return expr if parts == expr.args else expr.func(*parts)
-    return expr
 
 
 def with_floats(expr: sp.Expr, digits: int = DIGITS) -> sp.Expr:

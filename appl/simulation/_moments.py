@@ -49,7 +49,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
         mean, variance, skewness, kurtosis = _sample_moments(seen)
     estimates = (moments.mean + unit * mean, unit**2 * variance, skewness, kurtosis)
     if moments.variance == 0:
-        return [Check.within("mean", moments.mean, estimates[0], blur(moments.mean), critical)]
+        return [Check._within("mean", moments.mean, estimates[0], blur(moments.mean), critical)]
     # To first order, the error of each estimate is the sample mean of one of these polynomials in y.
     influences: tuple[list[float], ...] = (
         [0, 1],

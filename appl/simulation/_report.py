@@ -37,7 +37,7 @@ class Check:
     note: str = ""
 
     @classmethod
-    def within(cls, name: str, exact: float, estimate: float, half: float, critical: float) -> Check:
+    def _within(cls, name: str, exact: float, estimate: float, half: float, critical: float) -> Check:
         """The check of estimate ± half, where half is `critical` standard errors."""
         gap = estimate - exact
         z = critical * gap / half if gap else 0.0

@@ -131,7 +131,7 @@ def _check(claim: Claim, frame: Frame, means: Floats, n: float, critical: float)
             claim.name, exact, float(estimate), note="the sample never varied, so it cannot show its error"
         )
     else:
-        check = Check.within(claim.name, exact, float(estimate), float(half), critical)
+        check = Check._within(claim.name, exact, float(estimate), float(half), critical)
     return _square_root(check, claim.exact) if claim.root else check
 
 
