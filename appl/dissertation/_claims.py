@@ -152,7 +152,7 @@ def same(stated: Any, computed: Any) -> bool:
 
 
 def _point(symbol: sp.Symbol, trial: int) -> sp.Rational:
-    """A number between 1 and 2 that hangs on the symbol's name, and so stands in no relation to the others."""
+    """A number between 1 and 2 that hangs on the symbol's name, and so is unrelated to the others."""
     return 1 + sp.Rational(zlib.crc32(f"{trial}{symbol.name}".encode()), 2**32)
 
 

@@ -41,7 +41,8 @@ tbody th { font-weight: normal }
 .grid td, .grid tbody th { white-space: nowrap }
 .list td { overflow-wrap: anywhere; min-width: 9rem; max-width: 24rem }
 .list tbody th { min-width: 9rem }
-.contents td, .contents thead th + th { text-align: right }
+.contents td, .contents thead th + th { text-align: right; width: 5.5rem }
+.grid b { margin-left: .3rem }
 .quiet, figcaption { color: #555 }
 .key { padding: .1rem .5rem; margin-right: .3rem; display: inline-block }
 sup { line-height: 0 }
@@ -86,14 +87,17 @@ def as_html(
 
 
 def _text(text: str) -> str:
-    return re.sub(r"\^(\d+)", r"<sup>\1</sup>", html.escape(text))
+    """Escaped text, with powers raised and a long fraction free to break at its bar."""
+    escaped = re.sub(r"(?<=\d{12})/", "/<wbr>", html.escape(text))
+    return re.sub(r"\^(?:(\d+)|\(([-\d/]+)\))", r"<sup>\1\2</sup>", escaped)
 
 
 def _table(kind: str, header: Iterable[str], rows: Iterable[tuple[str, Iterable[str]]]) -> str:
     """`rows` holds the markup of each row's label and of its cells."""
     head = "".join(f'<th scope="col">{_text(title)}</th>' for title in header)
     body = "\n".join(f'<tr><th scope="row">{label}</th>{"".join(cells)}</tr>' for label, cells in rows)
-    return f'<div class="scroll"><table class="{kind}">\n<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody></table></div>'
+    inside = f"<thead><tr>{head}</tr></thead>\n<tbody>\n{body}\n</tbody>"
+    return f'<div class="scroll"><table class="{kind}">\n{inside}</table></div>'
 
 
 def _contents(tables: Sequence[Table]) -> str:
@@ -165,4 +169,5 @@ def _figure(picture: Picture) -> str:
     with rc_context({"svg.hashsalt": "appl"}):  # with no date either, one seed gives one file
         figure.savefig(drawing, format="svg", dpi=150, metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-    return f'<figure><img alt="{html.escape(caption)}" src="{source}"><figcaption>{_text(caption)}</figcaption></figure>'
+    image = f'<img alt="{html.escape(caption)}" src="{source}">'
+    return f"<figure>{image}<figcaption>{_text(caption)}</figcaption></figure>"

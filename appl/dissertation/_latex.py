@@ -16,17 +16,26 @@ _PREAMBLE = r"""\documentclass{article}
 \setlength{\parskip}{1ex}
 \begin{document}"""
 _MATHEMATICS = {
-    **{
-        "λ": r"\lambda",
-        "μ": r"\mu",
-        "ρ": r"\rho",
-        "σ": r"\sigma",
-        "δ": r"\delta",
-        "α": r"\alpha",
-        "π": r"\pi",
-    },
-    **{"Γ": r"\Gamma", "√": r"\surd", "·": r"\cdot", "±": r"\pm", "′": "'", "…": r"\ldots", "~": r"\sim"},
-    **{"<": "<", ">": ">", "|": "|", "^": r"\hat{\ }", "§": r"\mathsection", "\\": r"\backslash"},
+    "λ": r"\lambda",
+    "μ": r"\mu",
+    "ρ": r"\rho",
+    "σ": r"\sigma",
+    "δ": r"\delta",
+    "α": r"\alpha",
+    "π": r"\pi",
+    "Γ": r"\Gamma",
+    "√": r"\surd",
+    "·": r"\cdot",
+    "±": r"\pm",
+    "′": "'",
+    "…": r"\ldots",
+    "~": r"\sim",
+    "<": "<",
+    ">": ">",
+    "|": "|",
+    "^": r"\hat{\ }",
+    "§": r"\mathsection",
+    "\\": r"\backslash",
 }
 _COMMANDS = str.maketrans(
     {sign: f"${command}$" for sign, command in _MATHEMATICS.items()}

@@ -25,7 +25,7 @@ _WIDEST_GRID = 90
 
 @dataclass(frozen=True)
 class Layout:
-    """A grid has the shape of the print, with the values of a cell one under another. A list has a cell a row."""
+    """A grid has the shape of the print, with a cell's values one under another. A list has a cell a row."""
 
     is_grid: bool
     header: list[str]

@@ -75,7 +75,7 @@ class Reproduction:
         length = (
             "Simulations have the printed numbers of replications."
             if self.full
-            else "This is the short run: simulations have fewer replications than the printed ones (--full has as many)."
+            else "This short run has fewer replications than the print; --full has as many."
         )
         return f"Kaczynski (2009), computed afresh by appl {__version__} with seed {self.seed}. {length}"
 

@@ -49,7 +49,7 @@ class Cell:
 
 
 def judge(key: Key, printed: Claim, erratum: Erratum | None, computed: Any) -> Cell:
-    """Where a misprint is on record only the right value will do: to match the print is then to differ."""
+    """Where a misprint is on record only the right value will do, and the printed one is not consulted."""
     if isinstance(computed, Unavailable):
         return Cell(*key, printed.text, "", Verdict.NOT_REPRODUCED, reason=computed.reason)
     claim = printed if erratum is None else erratum.right

@@ -74,7 +74,7 @@ class Tags(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.found.append((tag, dict(attributes)))
-        if tag not in ("meta", "link", "br", "img"):
+        if tag not in ("meta", "link", "br", "wbr", "img"):
             self.open.append(tag)
 
     def handle_endtag(self, tag):

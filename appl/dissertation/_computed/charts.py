@@ -26,7 +26,7 @@ from appl import (
     x,
 )
 from appl.dissertation._computed.run import Run
-from appl.dissertation._values import Estimate, Values, lam, listed, listed_twice, sigma
+from appl.dissertation._values import Estimate, Values, lam, listed_twice, sigma
 
 
 def _populations() -> dict[str, Any]:

@@ -121,8 +121,9 @@ def _four_moments(figure: Figure, run: Run) -> None:
             each.plot(ax, measure=measure)
         settled = max(queueing.settling_customer(*laws, k, measure=measure) for k in starts)
         ax.axvline(settled, color="0.2", linestyle=":", label=f"within 1% from {settled}")
-        ax.set(xlim=(2, 100), ylabel=name)
-        ax.legend()
+        ax.set(xlim=(2, 100), xlabel=None, ylabel=name)
+        ax.legend(fontsize="small")
+    figure.supxlabel("customer n", fontsize="medium")
 
 
 def _first_two(rate: Any, size: int, run: Run) -> Any:
@@ -163,7 +164,14 @@ def _path(figure: Figure, run: Run) -> None:
     ax.plot(*np.transpose([(i, j) for i, j in product(range(4), repeat=2) if j <= i]), "o", color="0.6")
     ax.plot([0, 3], [0, 3], color="0.6", linestyle=":")
     ax.quiver(
-        *nodes[:-1].T, *np.diff(nodes, axis=0).T, angles="xy", scale_units="xy", scale=1, color="C0", zorder=3
+        *nodes[:-1].T,
+        *np.diff(nodes, axis=0).T,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        width=0.015,
+        color="C0",
+        zorder=3,
     )
     ax.set(xlabel="arrivals", ylabel="service completions", xticks=range(4), yticks=range(4), aspect=1)
 

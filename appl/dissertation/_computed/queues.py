@@ -26,7 +26,7 @@ from appl import (
     simulation,
 )
 from appl.dissertation._computed.run import Run
-from appl.dissertation._values import Estimate, Values, lam, listed, listed_twice, mu, rho, u
+from appl.dissertation._values import Estimate, Values, lam, listed_twice, mu, rho, u
 
 Floats = NDArray[np.float64]
 
@@ -54,7 +54,7 @@ def conditional_laws(s: int, run: Run) -> Values:
     X, Y = ExponentialRV(lam), ExponentialRV(mu)
     delays: list[sp.Expr] = []
     sojourns: list[sp.Expr] = []
-    values = {}
+    values: Values = {}
     for n in range(1, 7):
         *earlier, last = MMSQprob(n, 0, s, lam / (s * mu))
         for time, found in ((Delay, delays), (Queue, sojourns)):

@@ -47,7 +47,7 @@ _COMPONENTS = """
 """
 TABLE_3_3 = Page(
     "Parameters of three equiprobable bivariate normal laws",
-    "This table defines an experiment and holds no result. We draw from each law and estimate its parameters.",
+    "This table defines an experiment and holds no result. We estimate the parameters from draws.",
     grid(["component 1", "component 2", "component 3"], _COMPONENTS, fraction),
 )
 
@@ -76,24 +76,28 @@ n = 100, KDE                        | 2.6e-4 2.5e-4  -0.006
 """
 #: From a second implementation: ten pairs from each of 20,000 data sets, worth over 10⁵ replications.
 _RIGHT_MARGINS = """
-n = 20, proposed                    |      . 6.6e-5      .
-n = 20, alternating                 | 1.2e-5 8.2e-6      .
-n = 20, fixed support               |      . 1.0e-3  0.002
-n = 20, alternating, fixed support  | 1.2e-3 1.2e-3      .
-n = 50, proposed                    |      . 7.8e-5      .
-n = 50, alternating                 | 1.2e-5 1.0e-5      .
-n = 50, fixed support               |      . 2.1e-4 -0.001
-n = 100, proposed                   |      . 6.2e-5      .
-n = 100, alternating                | 1.1e-5 1.4e-5      .
-n = 100, fixed support              |      . 5.7e-5      .
-n = 100, alternating, fixed support | 6.6e-5 6.0e-5      .
+n = 20, proposed                    |      . 6.6e-5
+n = 20, alternating                 | 1.2e-5 8.2e-6
+n = 20, fixed support               |      . 1.0e-3
+n = 20, alternating, fixed support  | 1.2e-3 1.2e-3
+n = 50, proposed                    |      . 7.8e-5
+n = 50, alternating                 | 1.2e-5 1.0e-5
+n = 50, fixed support               |      . 2.1e-4
+n = 100, proposed                   |      . 6.2e-5
+n = 100, alternating                | 1.1e-5 1.4e-5
+n = 100, fixed support              |      . 5.7e-5
+n = 100, alternating, fixed support | 6.6e-5 6.0e-5
 """
 TABLE_3_4 = Page(
     "Squared error of the marginal CDFs, for data uniform on the unit square",
     "The x errors show what was run: moments matched in the first two methods, and the four corners added "
     "to the data in the next two. Chance alone gives an error of 1/(6 replications).",
     grid(_MARGIN_COLUMNS, _MARGINS, simulated(10**5)),
-    corrected(_NOT_THE_ALGORITHM, grid(_MARGIN_COLUMNS, _RIGHT_MARGINS, simulated(10**5))),
+    corrected(_NOT_THE_ALGORITHM, grid(_MARGIN_COLUMNS[:2], _RIGHT_MARGINS, simulated(10**5)))
+    | corrected(
+        "Data and algorithm are symmetric about y = 1/2, so there is no correlation.",
+        {(f"n = {n}, fixed support", "correlation"): fraction("0") for n in (20, 50)},
+    ),
 )
 
 _PARAMETERS = ["μX", "μY", "σX", "σY", "ρ"]

@@ -42,10 +42,7 @@ n = 101, Arctan(1, 1)              | 0.146 0.118 0.146 0.143
 """
 #: From the beta laws of uniform order statistics.
 _RIGHT_LINEAR_AND_SELECTED = """
-n = 9, Uniform(0, 1)               |      . 0.1107
 n = 9, Weibull(1, 1/2)             | 0.1118 0.1107
-n = 9, Exponential(1)              |      . 0.1107
-n = 9, Weibull(1, 2)               |      . 0.1107
 n = 9, Exponential power(1, 1/2)   | 0.1118 0.1107
 n = 9, Arctan(1, 1)                | 0.1118 0.1107
 n = 21, Weibull(1, 1/2)            | 0.0703 0.0691
@@ -98,6 +95,13 @@ TABLE_2_1 = Page(
         "F at the order statistics is an ordered uniform sample, so this error is the same for every "
         "continuous population.",
         grid(["linear", "selected"], _RIGHT_LINEAR_AND_SELECTED),
+    )
+    | corrected(
+        "The last digit is one too low.",
+        {
+            (f"n = 9, {law}", "selected"): Rounded("0.1107")
+            for law in ("Uniform(0, 1)", "Exponential(1)", "Weibull(1, 2)")
+        },
     )
     | corrected(
         "The stated metric does not give the printed value. A second implementation gives the right one.",
