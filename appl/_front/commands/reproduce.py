@@ -12,6 +12,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+import io
 import multiprocessing
 import signal
 import sys
@@ -59,12 +60,20 @@ def run(options: argparse.Namespace) -> int:
         result = dissertation.reproduce(
             options.tables or None, full=options.full, seed=seed, executor=executor
         )
-        if options.report is not None:
-            options.report.write_text(result.report(executor=executor), encoding="utf-8")
-        sys.stdout.write(result.render(options.format))
+        try:  # The tables come first, as the figures can take long. A closed pipe must not cost the report.
+            _show(result, options.format)
+        finally:
+            if options.report is not None:
+                options.report.write_text(result.report(executor=executor), encoding="utf-8")
     if options.format == "csv" and not options.full and any(table.replications for table in result):
         print("appl: the simulations are shorter than the printed ones; see --full", file=sys.stderr)
     return 0 if result.passed else 1
+
+
+def _show(result: dissertation.Reproduction, format: str) -> None:
+    if format != "text" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # it is meant for a file, whatever the console's encoding
+    print(result.render(format), end="", flush=True)
 
 
 def _check_report(path: Path) -> None:
