@@ -95,10 +95,14 @@ def _from_sympy_float(value: sp.Float) -> sp.Rational:
     return sp.Rational(str(value))
 
 
+def _refuse_masked(values: object, name: str) -> None:
+    if isinstance(values, np.ndarray) and np.any(getattr(values, "mask", False)):
+        raise ApplValueError(f"{name} has masked values; pass {name}.compressed() to leave them out")
+
+
 def sequence(values: object, name: str) -> list[Any]:
     """The items of a list, an array, a Series or any other iterable that is not text."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ApplValueError(f"{name} has masked values; pass {name}.compressed() to leave them out")
+    _refuse_masked(values, name)
     if hasattr(values, "to_numpy"):
         values = values.to_numpy()
     if (
@@ -144,8 +148,7 @@ def real(value: object, name: str) -> float:
 
 def as_floats(values: object, name: str) -> NDArray[np.float64]:
     """A float64 array of any shape, which may hold NaN and infinities. Text is refused."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ApplValueError(f"{name} has masked values; pass {name}.compressed() to leave them out")
+    _refuse_masked(values, name)
     if isinstance(values, Iterable) and not hasattr(values, "__array__"):
         values = sequence(values, name)
     try:

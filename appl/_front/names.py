@@ -1,5 +1,9 @@
 """The names that `from appl import *` gives."""
 
+# SymPy imports these at its first addition or power. Here the wait does not fall on the first answer.
+import sympy.assumptions.wrapper
+import sympy.sets.setexpr
+import sympy.tensor.tensor  # noqa: F401
 from sympy import oo
 
 from appl._base.errors import ApplError, ApplWarning, AssumptionError, LimitError, PrecisionError

@@ -1,5 +1,6 @@
 """The named families of laws."""
 
+from appl._rv.families import rules as rules
 from appl._rv.families.betas import (
     FRV,
     TRV,

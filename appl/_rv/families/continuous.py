@@ -9,11 +9,12 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
+from appl._kernel.held import Held
 from appl._kernel.signs import known_sign, order
 from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.families.family import Domain, Family
-from appl._rv.families.special import Held, exponent
+from appl._rv.families.special import exponent
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
 
