@@ -228,7 +228,7 @@ class Density:
             return self.fit(index[row], u) + partition.jacobian(index[row], u)
 
         unit = Intervals.between(ar, rows, np.zeros(len(rows)), np.ones(len(rows)))
-        return log_step + integrate(ar, level, unit, rows, len(rows))
+        return log_step + integrate(ar, level, unit, rows, len(rows), self.floor - floats(log_step))
 
     def _fit_part(self, upper: bool) -> Fit:
         landmarks: list[list[float]] = [[] for _ in self.partition.spans]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from types import MappingProxyType
 from typing import NamedTuple
@@ -12,13 +13,14 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.symbols import x
 from appl._kernel.arithmetic import NEARLY_VOID, Array, floats
 from appl._kernel.chebyshev import LADDER
 from appl._kernel.quadrature import Intervals, integrate_parts
 from appl._laws.numeric.atoms import Stray
 from appl._laws.numeric.balls import Cancelled, add_up, unknown
 from appl._laws.numeric.divergence import DECISIVE_DEPTH, Tail, Weight, infinite
-from appl._laws.numeric.points import Point, nearest_float
+from appl._laws.numeric.points import Places, Point, nearest_float
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.table import Table, tabulate
@@ -59,8 +61,24 @@ def table_expectation(table: Table, g: sp.Expr, breaks: Sequence[Point], known: 
     def far(index: Array, u: Array) -> Array:
         return floats(formula.at_places(partition.places(index, u), ends, huge=1e300)[0])
 
-    weight = Weight(lambda index, u: formula.at_places(partition.places(index, u), ends), far)
+    values_at = _power_values(g) or partial(formula.at_places, ends=ends)
+    weight = Weight(lambda index, u: values_at(partition.places(index, u)), far)
     return _total(table, terms + _over_density(table, weight, known))
+
+
+def _power_values(g: sp.Expr) -> Callable[[Places], tuple[Array, Array]] | None:
+    """log|g| and its sign without ball arithmetic, if g is (x - c)^k as for a moment."""
+    base, power = g.as_base_exp()
+    centre = x - base
+    if not power.is_Integer or centre.has(x):
+        return None
+    key = Point.of(centre).key
+
+    def values(places: Places) -> tuple[Array, Array]:
+        sign, log = places.offset([key], np.zeros(places.size, dtype=int))
+        return log * int(power), sign ** (int(power) % 2)
+
+    return values
 
 
 def table_entropy(table: Table) -> arb:

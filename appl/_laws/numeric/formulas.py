@@ -133,7 +133,10 @@ class Formulas(Node):
         masses = [log_of(mass, ar.bits + 16) for _, mass in self.atoms]
         offset = arb(0)
         if self.conditional:
-            offset = max(level.mid() for level in [*masses, *(level for _, level in self._found)]).floor()
+            levels = [*masses, *(level for _, level in self._found)]
+            if not levels:
+                raise PrecisionError("a truncation has a probability too small for the numeric evaluator")
+            offset = max(level.mid() for level in levels).floor()
         self._log_totals[setting] = offset
         lows = [low.key for low, _ in self.spans]
         exact = {end.key: end for span in self.spans for end in span}

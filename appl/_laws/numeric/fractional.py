@@ -99,7 +99,9 @@ class _Comb:
 
     def density(self, places: Places, _: Array) -> Array:
         ar, density = self.ar, self.table.density
-        total = ar.exp(self._terms(places, self.integers)).sum(axis=1) + ar.full(1, 0)
+        terms = self._terms(places, self.integers).ravel()
+        direct = ar.sum_by(np.arange(places.size).repeat(len(self.integers)), terms, places.size)
+        total = ar.full(places.size, 0)
         weights = ar.from_balls(map(rational_ball, gregory_weights(ar.bits // 7 + 2)))
         for first, last in self.stretches:
             for end, inward in ((first, 1), (last, -1)):
@@ -110,4 +112,4 @@ class _Comb:
             upper = float(density.tail(Places.at(ar, [first]), True)[0]) < math.log(0.5)
             start, stop = (ar.exp(density.tail(places.less_each([-end]), upper)) for end in (first, last))
             total = total + (start - stop if upper else stop - start)
-        return ar.log(total)
+        return ar.add(direct, ar.log(total))

@@ -80,7 +80,7 @@ def _is_rounding(value: arb, question: Question, setting: Setting, settle: bool 
 
 
 def _is_tight(value: arb, digits: int) -> bool:
-    return bool(value.rad() * 10**digits <= abs(value.mid()))
+    return bool(value.rad() * 2 * 10**digits <= abs(value.mid()))
 
 
 def _finer(ar: Arithmetic, value: arb, digits: int) -> Arithmetic:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -12,7 +13,7 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._kernel.arithmetic import Arithmetic, Array, charge, floats, midpoint, rational_ball
-from appl._kernel.balls import compile_ball, precision
+from appl._kernel.balls import compile_ball, constant_sign, precision
 from appl._kernel.chebyshev import LADDER
 from appl._kernel.quadrature import solve_increasing
 from appl._laws.numeric.points import (
@@ -22,6 +23,7 @@ from appl._laws.numeric.points import (
     Places,
     Point,
     Span,
+    gap,
     is_finite,
     key_of,
     log_size,
@@ -46,7 +48,7 @@ def _used(places: Places) -> Places:
 
 def pull_affine(scale: Key, shift: Key, y: Places) -> tuple[Places, Array]:
     log_scale = y.ar.logs_of([scale])
-    anchors = [Fraction(key - shift) / scale if is_finite(key) else key for key in y.anchors]
+    anchors = [Fraction(gap(key, shift)) / scale if is_finite(key) else key for key in y.anchors]
     sign = y.sign if scale > 0 else -y.sign
     return Places(y.ar, anchors, y.which, sign, y.log - log_scale), np.repeat(-log_scale, y.size)
 
@@ -98,8 +100,8 @@ def affine_pull(scale: Key, shift: Key = 0) -> Pull:
     return lambda y: pull_affine(scale, shift, y)
 
 
-def closed_pull(formula: sp.Expr, sign: int) -> Pull | None:
-    """The pull of a chain of affine maps, powers, exp and log. `sign` is that of x, or 0."""
+def closed_pull(formula: sp.Expr, inside: sp.Expr) -> Pull | None:
+    """The pull of a chain of affine maps, powers, exp and log, on the branch that holds `inside`."""
     if formula == x:
         return chained()
     shift, rest = formula.as_independent(x, as_Add=True)
@@ -109,16 +111,21 @@ def closed_pull(formula: sp.Expr, sign: int) -> Pull | None:
         steps, inner = [affine_pull(Point.of(scale).key, Point.of(shift).key)], rest
     elif isinstance(rest, (sp.exp, sp.log)):
         steps, inner = [pull_exp if isinstance(rest, sp.exp) else pull_log], rest.args[0]
-    elif (
-        rest.is_Pow and rest.base == x and sign and not rest.exp.has(x) and (sign > 0 or rest.exp.is_Integer)
-    ):
-        outer = sign ** int(rest.exp % 2) if sign < 0 else 1
-        return chained(
-            affine_pull(outer), pull_exp, affine_pull(Point.of(rest.exp).key), pull_log, affine_pull(sign)
-        )
+    elif rest.is_Pow and not rest.base.has(x):
+        steps, inner = [pull_exp], rest.exp * sp.log(rest.base)
+    elif rest.is_Pow and not rest.exp.has(x) and (sign := constant_sign(rest.base.xreplace({x: inside}))):
+        # A branch ends where the slope is 0 or infinite, so the base keeps its sign.
+        outer, inner = -1 if sign < 0 and rest.exp.is_odd else 1, rest.base
+        steps = [
+            affine_pull(outer),
+            pull_exp,
+            affine_pull(Point.of(rest.exp).key),
+            pull_log,
+            affine_pull(sign),
+        ]
     else:
         return None
-    first = closed_pull(inner, sign)
+    first = closed_pull(inner, inside)
     return first and chained(*steps, first)
 
 
@@ -172,12 +179,19 @@ class Monotone:
         image.marks = [found for mark in inside.marks if (found := self.mark_image(mark))]
         return image
 
+    @cached_property
+    def closed(self) -> Pull | None:
+        low, high = (end.key for end in self.span)
+        if is_finite(low) and is_finite(high):
+            return closed_pull(self.formula, Point(Fraction(low + high, 2)).exact)
+        inside = low + 1 if is_finite(low) else high - 1 if is_finite(high) else 0
+        return closed_pull(self.formula, Point(inside).exact)
+
     def pull(self, ar: Arithmetic) -> Pull:
-        low, high = self.span
-        return (
-            closed_pull(self.formula, 1 if low.key >= 0 else -1 if high.key <= 0 else 0)
-            or _Solver(ar, self).pull
-        )
+        return self.closed or _Solver(ar, self).pull
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in self.__dict__.items() if name != "closed"}
 
 
 #: The coordinate of an image that cannot be told from the end of the range.

@@ -54,6 +54,7 @@ class Product(Node):
         super().__init__(a, b)
         corners = [p * q for p in a.support for q in b.support]
         self.support = (min(corners), max(corners))
+        self.solid = self.solid or any(n.solid and n.support[0] <= ZERO <= n.support[1] for n in (a, b))
         self.has_atoms = (a.has_atoms and b.has_atoms) or a.may_hold(ZERO) or b.may_hold(ZERO)
         self.unit = None if a.unit is None or b.unit is None else a.unit * b.unit
         if not (a.has_atoms and b.has_atoms):

@@ -15,7 +15,8 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from appl._kernel.arithmetic import rational_ball
+from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
+from appl._kernel.balls import precision
 from appl._kernel.branches import smooth_stretches
 from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.balls import add_up, unknown
@@ -54,8 +55,11 @@ class Series:
         self._formula = LogFormula(g * pmf)
 
     def term(self, k: int | Fraction) -> arb:
-        log, sign = self._formula.at(self.points[k].ball, self.bits + 8)
-        return sign * log.exp() * arb(1, 2.0 ** -(self.bits + 6)) if sign else arb(0)
+        log, sign = self._formula.at(self.points[k].ball, self.bits + 8, huge=1e50)
+        if not sign:
+            return arb(0)
+        with precision(self.bits + 192):
+            return sign * log.exp() * arb(1, 2.0 ** -(self.bits + 6) if VOID < log < 1e50 else 1)
 
     def _added(self, first: int, stop: int) -> arb:
         return sum(map(self.term, range(first, stop)), arb(0))
@@ -66,7 +70,7 @@ class Series:
         while first < limit:
             block = [self.term(k) for k in range(first, min(first + _BLOCK, limit))]
             total, first = sum(block, total), first + len(block)
-            small = abs(total) * 2.0 ** -(self.bits + 8)
+            small = abs(total) * 2.0 ** -(self.bits + 8) + arb(NEARLY_VOID).exp()
             if (
                 first > self.mode
                 and sum(map(abs, block[-8:])) < small

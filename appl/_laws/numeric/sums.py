@@ -234,6 +234,7 @@ class Sum(Node):
         super().__init__(a, b)
         self.support = (a.support[0] + b.support[0], a.support[1] + b.support[1])
         self.corners = 2 * a.corners - 1 if a is b else min(a.corners * b.corners, 10**6)
+        self.solid = self.solid or any(n.solid and not all(end.finite for end in n.support) for n in (a, b))
         self.has_atoms = a.has_atoms and b.has_atoms
         self.convolutions = self.convolutions or not (a.discrete or b.discrete)
 

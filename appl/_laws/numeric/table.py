@@ -249,7 +249,7 @@ def tabulate(
     own += [(setting.floor + 3, 1.0)] * bool(sketch.cover)
     atoms = Atoms(ar) if atoms is None else atoms
     levels = np.unique(np.ceil(floats(atoms.logs) / 8) * 8)
-    own += [(level + 8, ar.epsilon * (8 - level)) for level in levels[levels > setting.floor - 99]]
+    own += [(level + 8, 2 * ar.epsilon * (4 - level)) for level in levels[levels > setting.floor - 99]]
     return Table(
         setting, density, _sketch_of(density, sketch), atoms, doubt + Doubt(own), gathered(ar, strays)
     )

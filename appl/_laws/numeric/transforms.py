@@ -34,12 +34,17 @@ def pushed_density(table: Table, maps: Sequence[Monotone]) -> tuple[Sketch, Plac
         sketch = whole.sketch_image(table.sketch)
         for a, b in density.partition.spans:
             low, high = max(a, whole.span[0]), min(b, whole.span[1])
-            if low < high and (part := whole.part(low, high)).images[0] != part.images[1]:
+            if low < high and ((low, high) != (a, b) or not sketch.marks):
+                sketch.marks += [m for mark in _heaviest(table, low, high) if (m := whole.mark_image(mark))]
+            # Newton's method works in the coordinates of one segment at a time.
+            if (
+                low < high
+                and not whole.closed
+                and (part := whole.part(low, high)).images[0] != part.images[1]
+            ):
                 parts.append((part, part.pull(ar)))
-                if (low, high) != (a, b) or not sketch.marks:
-                    sketch.marks += [
-                        m for mark in _heaviest(table, low, high) if (m := part.mark_image(mark))
-                    ]
+        if whole.closed:
+            parts.append((whole, whole.closed))
         sketches.append(sketch)
 
     def sample(places: Places, _: Array) -> Array:
