@@ -169,3 +169,10 @@ def test_the_kernel_rows_of_table_3_6_are_those_of_a_transposed_factor():
             .page.claims["n = 100, N = 10, KDE", column]
             .admits(Count(10**4 * share, 1.0, 1500))
         )
+
+
+def test_appendix_g_share_of_rising_sojourn_times_in_case_d():
+    # Three races of rate λ + μ = 3, and then two services of rate μ = 2.
+    a, b, c, d, e = np.random.default_rng(1).exponential(1 / np.array([3, 3, 3, 2, 2]), (10**5, 5)).T
+    share = np.mean((a + b < b + c + d) & (b + c + d < d + e))
+    assert share == pytest.approx(2 * 3**3 / (2 + 11 * 2 + 20 * 4 + 12 * 8), abs=0.006)

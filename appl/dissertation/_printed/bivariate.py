@@ -83,6 +83,7 @@ n = 20, alternating, fixed support  | 1.2e-3 1.2e-3
 n = 50, proposed                    |      . 7.8e-5
 n = 50, alternating                 | 1.2e-5 1.0e-5
 n = 50, fixed support               |      . 2.1e-4
+n = 50, alternating, fixed support  | 2.4e-4 2.3e-4
 n = 100, proposed                   |      . 6.2e-5
 n = 100, alternating                | 1.1e-5 1.4e-5
 n = 100, fixed support              |      . 5.7e-5
