@@ -272,7 +272,9 @@ class _Fitter:
             self.panels.append(Panel(owner, low, high, series, 0, tail + noise, mass))
             return []
         if high - low < 1e-13 * max(1, abs(low)):
-            self.panels.append(Panel(owner, low, high, mass=mass))
+            # Where the samples just stop, a whole tail may be missing.
+            cliff = levels.min() <= NEARLY_VOID
+            self.panels.append(Panel(owner, low, high, mass=top if cliff else mass))
             return []
         live = np.flatnonzero(levels > self.floor)
         start = float(u[live[0] - 1]) if live[0] > 1 else low

@@ -100,3 +100,16 @@ def test_threads_and_pickle():
         results = list(pool.map(lambda _: law.floats.cdf(points), range(4)))
     results.append(pickle.loads(pickle.dumps(law)).floats.cdf(points))
     assert_allclose(results, np.tile(stats.gamma(2).cdf(points), (5, 1)), rtol=1e-12)
+
+
+def test_few_points_of_a_sum_with_many_atoms():
+    atoms, points = np.arange(300) / 7, np.array([0.5, 20.0])
+    law = add(listed(*(sp.Rational(k, 7) for k in range(300))), gamma(half)).floats
+    assert_allclose(law.cdf(points), stats.gamma(0.5).cdf(points[:, None] - atoms).mean(axis=1), rtol=1e-12)
+
+
+def test_density_that_overflows_beyond_its_mass():
+    hazard = sp.exp(sp.exp(sp.exp(x))) - sp.exp(sp.E)
+    law = from_formulas([FormulaPiece(sp.S.Zero, sp.oo, (hazard.diff(x) * sp.exp(-hazard)).expand())], [])
+    points = np.linspace(0.01, 0.4, 30)
+    assert_allclose(law.floats.sf(points), np.exp(np.exp(np.e) - np.exp(np.exp(np.exp(points)))), rtol=1e-11)

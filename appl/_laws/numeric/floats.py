@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
 from appl._laws.numeric.ladder import earn
 from appl._laws.numeric.limits import local_scale
-from appl._laws.numeric.node import Node, session
+from appl._laws.numeric.node import FEW, Node, session
 from appl._laws.numeric.points import Key, Point, nearest_float
 from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
@@ -27,8 +27,6 @@ _LOG_TINY = -746.0
 _CHUNK = 2**14
 #: A point that one table cannot answer goes to the next, and from the last to the scalar methods.
 _SETTINGS = (Setting(DOUBLE, 64), Setting(EXTENDED or DOUBLE, 256), Setting(EXTENDED or DOUBLE, 1024))
-#: Up to this many points are cheaper to put into a formula than to fit it for.
-_FEW = 24
 _SCALAR_WORK = 1000
 
 
@@ -79,7 +77,7 @@ class _Reader:
         step, _, inner, u = self._locate(x)
         logs = (self.steps.above if upper else self.steps.below)[step]
         if len(inner):
-            part = self.density.quick_part if len(x) > _FEW else self.density.part
+            part = self.density.quick_part if len(x) > FEW else self.density.part
             logs[inner] = self.ar.add(
                 self.steps.outside[upper][step[inner]], part(self.steps.segment[step[inner]], u, upper)
             )
@@ -125,7 +123,7 @@ class _Reader:
         trusted = self._trusted(rough) & ~steps.unsure[step - 1] & ((index >= 0) | steps.is_atom[step])
         inner = inner[trusted[inner] & (floats(self.density.masses)[index[inner]] > NEARLY_VOID)]
         if len(inner):
-            u = self.density.invert(index[inner], target[inner], upper, quick=len(p) > _FEW)
+            u = self.density.invert(index[inner], target[inner], upper, quick=len(p) > FEW)
             places = self.density.partition.places(index[inner], u)
             head, rest = (np.concatenate(pair)[places.which] for pair in zip(*self.ends, strict=True))
             found = floats(head + (rest + places.sign * np.exp(places.log)))
@@ -161,12 +159,12 @@ class FloatMethods:
         pending: Array,
         from_table: _FromTable,
         scalar: Callable[[float], float],
-        direct: bool = False,
+        few: int = 0,
         breaks: bool = False,
     ) -> Floats:
-        """Fill `out` where `pending`. Few points go to `scalar` at once if it is `direct`."""
+        """Fill `out` where `pending`. Up to `few` points go to `scalar` at once."""
         todo, readers = np.flatnonzero(pending), self._ladder()
-        while len(todo) > (_FEW if direct else 0) and (reader := next(readers, None)):
+        while len(todo) > few and (reader := next(readers, None)):
             left = []
             for start in range(0, len(todo), _CHUNK):
                 chunk = todo[start : start + _CHUNK]
@@ -220,7 +218,7 @@ class FloatMethods:
             pending,
             lambda reader, part: reader.tail(part, upper),
             scalar,
-            self._node.has_tail_formulas,
+            self._node.few_tails,
         )
 
     def cdf(self, x: Floats) -> Floats:
@@ -256,7 +254,7 @@ class FloatMethods:
         out = np.where(np.isnan(x), np.nan, -np.inf if logarithm else 0.0)
         pending = (x >= self._low) & (x <= self._high) & np.isfinite(x) & present
         return self._answer(
-            x, out, pending, from_table, scalar, self._node.has_density_formulas, not self._node.discrete
+            x, out, pending, from_table, scalar, self._node.few_densities, not self._node.discrete
         )
 
     def _mass_or_density(self, x: Floats, logarithm: bool) -> Floats:

@@ -21,7 +21,7 @@ from appl._laws.numeric.atoms import Atoms
 from appl._laws.numeric.divergence import diverges, infinite
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.expectation import table_expectation
-from appl._laws.numeric.node import ROUGH, Node, at_once, common_unit
+from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit
 from appl._laws.numeric.points import Places, Point, log_size, merged, nearest_float
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Mark, Sketch
@@ -80,8 +80,8 @@ class Formulas(Node):
         self.solid = merged(self.spans) == [self.support]
         self.unit = common_unit(*(point.key if point.rational else None for point, _ in atoms))
         self.corners = len(self.knots(ROUGH))
-        self.has_density_formulas = True
-        self.has_tail_formulas = bool(pieces) and all(p.cdf is not None or p.sf is not None for p in pieces)
+        self.few_densities = FEW
+        self.few_tails = FEW if pieces and all(p.cdf is not None or p.sf is not None for p in pieces) else 0
         self._log_totals: dict[Setting, arb] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,7 +100,7 @@ class Formulas(Node):
 
     @cached_property
     def _densities(self) -> list[LogFormula]:
-        return [LogFormula(piece.pdf) for piece in self.pieces]
+        return [LogFormula(piece.pdf, density=True) for piece in self.pieces]
 
     @cached_property
     def _found(self) -> list[tuple[Mark, arb]]:

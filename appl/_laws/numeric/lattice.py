@@ -17,7 +17,7 @@ from appl._kernel.arithmetic import NEARLY_VOID, floats, rational_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.balls import tie
 from appl._laws.numeric.formulas import value_at
-from appl._laws.numeric.node import Node, at_once, common_unit
+from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.series import Number, Points, Series
@@ -56,7 +56,7 @@ class Lattice(Node):
         self.rising = points.step.key > 0
         self.support = (min(ends := (points[0], points[count - 1])), max(ends))
         self.has_atoms, self.solid = True, False
-        self.has_density_formulas, self.has_tail_formulas = True, tails is not None
+        self.few_densities, self.few_tails = FEW, 0 if tails is None else FEW
         self.unit = common_unit(*(p.key if p.rational else None for p in (points.start, points.step)))
 
     def __getstate__(self) -> dict[str, Any]:

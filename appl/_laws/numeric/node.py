@@ -27,6 +27,9 @@ Build = Generator[tuple["Node", Setting], Table, Table]
 #: Rules that ask the operands directly recurse, so taller graphs answer from their tables.
 _MOST_DIRECT_HEIGHT = 24
 
+#: Up to this many points are cheaper to put into a formula than to fit it for.
+FEW = 24
+
 #: The cheapest setting.
 ROUGH = Setting(DOUBLE, 64)
 
@@ -52,7 +55,8 @@ class Node:
     """
 
     support: Span
-    has_tail_formulas = has_density_formulas = False
+    #: Up to so many floats are cheaper to answer one by one than from a table.
+    few_tails = few_densities = 0
     #: The greatest depth at which a table is worth building.
     deepest = 20_000
 

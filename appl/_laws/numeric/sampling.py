@@ -23,7 +23,7 @@ MOST_BITS = 2**17
 class LogFormula:
     """log|f| and the sign of f, for a formula in x. Exponential factors are never formed."""
 
-    def __init__(self, formula: sp.Expr) -> None:
+    def __init__(self, formula: sp.Expr, density: bool = False) -> None:
         self.formula = formula
         factors = [f for f in sp.Mul.make_args(formula) if x in f.free_symbols]
         # A constant factor may be dear, and cannot cancel, so it does not follow the rest to high precision.
@@ -34,6 +34,11 @@ class LogFormula:
         self._rest = compile_ball(sp.Mul(*(f for f in factors if _exponent(f) is None), evaluate=False))
         self._size = 8 + sum(1 for _ in sp.preorder_traversal(formula))
         self._spare = 24
+        # A density such as exp(-exp(exp(x))) overflows even FLINT, where it is long past all its mass.
+        exponentials = [e for part in sp.preorder_traversal(formula) if (e := _exponent(part)) is not None]
+        self._overflows = density and any(
+            _exponent(p) is not None for e in exponentials for p in sp.preorder_traversal(e) if p.has(x)
+        )
 
     def _scale(self, bits: int) -> tuple[arb, int]:
         """The log and the sign of the constant factor."""
@@ -76,6 +81,8 @@ class LogFormula:
                 limit = max(negligible, -spare / 2 if spare > 8192 else -math.inf)
                 if rest.is_zero() or exponent + rest.abs_upper().log() < limit:
                     return arb(VOID), 0
+            if self._overflows and spare > 2048 and not (exponent + rest).rad() < 1e300:
+                return arb(VOID), 0
             if spare > (MOST_BITS if rest.is_finite() else MOST_BITS / 16):
                 place = v.str(8, radius=False)
                 raise PrecisionError(

@@ -66,11 +66,12 @@ class Series:
 
     def total(self, first: int, stop: Number) -> arb:
         """The sum over first <= k < stop."""
-        total, limit = arb(0), min(stop, first + _HEAD)
+        total, size, limit = arb(0), arb(0), min(stop, first + _HEAD)
         while first < limit:
             block = [self.term(k) for k in range(first, min(first + _BLOCK, limit))]
             total, first = sum(block, total), first + len(block)
-            small = abs(total) * 2.0 ** -(self.bits + 8) + arb(NEARLY_VOID).exp()
+            size = sum(map(abs, block), size)
+            small = size * 2.0 ** -(self.bits + 8) + arb(NEARLY_VOID).exp()
             if (
                 first > self.mode
                 and sum(map(abs, block[-8:])) < small

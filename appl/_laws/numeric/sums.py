@@ -13,6 +13,7 @@ from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.formulas import Formulas
 from appl._laws.numeric.node import Build, Node, common_unit
 from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
 from appl._laws.numeric.points import ZERO, Places, Point, merged, nearest_float
@@ -235,6 +236,10 @@ class Sum(Node):
         self.support = (a.support[0] + b.support[0], a.support[1] + b.support[1])
         self.corners = 2 * a.corners - 1 if a is b else min(a.corners * b.corners, 10**6)
         self.solid = self.solid or any(n.solid and not all(end.finite for end in n.support) for n in (a, b))
+        # Each of many atoms repeats the other's breaks, and the table's cost grows with their square.
+        count = max((len(n.atoms) for n in (a, b) if isinstance(n, Formulas)), default=0)
+        if count > 100 and any(n.corners and not n.has_atoms for n in (a, b)):
+            self.few_tails = self.few_densities = count // 2
         self.has_atoms = a.has_atoms and b.has_atoms
         self.convolutions = self.convolutions or not (a.discrete or b.discrete)
 
@@ -246,13 +251,16 @@ class Sum(Node):
             setting, both.sketch(), both.density, doubt, atoms, both.strays() + faint
         ).normalised()
 
+    def points_near(self, value: float) -> list[Point]:
+        return [] if self.few_tails else super().points_near(value)
+
     def _convolution(self, setting: Setting) -> Convolution:
         return Convolution(*(node.table(setting) for node in self.operands))
 
     def _split(self, point: Point, setting: Setting) -> Split:
         both = self._convolution(setting)
         parts = [estimate(setting.ar, log, both.doubt) for log in both.sides(point)]
-        if not self._may_add_up_to(both, point) and parts[1].contains(0):
+        if self.may_hold(point) and parts[1].contains(0) and not self._may_add_up_to(both, point):
             parts[1] = arb(0)
         for mass, least, most in _stray_bounds(both, point):
             shares = (
@@ -263,14 +271,24 @@ class Sum(Node):
             parts = [part + mass * share for part, share in zip(parts, shares, strict=True)]
         return Split(*parts)
 
-    @staticmethod
-    def _may_add_up_to(both: Convolution, point: Point) -> bool:
-        """Whether atoms that are not listed could make the point an atom."""
-        return any(stray.low <= point <= stray.high for stray in both.strays())
+    def _may_add_up_to(self, both: Convolution, point: Point) -> bool:
+        """Whether the point could be an atom too faint for these tables."""
+        for table, other in zip(both.tables, self.operands[::-1], strict=True):
+            if not table.strays and len(table.atoms) <= 1000:
+                rests = (point - atom for atom in table.atoms.points)
+                return any(
+                    other.may_hold(rest) and not other.mass(rest, table.setting).is_zero() for rest in rests
+                )
+        listed = any(
+            len(both.tables[1].atoms.within(rest, rest)) for rest in (point - p for p in both.atoms[0].points)
+        )
+        return listed or any(stray.atomic and stray.low <= point <= stray.high for stray in both.strays())
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         both = self._convolution(setting)
-        if both.is_corner(point) or not (both.covers(point) or self._may_add_up_to(both, point)):
+        if both.is_corner(point) or not (
+            both.covers(point) or any(s.low <= point <= s.high for s in both.strays())
+        ):
             return None
         scale = both.log_scale
         value = estimate(setting.ar, both.density(Places.at(setting.ar, [point.key])), both.doubt, scale)

@@ -10,7 +10,7 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, floats
+from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, charge, floats
 from appl._kernel.balls import compile_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.maps import Monotone
@@ -144,6 +144,7 @@ class Transform(Node):
     def build(self, setting: Setting) -> Build:
         table = yield self.source, setting
         ar = setting.ar
+        charge(1000 * len(table.atoms))
         sketch, sample = pushed_density(table, self.maps)
         points, logs = [self.image(point) for point in table.atoms.points], [table.atoms.logs]
         for low, high, value in self.flats:
