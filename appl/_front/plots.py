@@ -52,7 +52,7 @@ def PlotEmpCDF(data: Any, low: Any = None, high: Any = None, *, ax: Axes | None 
     """Draw the share of the data that are at most x."""
     points, survivors = _product_limit(data, None)
     ends = _window(_padded(points[0], points[-1]), low, high)
-    return _finish(_draw_steps(axes_or_new(ax), points, 1 - survivors, ends, style), "x", "Empirical CDF")
+    return _finish(_draw_steps(axes_or_new(ax), points, 1 - survivors, ends, style), "x", "empirical CDF")
 
 
 def PlotEmpSF(
@@ -62,7 +62,7 @@ def PlotEmpSF(
     points, survivors = _product_limit(data, censor)
     start, stop = _padded(points[0], points[-1])
     ends = _window((start, points[-1] if survivors[-1] and points[-1] > start else stop), low, high)
-    return _finish(_draw_steps(axes_or_new(ax), points, survivors, ends, style), "x", "Empirical SF")
+    return _finish(_draw_steps(axes_or_new(ax), points, survivors, ends, style), "x", "empirical SF")
 
 
 def PlotEmpVsFittedCDF(
@@ -71,8 +71,8 @@ def PlotEmpVsFittedCDF(
     """Draw the empirical CDF over that of X. `params` gives X's symbols values, as in `{lam: 2}`."""
     node, (points, survivors) = _fitted(X, params), _product_limit(data, None)
     ends = _window(_padded(points[0], points[-1]), low, high)
-    ax = _draw_steps(axes_or_new(ax), points, 1 - survivors, ends, {"label": "Empirical"})
-    _draw_law(ax, node, Form.CDF, ends, {"label": "Fitted"})
+    ax = _draw_steps(axes_or_new(ax), points, 1 - survivors, ends, {"label": "empirical"})
+    _draw_law(ax, node, Form.CDF, ends, {"label": "fitted"})
     return _finish(ax, "x", "CDF", _text(node))
 
 
@@ -82,7 +82,7 @@ def PPPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **s
     levels = 1 - survivors[1:] if node.lumpy else 1 - (survivors[1:] + survivors[:-1]) / 2
     ax = _draw_pairs(axes_or_new(ax), node.floats().cdf(points), levels, style)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return _finish(ax, "Model probability", "Empirical probability", _text(node))
+    return _finish(ax, "model probability", "empirical probability", _text(node))
 
 
 def QQPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **style: Any) -> Axes:
@@ -90,7 +90,7 @@ def QQPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **s
     node, values = _fitted(X, params), np.sort(float_data(data, "data"))
     quantiles = node.floats().ppf((np.arange(len(values)) + 0.5) / len(values))
     return _finish(
-        _draw_pairs(axes_or_new(ax), quantiles, values, style), "Model quantile", "Data", _text(node)
+        _draw_pairs(axes_or_new(ax), quantiles, values, style), "model quantile", "Data", _text(node)
     )
 
 

@@ -55,12 +55,24 @@ def interact() -> int:
 
 
 def load_ipython_extension(shell: Any) -> None:
-    """Show a mistake in an argument as one line, without our call stack."""
+    """Show a mistake in an argument as one line, without our call stack, and show plots at once."""
 
     def show(shell: Any, kind: type, error: BaseException, stack: Any, tb_offset: int | None = None) -> None:
         print(f"{kind.__name__}: {error}", file=sys.stderr)
 
     shell.set_custom_exc((ApplError,), show)
+    shell.events.register("post_run_cell", lambda cell: _show_plot(shell, cell and cell.result))
+
+
+def _show_plot(shell: Any, result: object) -> None:
+    axes = sys.modules.get("matplotlib.axes")
+    if axes is None or not isinstance(result, axes.Axes):
+        return
+    if result.figure.canvas.required_interactive_framework is None:
+        print('There is no display. To save the plot: _.figure.savefig("plot.png")')
+    else:
+        shell.enable_matplotlib()
+        result.figure.show()
 
 
 def answer(code: str) -> int:

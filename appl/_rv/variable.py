@@ -14,13 +14,34 @@ from appl._base.symbols import x
 from appl._kernel.signs import known_sign
 from appl._laws.law import Array, Form
 from appl._rv import printing
-from appl._rv.folds import Product, Sum
-from appl._rv.formulas import parameter
+from appl._rv.folds import Maximum, Minimum, Product, Sum
+from appl._rv.formulas import as_formula, parameter
 from appl._rv.leaves import Constant
 from appl._rv.lists import read_list
 from appl._rv.maps import affine, image
 from appl._rv.node import Node, bracketed, in_order
 from appl._rv.sampling import sample
+
+#: What to call instead of the methods that scipy.stats users reach for.
+_PROCEDURES = {
+    "mean": "Mean(X)",
+    "var": "Variance(X)",
+    "std": "sqrt(Variance(X))",
+    "median": "IDF(X, 1/2)",
+    "pmf": "X.pdf",
+    "sample": "X.rvs(size)",
+    "plot": "PlotDist(X)",
+}
+
+
+class NotAnExpression(ApplTypeError, sp.SympifyError):
+    """A SympifyError, so that SymPy's operators still hand over to ours."""
+
+    def __init__(self) -> None:
+        self.expr = self.base_exc = None
+
+    def __str__(self) -> str:
+        return "SymPy's functions do not take an RV: write Transform(X, exp(x)) for exp(X), Maximum for Max"
 
 
 class RV:
@@ -42,8 +63,7 @@ class RV:
     _node: Node
     _form: Form
 
-    # NumPy's and SymPy's numbers leave `number * X` to us.
-    __array_ufunc__ = None
+    # SymPy's numbers leave `number * X` to us.
     _op_priority = 20.0
 
     def __init__(self, functions: Any, support: Any = None, types: Any = ("Continuous", "PDF")) -> None:
@@ -148,6 +168,24 @@ class RV:
     def __abs__(self) -> RV:
         return wrap(image(self._node, sp.Abs(x), f"abs({self._node.label})"))
 
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        """`np.exp(X)`, `np.maximum(X, 0)`, and arithmetic with a NumPy number on the left."""
+        if method != "__call__" or options or (ufunc.nin > 1 and ufunc not in _BINARY):
+            return NotImplemented
+        if ufunc.nin > 1:
+            return _operate(_BINARY[ufunc], *operands)
+        return wrap(image(self._node, as_formula(ufunc, f"np.{ufunc.__name__}")))
+
+    def _sympy_(self) -> NoReturn:
+        raise NotAnExpression
+
+    def __xor__(self, other: Any) -> NoReturn:
+        raise ApplTypeError("a power is written X**2, not X^2")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        hint = f"; use {_PROCEDURES[name]}" if name in _PROCEDURES else ""
+        raise AttributeError(f"an RV has no attribute {name!r}{hint}")
+
     def _unordered(self, other: Any) -> NoReturn:
         raise ApplTypeError(
             "random variables have no order: use CDF(X, a) for P(X <= a), SF(X - Y, 0) for P(X > Y), "
@@ -220,3 +258,14 @@ def _power(a: Node, b: Node) -> Node:
     if known_sign(a.number) == 0:
         raise ApplValueError("the base of a random power must not be 0")
     return image(b, a.number**x, label)
+
+
+_BINARY: dict[np.ufunc, Callable[[Node, Node], Node]] = {
+    np.add: plus,
+    np.subtract: minus,
+    np.multiply: times,
+    np.divide: _over,
+    np.power: _power,
+    np.maximum: lambda a, b: Maximum.of([(a, 1), (b, 1)]),
+    np.minimum: lambda a, b: Minimum.of([(a, 1), (b, 1)]),
+}

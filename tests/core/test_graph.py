@@ -113,3 +113,10 @@ def test_a_function_that_oscillates_for_ever():
     arcs = [(5 * np.pi / 6 + 2 * np.pi * k, 13 * np.pi / 6 + 2 * np.pi * k) for k in range(-4, 4)]
     want = sum(stats.norm.cdf(b) - stats.norm.cdf(a) for a, b in arcs)
     assert float(CDF(appl.Transform(NormalRV(0, 1), sp.sin(x)), 0.5)) == pytest.approx(want, rel=1e-13)
+
+
+def test_numpys_functions_take_an_rv():
+    assert Mean(np.exp(U)) == sp.E - 1
+    assert Mean(np.maximum(U, 0.5)) == sp.Rational(5, 8)
+    with pytest.raises(AttributeError, match=r"Mean\(X\)"):
+        U.mean()
