@@ -24,6 +24,8 @@ def shown(value: object) -> str:
     """A short form of `value` for an error message."""
     if isinstance(value, np.generic):
         value = value.item()
+    if hasattr(value, "_brief"):
+        return str(value._brief())
     try:
         text = str(value) if isinstance(value, sp.Basic) else _BRIEF.repr(value)
     except ValueError:  # Python refuses to print an integer of thousands of digits
@@ -127,6 +129,10 @@ def integer(value: object, name: str, minimum: int | None = None, maximum: int |
     if isinstance(value, (bool, np.bool_)):
         raise ApplTypeError(f"{name} must be a whole number, got {value}")
     number = exact(value, name)
+    if not number.is_number:
+        raise ApplValueError(
+            f"{name} must be a whole number, and cannot be symbolic here; got {shown(value)}"
+        )
     if not number.is_Integer:
         raise ApplValueError(f"{name} must be a whole number, got {shown(value)}")
     if (minimum is not None and number < minimum) or (maximum is not None and number > maximum):

@@ -33,7 +33,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console that lacks Greek letters
-    options = _parser(arguments).parse_args(arguments)
+    parser = _parser(arguments)
+    options = parser.parse_args(arguments)
+    if options.command is not None and options.code is not None:
+        parser.error("give -c or a command, not both")
     try:
         status = _run(options)
         sys.stdout.flush()
@@ -64,7 +67,7 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
         subparser = commands.add_parser(
             name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
         )
-        if name in arguments[:1]:
+        if name in arguments:
             module = importlib.import_module(f"appl._front.commands.{name}")
             subparser.description = module.__doc__
             module.add_arguments(subparser)

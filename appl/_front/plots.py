@@ -90,7 +90,7 @@ def QQPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **s
     node, values = _fitted(X, params), np.sort(float_data(data, "data"))
     quantiles = node.floats().ppf((np.arange(len(values)) + 0.5) / len(values))
     return _finish(
-        _draw_pairs(axes_or_new(ax), quantiles, values, style), "model quantile", "Data", _text(node)
+        _draw_pairs(axes_or_new(ax), quantiles, values, style), "model quantile", "data", _text(node)
     )
 
 

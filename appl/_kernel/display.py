@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly
 
+from appl._base.errors import NoClosedForm
 from appl._kernel.effort import spend
 from appl._kernel.field import DENSE_DEGREE, Ring, Symbolic
 
@@ -25,6 +26,8 @@ def expression(value: Any) -> sp.Expr:
         return _rational(fmpq(value))
     ring = value.ring
     spend(60 * (len(value.num) + len(value.den)))
+    if (fractions := _partial_fractions(value)) is not None:
+        return fractions
     (num, upper_logs), (den, lower_logs) = (
         _without_logarithms(ring, value.num),
         _without_logarithms(ring, value.den),
@@ -45,6 +48,27 @@ def expression(value: Any) -> sp.Expr:
         if content < 0 and base.is_Add and k.is_odd and any(t.could_extract_minus_sign() for t in base.args):
             content, rest[i] = -content, (-base) ** k
     return _merged_powers(sp.Mul(content, *rest))
+
+
+def _partial_fractions(value: Symbolic) -> sp.Expr | None:
+    """A long quotient as Σ c/(linear)ᵏ with rational c, if it is one: the mean life of a system often is."""
+    ring, num, den = value.ring, value.num, value.den
+    plain = all(g.base.is_Symbol and g.unit is sp.S.One for g in ring.generators)
+    if not (plain and 5 < len(num) <= 5000 and num.total_degree() < den.total_degree() <= 40):
+        return None
+    factors, terms = den.factor()[1], []
+    if len(factors) < 4 or any(factor.total_degree() > 1 for factor, _ in factors):
+        return None
+    for factor, power in factors:
+        for k in range(int(power), 0, -1):
+            cofactor = den / factor**k
+            pole, unit = (num / factor ** (int(power) - k)) % factor, (den / factor ** int(power)) % factor
+            c = pole.leading_coefficient() / unit.leading_coefficient()
+            if pole != unit * c:
+                return None
+            num = num - cofactor * c
+            terms.append(_rational(c) / _expanded(ring, factor) ** k)
+    return sp.Add(*terms) if num.is_zero() else None
 
 
 def _without_logarithms(ring: Ring, poly: fmpq_mpoly) -> tuple[fmpq_mpoly, sp.Expr]:
@@ -87,7 +111,17 @@ def _monomial(ring: Ring, powers: Powers, pivot: Powers | None = None) -> sp.Exp
         powers = tuple(k - j for k, j in zip(powers, pivot, strict=True))
     used = [(g, int(k)) for g, k in zip(ring.generators, powers, strict=True) if k]
     exponent = sp.Add(*[g.unit * sp.Rational(k, g.root) for g, k in used if g.base is sp.E])
-    return sp.Mul(sp.exp(exponent), *[g.power(k) for g, k in used if g.base is not sp.E])
+    return sp.Mul(_exponential(exponent), *[g.power(k) for g, k in used if g.base is not sp.E])
+
+
+def _exponential(exponent: sp.Expr) -> sp.Expr:
+    """Inside a product in an exponent, SymPy turns c·log(r) + … into log(r**c), however large c is."""
+    if exponent.has(sp.log):
+        exponent = sp.Add(*[sp.expand_mul(term, deep=False) for term in sp.Add.make_args(exponent)])
+        sums = {s for term in sp.Add.make_args(exponent) for s in term.atoms(sp.Add)}
+        if any(t.has(sp.log) and abs(t.as_coeff_Mul()[0].p) > 1000 for s in sums for t in s.args):
+            raise NoClosedForm
+    return sp.exp(exponent)
 
 
 def _by_constant(ring: Ring, poly: fmpq_mpoly) -> dict[Powers, fmpq_mpoly]:

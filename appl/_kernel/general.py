@@ -111,6 +111,9 @@ def _integrate(integral: sp.Integral) -> sp.Expr:
         raise NoClosedForm
     if any(max(abs(r.p), r.q) > 50 for p in integral.atoms(sp.Pow) for r in p.exp.atoms(sp.Rational)):
         raise NoClosedForm  # one step on a polynomial of huge degree could outlast any count of calls
+    logarithmic = integral.has(sp.log) or any(p.exp.has(x) for p in integral.atoms(sp.Pow))
+    if logarithmic and any(max(abs(r.p), r.q) > 1000 for r in integral.atoms(sp.Rational)):
+        raise NoClosedForm  # so could turning c·log(r) into log(r**c)
     result = with_facts(integral, lambda e: bounded(e.doit))
     if result.has(*_UNWANTED, sp.oo, -sp.oo) or size(result) > 10 * _LARGEST_INTEGRAND:
         raise NoClosedForm
@@ -133,7 +136,7 @@ def _agrees(result: sp.Expr, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool
 
 
 def quadrature(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    return sp.Float(_quadrature(f, low, high)[0], 15)
+    return sp.Float(_quadrature(f, low, high)[0], 25)
 
 
 def _quadrature(f: sp.Expr, *limits: sp.Expr) -> tuple[Any, Any]:

@@ -117,7 +117,7 @@ def _gamma_integral(term: Term, near: End, far: End) -> Scalar:
     """∫ xᵃ·exp(-b·xᵖ) dx = (Γ(s, b·nearᵖ) - Γ(s, b·farᵖ)) / (p·bˢ), with s = (a + 1)/p."""
     (inner, minus_b), *more = term.exponent
     if more or not inner.is_power:
-        raise NoClosedForm
+        return _bessel_integral(term, near, far)
     b, p, shape = expression(-minus_b), expression(inner.power), expression((term.power + ONE) / inner.power)
     turn = known_sign(p)
     if known_sign(b) != 1 or not turn:
@@ -128,11 +128,23 @@ def _gamma_integral(term: Term, near: End, far: End) -> Scalar:
     if start is None and stop is None:
         s = sp.Dummy()
         whole = (sp.gamma(s) * b**-s).diff(s, term.logs).xreplace({s: shape}) / p**term.logs
-        return scalar(with_facts(whole * turn / p))
+        return scalar(with_facts(whole * turn / p, sp.expand_power_base))
     if term.logs or ((2 * shape).is_Integer and abs(shape) > _HIGHEST_UNROLLED_SHAPE):
         raise NoClosedForm
     if start is None:
         part = sp.lowergamma(shape, stop)
     else:
         part = sp.uppergamma(shape, start) - (0 if stop is None else sp.uppergamma(shape, stop))
-    return scalar(with_facts(part * b**-shape * turn / p))
+    return scalar(with_facts(part * turn / p) * with_facts(b**-shape, sp.expand_power_base))
+
+
+def _bessel_integral(term: Term, near: End, far: End) -> Scalar:
+    """∫₀^∞ xᵃ·exp(-b·xᵖ - c·x⁻ᵖ) dx = (2/p)·(c/b)^(s/2)·Kₛ(2√(bc)), with s = (a + 1)/p."""
+    parts = {expression(inner.power): expression(-c) for inner, c in term.exponent if inner.is_power}
+    p = next((power for power in parts if known_sign(power) == 1), None)
+    if near or far is not None or term.logs or p is None or len(term.exponent) != 2 or -p not in parts:
+        raise NoClosedForm
+    b, c, s = parts[p], parts[-p], expression(term.power + ONE) / p
+    if known_sign(b) != 1 or known_sign(c) != 1:
+        raise NoClosedForm
+    return scalar(with_facts(2 / p * (c / b) ** (s / 2) * sp.besselk(s, 2 * sp.sqrt(b * c))))

@@ -22,7 +22,7 @@ Scalar = Any
 ZERO, ONE = fmpq(0), fmpq(1)
 
 # A higher power of a sum stays whole: multiplied out it would be long, and would cancel.
-_MOST_EXPANDED_POWER = 8
+_MOST_EXPANDED_POWER, _MOST_EXPANDED_TERMS = 8, 20
 
 
 def scalar(expr: sp.Expr) -> Scalar:
@@ -101,7 +101,7 @@ def _exp_of_monomial(c: fmpq, unit: sp.Expr) -> Scalar:
 def _raise(base: sp.Expr, c: fmpq, unit: sp.Expr) -> Scalar:
     """base**(c·unit)."""
     if unit is sp.S.One and c.q == 1:
-        if base.is_Add and abs(c) > _MOST_EXPANDED_POWER:
+        if base.is_Add and (abs(c) > _MOST_EXPANDED_POWER or _is_long_power(base, abs(int(c)))):
             return generator_power(base, unit, c)
         return power(scalar(base), int(c))
     if base.is_Rational and base > 0:
@@ -109,6 +109,10 @@ def _raise(base: sp.Expr, c: fmpq, unit: sp.Expr) -> Scalar:
     if unit is sp.S.One and not base.is_Atom:
         return power(scalar(base), int(c.floor())) * generator_power(base, unit, c - c.floor())
     return generator_power(base, unit, c)
+
+
+def _is_long_power(base: sp.Add, n: int) -> bool:
+    return n > 1 and bool(base.is_number) and math.comb(n + len(base.args) - 1, n) > _MOST_EXPANDED_TERMS
 
 
 def _root_of_prime(p: sp.Integer, unit: sp.Expr, c: fmpq) -> Scalar:

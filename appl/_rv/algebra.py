@@ -31,6 +31,10 @@ def _operands(values: Sequence[Any]) -> list[Node]:
 
 
 def _copies(kind: type[folds.Fold], X: Any, n: Any) -> RV:
+    if isinstance(n, RV):
+        raise ApplTypeError(
+            f"n must be a whole number, got {shown(n)}; for a random count, take a Mixture over its values"
+        )
     return wrap(kind.of([(as_node(X), integer(n, "n", 1))]))
 
 
@@ -198,6 +202,9 @@ def Mixture(weights: Any, rvs: Any) -> RV:
     >>> Variance(Mixture([0.9, 0.1], [0, ExponentialRV(1)]))
     19/100
     """
+    weights = sequence(weights, "weights")
+    if any(isinstance(weight, RV) for weight in weights):
+        raise ApplTypeError("the weights come first, as in Mixture([0.3, 0.7], [X, Y])")
     chances = probabilities(weights, "weights")
     nodes = [as_node(value, f"rvs[{i}]") for i, value in enumerate(sequence(rvs, "rvs"))]
     if len(nodes) != len(chances):

@@ -35,7 +35,14 @@ def approximate(value: sp.Expr, digits: int) -> sp.Expr:
     if not value.is_Float:
         return value
     with precision(bits_for(digits) + 30):
-        return Approximation(ball(value) * arb(1, arb(10) ** -digits))
+        return Approximation(ball(value) * arb(1, arb(10) ** -digits / 2))
+
+
+def from_ball(value: arb) -> sp.Expr:
+    """An Approximation, unless the ball is exactly 0 or is not finite."""
+    if not value.is_finite():
+        return sp.Float(float(value.mid()))
+    return sp.S.Zero if value.is_zero() else Approximation(value)
 
 
 def enclosed(expr: sp.Expr, digits: int) -> sp.Expr:
@@ -70,18 +77,13 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
             result = ball(value)
             straddles = result.contains(0) or not result.is_finite()
             excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
-        if result.is_zero() or (not straddles and excess <= _SLACK):
+        if result.is_zero() or (not straddles and excess <= 1.01):
             return to_float(result, wanted)
         if working >= 2 * wanted + 2 and result.is_finite() and straddles:
             return sp.Float(0, wanted)
         if working > 4 * wanted + 20:
             raise PrecisionError(f"the terms of the answer cancel, and {wanted} digits could not be earned")
         working += wanted + 2 if straddles else math.ceil(math.log10(excess))
-
-
-# A relative error of 10^-d is a tenth to one unit in the last of d digits, and the numeric
-# evaluator works with guard digits beyond those it promises.
-_SLACK = 5
 
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:

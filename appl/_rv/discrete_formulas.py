@@ -18,9 +18,9 @@ from appl._kernel.signs import assuming, known_sign
 from appl._kernel.zeros import evident_sign, zeros
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, assembled, reading
 from appl._laws.law import Form, Law
-from appl._rv.leaves import Given
+from appl._rv.leaves import Given, Rounded
 from appl._rv.node import Node
-from appl._rv.validity import ROUNDING, NotALaw, described
+from appl._rv.validity import ROUNDING, NotALaw, described, has_rounded_number
 
 #: Outside the closed class, the sign is checked at this many points from each end, and then at doublings.
 _CHECKED = 500
@@ -48,7 +48,14 @@ class OneFormula:
             )
         support = [self.low, self.high] + [self.step] * (self.step != 1)
         label = f"RV({shown([self.formula])}, {shown(support)})"
-        return Given(label, self.law, [self.formula, self.low, self.high, self.step], self._facts())
+        parameters, facts = [self.formula, self.low, self.high, self.step], self._facts()
+        if self.form is Form.PDF and has_rounded_number(self.formula) and not self._symbols:
+            spread = self._spread()
+            if not spread.closed:
+                parts = [_total(run, 25) for run in spread.runs] + [expression(m) for _, m in spread.atoms]
+                whole = replace(self, formula=self.formula / sp.Rational(sp.Add(*parts).evalf(25)))
+                return Rounded(label, whole.law, parameters, facts)
+        return Given(label, self.law, parameters, facts)
 
     def law(self) -> Law:
         spread = self._spread()
@@ -191,7 +198,7 @@ def _near_zeros(run: Run, f: sp.Expr) -> set[int]:
         return set()
 
 
-def _total(run: Run) -> sp.Expr:
+def _total(run: Run, digits: int = 14) -> sp.Expr:
     """The sum of a run's masses, which `Masses.sum` takes to be 1. A Float if it has no rule."""
     masses = run.masses
     if isinstance(masses, Closed):
@@ -204,4 +211,4 @@ def _total(run: Run) -> sp.Expr:
         return masses.moment(0, sp.S.One)
     if masses.sf is not None and run.count < sp.oo:
         return expression(1 - scalar(masses.sf.xreplace({x: run.last})))
-    return masses.numeric_total(14)
+    return masses.numeric_total(digits)

@@ -24,6 +24,8 @@ from appl._laws import law as laws
 from appl._laws.law import Form, Law, repeat
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv import moments, sampling
+from appl._rv.leaves import Constant
+from appl._rv.maps import Image, image
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Drawing, Node, bracketed, is_summable
 
@@ -206,7 +208,18 @@ class Extreme(Fold):
             node.law() if n == 1 else node.law().order_stat(n, self._rank(n))
             for node, n in self.terms.items()
         ]
-        return reduce(partial(laws.extreme, side=self.side), parts)
+        try:
+            return reduce(partial(laws.extreme, side=self.side), parts)
+        except NoClosedForm:
+            return self._clipped_image().law()
+
+    def _clipped_image(self) -> Node:
+        """min(g(X), c) is one function of X, which may leave finitely many values where g leaves endless ones."""
+        bounds = [node.number for node in self.terms if isinstance(node, Constant)]
+        rest = [node for node in self.terms if not isinstance(node, Constant)]
+        if not (bounds and len(rest) == 1 and isinstance(rest[0], Image) and self.terms[rest[0]] == 1):
+            raise NoClosedForm
+        return image(rest[0].operand, (sp.Max if self.side > 0 else sp.Min)(rest[0].g, *bounds))
 
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric

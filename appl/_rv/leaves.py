@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
+from appl._base.errors import NoClosedForm
 from appl._base.inputs import shown
 from appl._laws.finite import discrete_law
 from appl._laws.law import Array, Law
 from appl._rv.node import Node
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
 
 
 class Given(Node):
@@ -32,6 +37,19 @@ class Given(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return self.floats().ppf(open_uniforms(rng, size))
+
+
+class Rounded(Given):
+    """A law typed with rounded floats, whose total mass has no closed form to divide out exactly.
+
+    It has no exact answers: one minus the CDF would be the rounding error, not the far tail.
+    """
+
+    def _law(self) -> Law:
+        raise NoClosedForm
+
+    def _numeric(self) -> NumericLaw:
+        return self.build().numeric()
 
 
 class Constant(Given):

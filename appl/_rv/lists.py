@@ -20,7 +20,7 @@ from appl._laws.law import Form, Row
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.discrete_lists import read_discrete
 from appl._rv.formulas import as_formula, parameter
-from appl._rv.leaves import Given
+from appl._rv.leaves import Given, Rounded
 from appl._rv.maps import image
 from appl._rv.node import Node
 from appl._rv.validity import (
@@ -30,6 +30,7 @@ from appl._rv.validity import (
     check_signs,
     described,
     has_floats,
+    has_rounded_number,
     is_one,
     total_mass,
 )
@@ -54,12 +55,9 @@ def read_list(functions: object, support: object, types: object) -> tuple[Node, 
     ]
     if kind == "Discrete":
         return read_discrete(formulas, support, form, rounded=has_floats(given)), form
-    breaks = [
-        parameter(b, f"support[{i}]", infinite=True) for i, b in enumerate(sequence(support, "support"))
-    ]
-    return _Listing(tuple(formulas), tuple(breaks), form, kind == "Mixed").node(
-        rounded=has_floats(given)
-    ), form
+    ends = sequence(support, "support")
+    breaks = tuple(parameter(b, f"support[{i}]", infinite=True) for i, b in enumerate(ends))
+    return _Listing(tuple(formulas), breaks, form, kind == "Mixed", has_floats([*given, *ends])).node(), form
 
 
 @dataclass(frozen=True)
@@ -70,8 +68,10 @@ class _Listing:
     breaks: tuple[sp.Expr, ...]
     form: Form
     mixed: bool
+    #: Whether it was typed with floats, so that its mass may miss 1 by their rounding.
+    rounded: bool = False
 
-    def node(self, *, rounded: bool) -> Node:
+    def node(self) -> Node:
         if len(self.breaks) != len(self.formulas) + 1:
             raise ApplValueError(
                 f"support must hold one breakpoint more than there are functions: got {len(self.breaks)} "
@@ -85,8 +85,9 @@ class _Listing:
                 return image(
                     Given("U", uniform.law, self._expressions, facts), self._quantile_function(), label
                 )
-            listing = self._without_rounding() if rounded else self
-        return Given(label, listing.law, self._expressions, facts)
+            if self.form is Form.PDF and not self._expressions.free_symbols - {x} and self.rounded:
+                return self._without_rounding(label)
+        return Given(label, self.law, self._expressions, facts)
 
     @property
     def _expressions(self) -> sp.Tuple:
@@ -137,17 +138,18 @@ class _Listing:
         check_signs(measure, f"the {self.form.value}")
         if self.form is Form.PDF:
             total = total_mass(measure)
-            if not (is_one(total) or (total.is_finite and abs(total - 1) < ROUNDING)):
+            if not (is_one(total) or (self.rounded and total.is_finite and abs(total - 1) < ROUNDING)):
                 raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}")
 
-    def _without_rounding(self) -> _Listing:
+    def _without_rounding(self, label: str) -> Node:
         """Divide out what rounded floats make a PDF's mass differ from 1."""
-        if self.form is not Form.PDF or self._expressions.free_symbols - {x}:
-            return self
         total = total_mass(self.law().measure)
-        return (
-            self if total.has(sp.Float) else replace(self, formulas=tuple(f / total for f in self.formulas))
-        )
+        if not total.has(sp.Float):
+            return Given(label, replace(self, formulas=tuple(f / total for f in self.formulas)).law, ())
+        if not has_rounded_number(self._expressions):
+            return Given(label, self.law, ())
+        total = sp.Rational(total.evalf(25))
+        return Rounded(label, replace(self, formulas=tuple(f / total for f in self.formulas)).law, ())
 
     def _rows(self) -> list[Row]:
         """The pieces, cut at any kinks in their formulas."""

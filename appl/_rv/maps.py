@@ -67,6 +67,9 @@ class Image(Node):
     def _reduced(self) -> Node:
         from appl._rv.families import rules
 
+        if isinstance(self.g, sp.Mod) and self.g.args[0] == x and self.g.args[1].is_positive:
+            modulus, zero = self.g.args[1], sp.S.Zero
+            return affine(FractionalPart(affine(self.operand, 1 / modulus, zero)), modulus, zero)
         return rules.image(self.operand.reduced(), self.g) or self
 
     def _law(self) -> Law:

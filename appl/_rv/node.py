@@ -21,7 +21,7 @@ from appl._kernel.signs import sign_of
 from appl._laws.forms import form_value
 from appl._laws.law import Array, Floats, Form, Law
 from appl._rv import moments
-from appl._rv.approximation import approximate, enclosed
+from appl._rv.approximation import enclosed, from_ball
 from appl._rv.derived import derived
 from appl._rv.moments import Effort, Moment
 
@@ -121,7 +121,7 @@ class Node:
 
     @derived
     def numeric(self) -> NumericLaw:
-        self.require_numbers("This has no closed form, and a numeric answer")
+        self.require_numbers("No closed form was found, and a numeric answer")
         node = self.reduced()
         if node is not self:
             return node.numeric()
@@ -211,7 +211,7 @@ class Node:
         law = self.numeric()
         low, high = law.support
         breaks = [] if law.discrete else [stretch.low for stretch in smooth_stretches(g, low, high)[1:]]
-        return approximate(law.expect(g, digits, breaks), digits)
+        return from_ball(law.expectation_ball(g, digits, breaks))
 
     def _floats(self) -> Floats:
         try:

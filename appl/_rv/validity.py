@@ -48,6 +48,11 @@ def has_floats(values: Sequence[object]) -> bool:
     )
 
 
+def has_rounded_number(expr: sp.Basic) -> bool:
+    """Whether a float in a formula was a rounded constant, such as math.exp(-2), and not a short decimal."""
+    return any(abs(r.p) > 10**9 and r.q > 1 for r in expr.atoms(sp.Rational))
+
+
 def probabilities(values: object, name: str) -> list[sp.Expr]:
     """Numbers that are not negative and sum to 1. Floats may miss 1 by their rounding."""
     given = sequence(values, name)

@@ -80,6 +80,9 @@ class RV:
     def __repr__(self) -> str:
         return printing.as_text(self._node, self._form)
 
+    def _brief(self) -> str:
+        return self._node.label
+
     def _repr_latex_(self) -> str | None:
         return printing.as_latex(self._node, self._form)
 
@@ -210,6 +213,8 @@ def as_rv(value: object, name: str = "X") -> RV:
     """An RV, a list-of-lists or a number, as an RV."""
     if isinstance(value, RV):
         return value
+    if isinstance(value, bool):
+        raise ApplTypeError(f"{name} is {value}: == does not make an event; use PDF(X, a) for P(X = a)")
     if isinstance(value, (list, tuple)) and len(value) == 3 and isinstance(value[2], (list, tuple)):
         return RV(value)
     try:
@@ -218,6 +223,7 @@ def as_rv(value: object, name: str = "X") -> RV:
         raise ApplTypeError(
             f"{name} must be an RV, a list-of-lists or a number, got {type(value).__name__} {shown(value)}"
             + "; BootstrapRV(data) makes an RV of data" * isinstance(value, (list, tuple, np.ndarray))
+            + "; for a SciPy law, use the family of the same name, such as NormalRV" * hasattr(value, "ppf")
         ) from None
 
 

@@ -75,7 +75,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
         rest = abs((estimate - exact) / scale - first_order)
         rounding = 4 * k * math.sqrt(m[2 * k]) * (blur(moments.mean) / unit + 10.0**-DIGITS)
         if math.isfinite(half + rest):
-            checks.append(Check.within(name, exact, estimate, scale * (half + rest + rounding), critical))
+            checks.append(Check._within(name, exact, estimate, scale * (half + rest + rounding), critical))
         else:
             checks.append(Check(name, exact, estimate, note="the sample does not give an estimate"))
     return checks

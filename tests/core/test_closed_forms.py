@@ -180,3 +180,20 @@ def test_logarithms_are_gathered():
 
 def test_the_floor_of_an_exponential_is_geometric():
     assert_exact(Mean(Transform(EXP, sp.floor(x))), 1 / (E - 1))
+
+
+def test_a_rounded_constant_does_not_spoil_the_tail():
+    X = RV([0.6366197723675814 / (1 + x**2)], [0, oo], CONTINUOUS)  # 2/π as a float
+    assert float(SF(X, 1e30)) == pytest.approx(2 / math.pi * 1e-30, rel=1e-13, abs=0)
+
+
+def test_a_product_of_normals_has_a_bessel_density():
+    assert PDF(Z * Z, 2) == sp.besselk(0, 2) / pi
+
+
+def test_floats_where_the_exact_density_cancels_without_bound():
+    want = integrate.quad(
+        lambda v: stats.gamma.pdf(v, 3) * stats.norm.cdf(1.5 * (1 + v), 5, 0.1), 0, 60, points=[2, 7 / 3, 3]
+    )
+    X = NormalRV(5, 0.1) / (1 + appl.ErlangRV(1, 3))
+    assert X.cdf(np.linspace(1.5, 2, 30))[0] == pytest.approx(want[0], rel=1e-8)

@@ -72,3 +72,13 @@ def test_an_integral_with_symbols_is_left_standing():
 def test_signs_follow_from_facts_and_only_from_them(expr, sign):
     with assuming([p, 1 - p, b - a]):
         assert known_sign(expr) == sign
+
+
+def test_a_quantile_scales_with_a_symbolic_rate():
+    assert IDF(appl.OrderStat(ExponentialRV(lam), 3, 2), 0.5) == sp.log(2) / lam
+    assert float(IDF(appl.ErlangRV(lam, 3), 0.5) * lam) == pytest.approx(stats.gamma.median(3), rel=1e-14)
+
+
+def test_a_mean_life_is_written_by_inclusion_and_exclusion():
+    life = appl.Maximum(ExponentialRV(a), ExponentialRV(b), ExponentialRV(c))
+    assert Mean(life) == 1 / a + 1 / b + 1 / c - 1 / (a + b) - 1 / (a + c) - 1 / (b + c) + 1 / (a + b + c)

@@ -43,7 +43,7 @@ def triangular(a, m, b):
 
 def test_three_parallel_triangular_tasks_then_a_fourth():
     tasks = [(2, 4, 9), (3, 5, 6.5), (1, 6, 8)]
-    project = Maximum(*[TriangularRV(*task) for task in tasks]) + TriangularRV(1, 1, 4)
+    project = Maximum(*[TriangularRV(*task) for task in tasks]) + (1 + 3 * BetaRV(1, 2))  # mode at 1
     laws = [triangular(*task) for task in tasks]
     merge = 3 + quad(lambda u: 1 - math.prod(d.cdf(u) for d in laws), 3, 9, [4, 5, 6, 6.5, 8])
     assert float(Mean(project)) == near(merge + 2)

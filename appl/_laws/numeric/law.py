@@ -40,10 +40,7 @@ class NumericLaw:
         return FloatMethods(self.node)
 
     def _number(self, question: Question, digits: int, what: str, may_vanish: bool = False) -> sp.Expr:
-        value = earn(self.node, question, digits, what, may_vanish=may_vanish)
-        if isinstance(value, Point):
-            return value.exact
-        return sp.S.Zero if value.is_zero() else to_float(value, digits)
+        return _as_number(earn(self.node, question, digits, what, may_vanish=may_vanish), digits)
 
     def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
         """The density of the continuous part. At a break it is the right limit, but at the top the left."""
@@ -88,10 +85,16 @@ class NumericLaw:
 
     def expect(self, g: sp.Expr, digits: int = 15, breaks: Iterable[sp.Expr] = ()) -> sp.Expr:
         """E[g(X)], for g smooth between the breaks; oo or -oo if it diverges, and nan if it is undefined."""
+        return _as_number(self.expectation_ball(g, digits, breaks), digits)
+
+    def expectation_ball(self, g: sp.Expr, digits: int, breaks: Iterable[sp.Expr] = ()) -> arb:
+        """The same with its error, which is often far below that of the digits asked for."""
         points = [Point.of(point) for point in breaks]
-        return self._number(
-            lambda setting, _: self.node.expect(g, points, setting), digits, f"E[{shown(g)}]", True
-        )
+
+        def question(setting: Setting, _: bool) -> arb:
+            return self.node.expect(g, points, setting)
+
+        return earn(self.node, question, digits, f"E[{shown(g)}]", may_vanish=True)
 
     def entropy(self, digits: int = 15) -> sp.Expr:
         return self._number(lambda setting, _: self.node.entropy(setting), digits, "the entropy", True)
@@ -111,3 +114,9 @@ class NumericLaw:
         """The ascending points at which the density may jump, bend or be infinite."""
         with session(self.node), ROUGH.ar.active():
             return [] if self.discrete else [point.exact for point in sorted(self.node.knots(ROUGH))]
+
+
+def _as_number(value: arb | Point, digits: int) -> sp.Expr:
+    if isinstance(value, Point):
+        return value.exact
+    return sp.S.Zero if value.is_zero() else to_float(value, digits)

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from appl._kernel.balls import constant_sign
+from appl._laws.law import repeat
 from appl._laws.numeric.extremes import Extreme, OrderStat
 from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
 from appl._laws.numeric.fractional import FractionalPart
@@ -100,21 +101,12 @@ def _multiply(a: Node, b: Node) -> Node:
     return Product(a, b)
 
 
-def _repeated(combine: Callable[[Node, Node], Node], node: Node, n: int) -> Node:
-    """n copies combined by doubling."""
-    result = node
-    for bit in bin(n)[3:]:
-        result = combine(result, result)
-        result = combine(result, node) if bit == "1" else result
-    return result
-
-
 def add(a: NumericLaw, b: NumericLaw) -> NumericLaw:
     return NumericLaw(_add(a.node, b.node))
 
 
 def add_iid(a: NumericLaw, n: int) -> NumericLaw:
-    return NumericLaw(_repeated(_add, a.node, int(n)))
+    return NumericLaw(repeat(_add, a.node, int(n)))
 
 
 def multiply(a: NumericLaw, b: NumericLaw) -> NumericLaw:
@@ -122,7 +114,7 @@ def multiply(a: NumericLaw, b: NumericLaw) -> NumericLaw:
 
 
 def multiply_iid(a: NumericLaw, n: int) -> NumericLaw:
-    return NumericLaw(_repeated(_multiply, a.node, int(n)))
+    return NumericLaw(repeat(_multiply, a.node, int(n)))
 
 
 def affine(a: NumericLaw, scale: sp.Expr, shift: sp.Expr) -> NumericLaw:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.formula import NOTHING, UNIT, as_end, as_expressions, classify
@@ -36,7 +37,7 @@ class PiecewiseLaw(Law):
         self.discrete = not self.measure.pdf.nonzero()
         self.summable = self.measure.exponential
         formulas = [f.expression() for f in self.measure.pdf.functions if not f.closed]
-        self.cumbersome = any(size(f) > _LONGEST_NUMERIC_FORMULA for f in formulas)
+        self.cumbersome = any(map(_is_cumbersome, formulas))
 
     @classmethod
     def from_formulas(
@@ -182,3 +183,10 @@ class PiecewiseLaw(Law):
     @classmethod
     def mixture(cls, weights: Sequence[sp.Expr], laws: Sequence[PiecewiseLaw]) -> Law:
         return cls(maps.mixture([scalar(w) for w in weights], [law.measure for law in laws]))
+
+
+def _is_cumbersome(f: sp.Expr) -> bool:
+    """Long, or with a special function of a curved argument, whose terms may cancel without bound."""
+    special = f.atoms(sp.erf, sp.erfc, sp.expint, sp.Ei)
+    curved = any(not g.args[-1].is_polynomial(x) for g in special)
+    return curved or f.has(sp.besselk) or size(f) > _LONGEST_NUMERIC_FORMULA

@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import formula
 from appl._kernel.branches import smooth_stretches, value_at
@@ -20,7 +20,7 @@ from appl._kernel.general import interior_point
 from appl._kernel.inverse import inverse, inverse_function
 from appl._kernel.piecewise import Piece
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._kernel.signs import compare, with_facts
+from appl._kernel.signs import compare, known_sign, with_facts
 from appl._kernel.zeros import named_root
 from appl._laws.forms import cumulative_hazard
 from appl._laws.law import Form, Row
@@ -38,9 +38,26 @@ def quantile(a: Measure, p: sp.Expr) -> sp.Expr:
     if i < len(cdf.breaks) and compare(cdf.at(cdf.breaks[i]) - a.mass(cdf.breaks[i]), level) <= 0:
         return high
     f = cdf.functions[i].expression()
-    if sp.Tuple(f, p, low, high).free_symbols - {x}:
+    if not sp.Tuple(f, p, low, high).free_symbols - {x}:
+        return named_root(f - p, low, high, rising=True, accept=_evaluates_well)
+    try:
         return tidy(inverse(f, p, interior_point(low, high)))
-    return named_root(f - p, low, high, rising=True, accept=_evaluates_well)
+    except NoClosedForm:
+        return _scaled_root(f - p, low, high)
+
+
+def _scaled_root(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """The root of a rising function whose symbols only shift and stretch x."""
+    origin = next((end for end in (low, high) if not end.is_infinite), sp.S.Zero)
+    rates = [-e.args[0].diff(x) for e in f.atoms(sp.exp) if e.has(x)]
+    for unit in sp.ordered({high - low, *(1 / rate for rate in rates)}):
+        if unit.has(x, sp.oo) or known_sign(unit) != 1:
+            continue
+        plain = expression(scalar(f.xreplace({x: origin + unit * x})))
+        ends = [end if end.is_infinite else tidy((end - origin) / unit) for end in (low, high)]
+        if not sp.Tuple(plain, *ends).free_symbols - {x}:
+            return origin + unit * named_root(plain, *ends, rising=True)
+    raise NoClosedForm
 
 
 def _evaluates_well(root: sp.Expr) -> bool:

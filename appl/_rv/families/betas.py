@@ -94,7 +94,10 @@ TRIANGULAR = continuous(
     {"a": REAL, "m": REAL, "b": REAL},
     lambda a, m, b: Formulas([a, m, b], [2 * (x - a) / (b - a) / (m - a), 2 * (b - x) / (b - a) / (b - m)]),
     lambda rng, size, a, m, b: rng.triangular(a, m, b, size),
-    relations=lambda a, m, b: {"a must be less than m": m - a, "m must be less than b": b - m},
+    relations=lambda a, m, b: {
+        "a must be less than m (for a mode at a, use a + (b - a)*BetaRV(1, 2))": m - a,
+        "m must be less than b (for a mode at b, use a + (b - a)*BetaRV(2, 1))": b - m,
+    },
     entropy=lambda a, m, b: sp.S.Half + sp.log((b - a) / 2),
     floats=_triangular_floats,
     examples=[(1, 2, 5)],

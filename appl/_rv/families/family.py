@@ -195,7 +195,7 @@ class Member(Node):
 
     @derived
     def numeric(self) -> NumericLaw:
-        self.require_numbers("This has no closed form, and a numeric answer")
+        self.require_numbers("No closed form was found, and a numeric answer")
         return self._declared(self.family.numeric, otherwise=self._numeric)
 
     def _floats(self) -> Floats:
