@@ -130,9 +130,7 @@ def integer(value: object, name: str, minimum: int | None = None, maximum: int |
         raise ApplTypeError(f"{name} must be a whole number, got {value}")
     number = exact(value, name)
     if not number.is_number:
-        raise ApplValueError(
-            f"{name} must be a whole number, and cannot be symbolic here; got {shown(value)}"
-        )
+        raise ApplValueError(f"{name} must be a whole number and cannot be symbolic, got {shown(value)}")
     if not number.is_Integer:
         raise ApplValueError(f"{name} must be a whole number, got {shown(value)}")
     if (minimum is not None and number < minimum) or (maximum is not None and number > maximum):

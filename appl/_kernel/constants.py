@@ -55,12 +55,12 @@ def scalar_ball(value: fmpq | Symbolic) -> arb:
     """A constant scalar at the working precision."""
     if not isinstance(value, Symbolic):
         return arb(value)
-    balls = [ball(g.power(1)) if g.power(1).is_number else None for g in value.ring.generators]
+    balls = [ball(g.power(1)) if g.power(1).is_number else arb.nan() for g in value.ring.generators]
     above, below = (
         sum(
             c * math.prod(b ** int(k) for b, k in zip(balls, powers, strict=True) if k)
             for powers, c in part.terms()
-        )  # type: ignore[operator]
+        )
         for part in (value.num, value.den)
     )
     return arb(above) / below

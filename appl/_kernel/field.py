@@ -225,13 +225,7 @@ def _reduce_radical(ring: Ring, i: int, num: fmpq_mpoly, den: fmpq_mpoly) -> tup
     g, below = ring.context.gen(i), den.degrees()[i]
     if below % root and len(den) == 1:
         num, den = num * g ** (-below % root), den * g ** (-below % root)
-    elif (
-        below == 1
-        and root == 2
-        and len(den) == 2
-        and den.total_degree() == 1
-        and not all(map(any, den.monoms()))
-    ):
+    elif root == 2 and len(den) == 2 and below == 1 == sum(den.degrees()):
         conjugate = 2 * den.subs({i: 0}) - den
         num, den = num * conjugate, den * conjugate
     if max(num.degrees()[i], den.degrees()[i]) < root:

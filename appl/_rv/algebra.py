@@ -13,7 +13,7 @@ from appl._base.inputs import choice, exact_list, integer, sequence, shown
 from appl._base.symbols import x
 from appl._kernel.signs import assuming, known_sign, order
 from appl._laws.finite import empirical_law
-from appl._rv import folds, maps, urns
+from appl._rv import conditions, folds, maps, urns
 from appl._rv.formulas import as_formula, parameter
 from appl._rv.leaves import Constant, Given
 from appl._rv.node import Node
@@ -189,7 +189,7 @@ def Truncate(X: Any, low: Any, high: Any = None) -> RV:
     with assuming(node.facts):
         if low is sp.oo or high is -sp.oo or (not (high - low).is_infinite and known_sign(high - low) == -1):
             raise ApplValueError(f"low must not exceed high, got low = {shown(low)} and high = {shown(high)}")
-    truncation = maps.Truncation(node, low, high)
+    truncation = conditions.Truncation(node, low, high)
     with assuming(truncation.facts):
         truncation.check()
     return wrap(truncation)
@@ -210,7 +210,7 @@ def Mixture(weights: Any, rvs: Any) -> RV:
     if len(nodes) != len(chances):
         raise ApplValueError(f"there must be one weight for each RV: got {len(chances)} for {len(nodes)}")
     kept = [(parameter(w, "weights"), node) for w, node in zip(chances, nodes, strict=True) if w != 0]
-    return wrap(maps.Mixture([w for w, _ in kept], [node for _, node in kept]))
+    return wrap(conditions.Mixture([w for w, _ in kept], [node for _, node in kept]))
 
 
 def Benford(X: Any) -> RV:

@@ -89,7 +89,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     if digits is None and not value.has(ImplicitRoot):
         return oriented(freed(value))
-    if value.is_number and not value.has(sp.Integral):
+    if value.is_number and not value.has(sp.Integral, sp.Sum):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)
 

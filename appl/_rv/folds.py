@@ -214,7 +214,7 @@ class Extreme(Fold):
             return self._clipped_image().law()
 
     def _clipped_image(self) -> Node:
-        """min(g(X), c) is one function of X, which may leave finitely many values where g leaves endless ones."""
+        """min(g(X), c) is one function of X, which may have finitely many values where g has not."""
         bounds = [node.number for node in self.terms if isinstance(node, Constant)]
         rest = [node for node in self.terms if not isinstance(node, Constant)]
         if not (bounds and len(rest) == 1 and isinstance(rest[0], Image) and self.terms[rest[0]] == 1):

@@ -29,9 +29,9 @@ from appl._laws.lattice.runs import Atom, ascending
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.tables import FloatTable
 from appl._rv.approximation import Approximation
+from appl._rv.conditions import Truncation
 from appl._rv.derived import derived
 from appl._rv.leaves import Constant, open_uniforms
-from appl._rv.maps import Truncation
 from appl._rv.moments import Effort, Moment
 from appl._rv.node import Node, is_low_polynomial
 from appl._rv.sampling import as_float

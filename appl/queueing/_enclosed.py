@@ -202,7 +202,7 @@ class CountLaw(_EnclosedLaw):
         sums = (sum(c * j**r for j, c in enumerate(bounds.counts)) for r in range(order + 1))
         return [bounds.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
 
-    def expect(self, g: sp.Expr, digits: int = 15, breaks: Any = ()) -> sp.Expr:
+    def expectation_ball(self, g: sp.Expr, digits: int, breaks: Any = ()) -> arb:
         """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
         function, wanted = compile_ball(g), bits_for(digits)
         total = arb.nan()
@@ -212,7 +212,7 @@ class CountLaw(_EnclosedLaw):
                 terms = (function(arb(j)) * c for j, c in enumerate(bounds.counts) if c)
                 before, total = total, sum(terms) * bounds.unit
                 if abs(total - before) < abs(total) * arb(2) ** -wanted:
-                    return to_float(total, digits)
+                    return total.union(before)
         if total.is_zero():  # g vanishes wherever the mass is over 1e-300
-            return to_float(total, digits)
+            return total
         raise PrecisionError(f"the series for the expectation of {shown(g)} does not settle; it may diverge")

@@ -10,9 +10,9 @@ import sympy as sp
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._kernel.signs import assuming, known_sign
+from appl._rv.conditions import Mixture
 from appl._rv.families import ExponentialRV
 from appl._rv.leaves import Constant
-from appl._rv.maps import Mixture
 from appl._rv.node import Node
 from appl._rv.variable import RV, as_node, plus, wrap
 from appl.queueing import _markovian

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy as sp
 from flint import fmpq
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
 from appl._kernel.balls import ball, compile_ball, refine
@@ -174,7 +174,22 @@ class LatticeLaw(_Countable):
         return not refine(lambda: function(ball(value)) - ball(p), 4, zero=True) < 0
 
     def expect(self, g: sp.Expr) -> sp.Expr:
-        return expectation(self.spread, g)
+        try:
+            return expectation(self.spread, g)
+        except (NoClosedForm, AssumptionError):
+            series = self._series(g)
+            if not series.free_symbols:
+                raise
+            return series
+
+    def _series(self, g: sp.Expr) -> sp.Expr:
+        """E g(X) left standing as a Sum, for a law with symbols, which the numeric evaluator cannot take."""
+        k = sp.Dummy("k", integer=True)
+        terms = [expression(mass) * value_at(g, point) for point, mass in self.spread.atoms]
+        for run in self.spread.runs:
+            term = g.xreplace({x: run.point(k)}) * run.masses.formula(k, run.first, run.weight)
+            terms.append(sp.Sum(term, (k, run.first, run.last)))
+        return sp.Add(*terms)
 
     def entropy(self) -> sp.Expr:
         (run, *others), atoms = self.spread.runs, self.spread.atoms

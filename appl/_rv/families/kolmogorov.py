@@ -99,7 +99,7 @@ class _Values:
             "its CDF, SF, PDF and IDF at a number, and rvs, work for larger n"
         )
 
-    expect = entropy = _beyond
+    expectation_ball = expect = entropy = _beyond
     node = property(_beyond)
 
     @property
