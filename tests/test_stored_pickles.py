@@ -23,9 +23,7 @@ RECIPES = {
     "mixed list": lambda: RV([(1 + 2 * x) / 4], [0, 1], ["Mixed", "CDF"]),
     "discrete list": lambda: RV([0.2, 0.8], [1, 5], ["Discrete", "PDF"]),
     "discrete formula": lambda: RV([2**-x], [1, oo], ["Discrete", "PDF"]),
-    "rounded formula": lambda: RV(
-        [0.1353352832366127 * 2**x / sp.factorial(x)], [0, oo], ["Discrete", "PDF"]
-    ),
+    "rounded": lambda: RV([0.1353352832366127 * 2**x / sp.factorial(x)], [0, oo], ["Discrete", "PDF"]),
     "bootstrap": lambda: appl.BootstrapRV([1, 3, 4, 7]),
     "folds": lambda: appl.Maximum(appl.Minimum(U * U - EXP, 0.5), -1),
     "maps": lambda: appl.Benford(appl.Transform(U, lambda v: max(3 * v, 1)) ** 2),

@@ -177,4 +177,4 @@ def _split_logarithm(value: sp.Expr) -> sp.Expr:
         return sp.Add(*[k * sp.log(p) for p, k in _primes(value)])
     positive = [f for f in sp.Mul.make_args(value) if f.as_base_exp()[0].is_positive]
     parts = [e * sp.log(base) for base, e in (f.as_base_exp() for f in positive)]
-    return sp.Add(*parts) + sp.log(value / sp.Mul(*positive))
+    return sp.Add(*parts) + sp.log(sp.Mul(*[f for f in sp.Mul.make_args(value) if f not in positive]))

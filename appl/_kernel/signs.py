@@ -68,7 +68,8 @@ def known_sign(expr: sp.Expr) -> int | None:
         return constant_sign(expr)
     small = _small.get()
     if small is not None and expr.has(small):
-        return known_sign(expr.xreplace({small: sp.S.Zero})) or None
+        at_zero = expr.xreplace({small: sp.S.Zero})
+        return None if at_zero.has(sp.nan, sp.zoo) else known_sign(at_zero) or None
     return _symbolic_sign(expr, _facts.get())
 
 

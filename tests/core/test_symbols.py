@@ -82,3 +82,13 @@ def test_a_quantile_scales_with_a_symbolic_rate():
 def test_a_mean_life_is_written_by_inclusion_and_exclusion():
     life = appl.Maximum(ExponentialRV(a), ExponentialRV(b), ExponentialRV(c))
     assert Mean(life) == 1 / a + 1 / b + 1 / c - 1 / (a + b) - 1 / (a + c) - 1 / (b + c) + 1 / (a + b + c)
+
+
+def test_logarithms_of_symbolic_exponentials():
+    X = appl.Transform(appl.OrderStat(UniformRV(a, a + d), 3, 2), exp(-x))
+    assert appl.SF(X, 1).subs({a: -1, d: 2}) == sp.S.Half
+
+
+def test_the_mgf_of_a_heavy_tail_is_left_standing():
+    want = integrate.quad(lambda v: float(exp(-1 / v - v)), 0, 50)[0]
+    assert float(appl.MGF(1 / ExponentialRV(1)).subs(t, -1)) == pytest.approx(want)
