@@ -5,8 +5,6 @@ from harness import growth, target
 
 import appl
 
-appl.RV  # noqa: B018 - load the names, which no benchmark should time
-
 
 def fresh_import(statement):
     return lambda: subprocess.run([sys.executable, "-c", statement], check=True)
@@ -30,6 +28,7 @@ def uniforms():
 def dice_in_icepool():
     import icepool
 
+    sys.setrecursionlimit(10_000)  # icepool recurses once for each die
     return lambda: (1000 @ icepool.d6).probability(3500)
 
 

@@ -5,6 +5,7 @@ import appl
 from appl import output, simulation
 
 CUSTOMERS, REPLICATIONS, CIW_REPLICATIONS = 10, 10**6, 2000
+TITLE = "10^6 replications of ten M/M/1 customers"
 
 
 def bare_loop():
@@ -15,6 +16,20 @@ def bare_loop():
             delay = np.maximum(previous - rng.exponential(1, REPLICATIONS), 0)
             sojourn[i] = previous = delay + rng.exponential(0.9, REPLICATIONS)
         return sojourn
+
+    return run
+
+
+def bare_loop_with_all_times():
+    def run():
+        rng, shape = np.random.default_rng(1), (CUSTOMERS, REPLICATIONS)
+        interarrival, service = rng.exponential(1, shape), rng.exponential(0.9, shape)
+        delay, sojourn = np.zeros(shape), np.empty(shape)
+        for i in range(CUSTOMERS):
+            if i:
+                delay[i] = np.maximum(sojourn[i - 1] - interarrival[i], 0)
+            sojourn[i] = delay[i] + service[i]
+        return interarrival, service, delay, sojourn
 
     return run
 
@@ -37,13 +52,14 @@ def in_ciw():
     return run
 
 
-@target("10^6 replications of ten M/M/1 customers", peer=bare_loop, peer_name="a bare NumPy loop", ratio=1.3)
+@target(TITLE, peer=bare_loop_with_all_times, peer_name="a NumPy loop that keeps all four times", ratio=1.3)
+@target(TITLE, peer=bare_loop, peer_name="a NumPy loop that keeps only sojourn times", ratio=1.3)
 def against_numpy():
     return replications(REPLICATIONS)
 
 
 @target(
-    "10^6 replications of ten M/M/1 customers, beside Ciw",
+    TITLE,
     peer=in_ciw,
     peer_name="Ciw",
     ratio=1 / 500,

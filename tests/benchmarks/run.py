@@ -10,6 +10,7 @@ import importlib
 import json
 import os
 import platform
+import re
 import subprocess
 import sys
 import time
@@ -29,15 +30,19 @@ def load(modules):
 
 
 def peak_megabytes():
-    try:
-        import resource
-    except ImportError:
+    """The most resident memory of this process or of one that it ran. Only Linux tells."""
+    status = Path("/proc/self/status")
+    if not status.exists():
         return None
-    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    import resource
+
+    # getrusage would count the parent's memory as this process's own.
+    own = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    return max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024
 
 
 def child(module, index, part):
+    importlib.import_module("appl").RV  # noqa: B018 - load the names, which only the import benchmarks time
     item = [item for _, _, item in load([module])][int(index)]
     try:
         work = item.prepare(int(part)) if part.isdigit() else getattr(item, part)()

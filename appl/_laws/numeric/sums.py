@@ -27,7 +27,7 @@ def check_pairs(count: int) -> None:
     if count > MOST_PAIRS:
         raise LimitError(
             f"this operation pairs {count} point masses or pieces, and the numeric evaluator takes at most "
-            f"{MOST_PAIRS}; sample it with rvs"
+            f"{MOST_PAIRS}; sample it with rvs, or round the data"
         )
     charge(100 * count)
 

@@ -33,6 +33,8 @@ def from_laplace(transform: Transform) -> Measure:
 
 def add_exponential(terms: Sequence[tuple[Measure, int]]) -> Measure:
     """The sum of copies of measures made of c·xᵏ·eᵃˣ, with one inverse transform at the end."""
+    for a, copies in terms:  # the last doubling pairs at least this many breakpoints
+        spend(6 * (copies * max(0, len(a.pdf.breaks) - 1)) ** 2 if copies > 1000 else 0)
     powers = [repeat(operator.mul, laplace(a), copies) for a, copies in terms]
     return from_laplace(Transform.product(powers))
 
