@@ -152,6 +152,9 @@ def _gather(
 def _joined(parts: Iterable[Times], shape: tuple[int, int], axis: int) -> Times:
     """Like numpy.concatenate, but holding one part at a time."""
     whole, start = (np.empty(shape), np.empty(shape), np.empty(shape)), 0
+    # Once a large block has been freed, glibc keeps the memory of one part for the next, instead of
+    # handing it back and faulting it in again. Elsewhere this costs nothing.
+    np.empty(8 * BLOCK)
     for part in parts:
         end = start + part[0].shape[axis]
         for target, times in zip(whole, part, strict=True):

@@ -70,7 +70,8 @@ def _gamma_family(
 
     def draw(rng: np.random.Generator, size: int, *values: float) -> Array:
         lam, kappa = map(float, pair(*values))
-        return rng.exponential(1 / lam, size) if kappa == 1 else rng.gamma(kappa, 1 / lam, size)
+        unit = rng.standard_exponential(size) if kappa == 1 else rng.standard_gamma(kappa, size)
+        return np.multiply(unit, 1 / lam, out=unit)  # quicker than NumPy's own scaling, with the same values
 
     return continuous(
         name,
