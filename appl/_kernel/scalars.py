@@ -78,7 +78,9 @@ def exp(value: Scalar) -> Scalar:
 
 def log(value: Scalar) -> Scalar:
     """The logarithm of a positive scalar."""
-    return scalar(sp.log(expression(value)))
+    if isinstance(value, Symbolic) or value <= 0:
+        return scalar(sp.log(expression(value)))
+    return total(k * generator_power(sp.log(p, evaluate=False)) for p, k in _primes(expression(value)))
 
 
 def _terms(value: Scalar) -> list[tuple[fmpq, sp.Expr]]:
