@@ -21,12 +21,11 @@ def _pdf(law: Law, value: sp.Expr) -> sp.Expr:
     return law.density(value) if mass == 0 else mass
 
 
-def _hazard(law: Law, value: sp.Expr) -> sp.Expr:
-    at_risk = law.sf(value) + law.mass(value)
-    height = _pdf(law, value)
+def hazard(height: sp.Expr, at_risk: sp.Expr) -> sp.Expr:
+    """The PDF at a point over P(X ≥ x), also where either is 0 or the PDF is infinite."""
     if at_risk == 0:
         return sp.nan if height == 0 else sp.oo
-    return tidy(height / at_risk)
+    return height if height.is_infinite else height / at_risk
 
 
 def cumulative_hazard(survivor: sp.Expr) -> sp.Expr:
@@ -62,7 +61,7 @@ _FORMS: dict[Form, Callable[[Law, sp.Expr], sp.Expr]] = {
     Form.PDF: _pdf,
     Form.CDF: lambda law, value: law.cdf(value),
     Form.SF: lambda law, value: law.sf(value),
-    Form.HF: _hazard,
+    Form.HF: lambda law, value: tidy(hazard(_pdf(law, value), law.sf(value) + law.mass(value))),
     Form.CHF: lambda law, value: cumulative_hazard(law.sf(value)),
     Form.IDF: _quantile,
 }

@@ -12,6 +12,7 @@ from appl._base.inputs import exact, integer, shown
 from appl._base.symbols import x
 from appl._kernel.effort import allowance
 from appl._kernel.signs import assuming, known_sign
+from appl._laws.forms import hazard
 from appl._laws.law import Form, Row
 from appl._rv.approximation import DIGITS, approximate, settle
 from appl._rv.node import Node
@@ -196,5 +197,4 @@ def _numerically(law: NumericLaw, form: Form, point: sp.Expr, digits: int) -> sp
     height = ask(law.density) if mass == 0 and not law.discrete else mass
     if form is Form.PDF:
         return height
-    at_risk = ask(law.sf) + mass
-    return (sp.nan if height == 0 else sp.oo) if at_risk == 0 else height / at_risk
+    return hazard(height, ask(law.sf) + mass)

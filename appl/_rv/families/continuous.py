@@ -15,6 +15,7 @@ from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.families.family import Domain, Family
 from appl._rv.families.special import exponent
+from appl._rv.leaves import open_uniforms
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
 
@@ -71,7 +72,7 @@ def continuous(
         return breaks[0], breaks[-1]
 
     def by_inversion(rng: Any, size: int, *values: float) -> Any:
-        return declared["floats"](*values).ppf(rng.random(size).clip(2.0**-54))
+        return declared["floats"](*values).ppf(open_uniforms(rng, size))
 
     return Family(
         name,

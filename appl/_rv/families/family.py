@@ -15,7 +15,7 @@ from appl._base.inputs import integer, shown
 from appl._base.symbols import x
 from appl._kernel.scalars import tidy
 from appl._kernel.signs import assuming, known_sign
-from appl._laws.forms import cumulative_hazard
+from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._rv.derived import derived
 from appl._rv.formulas import parameter
@@ -173,9 +173,7 @@ class Member(Node):
             return self._declared(self.family.value, form, point, otherwise=by_law)
         height = self._value(Form.PDF, point)
         at_risk = self._value(Form.SF, point) + (height if self.family.discrete else 0)
-        if at_risk == 0:
-            return sp.nan if height == 0 else sp.oo
-        return height if height.is_infinite else tidy(height / at_risk)
+        return tidy(hazard(height, at_risk))
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         by_law = partial(super()._expect, g, search)
