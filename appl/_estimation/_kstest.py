@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from appl._base.inputs import exact, float_data, sequence
-from appl._kernel.balls import evaluate
 from appl._kernel.scalars import tidy
+from appl._numerics.balls import evaluate
 from appl._rv.approximation import DIGITS
 from appl._rv.families.kolmogorov import pvalue
 from appl._rv.forms import CDF, PDF, checked_digits

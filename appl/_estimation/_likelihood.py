@@ -19,10 +19,10 @@ from appl._base.inputs import exact
 from appl._base.symbols import x
 from appl._estimation._space import as_function
 from appl._estimation._substitution import substituted
-from appl._kernel.balls import ball, compile_ball
 from appl._kernel.display import expression
 from appl._kernel.scalars import scalar, total
 from appl._laws.law import Array, Floats, Form, Row
+from appl._numerics.balls import ball, compile_ball
 from appl._rv.approximation import Approximation
 from appl._rv.families.family import Member
 from appl._rv.node import Node

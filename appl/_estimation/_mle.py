@@ -18,9 +18,9 @@ from appl._estimation._equations import NoRoot, closed_roots, newton
 from appl._estimation._likelihood import Likelihood, Sample, Separated
 from appl._estimation._space import Cost, Space, as_function, checked_parameters
 from appl._estimation._substitution import substituted
-from appl._kernel.balls import bits_for, evaluate, precision
 from appl._kernel.scalars import tidy
 from appl._laws.law import Array, Form
+from appl._numerics.balls import bits_for, evaluate, precision
 from appl._rv.approximation import DIGITS, Approximation
 from appl._rv.forms import checked_digits
 from appl._rv.node import Node

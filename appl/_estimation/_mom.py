@@ -16,11 +16,11 @@ from appl._estimation._equations import NoRoot, closed_roots, newton
 from appl._estimation._mle import observations
 from appl._estimation._space import Space, checked_parameters
 from appl._estimation._substitution import substituted
-from appl._kernel.balls import ball, bits_for, evaluate, precision
 from appl._kernel.display import expression
 from appl._kernel.scalars import scalar, tidy, total
 from appl._kernel.signs import assuming, known_sign
 from appl._laws.law import Array
+from appl._numerics.balls import ball, bits_for, evaluate, precision
 from appl._rv.approximation import DIGITS, Approximation
 from appl._rv.forms import checked_digits
 from appl._rv.moments import Effort

@@ -19,7 +19,7 @@ from flint import arb, arb_poly, fmpq
 from numpy.typing import NDArray
 
 from appl._base.errors import LimitError
-from appl._kernel.balls import precision
+from appl._numerics.balls import precision
 
 Array = NDArray[Any]
 

@@ -19,7 +19,7 @@ from flint import arb, fmpq, fmpz_poly
 
 from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, VOID, Arithmetic, Array, charge, floats
-from appl._kernel.balls import precision
+from appl._numerics.balls import precision
 
 #: Takes the numbers of the functions and the points u.
 Sampler = Callable[[Array, Array], Array]

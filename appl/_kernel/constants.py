@@ -10,8 +10,8 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from appl._kernel.balls import ball, refine, to_float
 from appl._kernel.field import Symbolic
+from appl._numerics.balls import ball, refine, to_float
 
 _serial = itertools.count()
 

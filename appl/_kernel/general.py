@@ -14,10 +14,10 @@ from flint import arb
 
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
-from appl._kernel.balls import compile_ball, evaluate, precision, to_float
 from appl._kernel.effort import bounded
 from appl._kernel.scalars import size
 from appl._kernel.signs import Facts, example, known_facts, sign_of, with_facts
+from appl._numerics.balls import compile_ball, evaluate, precision, to_float
 
 _NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import arb
 from sympy.printing.precedence import PRECEDENCE
 
-from appl._kernel.balls import ball
+from appl._numerics.balls import ball
 
 
 class Held(sp.AtomicExpr):

@@ -9,13 +9,13 @@ from flint import fmpq, fmpq_poly
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._kernel.balls import evaluate
 from appl._kernel.display import expression
 from appl._kernel.exppoly import polynomial, substitute
 from appl._kernel.field import Symbolic, coefficients
 from appl._kernel.general import interior_point
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
 from appl._kernel.signs import known_sign, with_facts
+from appl._numerics.balls import evaluate
 
 _HIGHEST_DEGREE = 300
 

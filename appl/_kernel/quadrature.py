@@ -13,7 +13,7 @@ from flint import arb
 
 from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
-from appl._kernel.balls import precision
+from appl._numerics.balls import precision
 
 #: Takes the row of each interval and points t of shape (nodes, intervals). Gives log|f|, or (log|f|, sign).
 Integrand = Callable[[Array, Array], "Array | tuple[Array, Array]"]

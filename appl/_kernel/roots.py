@@ -9,8 +9,8 @@ import sympy as sp
 from flint import arb, ctx
 
 from appl._base.errors import PrecisionError
-from appl._kernel.balls import BallFunction, ball, compile_ball, precision, refine
 from appl._kernel.constants import Enclosure
+from appl._numerics.balls import BallFunction, ball, compile_ball, precision, refine
 
 _MOST_STEPS = 5000
 

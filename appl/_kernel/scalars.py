@@ -11,10 +11,10 @@ import sympy as sp
 from flint import fmpq, fmpz
 
 from appl._base.errors import NoClosedForm
-from appl._kernel.balls import constant_sign
 from appl._kernel.display import expression, monomials
 from appl._kernel.effort import spend
 from appl._kernel.field import Symbolic, generator_power
+from appl._numerics.balls import constant_sign
 
 #: An fmpq or a Symbolic. The two mix freely in arithmetic.
 Scalar = Any

@@ -17,12 +17,12 @@ from flint import fmpq
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import constant_sign, precision
 from appl._kernel.constants import is_constant, scalar_ball
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.field import Symbolic
 from appl._kernel.scalars import Scalar, exp, scalar, size, tidy
+from appl._numerics.balls import constant_sign, precision
 
 _LARGEST_ORIENTED = 400
 

@@ -13,7 +13,6 @@ from flint import arb, fmpq_poly
 from appl._base.errors import AssumptionError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, compile_ball, constant_sign, evaluate, precision, to_float
 from appl._kernel.display import expression
 from appl._kernel.exppoly import ExpPoly, poly_expression
 from appl._kernel.field import Symbolic
@@ -23,6 +22,7 @@ from appl._kernel.inverse import inverse
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.scalars import scalar, size, tidy
 from appl._kernel.signs import known_sign, order
+from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision, to_float
 
 MOST_ZEROS = 400
 _MOST_CELLS = 8000

@@ -10,11 +10,11 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._kernel.balls import ball, bits_for, evaluate, precision, refine, to_float
 from appl._kernel.constants import Enclosure
 from appl._kernel.held import freed
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.signs import oriented
+from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
 
 #: The digits of a number that nobody asked digits for.
 DIGITS = 15

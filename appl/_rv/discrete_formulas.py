@@ -10,7 +10,6 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, compile_ball, precision
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.scalars import scalar, tidy
@@ -18,6 +17,7 @@ from appl._kernel.signs import assuming, known_sign
 from appl._kernel.zeros import evident_sign, zeros
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, assembled, reading
 from appl._laws.law import Form, Law
+from appl._numerics.balls import ball, compile_ball, precision
 from appl._rv.leaves import Given, Rounded
 from appl._rv.node import Node
 from appl._rv.validity import ROUNDING, NotALaw, described, has_rounded_number

@@ -11,9 +11,9 @@ import sympy as sp
 
 from appl._base.errors import LimitError
 from appl._base.symbols import x
-from appl._kernel.balls import evaluate
 from appl._kernel.roots import ImplicitRoot
 from appl._laws.law import Array
+from appl._numerics.balls import evaluate
 from appl._rv.node import Drawing, Node
 
 #: The most draws of leaves that one call may take.

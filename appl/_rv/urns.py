@@ -15,7 +15,6 @@ from flint import arb, fmpq
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, compile_ball, precision
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import tidy
@@ -28,6 +27,7 @@ from appl._laws.lattice.floats import extended
 from appl._laws.lattice.runs import Atom, ascending
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.tables import FloatTable
+from appl._numerics.balls import ball, compile_ball, precision
 from appl._rv.approximation import Approximation
 from appl._rv.conditions import Truncation
 from appl._rv.derived import derived

@@ -10,7 +10,6 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import exact_list, sequence, shown
 from appl._base.symbols import x
-from appl._kernel.balls import evaluate
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.formula import as_expressions
@@ -20,6 +19,7 @@ from appl._kernel.scalars import tidy
 from appl._kernel.signs import known_sign, order
 from appl._kernel.zeros import evident_sign, zeros
 from appl._laws.piecewise.measure import Measure
+from appl._numerics.balls import evaluate
 
 #: How far from 1 a total of rounded floats may be. Such a total is divided out.
 ROUNDING = sp.Rational(1, 10**12)

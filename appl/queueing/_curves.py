@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, integer, real, shown
-from appl._kernel.balls import ball, precision
 from appl._kernel.signs import assuming, known_sign
+from appl._numerics.balls import ball, precision
 from appl._rv.node import Node
 from appl._rv.statistics import Kurtosis, Mean, Skewness, Variance
 from appl._rv.variable import wrap

@@ -19,10 +19,10 @@ from flint import arb, arb_poly, ctx
 
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
-from appl._kernel.balls import ball, bits_for, compile_ball, constant_sign, precision, refine, to_float
 from appl._kernel.roots import bracketed_root
 from appl._laws.law import Law
 from appl._laws.numeric import NumericLaw, from_formulas
+from appl._numerics.balls import ball, bits_for, compile_ball, constant_sign, precision, refine, to_float
 from appl.queueing._rates import earned
 
 _GUARD_BITS, _FIRST_BITS = 48, 176

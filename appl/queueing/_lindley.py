@@ -12,10 +12,10 @@ from flint import arb, arb_poly
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, bits_for, precision
 from appl._kernel.effort import spend
 from appl._laws import law as laws
 from appl._laws.law import Law, repeat
+from appl._numerics.balls import ball, bits_for, precision
 from appl._rv.approximation import approximate
 from appl._rv.derived import derived
 from appl._rv.folds import Sum

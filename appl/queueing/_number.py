@@ -9,8 +9,8 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import exact, integer, shown
-from appl._kernel.balls import ball, constant_sign
 from appl._laws.law import Array, Floats
+from appl._numerics.balls import ball, constant_sign
 from appl._rv.approximation import approximate
 from appl._rv.forms import PDF
 from appl._rv.leaves import Constant

@@ -15,8 +15,8 @@ from flint import arb, fmpq, fmpz, fmpz_poly
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl._kernel.balls import ball, bits_for, refine, to_float
 from appl._kernel.scalars import Scalar, scalar
+from appl._numerics.balls import ball, bits_for, refine, to_float
 
 #: Past this degree only the factors that a queue is known to bring are looked for.
 _FACTORED_DEGREE = 60

@@ -12,7 +12,6 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
-from appl._kernel.balls import ball, bits_for, precision
 from appl._kernel.effort import allowance
 from appl._kernel.exppoly import ExpPoly, polynomial
 from appl._kernel.piecewise import Piecewise
@@ -20,6 +19,7 @@ from appl._kernel.scalars import ZERO, scalar
 from appl._laws import law as laws
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.piecewise import PiecewiseLaw
+from appl._numerics.balls import ball, bits_for, precision
 from appl._rv.approximation import Approximation, approximate
 from appl._rv.derived import derived
 from appl._rv.leaves import Constant

@@ -10,11 +10,11 @@ import sympy as sp
 from flint import arb, fmpq
 
 from appl._base.errors import ApplValueError, LimitError
-from appl._kernel.balls import ball, bits_for, precision
 from appl._kernel.display import expression
 from appl._kernel.effort import allowance
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
 from appl._laws.law import Law
+from appl._numerics.balls import ball, bits_for, precision
 from appl._rv.approximation import DIGITS, Approximation
 from appl._rv.derived import derived
 from appl._rv.forms import MOST_DIGITS

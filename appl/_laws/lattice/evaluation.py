@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import arb, ctx
 
-from appl._kernel.balls import ball
+from appl._numerics.balls import ball
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw

@@ -12,10 +12,10 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.balls import ball, compile_ball, refine
 from appl._kernel.display import expression
 from appl._laws.lattice.terms import Terms
 from appl._laws.law import Array
+from appl._numerics.balls import ball, compile_ball, refine
 
 _EPSILON = np.finfo(np.longdouble).eps
 _TOLERANCE = 1e-13

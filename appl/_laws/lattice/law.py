@@ -11,7 +11,6 @@ from flint import fmpq
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
-from appl._kernel.balls import ball, compile_ball, refine
 from appl._kernel.branches import monotone_branches, value_at
 from appl._kernel.display import expression
 from appl._kernel.piecewise import Piecewise
@@ -27,6 +26,7 @@ from appl._laws.lattice.runs import Spread, ascending, lattice_of
 from appl._laws.lattice.vectors import LatticeFloats
 from appl._laws.law import Floats, Form, Law, Row
 from appl._laws.piecewise import PiecewiseLaw
+from appl._numerics.balls import ball, compile_ball, refine
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw

@@ -13,9 +13,9 @@ import sympy as sp
 from flint import arb, ctx
 
 from appl._base.errors import LimitError, NoClosedForm
-from appl._kernel.balls import ball, bits_for, compile_ball, refine, to_float
 from appl._laws.lattice.floats import extended, logarithm
 from appl._laws.law import Array
+from appl._numerics.balls import ball, bits_for, compile_ball, refine, to_float
 
 #: The most terms in a table on one side of the mode, or in one tail sum.
 MOST_TERMS = 2**23

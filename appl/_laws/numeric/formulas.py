@@ -16,7 +16,6 @@ from flint import arb
 
 from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import NEARLY_VOID, Array, midpoint, rational_ball
-from appl._kernel.balls import ball, compile_ball, precision, refine
 from appl._laws.numeric.atoms import Atoms
 from appl._laws.numeric.divergence import diverges, infinite
 from appl._laws.numeric.doubt import Doubt
@@ -26,6 +25,7 @@ from appl._laws.numeric.points import Places, Point, log_size, merged, nearest_f
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
+from appl._numerics.balls import ball, compile_ball, precision, refine
 
 #: Formulas are cheap to follow further, and their users then meet no noise from the cut.
 _EXTRA_DEPTH = 32

@@ -13,7 +13,6 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._kernel.arithmetic import Arithmetic, Array, charge, floats, midpoint, rational_ball
-from appl._kernel.balls import compile_ball, constant_sign, precision
 from appl._kernel.chebyshev import LADDER
 from appl._kernel.quadrature import solve_increasing
 from appl._laws.numeric.points import (
@@ -30,6 +29,7 @@ from appl._laws.numeric.points import (
 )
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Mark, Sketch
+from appl._numerics.balls import compile_ball, constant_sign, precision
 
 #: Takes places y to the places x that map to them, and log|dx/dy|.
 Pull = Callable[[Places], tuple[Places, Array]]

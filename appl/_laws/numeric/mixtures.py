@@ -10,11 +10,11 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
-from appl._kernel.balls import ball, refine
 from appl._laws.numeric.balls import add_up
 from appl._laws.numeric.node import Build, Node, structure_of
 from appl._laws.numeric.points import Point, merged
 from appl._laws.numeric.table import Setting, Split, mixed, restricted
+from appl._numerics.balls import ball, refine
 
 #: A truncation of a derived law may have a probability as small as e^-this.
 _DEEPEST_WINDOW = 20_000

@@ -14,12 +14,12 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._kernel.arithmetic import DOUBLE, work_limit
-from appl._kernel.balls import precision
 from appl._laws.numeric.expectation import table_entropy, table_expectation
 from appl._laws.numeric.limits import table_density
 from appl._laws.numeric.points import Point, Span, nearest_float
 from appl._laws.numeric.quantiles import table_quantile
 from appl._laws.numeric.table import Setting, Split, Table
+from appl._numerics.balls import precision
 
 #: A generator that yields each operand whose table it needs, is sent that table, and returns its own.
 Build = Generator[tuple["Node", Setting], Table, Table]

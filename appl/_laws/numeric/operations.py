@@ -8,7 +8,6 @@ from typing import Any
 
 import sympy as sp
 
-from appl._kernel.balls import constant_sign
 from appl._laws.law import repeat
 from appl._laws.numeric.extremes import Extreme, OrderStat
 from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
@@ -24,6 +23,7 @@ from appl._laws.numeric.ranges import Range
 from appl._laws.numeric.series import Points
 from appl._laws.numeric.sums import Sum
 from appl._laws.numeric.transforms import Affine, Transform
+from appl._numerics.balls import constant_sign
 
 
 def from_formulas(

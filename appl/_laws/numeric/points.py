@@ -16,7 +16,7 @@ from appl._base.errors import LimitError
 from appl._base.inputs import shown
 from appl._kernel import arithmetic
 from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
-from appl._kernel.balls import ball, precision, refine
+from appl._numerics.balls import ball, precision, refine
 
 #: An int, a Fraction, or an infinite float.
 Key = Any

@@ -14,8 +14,8 @@ from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.arithmetic import VOID, Array, charge, floats
-from appl._kernel.balls import ball, compile_ball, precision, refine
 from appl._laws.numeric.points import Places, Point, log_size
+from appl._numerics.balls import ball, compile_ball, precision, refine
 
 MOST_BITS = 2**17
 

@@ -16,7 +16,6 @@ import sympy as sp
 from flint import arb
 
 from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
-from appl._kernel.balls import precision
 from appl._kernel.branches import smooth_stretches
 from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.balls import add_up, unknown
@@ -24,6 +23,7 @@ from appl._laws.numeric.formulas import FormulaPiece, Formulas
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
+from appl._numerics.balls import precision
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any

@@ -11,13 +11,13 @@ from flint import arb
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
 from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, charge, floats
-from appl._kernel.balls import compile_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.node import ROUGH, Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
+from appl._numerics.balls import compile_ball
 
 
 def within(span: Span, places: Places) -> Array:

@@ -14,7 +14,6 @@ from sympy.functions.combinatorial.numbers import stirling
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.balls import ball, precision
 from appl._kernel.scalars import scalar
 from appl._laws.finite import Finite, discrete_law
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
@@ -23,6 +22,7 @@ from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS
 from appl._laws.law import Array, Law
 from appl._laws.urn import rank_law
+from appl._numerics.balls import ball, precision
 from appl._rv.approximation import Approximation
 from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
 from appl._rv.variable import RV, wrap

@@ -13,7 +13,6 @@ from flint import arb, ctx, fmpq
 
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import integer
-from appl._kernel.balls import ball, bits_for, precision, refine, to_float
 from appl._kernel.display import expression
 from appl._kernel.exppoly import ExpPoly, polynomial
 from appl._kernel.piecewise import Piecewise
@@ -21,6 +20,7 @@ from appl._kernel.scalars import ZERO, scalar
 from appl._kernel.signs import sign_of
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.piecewise import PiecewiseLaw
+from appl._numerics.balls import ball, bits_for, precision, refine, to_float
 from appl._rv.families import durbin
 from appl._rv.families.curves import from_tails
 from appl._rv.families.family import COUNT, Family

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from appl._kernel.balls import evaluate
 from appl._kernel.display import expression
 from appl._kernel.held import Held
 from appl._kernel.scalars import ONE, scalar, total
+from appl._numerics.balls import evaluate
 
 _TALLEST_WHOLE, _TALLEST_FRACTION = 1000, 100
 _MOST_TERMS = 30

@@ -21,7 +21,7 @@ from mpmath.libmp import mpf_pos, to_str
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.incomplete import lower_beta, lower_gamma
+from appl._numerics.incomplete import lower_beta, lower_gamma
 
 BallFunction = Callable[[arb], arb]
 
