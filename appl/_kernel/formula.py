@@ -15,8 +15,9 @@ from appl._kernel import scalars
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent, End, ExpPoly, Function, polynomial
-from appl._kernel.general import general_accumulated, general_integral, limit
+from appl._kernel.general import general_accumulated, general_integral
 from appl._kernel.integrals import Interval, integral_by_rule, side_of
+from appl._kernel.limits import limit
 from appl._kernel.powerlog import PowerLog, in_logarithm, power_log
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._kernel.signs import with_facts

@@ -1,32 +1,28 @@
-"""The last exact route: SymPy's general algorithms, with bounded effort and a numeric check."""
+"""The last exact route: SymPy's general algorithms, with bounded effort, held against enclosures."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache, lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
-import mpmath
 import sympy as sp
-from flint import arb
 
-from appl._base.errors import NoClosedForm, PrecisionError
+from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
-from appl._kernel.effort import bounded
+from appl._kernel.effort import SYMPY_CALLS, bounded, spend
+from appl._kernel.limits import UNWANTED, limit
 from appl._kernel.scalars import size
-from appl._kernel.signs import Facts, example, known_facts, sign_of, with_facts
-from appl._numerics.balls import compile_ball, evaluate, precision, to_float
+from appl._kernel.signs import Facts, example, known_facts, with_facts
+from appl._numerics.balls import ball, refine
+from appl._numerics.functions import kinks_of, singular_parts
+from appl._numerics.integration import Integral
+from appl._numerics.isolation import isolate
 
 _NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.asin, sp.acos, sp.sinh, sp.cosh, sp.tanh)
-_UNWANTED = (
-    *(sp.Integral, sp.Limit, sp.Piecewise, sp.RootSum, sp.AccumBounds, sp.meijerg, sp.hyper, sp.lerchphi),
-    *(sp.exp_polar, sp.polar_lift, sp.floor, sp.I, sp.nan, sp.zoo),
-)
-
 _allowed: ContextVar[bool] = ContextVar("general_integration", default=True)
 
 
@@ -38,33 +34,6 @@ def rules_only(condition: bool = True) -> Iterator[None]:
         yield
     finally:
         _allowed.reset(token)
-
-
-def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
-    """The value at a point or, where there is none, the limit from the left (-1) or the right (1)."""
-    if point.is_infinite:
-        if expr.is_polynomial(x):
-            poly = sp.Poly(expr, x)
-            return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
-    else:
-        value = with_facts(expr.xreplace({x: point}))
-        if expr.has(sp.Integral):
-            return value
-        if not value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds) and _is_regular(expr, point):
-            return value
-    # SymPy is most reliable towards ∞ in a positive variable.
-    large = sp.Dummy(positive=True)
-    approach = sp.sign(point) * large if point.is_infinite else point + (side or 1) / large
-    value = with_facts(expr.xreplace({x: approach}), lambda e: bounded(lambda: sp.limit(e, large, sp.oo)))
-    if value.has(*_UNWANTED) or (value.has(sp.oo, -sp.oo) and value not in (sp.oo, -sp.oo)):
-        raise NoClosedForm
-    return value
-
-
-def _is_regular(expr: sp.Expr, point: sp.Expr) -> bool:
-    """False if a denominator vanishes, which SymPy can hide: to it 1/(1 + exp(1/0)) may be finite."""
-    bases = [p.base for p in expr.atoms(sp.Pow) if p.exp.is_negative and p.base.has(x)]
-    return all(base.xreplace({x: point}) != 0 for base in bases)
 
 
 def general_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -88,11 +57,23 @@ def general_accumulated(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """x ↦ the integral from `low` to x, for x up to `high`."""
     primitive = _integrate(sp.Integral(expr, x))
     result = primitive - limit(primitive, low, 1)
-    # A primitive may jump, as atan(tan(x)) does, so it is checked along the whole interval.
-    points = [interior_point(low, high, sp.Rational(k, 101)) for k in (13, 47, 99)]
-    if all(_agrees(result.xreplace({x: point}), expr, low, point) for point in points):
+    symbols = sp.Tuple(result, low, high).free_symbols - {x}
+    points = [interior_point(low, high, sp.Rational(k, 101)) for k in (29, 71)]
+    # A primitive may jump, as atan(tan(x)) does. One that is analytic is right if it is right anywhere.
+    if _is_analytic(*sp.Tuple(result, low, high).xreplace(example(symbols))) and all(
+        _agrees(result.xreplace({x: point}), expr, low, point) for point in points
+    ):
         return result
     raise NoClosedForm
+
+
+def _is_analytic(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
+    try:
+        return not kinks_of(f) and not any(
+            isolate(p, low, high) for p in sorted(singular_parts(f)[0], key=size)
+        )
+    except (PrecisionError, LimitError):
+        return False
 
 
 def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> sp.Expr:
@@ -114,45 +95,37 @@ def _integrate(integral: sp.Integral) -> sp.Expr:
     logarithmic = integral.has(sp.log) or any(p.exp.has(x) for p in integral.atoms(sp.Pow))
     if logarithmic and any(max(abs(r.p), r.q) > 1000 for r in integral.atoms(sp.Rational)):
         raise NoClosedForm  # so could turning c·log(r) into log(r**c)
+    if any(abs(r) > 50 for f in functions for r in _multiples(f)):
+        raise NoClosedForm  # and so could tanh(10**6·x), which is a polynomial in exp(x) to SymPy
+    spend(SYMPY_CALLS)
     result = with_facts(integral, lambda e: bounded(e.doit))
-    if result.has(*_UNWANTED, sp.oo, -sp.oo) or size(result) > 10 * _LARGEST_INTEGRAND:
+    # Symbols are taken to have no special values.
+    result = result.replace(sp.Ne, lambda *_: sp.true) if result.has(sp.Piecewise) else result
+    if result.has(*UNWANTED, sp.oo, -sp.oo) or size(result) > 10 * _LARGEST_INTEGRAND:
         raise NoClosedForm
     return result
 
 
+def _multiples(f: sp.Expr) -> list[int]:
+    """The numerators and denominators of the terms in a function's argument."""
+    return [
+        n
+        for term in sp.Add.make_args(f.args[0])
+        for n in term.as_coeff_Mul(rational=True)[0].as_numer_denom()
+    ]
+
+
 def _agrees(result: sp.Expr, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
-    """Whether quadrature gives the same value, at two examples of any symbols."""
+    """Whether the value lies within the integral's proven bounds, at two examples of any symbols."""
     symbols = sp.Tuple(result, expr, low, high).free_symbols - {x}
     for variant in range(2 if symbols else 1):
         value, integrand, *ends = sp.Tuple(result, expr, low, high).xreplace(example(symbols, variant))
         try:
-            claimed = evaluate(value, 20, zero=True)
-            found, scale = _quadrature(integrand, *ends)
-        except PrecisionError:
+            claimed, integral = refine(partial(ball, value), 64, zero=True), Integral(50)
+            integral.add(integrand, *ends)
+            found = integral.value()
+        except (PrecisionError, LimitError):
             return False
-        if not (claimed.is_finite and abs(found - claimed._to_mpmath(70)) <= 1e-9 * scale):
+        if not (found.is_finite() and found.overlaps(claimed)):
             return False
     return True
-
-
-def quadrature(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    return sp.Float(_quadrature(f, low, high)[0], 25)
-
-
-def _quadrature(f: sp.Expr, *limits: sp.Expr) -> tuple[Any, Any]:
-    """The integral of a function, and that of its size."""
-    function, ends = compile_ball(f), [evaluate(end, 40) for end in limits]
-    context = mpmath.MPContext()
-    context.dps = 30
-
-    @cache
-    def value(point: Any) -> Any:
-        with precision(300):
-            height = function(arb(point))
-        return context.mpf(to_float(height, 30)._mpf_) if height.is_finite() else context.zero
-
-    low, high = (context.mpf(end._mpf_) if end.is_finite else float(end) for end in ends)
-    points = [low, *[p for p in (-1, 0, 1) if low < p < high], high]
-    return context.quad(value, points, maxdegree=5), context.quad(
-        lambda p: abs(value(p)), points, maxdegree=3
-    )

@@ -12,7 +12,6 @@ from appl._base.symbols import x
 from appl._kernel.display import expression
 from appl._kernel.exppoly import polynomial, substitute
 from appl._kernel.field import Symbolic, coefficients
-from appl._kernel.general import interior_point
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
 from appl._kernel.signs import known_sign, with_facts
 from appl._numerics.balls import evaluate
@@ -46,12 +45,6 @@ def inverse(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> sp.Expr:
     while f != x:
         f, y = _peel(f, y, near)
     return with_facts(y)
-
-
-def inverse_function(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-    """The inverse, as a formula in x, of a function that is monotone between two ends."""
-    y = sp.Dummy("y")
-    return inverse(f, y, interior_point(low, high)).xreplace({y: x})
 
 
 def _side(f: sp.Expr, near: sp.Expr) -> int:
@@ -117,6 +110,13 @@ def _polynomial_step(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, sp
         return terms
 
     start, terms, passing = u.xreplace({x: near}), equation(y), equation(f.xreplace({x: near}))
+    if len(terms) == len(passing) == 3 and below[2] and (above[1] or below[1]):
+        # As the square's coefficient passes 0 one root goes to infinity. Written this way the other stays.
+        slope = _side(expression(2 * passing[2]) * start + expression(passing[1]), start)
+        c, b, a = map(expression, terms)
+        root = slope * sp.sqrt(tidy(expression(terms[1] * terms[1] - 4 * terms[0] * terms[2])))
+        stays = known_sign(expression(above[1] - below[1] * above[2] / below[2])) == slope
+        return u, -2 * c / (b + root) if stays else (root - b) / (2 * a)
     try:
         return u, _root(terms, passing, start)
     except NoClosedForm:  # (1 - e⁻ˣ)ⁿ is a plain power in 1/u, where u = eˣ

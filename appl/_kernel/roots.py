@@ -1,93 +1,58 @@
-"""Roots of a function between two points where it has opposite signs, to any precision."""
+"""Constants that have no closed form, and evaluate to any precision."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-import sympy as sp
 from flint import arb, ctx
 
-from appl._base.errors import PrecisionError
 from appl._kernel.constants import Enclosure
-from appl._numerics.balls import BallFunction, ball, compile_ball, precision, refine
-
-_MOST_STEPS = 5000
-
-
-def bracketed_root(function: BallFunction, low: arb, high: arb, bits: int, *, rising: bool) -> arb:
-    """A ball with `bits` correct bits around the point where `function` changes sign.
-
-    The ends may be infinite, and the function is never called at them.
-    """
-
-    def value(point: arb) -> arb:
-        result = refine(lambda: function(point), 12, zero=True).mid()
-        return result if rising else -result
-
-    with precision(bits + 16):
-        return _narrow(value, low.mid(), high.mid(), bits)
+from appl._numerics.balls import ball, compile_ball
+from appl._numerics.ends import End
+from appl._numerics.roots import bracketed_root
 
 
-def _narrow(value: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
-    """The Illinois method, with a bisection whenever three steps fail to halve the bracket."""
-    below = above = None
-    side, width = 0, arb.pos_inf()
-    for step in range(_MOST_STEPS):
-        if (high - low).is_finite() and high - low <= abs(low).min(abs(high)) * arb(2) ** -(bits + 2):
-            return low.union(high)
-        point = _middle(low, high)
-        stalled = step % 3 == 0 and not high - low < width / 2
-        if step % 3 == 0:
-            width = (high - low).mid()
-        if below is not None and above is not None and not stalled and not low < 0 < high:
-            secant = ((low * above - high * below) / (above - below)).mid()
-            margin = (abs(secant) * arb(2) ** -(bits + 4)).mid()
-            secant = secant.max((low + margin).mid()).min((high - margin).mid()).mid()
-            point = secant if low < secant < high else point
-        height = value(point)
-        if height.is_zero():
-            return point
-        if height < 0:
-            above = above / 2 if side < 0 and above is not None else above
-            low, below, side = point, height, -1
-        else:
-            below = below / 2 if side > 0 and below is not None else below
-            high, above, side = point, height, 1
-    raise PrecisionError(f"a root was not found in {_MOST_STEPS} steps")
+class Implicit(Enclosure):
+    """A constant that is known by its `definition`, the arguments of `compute`."""
 
+    definition: tuple[Any, ...]
 
-def _middle(low: arb, high: arb) -> arb:
-    """A point that halves the bracket in order of magnitude first, and then in length."""
-    if low < 0 < high:
-        return arb(0)
-    if high <= 0:
-        return -_middle(-high, -low)
-    if not high.is_finite():
-        return (2 * low * low.max(1)).max(1).mid()
-    if low.is_zero():
-        return (high * high.min(1) / 2).mid()
-    return ((low * high).sqrt() if high > 4 * low else (low + high) / 2).mid()
+    def __new__(cls, *definition: Any) -> Any:
+        best: list[Any] = [0, None]
 
+        def enclosure() -> arb:
+            if best[0] < ctx.prec:
+                best[:] = ctx.prec, cls.compute(*definition)
+            return +best[1]
 
-class ImplicitRoot(Enclosure):
-    """The constant at which a formula in x changes sign between two constants.
+        constant = super().__new__(cls, enclosure)
+        constant.definition = definition
+        return constant
 
-    It stands for a breakpoint with no closed form, and evaluates to any precision.
-    """
-
-    definition: tuple[sp.Expr, sp.Expr, sp.Expr, bool]
-
-    def __new__(cls, formula: sp.Expr, low: sp.Expr, high: sp.Expr, rising: bool) -> Any:
-        def compute() -> arb:
-            return bracketed_root(compile_ball(formula), ball(low), ball(high), ctx.prec, rising=rising)
-
-        root = super().__new__(cls, compute)
-        root.definition = (formula, low, high, rising)
-        return root
+    @staticmethod
+    def compute(*definition: Any) -> arb:
+        raise NotImplementedError
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return ImplicitRoot, self.definition
+        return type(self), self.definition
 
     def _hashable_content(self) -> tuple[Any, ...]:
         return self.definition
+
+
+class ImplicitRoot(Implicit):
+    """ImplicitRoot(formula, low, high, rising): where a formula in x changes sign between two constants."""
+
+    @staticmethod
+    def compute(*definition: Any) -> arb:
+        formula, low, high, rising = definition
+        return bracketed_root(compile_ball(formula), ball(low), ball(high), ctx.prec, rising=rising)
+
+
+class ImplicitLimit(Implicit):
+    """ImplicitLimit(formula, point, side): the finite limit of a formula in x."""
+
+    @staticmethod
+    def compute(*definition: Any) -> arb:
+        value = End(*definition, bits=ctx.prec).limit()
+        return arb.nan() if value is None else value

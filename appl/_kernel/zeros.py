@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import deque
 from collections.abc import Callable
 from functools import cmp_to_key
 
 import sympy as sp
 from flint import arb, fmpq_poly
 
-from appl._base.errors import AssumptionError, LimitError, NoClosedForm, PrecisionError
+from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.display import expression
@@ -21,22 +19,23 @@ from appl._kernel.general import interior_point
 from appl._kernel.inverse import inverse
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.scalars import scalar, size, tidy
-from appl._kernel.signs import known_sign, order
-from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision, to_float
+from appl._kernel.signs import known_sign, order, sign_of
+from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
+from appl._numerics.ends import End, height, working_bits
+from appl._numerics.intervals import Interval
+from appl._numerics.isolation import isolate, values_on, vanishes_identically
 
-MOST_ZEROS = 400
-_MOST_CELLS = 8000
 _LARGEST_SOLVED = 400
-_BITS = 256
+_ZERO_AT_ZERO = (sp.sinh, sp.tanh, sp.erf, sp.atan, sp.asinh, sp.asin, sp.atanh)
 
 
-def zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
-    """The points strictly between two ends where `f` changes sign, and any others found where it is 0.
+def zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr, *, touching: bool = True) -> list[sp.Expr]:
+    """The points strictly between two ends where `f` is 0; without `touching`, at least its sign changes.
 
     >>> zeros(x * (x**2 - 2) * sp.exp(x), sp.S(-1), sp.oo)
     [0, sqrt(2)]
     """
-    return inside(_candidates(f, low, high), low, high)
+    return inside(_candidates(f, low, high, touching), low, high)
 
 
 def inside(points: list[sp.Expr], low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
@@ -51,22 +50,36 @@ def _between(point: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
     return order(low, point) < 0 and order(point, high) < 0
 
 
-def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) -> list[sp.Expr]:
     if not f.has(x) or isinstance(f, (sp.exp, sp.cosh, sp.erfc)):
         return []
     if f.is_Mul:
-        return [point for factor in f.args for point in _candidates(factor, low, high)]
+        return [point for factor in f.args for point in _candidates(factor, low, high, touching)]
     if f.is_Pow:
-        return [] if f.exp.is_negative else _candidates(f.base, low, high)
+        return [] if f.exp.is_negative else _candidates(f.base, low, high, touching)
     if isinstance(f, sp.log):
-        return _candidates(f.args[0] - 1, low, high)
+        return _candidates(f.args[0] - 1, low, high, touching)
+    if isinstance(f, _ZERO_AT_ZERO):
+        return _candidates(f.args[0], low, high, touching)
     if f.is_rational_function(x):
         numerator = classify(sp.numer(sp.together(f)), (None, None))
         if isinstance(numerator, ExpPoly) and all(isinstance(p, fmpq_poly) for _, p in numerator.terms):
             return [root for _, poly in numerator.terms for root in _real_roots(poly)]
     if sp.Tuple(f, low, high).free_symbols - {x}:
         return _symbolic_zeros(f, low, high)
-    return _Scan(f, low, high).zeros()
+    if f.is_Add and (common := _common_factor(f)) != 1:
+        rest = sp.Add(*[term / common for term in f.args])
+        return [point for part in (common, rest) for point in _candidates(part, low, high, touching)]
+    return [
+        named_root(f.diff(x, zero.order), _rational(zero.low), _rational(zero.high), rising=zero.rising)
+        for zero in isolate(f, low, high, touching=touching)
+    ]
+
+
+def _common_factor(f: sp.Add) -> sp.Expr:
+    """The factors in x that all terms have. Left in, they would widen every enclosure."""
+    shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in f.args))
+    return sp.Mul(*[factor for factor in shared if factor.has(x)])
 
 
 def _real_roots(poly: fmpq_poly) -> list[sp.Expr]:
@@ -76,10 +89,12 @@ def _real_roots(poly: fmpq_poly) -> list[sp.Expr]:
         if factor.degree() == 1:
             roots.append(expression(-factor[0] / factor[1]))
             continue
-        with precision(_BITS):
+        bits = working_bits(f)
+        with precision(bits + 64):
             balls = [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
-            brackets = [(r - abs(r) / 2**150, r + abs(r) / 2**150) for r in balls]
-            ends = [[sp.Rational(to_float(end, 70)) for end in pair] for pair in brackets]
+            ends = [
+                [_rational((r + side * abs(r) / 2 ** (bits - 32)).mid()) for side in (-1, 1)] for r in balls
+            ]
         roots += [named_root(f, a, b, rising=constant_sign(f.xreplace({x: b})) > 0) for a, b in ends]
     return roots
 
@@ -96,14 +111,16 @@ def named_root(
     root = ImplicitRoot(f, low, high, rising)
     if size(f) > _LARGEST_SOLVED:
         return root
-    value = sp.Rational(evaluate(root, 40))
+    # Two roots may share as many digits as the formula's numbers have.
+    digits = 40 + min(2 * height(f) // 3, 400)
+    value = sp.Rational(evaluate(root, digits))
+    error = abs(value) / 10 ** (digits - 10)
     simple = value.limit_denominator(10**9)
-    if abs(simple - value) <= abs(value) / 10**30 and _vanishes_at(f, simple):
+    if abs(simple - value) <= error and _vanishes_at(f, simple):
         return simple
     try:
         closed = tidy(inverse(f, sp.S.Zero, value))
-        right = accept(closed) and abs(evaluate(closed - value, 3, zero=True)) <= abs(value) / 10**30
-        return closed if right else root
+        return closed if accept(closed) and abs(evaluate(closed - value, 3, zero=True)) <= error else root
     except (NoClosedForm, PrecisionError):
         return root
 
@@ -152,46 +169,29 @@ def evident_sign(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int | None:
     return known_sign(f.xreplace({x: interior_point(low, high, step / (1 + step))}))
 
 
-class _Scan:
-    """Bisect until ball arithmetic shows that a cell has no zero, or that f is monotone on it."""
-
-    def __init__(self, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
-        self.f, self.low, self.high = f, low, high
-        self.value, self.slope = compile_ball(f), compile_ball(f.diff(x))
-
-    def zeros(self) -> list[sp.Expr]:
-        with precision(_BITS):
-            heights = [(point, self.value(point)) for point in self._points()]
-        found = [_rational(point) for point, height in heights if height.is_zero()]
-        signed = [(point, height > 0) for point, height in heights if height > 0 or height < 0]
-        changes = [(a, b, up) for (a, was), (b, up) in itertools.pairwise(signed) if was != up]
-        if len(changes) + len(found) > MOST_ZEROS:
-            raise LimitError(
-                f"{shown(self.f)} changes sign more than {MOST_ZEROS} times between {self.low} and "
-                f"{self.high}; Truncate the random variable first"
-            )
-        return found + [named_root(self.f, _rational(a), _rational(b), rising=up) for a, b, up in changes]
-
-    def _points(self) -> list[arb]:
-        low, high = ball(self.low), ball(self.high)
-        anchors = [arb(0), *(end for end in (low, high) if end.is_finite())]
-        scale = high - low if (high - low).is_finite() else arb(1)
-        steps = [side * scale * arb(2) ** k for k in range(-63, 64, 3) for side in (1, -1)]
-        grid = [p.mid() for p in (arb(0), *(a + step for a in anchors for step in steps)) if low < p < high]
-        points = sorted({_rational(p): p for p in grid}.values())
-        cells = deque(itertools.pairwise(points))
-        while cells and len(points) < _MOST_CELLS:
-            a, b = cells.popleft()
-            if not (self._settled(a, b) or b - a < abs(a) / 2**60):
-                points.append(middle := ((a + b) / 2).mid())
-                cells += [(a, middle), (middle, b)]
-        return sorted(points)
-
-    def _settled(self, a: arb, b: arb) -> bool:
-        cell = a.union(b)
-        slope = self.slope(cell)
-        height = self.value(cell.mid()) + slope * (cell - cell.mid())
-        return any(h > 0 or h < 0 for h in (slope, height, self.value(cell)))
+def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
+    """The sign of a smooth formula that keeps it between two ends; 0 if it vanishes throughout."""
+    points = (interior_point(low, high, share) for share in (sp.Rational(47, 101), sp.Rational(3, 7)))
+    if sp.Tuple(f, low, high).free_symbols - {x}:
+        found = known_sign(f.xreplace({x: next(points)})) or evident_sign(f, low, high)
+        return found or sign_of(f.xreplace({x: next(points)}))
+    if not f.has(x):
+        return constant_sign(f)
+    for point in points:
+        with precision(working_bits(f, point)):
+            if found := Interval.of(compile_ball(f)(ball(point))).sign:
+                return found
+    values = values_on(f, low, high)
+    if not values.sign and vanishes_identically(f, low, high):
+        return 0
+    # The values cancel or underflow, as those of 1 - tanh(x) do far out.
+    ends = (End(f, end, side).showing(lambda e: e.sign) for end, side in ((low, 1), (high, -1)))
+    found = values.side or next((e.sign for e in ends if e), 0) or constant_sign(f.xreplace({x: point}))
+    if not found:
+        raise PrecisionError(
+            f"{shown(f)} is too close to 0 between {shown(low)} and {shown(high)} to have a known sign"
+        )
+    return found
 
 
 def _rational(point: arb) -> sp.Expr:

@@ -17,11 +17,12 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx, fmpq
 from mpmath.libmp import mpf_pos, to_str
+from sympy.logic.boolalg import BooleanFunction
 
-from appl._base.errors import PrecisionError
+from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._numerics.incomplete import lower_beta, lower_gamma
+from appl._numerics.functions import entry_of, with_plain_kinks
 
 BallFunction = Callable[[arb], arb]
 
@@ -149,17 +150,16 @@ def _compile(expr: Any) -> BallFunction:
         return _power(compile_ball(expr.base), expr.exp)
     if expr.is_Piecewise:
         return _piecewise(expr)
-    if isinstance(expr, sp.betainc):
-        return _incomplete_beta(expr, 0)
-    if isinstance(expr, sp.betainc_regularized):
-        return _incomplete_beta(expr, 1)
+    if isinstance(expr, sp.Heaviside):
+        return _piecewise(expr.rewrite(sp.Piecewise))
     if expr.func in _FOLDS:
         fold, parts = _FOLDS[expr.func], [compile_ball(a) for a in expr.args]
         return lambda v: reduce(fold, [part(v) for part in parts])
-    if expr.func in _FUNCTIONS:
-        function, parts = _FUNCTIONS[expr.func], [compile_ball(a) for a in expr.args]
+    if entry := entry_of(expr):
+        function, parts = entry.ball, [compile_ball(a) for a in expr.args]
         return lambda v: function(*[part(v) for part in parts])
-    return _through_sympy(expr)
+    plain = with_plain_kinks(expr)
+    return _through_sympy(expr) if plain == expr else compile_ball(plain)
 
 
 def _power(base: BallFunction, exponent: sp.Expr) -> BallFunction:
@@ -177,42 +177,39 @@ def _power(base: BallFunction, exponent: sp.Expr) -> BallFunction:
 
 
 def _piecewise(expr: sp.Piecewise) -> BallFunction:
-    cases = [(compile_ball(value), condition) for value, condition in expr.args]
+    cases = [(compile_ball(value), with_plain_kinks(condition)) for value, condition in expr.args]
 
     def function(v: arb) -> arb:
+        def sign(formula: sp.Expr) -> int | None:
+            value = compile_ball(formula)(v)
+            return 0 if value.is_zero() else int(value > 0) - int(value < 0) or None
+
         for value, condition in cases:
-            holds = _holds(condition, v)
-            if holds is not False:
-                return value(v) if holds else arb.nan()
+            verdict = holds(condition, sign)
+            if verdict is not False:
+                return value(v) if verdict else arb.nan()
         return arb.nan()
 
     return function
 
 
-def _holds(condition: Any, v: arb) -> bool | None:
-    """Whether a condition holds on the whole ball; None if that depends on the point."""
+def holds(condition: Any, sign: Callable[[sp.Expr], int | None]) -> bool | None:
+    """Whether a condition is true, given the signs of formulas; None if it hangs on one that is not known."""
     if condition in (sp.true, sp.false):
         return bool(condition)
     if isinstance(condition, (sp.And, sp.Or)):
-        verdicts = [_holds(part, v) for part in condition.args]
+        verdicts = [holds(part, sign) for part in condition.args]
         decisive = isinstance(condition, sp.Or)
         return decisive if decisive in verdicts else None if None in verdicts else not decisive
-    difference = compile_ball(condition.lhs - condition.rhs)(v)
-    if not (difference.is_zero() or difference > 0 or difference < 0):
-        return None
-    return bool(condition.func(int(difference > 0) - int(difference < 0), 0))
-
-
-def _incomplete_beta(expr: sp.Expr, regularized: int) -> BallFunction:
-    parts = [compile_ball(a) for a in expr.args]
-
-    def function(v: arb) -> arb:
-        a, b, low, high = (part(v) for part in parts)
-        if high == 1:
-            return lower_beta(b, a, 1 - low, regularized)
-        return lower_beta(a, b, high, regularized) - lower_beta(a, b, low, regularized)
-
-    return function
+    if condition.is_Relational:
+        difference = condition.lhs - condition.rhs
+        infinite = [term for term in sp.Add.make_args(difference) if term in (sp.oo, -sp.oo)]
+        side = int(sp.sign(infinite[0])) if infinite else sign(difference)
+        return None if side is None else bool(condition.func(side, 0))
+    plain = condition.to_nnf(simplify=False) if isinstance(condition, BooleanFunction) else condition
+    if plain == condition:
+        raise ApplValueError(f"the condition {shown(condition)} must be made of comparisons")
+    return holds(plain, sign)
 
 
 def _through_sympy(expr: sp.Expr) -> BallFunction:
@@ -233,10 +230,6 @@ def _through_sympy(expr: sp.Expr) -> BallFunction:
     return lambda v: at(v.lower()).union(at(v.upper())) if v.is_finite() else arb.nan()
 
 
-def _binomial(n: arb, k: arb) -> arb:
-    return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
-
-
 _CONSTANTS: dict[sp.Expr, Callable[[], arb]] = {
     sp.pi: arb.pi,
     sp.E: arb.const_e,
@@ -249,30 +242,3 @@ _CONSTANTS: dict[sp.Expr, Callable[[], arb]] = {
 }
 
 _FOLDS = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Max: arb.max, sp.Min: arb.min}
-
-_SAME_NAME = """exp log sin cos tan cot sec csc asin acos atan sinh cosh tanh coth sech csch
-    asinh acosh atanh erf erfc erfi erfinv erfcinv gamma floor zeta"""
-
-_FUNCTIONS: dict[Any, Callable[..., arb]] = {
-    **{getattr(sp, name): getattr(arb, name) for name in _SAME_NAME.split()},
-    sp.Abs: abs,
-    sp.sign: arb.sgn,
-    sp.ceiling: arb.ceil,
-    sp.factorial: arb.fac,
-    sp.loggamma: arb.lgamma,
-    sp.Ei: arb.ei,
-    sp.Si: arb.si,
-    sp.Ci: arb.ci,
-    sp.atan2: arb.atan2,
-    sp.binomial: _binomial,
-    sp.acot: lambda z: (1 / z).atan(),
-    sp.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
-    sp.lowergamma: lower_gamma,
-    sp.uppergamma: lambda s, z: z.gamma_upper(s),
-    sp.expint: lambda s, z: z.expint(s),
-    sp.polylog: lambda s, z: z.polylog(s),
-    sp.besseli: lambda n, z: z.bessel_i(n),
-    sp.besselk: lambda n, z: z.bessel_k(n),
-    sp.LambertW: lambda z, branch=0: z.lambertw(int(float(branch))),
-    sp.polygamma: lambda n, z: z.digamma() if n == 0 else (-1) ** (n + 1) * n.fac() * (n + 1).zeta(z),
-}

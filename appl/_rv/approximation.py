@@ -12,7 +12,7 @@ from flint import arb
 from appl._base.errors import PrecisionError
 from appl._kernel.constants import Enclosure
 from appl._kernel.held import freed
-from appl._kernel.roots import ImplicitRoot
+from appl._kernel.roots import Implicit
 from appl._kernel.signs import oriented
 from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
 
@@ -87,7 +87,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
 
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
-    if digits is None and not value.has(ImplicitRoot):
+    if digits is None and not value.has(Implicit):
         return oriented(freed(value))
     if value.is_number and not value.has(sp.Integral, sp.Sum):
         return evaluate(value, digits or DIGITS, zero=True)
@@ -96,4 +96,4 @@ def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
 
 def with_floats(expr: sp.Expr, digits: int = DIGITS) -> sp.Expr:
     """Show the constants that have no closed form as the Floats that they are."""
-    return expr.xreplace({a: a.evalf(digits) for a in expr.atoms(Approximation, ImplicitRoot)})
+    return expr.xreplace({a: a.evalf(digits) for a in expr.atoms(Approximation, Implicit)})

@@ -14,6 +14,7 @@ from sympy.core.function import AppliedUndef
 from appl._base.errors import ApplError, ApplTypeError, ApplValueError
 from appl._base.inputs import exact, shown
 from appl._base.symbols import x
+from appl._numerics.functions import with_plain_kinks
 
 _MOST_PATHS = 200
 
@@ -48,7 +49,12 @@ def as_formula(value: object, name: str, *, infinite: bool = False) -> sp.Expr:
     expr = exact(value, name, infinite=infinite)
     if expr.has(AppliedUndef):
         raise ApplValueError(f"{name} holds a function that is not defined: {shown(expr)}")
-    return expr.xreplace({s: x for s in expr.free_symbols if s.name == "x"})
+    if expr.has(sp.DiracDelta):
+        raise ApplValueError(
+            f"{name} holds a DiracDelta, which is no function; a 'Mixed' list has point masses"
+        )
+    expr = expr.xreplace({s: x for s in expr.free_symbols if s.name == "x"})
+    return with_plain_kinks(expr) if expr.has(sp.re, sp.im, sp.arg, sp.Contains) else expr
 
 
 def parameter(value: object, name: str, *, infinite: bool = False) -> sp.Expr:

@@ -49,7 +49,9 @@ class Rounded(Given):
         raise NoClosedForm
 
     def _numeric(self) -> NumericLaw:
-        return self.build().numeric()
+        from appl._laws import numeric
+
+        return numeric.normalised(self.build().numeric())
 
 
 class Constant(Given):

@@ -13,7 +13,7 @@ from appl._base.symbols import x
 from appl._kernel.branches import monotone_branches, smooth_stretches
 from appl._kernel.exppoly import Divergent
 from appl._kernel.formula import as_end, classify
-from appl._kernel.general import limit
+from appl._kernel.limits import limit
 from appl._kernel.scalars import tidy
 from appl._kernel.signs import assuming, example, known_sign, order
 from appl._laws.law import Form, Row

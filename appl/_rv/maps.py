@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +11,12 @@ import sympy as sp
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.branches import has_kinks, monotone_branches, value_at
+from appl._kernel.branches import has_kinks, value_at
+from appl._kernel.periods import periodic_parts, rounding_parts
 from appl._kernel.scalars import scalar, size
 from appl._kernel.signs import sign_of
 from appl._laws.law import Law
+from appl._numerics.isolation import Endless
 from appl._rv import moments
 from appl._rv.leaves import Constant
 from appl._rv.moments import Effort, Moment
@@ -24,7 +27,6 @@ if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
 
 _LARGEST_COMPOSITION = 1500
-_NEGLIGIBLE = 1e-100
 
 
 def image(node: Node, g: sp.Expr, label: str | None = None) -> Node:
@@ -47,8 +49,35 @@ def affine(node: Node, slope: sp.Expr, shift: sp.Expr) -> Node:
     return node if (slope, shift) == (1, 0) else Affine(node, slope, shift)
 
 
-def _is_periodic(g: sp.Expr) -> bool:
-    return not g.xreplace(dict.fromkeys(g.atoms(sp.sin, sp.cos), sp.Dummy())).has(x)
+def wrapped(node: Node, g: sp.Expr) -> tuple[Node, sp.Expr] | None:
+    """For a g that is periodic in some part h: the fractional part of h(X), and the function of that."""
+    parts = periodic_parts(g)
+    if parts is None or isinstance(node, FractionalPart):
+        return None
+    return FractionalPart(image(node, parts[0])), parts[1]
+
+
+def expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:
+    """E g(X): exact if a route gives that, and else numeric."""
+    steps = rounding_parts(g)
+    with suppress(NoClosedForm, Endless) if steps else suppress(NoClosedForm):
+        return node.expect(g, effort.search)
+    if steps:
+        with suppress(NoClosedForm):
+            return image(node, steps[0]).expect(steps[1], effort.search)
+    return numeric_expectation(node, g, effort.digits)
+
+
+def numeric_expectation(node: Node, g: sp.Expr, digits: int) -> sp.Expr:
+    """E g(X) by the numeric evaluator. Too many waves or steps are taken by the law of what they act on."""
+    try:
+        return node.numeric_expect(g, digits)
+    except LimitError:
+        if (folded := wrapped(node, g)) is not None:
+            return folded[0].numeric_expect(folded[1], digits)
+        if (steps := rounding_parts(g)) is not None:
+            return Node._numeric_expect(image(node, steps[0]), steps[1], digits)
+        raise
 
 
 class Image(Node):
@@ -83,33 +112,19 @@ class Image(Node):
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric
 
-        law = self.operand.numeric()
         try:
-            branches = monotone_branches(self.g, *law.support)
+            return numeric.image(self.operand.numeric(), self.g)
         except LimitError:
-            if not _is_periodic(self.g):
+            if (folded := wrapped(self.operand, self.g)) is None:
                 raise
-            law = numeric.truncate(law, *self._bulk(law))
-            branches = monotone_branches(self.g, *law.support)
-        return numeric.transform(law, branches, at=lambda p: value_at(self.g, p))
-
-    def _bulk(self, law: NumericLaw) -> list[sp.Expr]:
-        """An interval that holds all but a negligible mass, for a g that oscillates without end."""
-        floats, level = self.operand.floats(), np.array([_NEGLIGIBLE])
-        far = np.floor(floats.ppf(level)[0]), np.ceil(floats.isf(level)[0])
-        return [
-            sp.S(int(v)) if end.is_infinite and np.isfinite(v) else end
-            for end, v in zip(law.support, far, strict=True)
-        ]
+        return numeric.image(folded[0].numeric(), folded[1])
 
     def _composed(self, h: sp.Expr) -> sp.Expr | None:
-        """h∘g, for E h(g(X)), unless a long chain of images has made it unwieldy or it has endless steps."""
-        if self.g.has(sp.floor, sp.ceiling, sp.Mod, sp.frac):
-            return None
+        """h∘g, for E h(g(X)), unless a long chain of images has made it unwieldy."""
         return h.xreplace({x: self.g}) if size(h) * size(self.g) <= _LARGEST_COMPOSITION else None
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
-        composed = self._composed(g)
+        composed = None if self.g.has(sp.floor, sp.ceiling, sp.Mod, sp.frac) else self._composed(g)
         return super()._expect(g, search) if composed is None else self.operand.expect(composed, search)
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
@@ -117,7 +132,7 @@ class Image(Node):
         return (
             super()._numeric_expect(g, digits)
             if composed is None
-            else self.operand.numeric_expect(composed, digits)
+            else numeric_expectation(self.operand, composed, digits)
         )
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:

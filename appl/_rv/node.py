@@ -13,13 +13,13 @@ from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel import scalars
-from appl._kernel.branches import smooth_stretches
 from appl._kernel.display import expression
 from appl._kernel.general import rules_only
 from appl._kernel.scalars import ONE, scalar
 from appl._kernel.signs import sign_of
 from appl._laws.forms import form_value
 from appl._laws.law import Array, Floats, Form, Law
+from appl._numerics.isolation import Endless
 from appl._rv import moments
 from appl._rv.approximation import enclosed, from_ball
 from appl._rv.derived import derived
@@ -199,8 +199,13 @@ class Node:
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         law = self.law()
-        with rules_only(not search):
-            return law.expect(g)
+        try:
+            with rules_only(not search):
+                return law.expect(g)
+        except Endless:
+            if self.symbols:
+                raise
+            raise NoClosedForm from None
 
     def _entropy(self, search: bool) -> sp.Expr:
         law = self.law()
@@ -208,10 +213,7 @@ class Node:
             return law.entropy()
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
-        law = self.numeric()
-        low, high = law.support
-        breaks = [] if law.discrete else [stretch.low for stretch in smooth_stretches(g, low, high)[1:]]
-        return from_ball(law.expectation_ball(g, digits, breaks))
+        return from_ball(self.numeric().expectation_ball(g, digits))
 
     def _floats(self) -> Floats:
         try:

@@ -11,7 +11,7 @@ import sympy as sp
 
 from appl._base.errors import LimitError
 from appl._base.symbols import x
-from appl._kernel.roots import ImplicitRoot
+from appl._kernel.roots import Implicit
 from appl._laws.law import Array
 from appl._numerics.balls import evaluate
 from appl._rv.node import Drawing, Node
@@ -94,7 +94,7 @@ def as_float(constant: sp.Expr) -> float:
 @lru_cache(maxsize=256)
 def vectorised(g: sp.Expr) -> Callable[[Array], Array]:
     """A formula in x as a function of float arrays."""
-    g = g.xreplace({root: root.evalf(17) for root in g.atoms(ImplicitRoot)})
+    g = g.xreplace({root: root.evalf(17) for root in g.atoms(Implicit)})
     plain = all(type(f).__module__.startswith("sympy.functions.elementary") for f in g.atoms(sp.Function))
     function = sp.lambdify(x, g, "numpy" if plain else ["scipy", "numpy"])
     return lambda values: np.broadcast_to(np.real(function(values)), values.shape).astype(np.float64)

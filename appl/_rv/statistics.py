@@ -18,6 +18,7 @@ from appl._laws.law import Form
 from appl._rv.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._rv.forms import checked_digits
 from appl._rv.formulas import as_formula
+from appl._rv.maps import expectation
 from appl._rv.moments import Effort, by_cases, unless
 from appl._rv.node import Node, is_low_polynomial
 from appl._rv.printing import rows_of
@@ -167,10 +168,7 @@ def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
 def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:
     if node.has_moment_rule and is_low_polynomial(g):
         return node.expect_polynomial(g, effort)
-    try:
-        return node.expect(g, effort.search)
-    except NoClosedForm:
-        return node.numeric_expect(g, effort.digits)
+    return expectation(node, g, effort)
 
 
 def _generating_function(node: Node, variable: sp.Symbol) -> sp.Expr:

@@ -7,19 +7,20 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from appl._base.errors import ApplValueError, LimitError, NoClosedForm
+from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.inputs import exact_list, sequence, shown
-from appl._base.symbols import x
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.formula import as_expressions
-from appl._kernel.general import interior_point, quadrature, rules_only
+from appl._kernel.general import rules_only
+from appl._kernel.periods import first_waves
 from appl._kernel.piecewise import Piece
 from appl._kernel.scalars import tidy
 from appl._kernel.signs import known_sign, order
-from appl._kernel.zeros import evident_sign, zeros
+from appl._kernel.zeros import sign_between, zeros
 from appl._laws.piecewise.measure import Measure
-from appl._numerics.balls import evaluate
+from appl._numerics.balls import evaluate, to_float
+from appl._numerics.isolation import Endless, values_on
 
 #: How far from 1 a total of rounded floats may be. Such a total is divided out.
 ROUNDING = sp.Rational(1, 10**12)
@@ -93,11 +94,13 @@ def _piece_mass(piece: Piece) -> sp.Expr:
     except Divergent as divergent:
         return divergent.value
     except NoClosedForm:
-        return quadrature(piece.function.expression(), *as_expressions(piece[:2]))
+        from appl._laws import numeric
+
+        return to_float(numeric.mass_of(piece.function.expression(), *as_expressions(piece[:2])), 18)
 
 
 def is_one(total: sp.Expr) -> bool:
-    if not total.is_finite:
+    if total.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
         return False
     return (
         bool(abs(evaluate(total) - 1) < _QUADRATURE_ERROR)
@@ -112,15 +115,18 @@ def check_signs(measure: Measure, subject: str) -> None:
         if known_sign(expression(mass)) == -1:
             raise NotALaw(f"{subject} gives a negative mass to x = {shown(expression(point))}")
     for piece in measure.pdf.nonzero():
-        f, (low, high) = piece.function.expression(), as_expressions(piece[:2])
-        for a, b in [] if evident_sign(f, low, high) == 1 else itertools.pairwise(_cuts(f, low, high)):
-            point = interior_point(a, b)
-            if known_sign(f.xreplace({x: point})) == -1:
-                raise NotALaw(f"{subject} gives a negative density between x = {shown(a)} and x = {shown(b)}")
+        require_not_negative(piece.function.expression(), *as_expressions(piece[:2]), subject)
 
 
-def _cuts(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+def require_not_negative(f: sp.Expr, low: sp.Expr, high: sp.Expr, subject: str) -> None:
+    """Refuse a smooth formula for a density or a hazard that is negative anywhere between two constants."""
+    if values_on(f, low, high).low >= 0:
+        return
     try:
-        return [low, *zeros(f, low, high), high]
-    except LimitError:  # it oscillates for ever, so it is only sampled
-        return [low, *(interior_point(low, high, sp.Rational(k, 400)) for k in range(1, 400)), high]
+        cuts = [low, *zeros(f, low, high, touching=False), high]
+    except Endless:  # its waves come close to 0 for ever, so only the first of them are checked
+        low, high = first_waves(f, low, high)
+        cuts = [low, *zeros(f, low, high, touching=False), high]
+    for a, b in itertools.pairwise(cuts):
+        if sign_between(f, a, b) < 0:
+            raise NotALaw(f"{subject} gives a negative density between x = {shown(a)} and x = {shown(b)}")

@@ -19,10 +19,10 @@ from flint import arb, arb_poly, ctx
 
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
-from appl._kernel.roots import bracketed_root
 from appl._laws.law import Law
 from appl._laws.numeric import NumericLaw, from_formulas
 from appl._numerics.balls import ball, bits_for, compile_ball, constant_sign, precision, refine, to_float
+from appl._numerics.roots import bracketed_root
 from appl.queueing._rates import earned
 
 _GUARD_BITS, _FIRST_BITS = 48, 176
@@ -202,7 +202,7 @@ class CountLaw(_EnclosedLaw):
         sums = (sum(c * j**r for j, c in enumerate(bounds.counts)) for r in range(order + 1))
         return [bounds.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
 
-    def expectation_ball(self, g: sp.Expr, digits: int, breaks: Any = ()) -> arb:
+    def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
         """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
         function, wanted = compile_ball(g), bits_for(digits)
         total = arb.nan()

@@ -88,8 +88,8 @@ def test_expectation(name):
 
 
 def test_breaks():
-    assert_digits(add(uniform(), uniform()).expect(abs(x - half), 15, [half]), R(13, 24))
-    assert normal().expect(1 / x, 15, [sp.S.Zero]) is nan
+    assert_digits(add(uniform(), uniform()).expect(abs(x - half), 15), R(13, 24))
+    assert normal().expect(1 / x, 15) is nan
 
 
 def test_many_digits():

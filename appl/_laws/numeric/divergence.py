@@ -1,10 +1,9 @@
-"""Whether an integral over a tail diverges, and what the part of it beyond a table may add."""
+"""What the part of an integral beyond a table may add, and its trend where asymptotics give no verdict."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -12,6 +11,7 @@ from flint import arb
 from appl._kernel.arithmetic import NEARLY_VOID, Array, floats
 from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.density import Density
+from appl._laws.numeric.points import Point
 
 #: A tail that is not a plain power is called divergent only when it has been followed this deep.
 DECISIVE_DEPTH = 1000
@@ -44,13 +44,8 @@ def diverges(s: Array, terms: Array, decisive: bool) -> bool | None:
     return True if c > max(0.1, 0.999 * c0) or (abs(c) < min(0.1, 0.9 * abs(c0)) and b > -0.98) else None
 
 
-class Weight(NamedTuple):
-    """The function g of an expectation. Each field takes the segments and the coordinates u."""
-
-    #: log|g| and the sign of g.
-    values: Callable[[Array, Array], tuple[Array, Array]]
-    #: log|g| as floats, far beyond the table. None if the tails are known to converge.
-    far: Callable[[Array, Array], Array] | None = None
+#: log|g| and the sign of g, at the segments and the coordinates u.
+Weight = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class Tail:
@@ -61,8 +56,7 @@ class Tail:
         peaks = [side * peak.u for peak in density.peaks if peak.owner == index]
         self.start = max(peaks, default=side * reach[side < 0])
         self.length = side * reach[side > 0] - self.start
-        partition = density.partition
-        self.unbounded = not (partition.has_high if side > 0 else partition.has_low)[index]
+        self.end = density.partition.spans[index][side > 0]
 
     def _at(self, distances: Array) -> tuple[Array, Array]:
         return np.full(len(distances), self.index), self.density.ar.array(
@@ -73,52 +67,37 @@ class Tail:
         owner, u = self._at(distances)
         return floats(self.density.level(self.density.fit.locate(owner, u), u))
 
-    def beyond(self, weight: Weight, depth: int) -> arb:
+    def beyond(self, weight: Weight, depth: int, undecided: bool) -> arb:
         """What lies past the reach: a ball around 0, an infinity, or unknown."""
         edge = self.length * np.array([0.97, 0.9999])
-        last = float((floats(weight.values(*self._at(edge))[0]) + self._levels(edge)).max())
-        verdict = False if weight.far is None else self._verdict(weight, weight.far, depth)
+        last = float((floats(weight(*self._at(edge))[0]) + self._levels(edge)).max())
+        verdict = self._trend(weight, depth) if undecided else False
         if verdict is None:
             return unknown()
         if verdict:
-            return infinite(weight.values(*self._at(self.length * np.linspace(0.4, 0.97, 24)))[1])
+            return infinite(weight(*self._at(self.length * np.linspace(0.4, 0.97, 24)))[1])
         # If the terms fall like a power of the distance, the rest is the last times about that distance.
         return arb(0, (arb(max(last, -1e9)).exp() * (1 + self.length)).upper())
 
-    def _verdict(self, weight: Weight, far: Callable[[Array, Array], Array], depth: int) -> bool | None:
+    def edge(self) -> Point:
+        """The last point that the table follows the tail to."""
+        keys = self.density.partition.places(*self._at(np.array([self.length]))).keys()
+        return Point(keys[0]) if self.start + self.length < 1e5 else self.end
+
+    def _trend(self, weight: Weight, depth: int) -> bool | None:
         distances = self.length * np.linspace(0, 0.9999, 200)
         levels = self._levels(distances)
         fall = np.maximum.accumulate(levels[0] - levels)
         room = 0.75 * min(fall[-1], levels[0] - self.density.floor)
         if room < 16:
-            return False
-        # A finite end can lie far beyond the reach, and g must be unbounded at the end itself.
-        edge = self.start + self.length
-        further = 40 if self.unbounded else 1000 + max(0, -edge)
-        growth = far(*self._at(self.length + further + np.array([0.0, 2, 4])))
-        if not growth[2] > growth[0] + 1e-9:
-            return False
+            return None
         # The log of the integrand per unit of fall, where the level has fallen by doubling amounts.
         at = np.interp(room / np.array([8, 4, 2, 1]), fall, distances)
         step = 1e-3 * at
         here, slope = self._levels(at), (self._levels(at - step) - self._levels(at + step)) / (2 * step)
         if not ((slope > 0).all() and (np.diff(here) < 0).all()):
             return None
-        terms = floats(weight.values(*self._at(at))[0]) + here - np.log(slope)
+        terms = floats(weight(*self._at(at))[0]) + here - np.log(slope)
         verdict = diverges(levels[0] - here, terms, depth >= DECISIVE_DEPTH)
-        if verdict is False and self.unbounded:
-            verdict = _overtakes(growth, np.diff(np.log(slope)) / np.diff(at), depth >= DECISIVE_DEPTH)
-        early = depth < 200 or (edge < 0 and self.density.partition.bounded[self.index])
+        early = depth < 200 or (self.start + self.length < 0 and self.density.partition.bounded[self.index])
         return None if verdict and early else verdict
-
-
-def _overtakes(growth: Array, powers: Array, decisive: bool) -> bool | None:
-    """Whether log g, which grows like a power of x, outgrows a log density that falls like x^powers."""
-    steps = np.diff(growth)
-    if not steps[1] > 1.1 * steps[0] > 0:
-        return False
-    power = math.log(steps[1] / steps[0]) / 2
-    if power < powers[-1] + 0.05:
-        return False
-    clear = power > 2 * powers[-1] + 0.1 or powers[-1] < powers[-2] + 0.005
-    return True if decisive and clear else None

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence, Set
 from functools import partial
 from itertools import pairwise
-from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +14,23 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._kernel.arithmetic import NEARLY_VOID, Array, floats
+from appl._kernel.branches import Stretch
 from appl._kernel.chebyshev import LADDER
 from appl._kernel.quadrature import Intervals, integrate_parts
 from appl._laws.numeric.atoms import Stray
 from appl._laws.numeric.balls import Cancelled, add_up, unknown
 from appl._laws.numeric.divergence import DECISIVE_DEPTH, Tail, Weight, infinite
-from appl._laws.numeric.points import Places, Point, nearest_float
+from appl._laws.numeric.features import feature_cuts, is_plain
+from appl._laws.numeric.points import KEY_BITS, Places, Point, nearest_float
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.table import Table, tabulate
+from appl._numerics.balls import precision
+from appl._numerics.enclosures import enclose
+from appl._numerics.intervals import Interval
 
-#: For the side -1 or 1: 0 if the integral converges at that infinity, its value if it diverges, or None.
-Known = Mapping[int, "arb | None"]
-NOTHING: Known = MappingProxyType({})
+#: A point, and the side of it (1 for the right) from which it is neared.
+Approach = tuple[Point, int]
 
 
 class _Term(NamedTuple):
@@ -44,26 +47,51 @@ def _total(table: Table, terms: Sequence[_Term]) -> arb:
     return value
 
 
-def table_expectation(table: Table, g: sp.Expr, breaks: Sequence[Point], known: Known = NOTHING) -> arb:
-    """E[g(X)]."""
+def table_expectation(
+    table: Table, g: sp.Expr, stretches: Sequence[Stretch], undecided: Set[Approach] = frozenset()
+) -> arb:
+    """E[g(X)], which is known to converge but at the `undecided` ends of the stretches where g is smooth."""
     formula = LogFormula(g)
     values = [formula.at(point.ball, table.ar.bits + 4) for point in table.atoms.points]
     logs, signs = table.ar.from_balls(log for log, _ in values), np.array([s for _, s in values], dtype=float)
-    terms = _over_atoms(table, logs, signs)
+    terms = _over_atoms(table, logs, signs, bool(undecided))
     if not table.sketch.cover:
         return _total(table, terms)
     if table.heavy_strays:
         return unknown()
-    table = _broken_at(table, breaks)
+    table = _broken_at(table, [Point.of(stretch.low) for stretch in stretches[1:]])
+    cuts = None
+    if not all(is_plain(stretch.formula) for stretch in stretches) and (reaches := _reaches(table)):
+        *cuts, narrow = feature_cuts(table, stretches, *_intervals(table, reaches))
+        if narrow:
+            table = _broken_at(table, narrow)
+            *cuts, _ = feature_cuts(table, stretches, *_intervals(table, _reaches(table)))
     partition = table.density.partition
     ends = [span[side] for side in (0, 1) for span in partition.spans]
-
-    def far(index: Array, u: Array) -> Array:
-        return floats(formula.at_places(partition.places(index, u), ends, huge=1e300)[0])
-
     values_at = _power_values(g) or partial(formula.at_places, ends=ends)
-    weight = Weight(lambda index, u: values_at(partition.places(index, u)), far)
-    return _total(table, terms + _over_density(table, weight, known))
+
+    def weight(index: Array, u: Array) -> tuple[Array, Array]:
+        return values_at(partition.places(index, u))
+
+    return _total(table, [*terms, _unseen(table, g), *_over_density(table, weight, undecided, cuts=cuts)])
+
+
+def _unseen(table: Table, g: sp.Expr) -> _Term:
+    """A bound on what g adds where the table holds no mass, as far as g is bounded there."""
+    if is_plain(g):
+        return _Term(arb(0))
+    density, reaches = table.density, _reaches(table)
+    spans = [span for index, span in enumerate(density.partition.spans) if index not in reaches]
+    tails = (Tail(density, index, side, reach) for index, reach in reaches.items() for side in (-1, 1))
+    spans += [(min(ends), max(ends)) for tail in tails if len(ends := {tail.edge(), tail.end}) > 1]
+    with precision(KEY_BITS):
+        ranges = (enclose(g, _interval(low) | _interval(high)) for low, high in spans)
+        size = max((abs(values).high for values in ranges if values.finite), default=arb(0))
+    return _Term(arb(0, (size * arb(density.floor + 3).exp()).upper()))
+
+
+def _interval(point: Point) -> Interval:
+    return Interval.of(point.ball() if point.finite else arb(point.key))
 
 
 def _power_values(g: sp.Expr) -> Callable[[Places], tuple[Array, Array]] | None:
@@ -86,13 +114,13 @@ def table_entropy(table: Table) -> arb:
         return table.ar.log(abs(logs)), -np.sign(floats(logs))
 
     if not table.sketch.cover:
-        terms = _over_atoms(table, *surprise(table.atoms.logs))
+        terms = _over_atoms(table, *surprise(table.atoms.logs), True)
     elif table.heavy_strays:
         return unknown()
     else:
         # A log density near 0 is known only to the tolerance.
-        weight = Weight(lambda index, u: surprise(table.density.fit(index, u)))
-        terms = _over_density(table, weight, floor=np.array([math.log(table.ar.tolerance)]))
+        floor = np.array([math.log(table.ar.tolerance)])
+        terms = _over_density(table, lambda index, u: surprise(table.density.fit(index, u)), floor=floor)
     return _total(table, [*terms, _Term(arb(0, math.exp(table.doubt.log_error(np.zeros(1))[0])), arb(1))])
 
 
@@ -116,7 +144,7 @@ def _weighed(table: Table, sizes: Array, factors: Array, masses: Array) -> _Term
     return _Term(value * scale, float(shares.sum()) * scale)
 
 
-def _over_atoms(table: Table, logs: Array, signs: Array) -> list[_Term]:
+def _over_atoms(table: Table, logs: Array, signs: Array, undecided: bool) -> list[_Term]:
     sizes, masses = logs + table.atoms.logs, floats(table.atoms.logs)
     terms = [_weighed(table, sizes, signs, masses)]
     if table.heavy_strays:
@@ -134,7 +162,7 @@ def _over_atoms(table: Table, logs: Array, signs: Array) -> list[_Term]:
                 steady = (
                     table.setting.depth >= DECISIVE_DEPTH and third - second > 0.98 * (second - first) - 0.05
                 )
-                terms.append(_Term(infinite(signs[bands[2]]) if steady else unknown()))
+                terms.append(_Term(infinite(signs[bands[2]]) if steady and undecided else unknown()))
     return terms
 
 
@@ -160,26 +188,32 @@ def _heavy_rest(table: Table, stray: Stray, sizes: Array, signs: Array) -> arb:
     return infinite(signs[octaves[2]]) if step > -0.002 - bend and bend < 0.01 else unknown()
 
 
+def _reaches(table: Table) -> dict[int, tuple[float, float]]:
+    density = table.density
+    return {i: reach for i in range(len(density.partition)) if (reach := density.reach(i, density.floor))}
+
+
 def _over_density(
-    table: Table, weight: Weight, known: Known = NOTHING, floor: Array | None = None
+    table: Table,
+    weight: Weight,
+    undecided: Set[Approach] = frozenset(),
+    floor: Array | None = None,
+    cuts: Sequence[Array] | None = None,
 ) -> list[_Term]:
-    ar, density = table.ar, table.density
-    reaches = {i: reach for i in range(len(density.partition)) if (reach := density.reach(i, density.floor))}
+    ar, density, reaches = table.ar, table.density, _reaches(table)
     tails = [Tail(density, i, side, reach) for i, reach in reaches.items() for side in (-1, 1)]
-    rests = [rest for rest in known.values() if rest is not None]
-    for tail in tails:
-        settled = tail.unbounded and known.get(tail.side) is not None
-        rests.append(tail.beyond(weight._replace(far=None) if settled else weight, table.setting.depth))
+    rests = [tail.beyond(weight, table.setting.depth, (tail.end, -tail.side) in undecided) for tail in tails]
+    # Where the table holds no mass, it shows no trend.
+    unseen = [span for index, span in enumerate(density.partition.spans) if index not in reaches]
+    rests += [unknown() for low, high in unseen if {(low, 1), (high, -1)} & undecided]
     beyond = add_up(rests)
     if not (reaches and beyond.is_finite()):
         # A density that is all below the floor counts as much as a stray.
         return [_Term(beyond if reaches else arb(0, arb(density.floor + 3).exp().upper()))]
-    panel, low, high = _intervals(table, reaches)
+    panel, low, high = _intervals(table, reaches, cuts)
 
     def integrand(row: Array, u: Array) -> tuple[Array, Array]:
-        logs, signs = weight.values(
-            np.broadcast_to(density.fit.owner[panel[row]], u.shape).ravel(), u.ravel()
-        )
+        logs, signs = weight(np.broadcast_to(density.fit.owner[panel[row]], u.shape).ravel(), u.ravel())
         return logs.reshape(u.shape) + density.level(panel[row], u), signs.reshape(u.shape)
 
     where = Intervals.between(ar, np.arange(len(panel)), low, high)
@@ -192,14 +226,20 @@ def _over_density(
     return [_Term(beyond * 2), _weighed(table, parts.size, parts.factor, np.minimum(levels, 0))]
 
 
-def _intervals(table: Table, reaches: dict[int, tuple[float, float]]) -> tuple[Array, Array, Array]:
-    """The live panels, with each cap cut into rungs as far as it is trusted."""
+def _intervals(
+    table: Table, reaches: dict[int, tuple[float, float]], more: Sequence[Array] | None = None
+) -> tuple[Array, Array, Array]:
+    """The live panels, with each cap cut into rungs as far as it is trusted, and all cut at `more` places."""
     fit, rows = table.density.fit, []
     for panel in np.flatnonzero(fit.live):
         start, stop = reaches[fit.owner[panel]]
         low, high = max(start, fit.low[panel]), min(stop, fit.high[panel])
         rungs = [d for d in LADDER[1:] if d < high - low and fit.side[panel]]
         cuts = sorted([low, high, *(high - d if fit.side[panel] < 0 else low + d for d in rungs)])
+        if more is not None:
+            cuts = sorted(
+                {*cuts, *more[1][(more[0] == fit.owner[panel]) & (low < more[1]) & (more[1] < high)]}
+            )
         rows += [(panel, a, b) for a, b in pairwise(cuts)]
     panels, lows, highs = map(np.array, zip(*rows, strict=True))
     return panels, lows, highs

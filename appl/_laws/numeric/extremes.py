@@ -13,6 +13,7 @@ from flint import arb, ctx
 from appl._kernel.arithmetic import Arithmetic, Array, floats
 from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.decay import ABSENT, Rate, heaviest, jointly
 from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
@@ -75,6 +76,16 @@ def _strays_within(strays: Sequence[Stray], low: Point, high: Point) -> list[Str
     ]
 
 
+def _with_share(
+    own: Rate | None, other: Node, point: Point, side: int, towards: int, power: int = 1
+) -> Rate | None:
+    """The decay of a density times a power of another law's CDF (towards 1) or survivor function (-1)."""
+    if not power or side != towards or point != other.support[towards < 0] or other.may_hold(point):
+        return own
+    share = other.decay(point, side)
+    return jointly(own, share if share is None or share is ABSENT else share.times(power))
+
+
 class Extreme(Node):
     """The greater of two laws, or with `least` the lesser."""
 
@@ -124,6 +135,13 @@ class Extreme(Node):
             a.above + (a.below + a.at) * b.above,
         )
         return Split(*split[:: -1 if self.least else 1])
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        towards = -1 if self.least else 1
+        return heaviest(
+            _with_share(own.decay(point, side), other, point, side, towards)
+            for own, other in (self.operands, self.operands[::-1])
+        )
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         total = arb(0)
@@ -201,13 +219,17 @@ class OrderStat(Node):
         noise = 4 * gain * (2 + math.log(n / gain**2))
         return tabulate(setting, sketch, sample, doubt, source.atoms.scaled(jumps), source.strays, noise)
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
         source = self.source
         if isinstance(source, Lattice) and source.table(setting).heavy_strays:
             closed = source.order_stat(self.n, self.r)
             if closed is not None:
-                return closed.expect(g, breaks, setting)
-        return super().expect(g, breaks, setting)
+                return closed.expect(g, setting)
+        return super().expect(g, setting)
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        power = self.r - 1 if side > 0 else self.n - self.r
+        return _with_share(self.source.decay(point, side), self.source, point, side, side, power)
 
     def _at_least(self, count: int, p: arb, q: arb) -> arb:
         """P(Binomial(n, p) >= count), where q = 1 - p."""

@@ -6,29 +6,40 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import arb
+from flint import arb, ctx
 
-from appl._base.errors import PrecisionError
-from appl._kernel.arithmetic import NEARLY_VOID, Array, midpoint, rational_ball
+from appl._base.errors import LimitError, PrecisionError
+from appl._base.symbols import x
+from appl._kernel.arithmetic import Array, arithmetic
+from appl._kernel.branches import Stretch, has_kinks, smooth_stretches
+from appl._kernel.scalars import size
 from appl._laws.numeric.atoms import Atoms
-from appl._laws.numeric.divergence import diverges, infinite
+from appl._laws.numeric.balls import Cancelled, add_up
+from appl._laws.numeric.decay import ABSENT, Rate, decay_of
 from appl._laws.numeric.doubt import Doubt
-from appl._laws.numeric.expectation import table_expectation
-from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit
-from appl._laws.numeric.points import Places, Point, log_size, merged, nearest_float
+from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit, session
+from appl._laws.numeric.peaks import find_peaks, hidden_peaks
+from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged, nearest_float
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
+from appl._numerics.enclosures import NotEnclosed
+from appl._numerics.ends import End
+from appl._numerics.functions import ROUNDINGS, by_definitions
+from appl._numerics.integration import Integral
+from appl._numerics.isolation import Endless
 
 #: Formulas are cheap to follow further, and their users then meet no noise from the cut.
 _EXTRA_DEPTH = 32
+#: Longer formulas cancel, and gamma functions of x are enclosed loosely, so a table integrates those sooner.
+_LONGEST_INTEGRAND = 300
+_GAMMAS = (sp.gamma, sp.factorial, sp.binomial, sp.beta)
 
 
 class FormulaPiece(NamedTuple):
@@ -112,16 +123,35 @@ class Formulas(Node):
     def build(self, setting: Setting) -> Table:
         marks = [mark for mark, _ in self._found]
         table = self._table(setting, marks)
-        if not (self.conditional or table.has_unit_mass):
-            # A narrow component of a mixture can hide between the points at which the whole was looked at.
-            for piece, span in zip(self.pieces, self.spans, strict=True):
-                for term in sp.Add.make_args(sp.expand_mul(piece.pdf, deep=False))[:64]:
-                    marks += [mark for mark, _ in find_peaks(LogFormula(term), *span)]
+        if not self._holds_all(table, setting):
+            # The search for peaks looked at some points only, and has missed one.
+            for formula, span in zip(self._densities, self.spans, strict=True):
+                if found := self._integral(sp.S.One, setting, *span):
+                    marks += [mark for mark, _ in hidden_peaks(formula, found[1].cells)]
             table = self._table(setting, marks)
+            if self.conditional and not self._holds_all(table, setting):
+                raise PrecisionError("a density has a feature too narrow for the numeric evaluator to fit")
         if self.conditional:
             self._log_totals[setting] += setting.ar.to_ball(table.total[0])
             table = table.scaled(-table.total)
         return table.normalised()
+
+    def _holds_all(self, table: Table, setting: Setting) -> bool:
+        if not self.conditional:
+            return table.has_unit_mass
+        found = self._integral(sp.S.One, setting)
+        if found is None:
+            return True
+        with precision(setting.ar.bits + 256):
+            excess = self._log_totals[setting] - found[0].log()
+        return table.scaled(setting.ar.from_balls([excess])).has_unit_mass
+
+    def whole_mass(self) -> arb:
+        """The mass of the formulas themselves, to about 18 digits."""
+        setting = Setting(arithmetic(64), 64)
+        with session(self), setting.ar.active():
+            found = self._integral(sp.S.One, setting)
+            return found[0] if found else self.log_total(setting).exp() * arb(1, 1e-15)
 
     def log_total(self, setting: Setting) -> arb:
         """The log of the mass that the formulas of a conditional law have."""
@@ -164,16 +194,64 @@ class Formulas(Node):
             tabulate(setting.deeper(_EXTRA_DEPTH), sketch, sample, Doubt(), atoms), setting=setting
         )
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
-        known = {}
-        for side, index in ((-1, 0), (1, -1)):
-            if not self.support[side > 0].finite:
-                known[side] = _far_tail(g, self.pieces[index].pdf, side, [*self.spans[index], *breaks])
-        return table_expectation(self.table(setting), g, breaks, known)
+    def _integral(
+        self, g: sp.Expr, setting: Setting, low: Point = BOTTOM, high: Point = TOP
+    ) -> tuple[arb, Integral] | None:
+        """∫ g times the formulas, and the atoms strictly between two points, with a proven error.
 
-    def _piece_at(self, point: Point) -> FormulaPiece | None:
-        index = bisect_right(self.spans, point, key=lambda span: span[0]) - 1
-        return self.pieces[index] if index >= 0 and point < self.spans[index][1] else None
+        None where that is not to be had, or would take longer than a table.
+        """
+        if not self._is_short:
+            return None
+        integral = Integral(setting.ar.bits)
+        try:
+            for piece, (a, b) in zip(self.pieces, self.spans, strict=True):
+                if max(a, low) < min(b, high):
+                    _add_product(integral, g, piece.pdf, max(a, low).exact, min(b, high).exact)
+            value = integral.value()
+        except NotEnclosed:
+            return None
+        except LimitError:
+            if by_definitions(g * self.pieces[0].pdf).has(sp.sin, sp.cos, *ROUNDINGS):
+                raise
+            return None
+        with precision(2 * setting.ar.bits + 64):
+            terms = [
+                ball(mass) * value_at(g, point, ctx.prec) for point, mass in self.atoms if low < point < high
+            ]
+            total, size = add_up([value, *terms]), sum(map(abs, terms), integral.size)
+        cancels = (
+            total.is_finite() and total.contains(0) and total.rad() < size * (1000 * setting.ar.tolerance)
+        )
+        return Cancelled(total) if cancels else total, integral
+
+    @property
+    def _is_short(self) -> bool:
+        sizes = sum(size(piece.pdf) for piece in self.pieces)
+        slow = any(f.has(x) for piece in self.pieces for f in piece.pdf.atoms(*_GAMMAS))
+        return bool(self.pieces) and sizes <= _LONGEST_INTEGRAND and len(self.atoms) <= FEW and not slow
+
+    def _share(self, g: sp.Expr, setting: Setting, low: Point = BOTTOM, high: Point = TOP) -> arb | None:
+        """That integral under the law itself."""
+        found = self._integral(g, setting, low, high)
+        if found is None or not (self.conditional and found[0].is_finite()):
+            return found and found[0]
+        whole = self._integral(sp.S.One, setting)
+        return whole and type(found[0])(found[0] / whole[0])
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        piece = self._piece_beside(point, side)
+        return ABSENT if piece is None else decay_of(End(piece.pdf, point.exact, side))
+
+    def _piece_beside(self, point: Point, side: int) -> FormulaPiece | None:
+        find = bisect_right if side > 0 else bisect_left
+        index = find(self.spans, point, key=lambda span: span[0]) - 1
+        outside = index < 0 or (point >= self.spans[index][1] if side > 0 else point > self.spans[index][1])
+        return None if outside else self.pieces[index]
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+        value = self._share(g, setting)
+        return super().expect(g, setting) if value is None else value
 
     def mass(self, point: Point, setting: Setting) -> arb:
         if not self._is_atom(point):
@@ -195,107 +273,57 @@ class Formulas(Node):
         return [*(point for point, _ in self.atoms[at : at + 1]), *self.knots(ROUGH)]
 
     def _split(self, point: Point, setting: Setting) -> Split:
-        piece = self._piece_at(point)
+        piece = self._piece_beside(point, 1)
         tails = piece and both_tails(piece.cdf, piece.sf)
         if not tails or self._is_atom(point):
-            return super()._split(point, setting)
+            return self._by_integrals(point, setting)
         cdf, sf = tails
         try:
             return Split(value_at(cdf, point, setting.ar.bits), arb(0), value_at(sf, point, setting.ar.bits))
         except PrecisionError:  # a formula may be 0/0 at a piece's end, or cancel beyond all precision
-            return super()._split(point, setting)
+            return self._by_integrals(point, setting)
+
+    def _by_integrals(self, point: Point, setting: Setting) -> Split:
+        if len(self._splits) < FEW:
+            below = self._share(sp.S.One, setting, high=point)
+            above = None if below is None else self._share(sp.S.One, setting, low=point)
+            if above is not None:
+                return Split(below, self.mass(point, setting), above)
+        return super()._split(point, setting)
 
     def _is_atom(self, point: Point) -> bool:
         index = bisect_left(self.atoms, point, key=lambda atom: atom[0])
         return index < len(self.atoms) and self.atoms[index][0] == point
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
-        find = bisect_right if side > 0 else bisect_left
-        index = find(self.spans, point, key=lambda span: span[0]) - 1
-        if index < 0 or (point >= self.spans[index][1] if side > 0 else point > self.spans[index][1]):
+        piece = self._piece_beside(point, side)
+        if piece is None:
             return arb(0)
-        function = compile_ball(self.pieces[index].pdf)
-        if point in self.spans[index] and not function(point.ball()).is_finite():
+        at_end = point in (Point.of(piece.low), Point.of(piece.high))
+        if at_end and not compile_ball(piece.pdf)(point.ball()).is_finite():
             return None
-        return value_at(self.pieces[index].pdf, point, setting.ar.bits) * self._normaliser(setting)
+        return value_at(piece.pdf, point, setting.ar.bits) * self._normaliser(setting)
 
 
-def _far_tail(g: sp.Expr, pdf: sp.Expr, side: int, points: Sequence[Point]) -> arb | None:
-    """0 if ∫ g·pdf converges at side·oo, its value if it diverges, and None if the formulas do not tell."""
-    formula = LogFormula(sp.Mul(*sp.Mul.make_args(g), *sp.Mul.make_args(pdf), evaluate=False))
-    start = max([0, *(log_size(point.key) for point in points if point.finite)])
-    u = start + np.array([150.0, 300, 600, 1200])
-
-    def at(u: float) -> tuple[arb, int]:
-        return formula.at(lambda: side * arb(u).exp(), 48, huge=1e300)
+def _add_product(integral: Integral, g: sp.Expr, pdf: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
+    def cut(formula: sp.Expr, a: sp.Expr, b: sp.Expr) -> list[Stretch]:
+        return [
+            Stretch(c, d, _product(own, density))
+            for start, stop, own in smooth_stretches(g, a, b)
+            for c, d, density in (
+                smooth_stretches(pdf, start, stop) if has_kinks(pdf) else [(start, stop, pdf)]
+            )
+        ]
 
     try:
-        verdict = diverges(u - start, np.array([float(at(v)[0]) + v for v in u]), decisive=True)
-        if verdict:
-            return infinite(np.array([at(v)[1] for v in np.linspace(u[0], u[1], 24)]))
-    except PrecisionError:  # FLINT cannot evaluate every function so far out
-        return None
-    return None if verdict is None else arb(0)
+        for a, b, formula in cut(g, low, high):
+            integral.add(formula, a, b)
+    except Endless:
+        integral.add(_product(g, pdf), low, high, cutter=cut)
 
 
-_SCAN = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500)
-
-
-def find_peaks(formula: LogFormula, low: Point, high: Point) -> list[tuple[Mark, arb]]:
-    """The peaks of a density's mass per unit of u, with their log heights, however narrow or remote."""
-    if not (low.finite or high.finite):
-        return find_peaks(formula, low, Point(0)) + find_peaks(formula, Point(0), high)
-    search = _PeakSearch(formula, low, high)
-    for side in (-1, 1):
-        for step in _SCAN:
-            level = search.level(Fraction(side * step))
-            if (
-                step >= 4
-                and level < max(search.levels.values()) - 200
-                and max(search.levels.values()) > NEARLY_VOID
-            ):
-                break
-    scanned = sorted(search.levels)
-    around = zip([scanned[0] - 1, *scanned], scanned, [*scanned[1:], scanned[-1] + 1], strict=False)
-    height = search.levels
-    tops = [(a, u, b) for a, u, b in around if all(height[u] >= height[v] for v in (a, b) if v in height)]
-    tops.sort(key=lambda top: -height[top[1]])
-    return [search.climb(*top) for top in tops[:4] if height[top[1]] > NEARLY_VOID]
-
-
-class _PeakSearch:
-    def __init__(self, formula: LogFormula, low: Point, high: Point) -> None:
-        self.formula, self.low, self.high = formula, low, high
-        self.levels: dict[Fraction, arb] = {}
-
-    def _place(self, u: Fraction) -> tuple[Point, arb, arb]:
-        """The nearer end, the step from it, and dx/du."""
-        from_low = self.low.finite and (u < 0 or not self.high.finite)
-        with precision(128 + u.denominator.bit_length()):
-            step = slope = rational_ball(u if from_low else -u).exp()
-            if self.low.finite and self.high.finite:
-                step, slope = (
-                    rational_ball(self.high.key - self.low.key) * step / (1 + step) ** k for k in (1, 2)
-                )
-            return self.low if from_low else self.high, (step if from_low else -step).mid(), slope
-
-    def level(self, u: Fraction) -> arb:
-        if u not in self.levels:
-            end, step, slope = self._place(u)
-            least = int(max(0, log_size(end.key) - float(abs(step).log())) * 1.5) + u.denominator.bit_length()
-            log, _ = self.formula.at(lambda: end.ball() + step, 10, least, huge=math.inf)
-            with precision(256):
-                self.levels[u] = (log + slope.log()).mid()
-        return self.levels[u]
-
-    def climb(self, a: Fraction, u: Fraction, b: Fraction) -> tuple[Mark, arb]:
-        """Halve a bracket of the peak until its ends are within a small factor of the top."""
-        for _ in range(1200):
-            if b - a <= 4 and self.level(u) - min(self.level(a), self.level(b)) < 3:
-                break
-            points = [a, (a + u) / 2, u, (u + b) / 2, b]
-            best = max((2, 1, 3), key=lambda i: self.level(points[i]))
-            a, u, b = points[best - 1 : best + 2]
-        end, step, slope = self._place(u)
-        blur = float(slope.log()) + min(0, log_size((b - a) / 2))
-        return Mark(end.key + midpoint(step), blur), self.level(u) + min(0, log_size(b - a))
+def _product(g: sp.Expr, pdf: sp.Expr) -> sp.Expr:
+    """With the exponentials as one, whose range is then far narrower than the product of theirs."""
+    factors = [*sp.Mul.make_args(g), *sp.Mul.make_args(pdf)]
+    exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
+    return sp.Mul(sp.exp(sp.Add(*exponents)), *(f for f in factors if not isinstance(f, sp.exp)))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -16,12 +16,14 @@ from appl._base.errors import LimitError
 from appl._kernel.arithmetic import NEARLY_VOID, floats, rational_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.balls import tie
+from appl._laws.numeric.decay import Rate, decay_of
 from appl._laws.numeric.formulas import value_at
 from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.series import Number, Points, Series
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
+from appl._numerics.ends import End
 
 MOST_ATOMS = 200_000
 #: So many are listed of a law that would need more.
@@ -198,14 +200,20 @@ class Lattice(Node):
             return self.points[k]
         return tie(margin.rad(), rational_ball(min(p.key, 1 - p.key)), setting.ar.tolerance)
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return decay_of(End(self.pmf, point.exact, side))
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+        for end, side in zip(self.support, (1, -1), strict=True):
+            if not end.finite and (sign := End(g * self.pmf, end.exact, side).divergence()):
+                return arb.pos_inf() * sign
         value = self._sum(g, 0, self.count, setting)
         return value / self._total(setting) if value.is_finite() else value
 
     def entropy(self, setting: Setting) -> arb:
         if not self.table(setting).heavy_strays:
             return super().entropy(setting)
-        return self.expect(-sp.log(self.pmf), (), setting) + self._total(setting).log()
+        return self.expect(-sp.log(self.pmf), setting) + self._total(setting).log()
 
 
 def _first(holds: Callable[[int], bool]) -> int:

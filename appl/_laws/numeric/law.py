@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -83,16 +82,15 @@ class NumericLaw:
             return self.support[level.key == 1]
         return self._number(partial(self.node.quantile, level), digits, f"the {level} quantile", True)
 
-    def expect(self, g: sp.Expr, digits: int = 15, breaks: Iterable[sp.Expr] = ()) -> sp.Expr:
-        """E[g(X)], for g smooth between the breaks; oo or -oo if it diverges, and nan if it is undefined."""
-        return _as_number(self.expectation_ball(g, digits, breaks), digits)
+    def expect(self, g: sp.Expr, digits: int = 15) -> sp.Expr:
+        """E[g(X)]; oo or -oo if it diverges, and nan if it is undefined."""
+        return _as_number(self.expectation_ball(g, digits), digits)
 
-    def expectation_ball(self, g: sp.Expr, digits: int, breaks: Iterable[sp.Expr] = ()) -> arb:
+    def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
         """The same with its error, which is often far below that of the digits asked for."""
-        points = [Point.of(point) for point in breaks]
 
         def question(setting: Setting, _: bool) -> arb:
-            return self.node.expect(g, points, setting)
+            return self.node.expect(g, setting)
 
         return earn(self.node, question, digits, f"E[{shown(g)}]", may_vanish=True)
 

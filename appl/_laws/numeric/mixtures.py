@@ -11,6 +11,7 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._laws.numeric.balls import add_up
+from appl._laws.numeric.decay import Rate, heaviest
 from appl._laws.numeric.node import Build, Node, structure_of
 from appl._laws.numeric.points import Point, merged
 from appl._laws.numeric.table import Setting, Split, mixed, restricted
@@ -48,10 +49,13 @@ class Mixture(Node):
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         return self._terms([part.density(point, side, setting) for part in self.operands], setting)
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return heaviest(part.decay(point, side) for part in self.operands)
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
         if self.height > 8:
-            return super().expect(g, breaks, setting)
-        return self._terms([part.expect(g, breaks, setting) for part in self.operands], setting)
+            return super().expect(g, setting)
+        return self._terms([part.expect(g, setting) for part in self.operands], setting)
 
 
 def no_probability(low: Point, high: Point) -> ApplValueError:
@@ -69,6 +73,9 @@ class Truncation(Node):
             raise no_probability(low, high)
         if not (source.solid and self.support[0] < self.support[1]):
             structure_of(self)
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return self.source.decay(point, side)
 
     def build(self, setting: Setting) -> Build:
         extra = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -12,14 +12,20 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, PrecisionError
+from appl._base.inputs import shown
 from appl._kernel.arithmetic import DOUBLE, work_limit
+from appl._kernel.branches import Stretch, smooth_stretches
+from appl._laws.numeric.balls import add_up
+from appl._laws.numeric.decay import ABSENT, LEVEL, SLOW, Rate, converges, growth_of
 from appl._laws.numeric.expectation import table_entropy, table_expectation
 from appl._laws.numeric.limits import table_density
 from appl._laws.numeric.points import Point, Span, nearest_float
 from appl._laws.numeric.quantiles import table_quantile
 from appl._laws.numeric.table import Setting, Split, Table
 from appl._numerics.balls import precision
+from appl._numerics.ends import End
+from appl._numerics.isolation import Endless
 
 #: A generator that yields each operand whose table it needs, is sent that table, and returns its own.
 Build = Generator[tuple["Node", Setting], Table, Table]
@@ -164,9 +170,66 @@ class Node:
         """An exact point or a ball. With `settle`, a level that cannot be told from p counts as p."""
         return table_quantile(self.table(setting), p, settle)
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def decay(self, point: Point, side: int) -> Rate | None:
+        """How the mass falls off as x nears a point from the right (side 1) or the left; None if not known."""
+        low, high = self.support
+        if not (low <= point < high if side > 0 else low < point <= high) or (self.discrete and point.finite):
+            return ABSENT
+        return self._decay(point, side) if self.direct else None
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return None
+
+    def level_inside(self, point: Point, side: int) -> Rate | None:
+        """The decay at a finite point of a convolution, which is positive wherever it is smooth."""
+        sketch = self.table(ROUGH).sketch
+        if not any(low <= point < high if side > 0 else low < point <= high for low, high in sketch.cover):
+            return None if self.table(ROUGH).strays_at(point) else ABSENT
+        return None if point in sketch.knots else LEVEL
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
         """E[g(X)]; infinite or NaN where it diverges."""
-        return table_expectation(self.table(setting), g, breaks)
+        stretches, undecided, infinite = self._stretches(g, setting), set(), []
+        outer = [(g, end, side) for end, side in zip(self.support, (1, -1), strict=True) if not end.finite]
+        inner = [
+            (s.formula, Point.of(end), side) for s in stretches for end, side in ((s.low, 1), (s.high, -1))
+        ]
+        for formula, point, side in outer + [end for end in inner if end[1].finite]:
+            verdict = self._at_end(End(formula, point.exact, side), point)
+            undecided.update([(point, side)] if verdict is None else [])
+            infinite += [arb.pos_inf() * verdict] if verdict else []
+        if infinite and (not undecided or add_up(infinite).is_nan()):
+            return add_up(infinite)
+        value = table_expectation(self.table(setting), g, stretches, undecided)
+        return add_up([value, *infinite])
+
+    def _stretches(self, g: sp.Expr, setting: Setting) -> list[Stretch]:
+        """Where g is smooth: on the whole support or, if its kinks never end, as far as the table reaches."""
+        if self.discrete:
+            return []
+        try:
+            return smooth_stretches(g, *(end.exact for end in self.support))
+        except Endless:
+            return smooth_stretches(g, *(Point(end.key).exact for end in self.table(setting).live_extent))
+
+    def _at_end(self, g: End, point: Point) -> int | None:
+        """The sign of E g(X) if it diverges at this end, 0 if it converges; None leaves it to the trend."""
+        found = growth_of(g)
+        if found is None:
+            return 0
+        (growth, sign), decay = found, self.decay(point, g.side)
+        if decay is ABSENT:
+            return 0
+        if growth is not None and decay is not None:
+            verdict = converges(growth, decay)
+            return 0 if verdict else sign or None if verdict is False else None
+        if growth is not None and not (growth.is_power or growth is SLOW):
+            # A table can show the trend of a power, but not whether something faster wins in the end.
+            raise PrecisionError(
+                f"whether E[{shown(g.formula)}] converges as x nears {point} could not be shown; "
+                "Truncate the random variable first"
+            )
+        return None
 
     def entropy(self, setting: Setting) -> arb:
         table = self.table(setting)

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
+from flint import arb
 
+from appl._kernel.branches import monotone_branches, value_at
+from appl._kernel.periods import periodic_parts
 from appl._laws.law import repeat
 from appl._laws.numeric.extremes import Extreme, OrderStat
 from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
@@ -23,7 +28,10 @@ from appl._laws.numeric.ranges import Range
 from appl._laws.numeric.series import Points
 from appl._laws.numeric.sums import Sum
 from appl._laws.numeric.transforms import Affine, Transform
-from appl._numerics.balls import constant_sign
+from appl._laws.numeric.unending import Unending
+from appl._numerics.balls import constant_sign, precision
+from appl._numerics.ends import End
+from appl._numerics.isolation import Endless
 
 
 def from_formulas(
@@ -40,6 +48,17 @@ def from_formulas(
     return NumericLaw(
         Formulas([piece._replace(pdf=sp.S(piece.pdf)) for piece in pieces if piece.pdf != 0], held)
     )
+
+
+def normalised(a: NumericLaw) -> NumericLaw:
+    """A law of formulas whose mass is not quite 1, with that mass divided out."""
+    node = a.node
+    return NumericLaw(node.given(*node.support) or node) if isinstance(node, Formulas) else a
+
+
+def mass_of(density: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
+    """The integral of a formula that is not negative."""
+    return Formulas([FormulaPiece(low, high, density)], [], conditional=True).whole_mass()
 
 
 def from_lattice(
@@ -134,6 +153,40 @@ def transform(
         else:
             flats.append((*span, images[0]))
     return NumericLaw(Transform(a.node, maps, flats, at))
+
+
+def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
+    """g(X). If g turns or jumps for ever towards an end, the tail there is cut where it stops mattering."""
+
+    def of(law: NumericLaw) -> NumericLaw:
+        return transform(law, monotone_branches(g, *law.support), at=partial(value_at, g))
+
+    try:
+        return of(a)
+    except Endless:
+        ends = [End(g, end, side) for end, side in zip(a.support, (1, -1), strict=True)]
+        if not any(end.oscillates for end in ends):
+            raise
+    sides = (ends[0].oscillates, ends[1].oscillates)
+    values = [point for end in ends if end.oscillates for point in _values_at(end)]
+    return NumericLaw(
+        Unending(
+            a.node,
+            sides,
+            lambda *window: of(truncate(a, *(p.exact for p in window))).node,
+            (min(values), max(values)),
+        )
+    )
+
+
+def _values_at(end: End) -> list[Point]:
+    """The least and the greatest value that a formula keeps coming near towards an end."""
+    if (split := periodic_parts(end.formula)) is not None:
+        branches = monotone_branches(split[1], sp.S.Zero, sp.S.One)
+        return [Point.of(image) for branch in branches for image in branch[4:]]
+    with precision(end.bits):
+        values = end.expansion().values()
+    return [Point(v if math.isinf(v) else Fraction(v)) for v in map(float, (values.low, values.high))]
 
 
 def _extreme(nodes: list[Node], least: bool) -> Node:

@@ -12,6 +12,7 @@ from flint import arb
 from appl._base.symbols import x
 from appl._kernel.arithmetic import Array
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_product
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.maps import Monotone, pull_exp
 from appl._laws.numeric.node import Build, Node
@@ -62,6 +63,32 @@ class Product(Node):
         self.convolutions = self.convolutions or not (a.discrete or b.discrete)
         first = {} if self.discrete else _log_parts(a)
         self._parts = (first, first if a is b or self.discrete else _log_parts(b))
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        if point.finite:
+            return self.level_inside(point, side) if point != ZERO else self._at_zero(side)
+        (a, b), rates = self.operands, []
+        for i in (-1, 1):
+            signs = (i, -i * side)
+            ends = [node.support[sign > 0] * Point(sign) for node, sign in zip((a, b), signs, strict=True)]
+            if min(ends) > ZERO:
+                tails = [
+                    node.decay(TOP * Point(sign), -sign) for node, sign in zip((a, b), signs, strict=True)
+                ]
+                sizes = [end.ball() if end.finite else arb.pos_inf() for end in ends]
+                rates.append(of_product(tails[0], tails[1], (sizes[0], sizes[1])))
+        return heaviest(rates)
+
+    def _at_zero(self, side: int) -> Rate | None:
+        """Of densities that are powers of the distance from 0, the heavier one shows in the product."""
+        rates = [
+            own.decay(ZERO, sign)
+            for own, other in (self.operands, self.operands[::-1])
+            for sign in (-1, 1)
+            if other.support[sign == side] * Point(sign * side) > ZERO
+        ]
+        lower = heaviest(rates)
+        return lower if lower is None or lower is ABSENT or lower.is_power else None
 
     def _convolutions(
         self, setting: Setting

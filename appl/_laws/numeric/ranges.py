@@ -9,9 +9,10 @@ import numpy as np
 
 from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.decay import Rate, of_sum
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.pairs import Nodes, Operand, column_values, pair_integral
-from appl._laws.numeric.points import TOP, ZERO, Places
+from appl._laws.numeric.points import TOP, ZERO, Places, Point
 from appl._laws.numeric.quantiles import quantile_marks
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.sums import check_pairs, sum_sketch
@@ -24,6 +25,11 @@ class Range(Node):
         self.source, self.n = source, n
         self.support = (ZERO, source.support[1] - source.support[0])
         self.convolutions = self.convolutions or not source.discrete
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        if point.finite:
+            return self.level_inside(point, side)
+        return of_sum(self.source.decay(point, -1), self.source.decay(-point, 1))
 
     def build(self, setting: Setting) -> Build:
         n = self.n

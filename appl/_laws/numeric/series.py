@@ -8,22 +8,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 from flint import arb
 
+from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
-from appl._kernel.branches import smooth_stretches
+from appl._kernel.branches import Stretch, smooth_stretches
 from appl._kernel.quadrature import gregory_weights
+from appl._kernel.zeros import inside, zeros
 from appl._laws.numeric.balls import add_up, unknown
+from appl._laws.numeric.features import is_plain
 from appl._laws.numeric.formulas import FormulaPiece, Formulas
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import precision
+from appl._numerics.enclosures import derivative, enclose
+from appl._numerics.intervals import Interval
+from appl._numerics.isolation import Endless
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any
@@ -52,7 +60,7 @@ class Series:
     def __init__(self, points: Points, pmf: sp.Expr, g: sp.Expr, mode: int, setting: Setting) -> None:
         self.points, self.pmf, self.g, self.mode, self.setting = points, pmf, g, mode, setting
         self.bits = setting.ar.bits
-        self._formula = LogFormula(g * pmf)
+        self._formula, self._masses = LogFormula(g * pmf), LogFormula(pmf)
 
     def term(self, k: int | Fraction) -> arb:
         log, sign = self._formula.at(self.points[k].ball, self.bits + 8, huge=1e50)
@@ -75,24 +83,37 @@ class Series:
             if (
                 first > self.mode
                 and sum(map(abs, block[-8:])) < small
-                and (rest := self._bound(first, stop)) < small
+                and (rest := self._bound(first, stop, small)) < small
             ):
                 return total + arb(0, rest.upper())
         if stop - first <= 2 * _HEAD:
             return total + self._added(first, stop)
         return add_up([total, *self._stretches(first, stop)])
 
-    def _bound(self, first: int, stop: Number) -> arb:
-        """A guess at the rest of a series that has died out, from terms at doubling distances."""
-        far = [k for j in range(64) if (k := first << j) < stop]
-        return sum((abs(self.term(k)) * k for k in far + [stop - 1] * (stop < math.inf)), arb(0))
+    def _bound(self, first: int, stop: Number, small: arb) -> arb:
+        """The rest of a series past its mode, from the range of g on each run and the mass at its start."""
+        edges = [k for j in range(64) if (k := first << j) < stop] + [stop] * (stop < math.inf)
+        runs, total = [(a, b, 0) for a, b in pairwise(edges)], arb(0)
+        while runs and total < small:
+            a, b, halvings = runs.pop()
+            with precision(self.bits + 192):
+                points = Interval.of(self.points[a].ball()) | Interval.of(self.points[b - 1].ball())
+                size = abs(enclose(self.g, points)).high
+                part = self._masses.at(self.points[a].ball, 10, huge=1e50)[0].exp() * size * (b - a)
+            if b - a == 1:
+                total += abs(self.term(a))
+            elif part < small / 256 or halvings > 12:
+                total += part
+            else:
+                runs += [(a, (a + b) // 2, halvings + 1), ((a + b) // 2, b, halvings + 1)]
+        return total
 
     def _stretches(self, first: int, stop: Number) -> list[arb]:
         low, high = sorted((self.points[first], self.points[stop - 1]))
         plain = [
             (g.formula, pmf.formula, sorted(self.points.position(Point.of(end)) for end in (g.low, g.high)))
             for pmf in smooth_stretches(self.pmf, low.exact, high.exact)
-            for g in smooth_stretches(self.g, pmf.low, pmf.high)
+            for g in _gentle_stretches(self.g, pmf.low, pmf.high)
         ]
         terms, reached = [], first
         for g, pmf, (a, b) in sorted(plain, key=lambda stretch: stretch[2]):
@@ -115,7 +136,7 @@ class Series:
             ends.append(self._correction(lambda j: self.term(last - j)))
         low, high = sorted((self.points[first], self.points[last]))
         smooth = _as_density(pmf, low.exact, high.exact)
-        value = smooth.expect(g, (), self.setting)
+        value = smooth.expect(g, self.setting)
         scale = smooth.log_total(self.setting).exp() / abs(self.points.step.ball())
         return add_up([*ends, value * scale if value.is_finite() else value])
 
@@ -127,6 +148,18 @@ class Series:
             for order in (len(values) - 2, len(values) - 1)
         )
         return lower.union(higher)
+
+
+def _gentle_stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
+    """Smooth stretches, also cut where g turns or inflects, so that a bump or a step lies at an end."""
+    stretches = []
+    for start, stop, formula in smooth_stretches(g, low, high):
+        slopes = [] if is_plain(formula) else [slope := derivative(formula), derivative(slope)]
+        cuts = []
+        with suppress(Endless, PrecisionError):
+            cuts = [point for slope in slopes for point in zeros(slope, start, stop, touching=False)]
+        stretches += [Stretch(a, b, formula) for a, b in pairwise([start, *inside(cuts, start, stop), stop])]
+    return stretches
 
 
 @lru_cache(maxsize=64)

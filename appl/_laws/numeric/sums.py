@@ -11,6 +11,7 @@ from flint import arb, arb_poly
 from appl._base.errors import LimitError
 from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.decay import Rate, jointly, of_sum
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.formulas import Formulas
@@ -250,6 +251,18 @@ class Sum(Node):
         return tabulate(
             setting, both.sketch(), both.density, doubt, atoms, both.strays() + faint
         ).normalised()
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        a, b = self.operands
+        if not point.finite:
+            return of_sum(a.decay(point, side), b.decay(point, side))
+        ends = [node.support[side < 0] for node in (a, b)]
+        if point == self.support[side < 0] and not any(map(Node.may_hold, (a, b), ends)):
+            both = [node.decay(end, side) for node, end in zip((a, b), ends, strict=True)]
+            if all(rate and rate.is_power for rate in both):
+                return jointly(*both)
+            return None
+        return self.level_inside(point, side)
 
     def points_near(self, value: float) -> list[Point]:
         return [] if self.few_tails else super().points_near(value)

@@ -12,12 +12,14 @@ from appl._base.errors import ApplValueError
 from appl._base.symbols import x
 from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
 from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.node import ROUGH, Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import compile_ball
+from appl._numerics.ends import End
 
 
 def within(span: Span, places: Places) -> Array:
@@ -227,14 +229,30 @@ class Transform(Node):
             source if source.mid().is_zero() and not source.is_zero() else compile_ball(only.formula)(source)
         )
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        distance = (lambda f: 1 / (f - point.exact)) if point.finite else (lambda f: f)
+        rates = []
+        for m in self.maps:
+            if m.range[0] < point < m.range[1]:
+                return self._decay_inside(point, side)
+            if point == m.range[side < 0]:
+                end, inward = m.span[m.images.index(point)], side * m.direction
+                rates.append(
+                    of_image(self.source.decay(end, inward), End(distance(m.formula), end.exact, inward))
+                )
+        return heaviest(rates)
+
+    def _decay_inside(self, point: Point, side: int) -> Rate | None:
+        """Away from its knots, a density is taken to vanish nowhere only if it is a convolution's."""
+        return self.level_inside(point, side) if self.source.convolutions else None
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
         formulas = {m.formula for m in self.maps}
-        if len(formulas) != 1 or self.flats or not self.direct or (breaks and not self.discrete):
-            return super().expect(g, breaks, setting)
-        if self.source.has_atoms and (self.at is not None or breaks) and not self.table(setting).heavy_strays:
-            return super().expect(g, breaks, setting)
-        ends = [end for m in self.maps for end in m.span]
-        return self.source.expect(g.xreplace({x: formulas.pop()}), ends, setting)
+        if len(formulas) != 1 or self.flats or not self.direct:
+            return super().expect(g, setting)
+        if self.source.has_atoms and self.at is not None and not self.table(setting).heavy_strays:
+            return super().expect(g, setting)
+        return self.source.expect(g.xreplace({x: formulas.pop()}), setting)
 
 
 def _snapped(point: Point, knots: Sequence[Point], setting: Setting) -> Point:
@@ -270,8 +288,12 @@ class Affine(Transform):
         value = self.source.density(self.preimage(point), side if self.scale.key > 0 else -side, setting)
         return value / abs(self.scale.ball()) if value.is_finite() else value
 
-    def expect(self, g: sp.Expr, breaks: Sequence[Point], setting: Setting) -> arb:
+    def _decay_inside(self, point: Point, side: int) -> Rate | None:
+        rate = self.source.decay(self.preimage(point), side if self.scale.key > 0 else -side)
+        return rate if rate is None or rate is ABSENT or rate.is_power else None
+
+    def expect(self, g: sp.Expr, setting: Setting) -> arb:
         if not self.direct:
-            return Node.expect(self, g, breaks, setting)
+            return Node.expect(self, g, setting)
         inner = g.xreplace({x: self.scale.exact * x + self.shift.exact})
-        return self.source.expect(inner, [self.preimage(point) for point in breaks], setting)
+        return self.source.expect(inner, setting)

@@ -11,12 +11,11 @@ import sympy as sp
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import formula, scalars
-from appl._kernel.branches import Branch, monotone_branches, value_at
+from appl._kernel.branches import Branch, inverse_of, monotone_branches, value_at
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import End, ExpPoly, Function, polynomial
 from appl._kernel.formula import as_end, as_expressions, classify
-from appl._kernel.inverse import inverse_function
 from appl._kernel.piecewise import Piecewise, piecewise_sum
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
 from appl._kernel.signs import compare, sign, vanishes
@@ -98,7 +97,7 @@ def transform(a: Measure, g: sp.Expr) -> Measure:
         for branch in monotone_branches(g, *as_expressions((low, high))):
             if branch.direction:
                 start, stop = (branch.low_image, branch.high_image)[:: branch.direction]
-                back = inverse_function(branch.formula, branch.low, branch.high)
+                back = inverse_of(branch)
                 sheets.append(_Sheet(branch, f, (as_end(start), as_end(stop)), back))
             else:
                 atoms.append((scalar(branch.formula), _chance(a, f, branch)))

@@ -11,13 +11,13 @@ import sympy as sp
 from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import formula
-from appl._kernel.branches import smooth_stretches, value_at
+from appl._kernel.branches import Branch, inverse_of, smooth_stretches, value_at
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent, End, Function, finite_sum
 from appl._kernel.formula import as_end, as_expressions, classify
 from appl._kernel.general import interior_point
-from appl._kernel.inverse import inverse, inverse_function
+from appl._kernel.inverse import inverse
 from appl._kernel.piecewise import Piece
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._kernel.signs import compare, known_sign, with_facts
@@ -133,6 +133,7 @@ def inverse_rows(a: Measure) -> Iterator[Row]:
             level, back = reached + a.mass(low), expression(low)
         else:
             level = ONE if high is None else a.cdf.at(high) - a.mass(high)
-            back = inverse_function(a.cdf.after(low).expression(), *as_expressions((low, high)))
+            cdf = a.cdf.after(low).expression()
+            back = inverse_of(Branch(*as_expressions((low, high)), cdf, 1, *as_expressions((reached, level))))
         yield Row(expression(reached), expression(level), back)
         reached = level

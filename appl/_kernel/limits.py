@@ -1,0 +1,106 @@
+"""Limits of formulas, as exact constants."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import NoClosedForm, PrecisionError
+from appl._base.symbols import x
+from appl._kernel.effort import bounded
+from appl._kernel.roots import ImplicitLimit
+from appl._kernel.signs import sign_of, with_facts
+from appl._numerics.balls import ball, precision
+from appl._numerics.ends import End, working_bits
+from appl._numerics.functions import by_definitions, singular_parts
+
+#: What marks an answer of SymPy's as no closed form.
+UNWANTED = (
+    *(sp.Integral, sp.Limit, sp.Piecewise, sp.RootSum, sp.AccumBounds, sp.meijerg, sp.hyper, sp.lerchphi),
+    *(sp.exp_polar, sp.polar_lift, sp.floor, sp.I, sp.nan, sp.zoo),
+)
+_NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+
+
+def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
+    """The value at a point or, where there is none, the limit from the left (-1) or the right (1).
+
+    Without symbols the formula's expansion gives the limit, and a closed form must agree with it.
+
+    >>> limit(sp.log(sp.tanh(x) ** 2 + 1), sp.oo, -1), limit(sp.acot(x), sp.S.Zero, -1)
+    (log(2), -pi/2)
+    """
+    if point.is_infinite:
+        side = -1 if point > 0 else 1
+        if expr.is_polynomial(x):
+            poly = sp.Poly(expr, x)
+            return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
+    else:
+        value = with_facts(expr.xreplace({x: point}))
+        if expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point)):
+            return value
+    side = side or 1
+    value = None if sp.Tuple(expr, point).free_symbols - {x} else End(expr, point, side).limit()
+    if value is None:
+        return _by_sympy(expr, point, side)
+    if (plain := _plain(value)) is not None:
+        return plain
+    guess: Callable[[sp.Expr, sp.Expr, int], sp.Expr]
+    for guess in (_part_by_part, _by_sympy):
+        with suppress(NoClosedForm, PrecisionError), precision(working_bits(expr, point)):
+            closed = guess(expr, point, side)
+            if (
+                not closed.has(*_NOT_FINITE, sp.I)
+                and ball(closed).is_finite()
+                and ball(closed).overlaps(value)
+            ):
+                return closed
+    return ImplicitLimit(expr, point, side)
+
+
+def _plain(value: arb) -> sp.Expr | None:
+    if not value.is_finite():
+        return sp.oo if value > 0 else -sp.oo
+    return sp.S.Zero if value.is_zero() else None
+
+
+def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
+    """False if a denominator vanishes, which SymPy can hide, or if a part vanishes unknown to SymPy."""
+    bases = [p.base for p in by_definitions(expr).atoms(sp.Pow) if p.exp.is_negative and p.base.has(x)]
+    if any(base.xreplace({x: point}) == 0 for base in bases):
+        return False
+    values = [part.xreplace({x: point}) for part in singular_parts(expr)[0]]
+    with precision(working_bits(expr, point)):
+        return all(v.is_Rational or not v.is_number or abs(ball(v)) > 0 for v in values)
+
+
+def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
+    """The formula with each part replaced by its own limit; nan if that gives 0·∞ or the like."""
+
+    def at_end(part: sp.Expr) -> sp.Expr:
+        if not part.has(x) or part == x:
+            return part.xreplace({x: point})
+        value = End(part, point, side).limit()
+        if value is None:
+            return sp.nan
+        if (plain := _plain(value)) is not None:
+            return plain
+        operands = [at_end(a) for a in part.args]
+        return sp.nan if sp.nan in operands else part.func(*operands)
+
+    return at_end(by_definitions(expr))
+
+
+def _by_sympy(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
+    # SymPy is most reliable towards ∞ in a positive variable, and on exponentials.
+    large = sp.Dummy(positive=True)
+    approach = sp.sign(point) * large if point.is_infinite else point + side / large
+    plain = by_definitions(expr) if expr.has(sp.acot, sp.acoth, sp.sech, sp.csch, sp.coth) else expr
+    moved = plain.rewrite((sp.sinh, sp.cosh, sp.tanh), sp.exp).xreplace({x: approach})
+    value = with_facts(moved, lambda e: bounded(lambda: sp.limit(e, large, sp.oo)))
+    if value.has(*UNWANTED) or (value.has(sp.oo, -sp.oo) and value not in (sp.oo, -sp.oo)):
+        raise NoClosedForm
+    return value

@@ -1,0 +1,76 @@
+"""A function of a law that turns or jumps for ever in a tail."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+from flint import arb
+
+from appl._base.errors import PrecisionError
+from appl._kernel.arithmetic import DOUBLE, midpoint
+from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.node import ROUGH, Build, Node, session
+from appl._laws.numeric.points import Point, Span
+from appl._laws.numeric.table import Setting, Split
+
+#: The tails that are cut hold e^this times the floor of a setting, and still less than its rounding.
+_MARGIN = 17
+
+
+class Unending(Node):
+    """`image(low, high)` is the law of the function on a window, which widens as tails are followed further.
+
+    `sides` says for each end of the source whether it must be cut, and `hull` holds the values beyond.
+    """
+
+    deepest = 1024
+
+    def __init__(
+        self, source: Node, sides: tuple[bool, bool], image: Callable[[Point, Point], Node], hull: Span
+    ) -> None:
+        self.source, self.sides, self.image = source, sides, image
+        self._parts: dict[int, Node] = {}
+        first = self._part(ROUGH)
+        super().__init__(first)
+        self.support = (min(first.support[0], hull[0]), max(first.support[1], hull[1]))
+        self.solid = first.solid and self.support == first.support
+
+    def _part(self, setting: Setting) -> Node:
+        if setting.depth not in self._parts:
+            self._parts[setting.depth] = self.image(*(self._edge(side, setting) for side in (0, 1)))
+        return self._parts[setting.depth]
+
+    def _edge(self, side: int, setting: Setting) -> Point:
+        """A short rational beyond which the source has less than the mass that may be lost."""
+        end = self.source.support[side]
+        if not self.sides[side]:
+            return end
+        with session(self.source), DOUBLE.active():
+            share, rough = midpoint(_lost(setting) / 4), Setting(DOUBLE, setting.depth)
+            found = self.source.quantile(Point(1 - share if side else share), rough, True)
+            if isinstance(found, Point):
+                return found
+            if not found.is_finite():
+                raise PrecisionError("the tail of this law could not be followed far enough")
+            unit = Fraction(2) ** sum(map(int, (found.rad().man_exp()[1], 31)))
+            point = Point((midpoint(found) // unit + (2 if side else -1)) * unit)
+        return min(point, end) if side else max(point, end)
+
+    def build(self, setting: Setting) -> Build:
+        table = yield self._part(setting), setting
+        return replace(table, doubt=table.doubt + Doubt([(setting.floor + _MARGIN, 1.0)]))
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        return Split(*(share + arb(0, _lost(setting)) for share in self._part(setting).split(point, setting)))
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        part = self._part(setting)
+        value, width = part.density(point, side, setting), (part.support[1] - part.support[0])
+        scale = width.ball() if width.finite and width.key else arb(1)
+        return value + arb(0, (_lost(setting) / scale).upper()) if value.is_finite() else value
+
+
+def _lost(setting: Setting) -> arb:
+    return arb(setting.floor + _MARGIN).exp().upper()

@@ -1,0 +1,175 @@
+"""What a formula does towards one end of an interval: its limit, its sign, and the integral up to the end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from flint import arb
+
+from appl._base.symbols import x
+from appl._numerics.balls import ball, compile_ball, precision
+from appl._numerics.expansions import Expansion, Reach, expand
+from appl._numerics.functions import ROUNDINGS, by_definitions, kinks_of, singular_parts, with_plain_kinks
+from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
+from appl._numerics.monomials import UNIT, Monomial, T
+
+#: Expansions start here, where log log log t is positive.
+FIRST = 16
+#: The numbers of terms tried, until one survives the cancellation.
+_COUNTS = (3, 7, 16)
+#: A monomial is integrable just if it vanishes against 1/(t·log t·log log t ···).
+_BORDER = Monomial([ONE] * 6)
+
+
+@lru_cache(maxsize=4096)
+def height(expr: sp.Basic) -> int:
+    """The length in bits of the longest number in a formula."""
+    if expr.is_Rational:
+        return max(abs(expr.p), expr.q).bit_length()
+    return max(map(height, expr.args), default=0)
+
+
+def working_bits(*formulas: sp.Expr) -> int:
+    """A precision at which a sum that cancels to a ball around 0 is taken to be 0."""
+    return 64 * math.ceil((192 + min(4 * max(map(height, formulas)), 4096)) / 64)
+
+
+@lru_cache(maxsize=1024)
+def _lines(expr: sp.Basic) -> frozenset[tuple[sp.Expr, sp.Expr]]:
+    """The root and the unit length of each largest linear part of a formula."""
+    if not expr.has(x):
+        return frozenset()
+    shift, rest = expr.as_independent(x, as_Add=True) if expr.is_Add else (sp.S.Zero, expr)
+    slope, rest = rest.as_independent(x, as_Add=False) if rest.is_Mul else (sp.S.One, rest)
+    if rest == x:
+        return frozenset([(-shift / slope, 1 / slope)])
+    return frozenset().union(*map(_lines, expr.args))
+
+
+def landmarks(formula: sp.Expr) -> list[tuple[arb, arb]]:
+    """Places about which a formula is likely to be simple, in ascending order, each with a length."""
+    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _lines(formula)]
+    usable = [(root, unit) for root, unit in found if root.is_finite() and 0 < unit < INFINITY]
+    return sorted(usable, key=lambda line: (line[0].mid(), line[1])) or [(ZERO, ONE)]
+
+
+class End:
+    """A formula as x nears `point`, which may be infinite, from the right (side 1) or the left (-1).
+
+    x is origin - side·unit·t at an infinite end and point + side·unit/t at a finite one, and t → ∞.
+
+    >>> End(sp.log(sp.tanh(x) ** 2 + 1), -sp.oo, 1).limit().str(5, radius=False)
+    '0.69315'
+    >>> End(sp.exp(-x) / x, sp.S.Zero, 1).divergence(), End(1 / (x * sp.log(x) ** 2), sp.oo, -1).divergence()
+    (1, 0)
+    """
+
+    def __init__(self, formula: sp.Expr, point: sp.Expr, side: int, bits: int = 0) -> None:
+        self.formula, self.point, self.side = formula, point, side
+        self.infinite = point in (sp.oo, -sp.oo)
+        self.bits = max(bits, working_bits(formula, point))
+        with precision(self.bits):
+            if self.infinite:
+                lines = landmarks(formula)
+                self.origin = lines[0 if side > 0 else -1][0]
+                self.unit = min(unit for root, unit in lines if root.overlaps(self.origin)) / FIRST
+            else:
+                self.origin, self.unit = ball(point), ONE
+
+    @cached_property
+    def regular(self) -> bool:
+        """Whether the formula is analytic at the point itself."""
+        with precision(self.bits):
+            if self.infinite or kinks_of(with_plain_kinks(self.formula)):
+                return False
+            return all(abs(compile_ball(f)(self.origin)) > 0 for f in singular_parts(self.formula)[0])
+
+    @cached_property
+    def oscillates(self) -> bool:
+        """Whether it holds a wave or a staircase that goes on for ever."""
+        waves = by_definitions(self.formula).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
+        limits = (End(wave.args[-1], self.point, self.side).limit() for wave in waves if wave.has(x))
+        return any(limit is None or not limit.is_finite() for limit in limits)
+
+    def start_inside(self, other: arb) -> arb:
+        """The first t to try, whose place lies well on this side of another point."""
+        with precision(self.bits):
+            if self.infinite:
+                return FIRST + max(((self.origin - other) * self.side / self.unit).upper(), ZERO)
+            self.unit = (min(abs(other - self.origin).mid(), landmarks(self.formula)[0][1]) * 3.9).mid()
+            return arb(FIRST)
+
+    def sharpen(self, bits: int) -> None:
+        """Raise the precision, to tell places nearer to a finite end from the end itself."""
+        self.bits = bits
+        with precision(bits):
+            self.origin = ball(self.point)
+
+    def place(self, t: arb) -> arb:
+        """The value of x."""
+        return self.origin + self.side * self.unit * (-t if self.infinite else 1 / t)
+
+    def expansion(self, start: arb = INFINITY, count: int = _COUNTS[0]) -> Expansion:
+        """The formula in t, for t ≥ start. Call it, and use the result, at the precision `bits`."""
+        step = (T, -self.side * self.unit) if self.infinite else (T**-1, self.side * self.unit)
+        return expand(self.formula, Expansion(Reach(start, count), [(UNIT, self.origin), step]))
+
+    def showing(self, enough: Callable[[Expansion], object]) -> Expansion | None:
+        """The shortest expansion for large t that is enough."""
+        with precision(self.bits):
+            for count in _COUNTS:
+                if enough(found := self.expansion(count=count)):
+                    return found
+                if count > _COUNTS[0] and self.oscillates:  # more terms do not help against a wave
+                    break
+        return None
+
+    def limit(self) -> arb | None:
+        """A ball, or an infinity; None if no limit is shown."""
+        with precision(self.bits):
+            found = self.showing(lambda f: f.limit() is not None)
+            return None if found is None else found.limit()
+
+    def _measure(self) -> tuple[Monomial, arb]:
+        """|dx/dt|."""
+        return UNIT if self.infinite else T**-2, self.unit
+
+    def divergence(self) -> int | None:
+        """The sign of an integral up to the end if that is infinite; 0 if it is finite; None if not shown."""
+
+        def verdict(f: Expansion) -> int | None:
+            m, c = f.bound
+            if (m * self._measure()[0] * _BORDER).trend < 0 or not (f.terms or f.rest):
+                return 0 if c.finite else None
+            return c.sign or None
+
+        with precision(self.bits):
+            found = self.showing(lambda f: verdict(f) is not None)
+            return None if found is None else verdict(found)
+
+    def integral(self, start: arb, count: int) -> arb:
+        """The integral from the place of `start` to the end, which must converge."""
+        f = self.expansion(start.lower(), count).scaled(*self._measure())
+        parts = [(m, Interval.of(c)) for m, c in f.terms] + ([f.rest] if f.rest else [])
+        return sum((c * _monomial_integral(m, start) for m, c in parts), Interval(ZERO, ZERO)).ball()
+
+
+def _monomial_integral(m: Monomial, start: arb) -> Interval:
+    """∫ m dt from `start` on: exact for tᵃ·logᵇt, and otherwise bounded by a multiple of that of a power."""
+    if not (m * _BORDER).trend < 0:
+        return Interval(ZERO, INFINITY)
+    a, b, *deeper = [*m.powers, ZERO, ZERO][: max(2, len(m.powers))]
+    rate, log = -1 - a, start.log()
+    if not (m.exponent or deeper):
+        if rate.contains(0):
+            return Interval.of(log ** (b + 1) / -(b + 1))
+        return Interval.of(
+            start**-rate / rate if b.is_zero() else (rate * log).gamma_upper(b + 1) / rate ** (b + 1)
+        )
+    rate = ONE if (m * T**2).trend < 0 else rate / 2
+    if not rate > 0:
+        return Interval(ZERO, INFINITY)
+    return (m * T ** (1 + rate)).values(start.lower()) * Interval.of(start**-rate / rate)

@@ -1,0 +1,293 @@
+"""Integrals of formulas, with proven error bounds.
+
+The interval is cut into cells. Each is first bounded by the formula's range on it, so that no bump can
+hide, and those that matter are integrated by FLINT's Gauss–Legendre rules, whose error is bounded on
+complex balls. Next to an infinite or singular end, the formula's expansion is integrated term by term.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from flint import acb, arb, ctx
+
+from appl._base.errors import LimitError
+from appl._base.inputs import shown
+from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
+from appl._numerics.enclosures import INTERVALS, NotEnclosed, continued, enclose, turns
+from appl._numerics.ends import End, height, working_bits
+from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
+from appl._numerics.isolation import split_point, vanishes_identically
+from appl._numerics.programs import program
+
+#: Gives (low, high, formula) for the stretches between two constants on which a formula is analytic.
+Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]]
+
+#: Steps of a formula's program that one integral may take, each of about a microsecond.
+MOST_STEPS = 2_500_000
+#: A cell of a formula with endless kinks is cut at them once its waves and staircases span no more than this.
+_FEW_TURNS = 12
+_TAIL_TERMS = 6
+
+
+@dataclass
+class Cell:
+    formula: sp.Expr
+    low: arb
+    high: arb
+    weight: arb
+    #: For a formula that may have kinks or poles inside the cell: what finds them.
+    cutter: Cutter | None = None
+    #: The constants that `low` and `high` stand for, where they are ends of the whole interval.
+    exact: tuple[sp.Expr | None, sp.Expr | None] = (None, None)
+    #: Precision added against cancellation.
+    spare: int = 0
+    #: The weighted integral, and a guess at that of the formula's size.
+    value: arb = ZERO
+    size: arb = ZERO
+
+    @property
+    def points(self) -> Interval:
+        return Interval.of(self.low) | Interval.of(self.high)
+
+
+@dataclass
+class _Tail:
+    """From the place of `start`, which is `edge`, to an end."""
+
+    end: End
+    start: arb
+    edge: Cell
+    count: int
+    step: int = 0
+    value: arb = ZERO
+    size: arb = ZERO
+
+
+class Integral:
+    """A sum of integrals, worked out together to `bits` bits.
+
+    >>> total = Integral(50)
+    >>> total.add(sp.exp(-((x - 10**9) ** 2)) / sp.sqrt(sp.pi), -sp.oo, sp.oo)
+    >>> total.add(1 / sp.sqrt(x), sp.S(0), sp.S(1))
+    >>> total.value().str(15, radius=False)
+    '3.00000000000000'
+    """
+
+    def __init__(self, bits: int, most_steps: float = MOST_STEPS) -> None:
+        self.bits, self.steps_left, self.working, self._height = bits, most_steps, bits + 64, 0
+        self._parts: list[Cell | _Tail] = []
+        #: The signs of the parts that diverge.
+        self.infinite: set[int] = set()
+        #: A guess at the integral of the formulas' sizes.
+        self.size = ZERO
+
+    @property
+    def cells(self) -> list[Cell]:
+        return [part for part in self._parts if isinstance(part, Cell)]
+
+    def add(
+        self, formula: sp.Expr, low: sp.Expr, high: sp.Expr, weight: arb = ONE, cutter: Cutter | None = None
+    ) -> None:
+        """Add weight·∫ formula. Without a `cutter` the formula must be analytic between the ends."""
+        if formula == 0 or (not cutter and formula.has(sp.Add) and vanishes_identically(formula, low, high)):
+            return
+        self._height = max(self._height, height(formula), height(low), height(high))
+        with precision(working_bits(formula, low, high) + self.bits):
+            places, exact = [ball(low), ball(high)], [low, high]
+            if not (places[0].is_finite() or places[1].is_finite()):
+                middle = End(formula, low, 1).origin
+                others = [middle, middle]
+            else:
+                others = places[::-1]
+            tails = []
+            for i, side in enumerate((1, -1)):
+                end = End(formula, exact[i], side, bits=self.bits + 128)
+                if end.regular or (cutter and not end.infinite and not end.oscillates):
+                    continue
+                start, divergence = end.start_inside(others[i]), end.divergence()
+                if divergence is None and not cutter:
+                    raise NotEnclosed(
+                        f"whether the integral of {shown(formula)} converges at {shown(end.point)} could not "
+                        "be shown; Truncate the random variable first"
+                    )
+                self.infinite.update([divergence] if divergence else [])
+                places[i], exact[i] = end.place(start), None
+                tails.append((end, start))
+            cell = Cell(formula, *places, weight, cutter, (exact[0], exact[1]))
+            if not self.infinite or cutter:
+                self._parts.append(self._bounded(cell))
+                self._parts += [self._tail(_Tail(end, start, cell, _TAIL_TERMS)) for end, start in tails]
+
+    def add_steps(self, formula: sp.Expr, edges: Sequence[arb], weights: Sequence[arb]) -> None:
+        """Add ∫ formula·w, where w steps at the edges and the formula is analytic up to and at them."""
+        cells = zip(edges, edges[1:], weights, strict=False)
+        self._parts += [self._bounded(Cell(formula, low, high, weight)) for low, high, weight in cells]
+
+    def value(self, floor: arb = ZERO) -> arb:
+        """The sum: an infinity or NaN if it diverges. `floor` is an absolute error that is good enough.
+
+        A sum that cancels is followed to twice the length of the longest number in its formulas.
+        """
+        while not self._settled():
+            with precision(self.working + 2 * self._height + 64):
+                total = sum((part.value for part in self._parts), ZERO)
+                self.size = sum((part.size for part in self._parts), ZERO).mid()
+                guess = sum(
+                    (part.value.mid() if _is_tight(part) else part.size for part in self._parts), ZERO
+                )
+                least = self.size * arb(2) ** -(16 + min(2 * self._height, 512))
+                allowed = (abs(guess).max(least) * arb(2) ** -self.bits).max(floor).mid()
+                if total.rad() <= allowed:
+                    return total
+            worst = max(part.value.rad() for part in self._parts)
+            threshold = min(worst, max(worst / 1024, allowed / len(self._parts)).mid())
+            parts, self._parts = self._parts, []
+            self.steps_left -= 2 * len(parts)
+            for part in parts:
+                if part.value.rad() < threshold:
+                    self._parts.append(part)
+                elif isinstance(part, Cell):
+                    self._refine(part, (allowed / (64 + len(parts))).mid())
+                else:
+                    self._extend(part)
+        return arb.nan() if len(self.infinite) > 1 else INFINITY * min(self.infinite)
+
+    def _settled(self) -> bool:
+        """Whether the sum is shown to diverge. Endless kinks might yet hide a divergence of the other sign."""
+        if len(self.infinite) != 1:
+            return bool(self.infinite)
+        cells = [(part, part if isinstance(part, Cell) else part.edge) for part in self._parts]
+        self._parts = [part for part, cell in cells if cell.cutter and not self._bounded_against(part)]
+        return not self._parts
+
+    def _bounded_against(self, part: Cell | _Tail) -> bool:
+        if isinstance(part, Cell):
+            side = enclose(part.formula, part.points).side
+        else:
+            with precision(part.end.bits):
+                side = part.end.expansion(part.start.lower()).bound[1].side
+        return side in self.infinite or part.value.is_finite()
+
+    def _spend(self, formula: sp.Expr, steps: float) -> None:
+        self.steps_left -= steps
+        if self.steps_left < 0:
+            raise LimitError(
+                f"the integral of {shown(formula)} could not be bounded within the work limit; "
+                "Truncate the random variable first, or sample with rvs"
+            )
+
+    def _precision(self, cell: Cell) -> int:
+        with precision(64):
+            ratio = abs(cell.low).max(abs(cell.high)) / (cell.high.mid() - cell.low.mid())
+            lost = float(ratio.log()) / math.log(2) if 1 < ratio < INFINITY else 0
+        return 64 * math.ceil((self.working + min(lost, SPARE_BITS) + cell.spare) / 64)
+
+    def _bounded(self, cell: Cell) -> Cell:
+        """The cell with the bound that the formula's range gives."""
+        with precision(self._precision(cell)):
+            self._spend(cell.formula, 40 + 12 * _length(cell.formula))
+            width, middle = cell.high - cell.low, split_point(cell.low, cell.high)
+            values = enclose(cell.formula, cell.points)
+            size = compile_ball(cell.formula)(middle).abs_lower() * width * cell.weight
+            # One value says little of a cell that spans many orders of magnitude.
+            even = size.is_finite() and width < 64 * min(
+                abs(middle - cell.low).mid(), abs(cell.high - middle).mid()
+            )
+            value = values.ball() * width * cell.weight if values.finite else values.ball()
+            return replace(cell, value=value, size=size.mid() if even else ZERO)
+
+    def _refine(self, cell: Cell, tolerance: arb) -> None:
+        with precision(self._precision(cell)):
+            if cell.cutter is None:
+                better = self._by_rule(cell, tolerance)
+                if better is not None:
+                    self._parts.append(better)
+                    return
+            elif turns(cell.formula, cell.points) <= _FEW_TURNS:
+                ends = [sp.Rational(str(b.mid().fmpq())) if e is None else e for b, e in _ends_of(cell)]
+                for low, high, formula in cell.cutter(cell.formula, *ends):
+                    self._spend(cell.formula, MOST_STEPS / 600)
+                    self.add(formula, low, high, cell.weight)
+                return
+            middle = split_point(cell.low, cell.high)
+        self._parts += [
+            self._bounded(replace(cell, high=middle, exact=(cell.exact[0], None))),
+            self._bounded(replace(cell, low=middle, exact=(None, cell.exact[1]))),
+        ]
+
+    def _by_rule(self, cell: Cell, tolerance: arb) -> Cell | None:
+        """The cell integrated by one rule, or with the precision that it needs; None if it must be halved."""
+        width, middle = cell.high - cell.low, split_point(cell.low, cell.high)
+        value = compile_ball(cell.formula)(middle)
+        aim = max(
+            tolerance / cell.weight, cell.value.rad() / cell.weight * arb(2) ** -(4 * self.bits + 1024)
+        ).mid()
+        noisy = not value.is_finite() or (value.rad() * width * 64 > tolerance / cell.weight > 0)
+        if (
+            noisy
+            and cell.spare < SPARE_BITS
+            and (tolerance > value.rad() * width * arb(2) ** -SPARE_BITS or value.contains(0))
+        ):
+            return self._bounded(replace(cell, spare=2 * cell.spare + 64))
+        function, calls = continued(cell.formula), [0]
+
+        def integrand(z: acb, _: bool) -> acb:
+            calls[0] += 1
+            return function(z)
+
+        try:
+            found = acb.integral(
+                integrand, cell.low, cell.high, abs_tol=aim, rel_tol=arb(2) ** -ctx.prec, depth_limit=1
+            ).real
+        except SystemError as wrapped:  # python-flint wraps what the integrand raises, Ctrl-C included
+            raise _cause(wrapped) from None
+        self._spend(cell.formula, (calls[0] + 2) * (4 + _length(cell.formula)) * (1 + ctx.prec / 256))
+        if not (found.rad() <= 4 * aim and found.rad() * cell.weight < cell.value.rad() / 4):
+            return None
+        found *= cell.weight
+        return replace(cell, value=found, size=max(found.abs_lower(), cell.size / 8).mid())
+
+    def _tail(self, tail: _Tail) -> _Tail:
+        with precision(tail.end.bits):
+            self._spend(tail.end.formula, 150 * tail.count * _length(tail.end.formula))
+            value = tail.end.integral(tail.start, tail.count) if not self.infinite else arb(0, INFINITY)
+            value = value * tail.edge.weight if value.is_finite() else arb(0, INFINITY)
+        return replace(tail, value=value, size=value.abs_lower() if value.is_finite() else ZERO)
+
+    def _extend(self, tail: _Tail) -> None:
+        """Move the start of a tail outward, each time by a greater factor, and make a cell of what it passed."""
+        if tail.step > 14:
+            self._spend(tail.end.formula, math.inf)
+        growth = 2 + 2**tail.step // 2
+        if not tail.end.infinite:
+            tail.end.sharpen(tail.end.bits + growth)
+        with precision(tail.end.bits):
+            start = tail.start * 2**growth
+            low, high = [tail.end.place(t) for t in (start, tail.start)][:: tail.end.side]
+        count = _TAIL_TERMS if tail.value.is_finite() or tail.step < 3 else 16
+        self._parts += [
+            self._bounded(replace(tail.edge, low=low, high=high, exact=(None, None))),
+            self._tail(replace(tail, start=start, step=tail.step + 1, count=max(count, tail.count))),
+        ]
+
+
+def _is_tight(part: Cell | _Tail) -> bool:
+    return bool(part.value.rad() * 16 <= part.size)
+
+
+def _ends_of(cell: Cell) -> Iterable[tuple[arb, sp.Expr | None]]:
+    return zip((cell.low, cell.high), cell.exact, strict=True)
+
+
+def _length(formula: sp.Expr) -> int:
+    return len(program(formula, INTERVALS).steps)
+
+
+def _cause(error: BaseException) -> BaseException:
+    while isinstance(error, SystemError) and error.__cause__:
+        error = error.__cause__
+    return error
