@@ -16,6 +16,7 @@ from appl._kernel.limits import UNWANTED, limit
 from appl._kernel.scalars import size
 from appl._kernel.signs import Facts, example, known_facts, with_facts
 from appl._numerics.balls import ball, refine
+from appl._numerics.ends import End
 from appl._numerics.functions import kinks_of, singular_parts
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import isolate
@@ -46,6 +47,10 @@ def general_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=256)
 def _checked_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr | None:
+    if not sp.Tuple(expr, low, high).free_symbols - {x}:
+        ends = (End(expr, end, side) for end, side in ((low, 1), (high, -1)))
+        if any(not end.regular and end.divergence() for end in ends):
+            return None
     try:
         result = _integrate(sp.Integral(expr, (x, low, high)))
     except NoClosedForm:
@@ -55,8 +60,19 @@ def _checked_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) 
 
 def general_accumulated(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """x ↦ the integral from `low` to x, for x up to `high`."""
-    primitive = _integrate(sp.Integral(expr, x))
-    result = primitive - limit(primitive, low, 1)
+    result = _checked_primitive(expr, low, high, known_facts())
+    if result is None:
+        raise NoClosedForm
+    return result
+
+
+@lru_cache(maxsize=256)
+def _checked_primitive(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr | None:
+    try:
+        primitive = _integrate(sp.Integral(expr, x))
+        result = primitive - limit(primitive, low, 1)
+    except NoClosedForm:
+        return None
     symbols = sp.Tuple(result, low, high).free_symbols - {x}
     points = [interior_point(low, high, sp.Rational(k, 101)) for k in (29, 71)]
     # A primitive may jump, as atan(tan(x)) does. One that is analytic is right if it is right anywhere.
@@ -64,7 +80,7 @@ def general_accumulated(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         _agrees(result.xreplace({x: point}), expr, low, point) for point in points
     ):
         return result
-    raise NoClosedForm
+    return None
 
 
 def _is_analytic(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:

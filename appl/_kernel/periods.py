@@ -7,7 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from appl._base.symbols import x
-from appl._numerics.balls import ball, precision
+from appl._numerics.balls import ball, precision, rational
 from appl._numerics.enclosures import turns
 from appl._numerics.ends import landmarks, working_bits
 from appl._numerics.functions import ROUNDINGS, with_plain_kinks
@@ -62,7 +62,7 @@ def rounding_parts(g: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
 def first_waves(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """A part of an interval, near the formula's landmarks if it can be, that holds some tens of its waves."""
     with precision(working_bits(g, low, high)):
-        root, unit = (sp.Rational(str(v.mid().fmpq())) for v in min(landmarks(g), key=lambda line: line[1]))
+        root, unit = (rational(v) for v in min(landmarks(g), key=lambda line: line[1]))
         centre = sp.Min(sp.Max(root, low), high)
         for halvings in range(-8, 200):
             a, b = (

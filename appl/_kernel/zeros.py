@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cmp_to_key
 
 import sympy as sp
-from flint import arb, fmpq_poly
+from flint import fmpq_poly
 
 from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
@@ -20,7 +20,7 @@ from appl._kernel.inverse import inverse
 from appl._kernel.roots import ImplicitRoot
 from appl._kernel.scalars import scalar, size, tidy
 from appl._kernel.signs import known_sign, order, sign_of
-from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
+from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision, rational
 from appl._numerics.ends import End, height, working_bits
 from appl._numerics.intervals import Interval
 from appl._numerics.isolation import isolate, values_on, vanishes_identically
@@ -71,7 +71,7 @@ def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) 
         rest = sp.Add(*[term / common for term in f.args])
         return [point for part in (common, rest) for point in _candidates(part, low, high, touching)]
     return [
-        named_root(f.diff(x, zero.order), _rational(zero.low), _rational(zero.high), rising=zero.rising)
+        named_root(f.diff(x, zero.order), rational(zero.low), rational(zero.high), rising=zero.rising)
         for zero in isolate(f, low, high, touching=touching)
     ]
 
@@ -92,9 +92,7 @@ def _real_roots(poly: fmpq_poly) -> list[sp.Expr]:
         bits = working_bits(f)
         with precision(bits + 64):
             balls = [root.real for root, _ in factor.complex_roots() if root.imag.is_zero()]
-            ends = [
-                [_rational((r + side * abs(r) / 2 ** (bits - 32)).mid()) for side in (-1, 1)] for r in balls
-            ]
+            ends = [[rational(r + side * abs(r) / 2 ** (bits - 32)) for side in (-1, 1)] for r in balls]
         roots += [named_root(f, a, b, rising=constant_sign(f.xreplace({x: b})) > 0) for a, b in ends]
     return roots
 
@@ -192,7 +190,3 @@ def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
             f"{shown(f)} is too close to 0 between {shown(low)} and {shown(high)} to have a known sign"
         )
     return found
-
-
-def _rational(point: arb) -> sp.Expr:
-    return expression(point.fmpq())

@@ -89,6 +89,14 @@ def to_float(value: arb, digits: int) -> sp.Expr:
     return sp.Float._new(mpf_pos(whole._mpf_, rounded._prec, away), rounded._prec)
 
 
+def rational(value: arb) -> sp.Rational:
+    """The ball's midpoint, exactly."""
+    if not (value.is_finite() and abs(value.mid().man_exp()[1]) < _MOST_BITS):  # FLINT would abort
+        raise PrecisionError(f"a point lies beyond the range of 2^±{_MOST_BITS}")
+    exact = value.mid().fmpq()
+    return sp.Rational(int(exact.p), int(exact.q))
+
+
 def ball(constant: sp.Expr) -> arb:
     """A constant expression at the working precision."""
     return compile_ball(constant)(arb.nan())

@@ -18,7 +18,7 @@ from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, holds
-from appl._numerics.functions import KINKS, ROUNDINGS, Entry, by_definitions, entry_of
+from appl._numerics.functions import KINKS, Entry, entry_of, phases
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
 from appl._numerics.programs import Arithmetic, Step, parameters_of, program
 
@@ -42,8 +42,7 @@ def enclose(formula: sp.Expr, points: Interval) -> Interval:
 
 def turns(formula: sp.Expr, points: Interval) -> arb:
     """The longest way that the argument of a wave or a staircase goes on these points."""
-    waves = by_definitions(formula).atoms(sp.sin, sp.cos, *ROUNDINGS)
-    ranges = [enclose(wave.args[0], points) for wave in waves if wave.has(x)]
+    ranges = [enclose(phase, points) for phase in phases(formula)]
     return max(((r.high - r.low).upper() if r.finite else INFINITY for r in ranges), default=ZERO)
 
 

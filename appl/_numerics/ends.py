@@ -12,7 +12,12 @@ from flint import arb
 from appl._base.symbols import x
 from appl._numerics.balls import ball, compile_ball, precision
 from appl._numerics.expansions import Expansion, Reach, expand
-from appl._numerics.functions import ROUNDINGS, by_definitions, kinks_of, singular_parts, with_plain_kinks
+from appl._numerics.functions import (
+    kinks_of,
+    phases,
+    singular_parts,
+    with_plain_kinks,
+)
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.monomials import UNIT, Monomial, T
 
@@ -90,8 +95,7 @@ class End:
     @cached_property
     def oscillates(self) -> bool:
         """Whether it holds a wave or a staircase that goes on for ever."""
-        waves = by_definitions(self.formula).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
-        limits = (End(wave.args[-1], self.point, self.side).limit() for wave in waves if wave.has(x))
+        limits = (End(phase, self.point, self.side).limit() for phase in phases(self.formula))
         return any(limit is None or not limit.is_finite() for limit in limits)
 
     def start_inside(self, other: arb) -> arb:

@@ -319,6 +319,13 @@ def singular_parts(expr: sp.Expr) -> tuple[set[sp.Expr], set[sp.Expr]]:
     return {f for f in poles | margins if f.has(x)}, margins
 
 
+@lru_cache(maxsize=2048)
+def phases(expr: sp.Expr) -> list[sp.Expr]:
+    """The arguments of a formula's waves and staircases."""
+    waves = by_definitions(expr).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
+    return [wave.args[-1] for wave in waves if wave.has(x)]
+
+
 def kinks_of(expr: sp.Expr) -> list[sp.Expr]:
     """The parts of a formula that jump or bend, the outermost first."""
     return (

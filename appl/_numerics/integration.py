@@ -16,11 +16,11 @@ from flint import acb, arb, ctx
 
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
-from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
+from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision, rational
 from appl._numerics.enclosures import INTERVALS, NotEnclosed, continued, enclose, turns
 from appl._numerics.ends import End, height, working_bits
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
-from appl._numerics.isolation import split_point, vanishes_identically
+from appl._numerics.isolation import MOST_ZEROS, split_point, vanishes_identically
 from appl._numerics.programs import program
 
 #: Gives (low, high, formula) for the stretches between two constants on which a formula is analytic.
@@ -30,6 +30,8 @@ Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, 
 MOST_STEPS = 2_500_000
 #: A cell of a formula with endless kinks is cut at them once its waves and staircases span no more than this.
 _FEW_TURNS = 12
+#: A cell that matters and holds a longer wave is refused at once.
+_MOST_TURNS = 50_000
 _TAIL_TERMS = 6
 
 
@@ -82,6 +84,8 @@ class Integral:
         self._parts: list[Cell | _Tail] = []
         #: The signs of the parts that diverge.
         self.infinite: set[int] = set()
+        #: The ends of the stretches on which the formulas are analytic.
+        self.breaks: set[sp.Expr] = set()
         #: A guess at the integral of the formulas' sizes.
         self.size = ZERO
 
@@ -95,6 +99,7 @@ class Integral:
         """Add weight·∫ formula. Without a `cutter` the formula must be analytic between the ends."""
         if formula == 0 or (not cutter and formula.has(sp.Add) and vanishes_identically(formula, low, high)):
             return
+        self.breaks |= {low, high}
         self._height = max(self._height, height(formula), height(low), height(high))
         with precision(working_bits(formula, low, high) + self.bits):
             places, exact = [ball(low), ball(high)], [low, high]
@@ -202,13 +207,18 @@ class Integral:
 
     def _refine(self, cell: Cell, tolerance: arb) -> None:
         with precision(self._precision(cell)):
+            waves = turns(cell.formula, cell.points)
+            if cell.value.rad() < 1000 * cell.size and waves > (
+                _MOST_TURNS if cell.cutter is None else MOST_ZEROS * 4
+            ):
+                self._spend(cell.formula, math.inf)
             if cell.cutter is None:
                 better = self._by_rule(cell, tolerance)
                 if better is not None:
                     self._parts.append(better)
                     return
-            elif turns(cell.formula, cell.points) <= _FEW_TURNS:
-                ends = [sp.Rational(str(b.mid().fmpq())) if e is None else e for b, e in _ends_of(cell)]
+            elif waves <= _FEW_TURNS:
+                ends = [rational(b) if e is None else e for b, e in _ends_of(cell)]
                 for low, high, formula in cell.cutter(cell.formula, *ends):
                     self._spend(cell.formula, MOST_STEPS / 600)
                     self.add(formula, low, high, cell.weight)
@@ -268,10 +278,10 @@ class Integral:
         with precision(tail.end.bits):
             start = tail.start * 2**growth
             low, high = [tail.end.place(t) for t in (start, tail.start)][:: tail.end.side]
-        count = _TAIL_TERMS if tail.value.is_finite() or tail.step < 3 else 16
+        count = _TAIL_TERMS if tail.step < 5 else 16
         self._parts += [
             self._bounded(replace(tail.edge, low=low, high=high, exact=(None, None))),
-            self._tail(replace(tail, start=start, step=tail.step + 1, count=max(count, tail.count))),
+            self._tail(replace(tail, start=start, step=tail.step + 1, count=count)),
         ]
 
 

@@ -18,11 +18,13 @@ from appl._kernel.scalars import tidy
 from appl._kernel.signs import assuming, example, known_sign, order
 from appl._laws.law import Form, Row
 from appl._laws.piecewise import PiecewiseLaw
+from appl._numerics.isolation import Endless
 from appl._rv.discrete_lists import read_discrete
 from appl._rv.formulas import as_formula, parameter
 from appl._rv.leaves import Given, Rounded
 from appl._rv.maps import image
 from appl._rv.node import Node
+from appl._rv.numeric_lists import NumericListing
 from appl._rv.validity import (
     ROUNDING,
     NotALaw,
@@ -31,11 +33,18 @@ from appl._rv.validity import (
     described,
     has_floats,
     has_rounded_number,
-    is_one,
+    require_not_negative,
+    require_unit_mass,
     total_mass,
 )
 
 KINDS = ("Continuous", "Discrete", "Mixed")
+#: A mass with no closed form is known this well.
+_MASS_ERROR = 1e-16
+
+
+class _NoClosedIntegral(NotALaw):
+    pass
 
 
 def read_list(functions: object, support: object, types: object) -> tuple[Node, Form]:
@@ -77,16 +86,23 @@ class _Listing:
                 f"support must hold one breakpoint more than there are functions: got {len(self.breaks)} "
                 f"breakpoints for {len(self.formulas)} functions"
             )
-        facts = self._facts(ascending_facts(self.breaks, "the breakpoints of support", ties=self.mixed))
         label = f"RV({shown(list(self.formulas))}, {shown(list(self.breaks))})"
+        facts = ascending_facts(self.breaks, "the breakpoints of support", ties=self.mixed)
+        numeric = not self._expressions.free_symbols - {x}
+        try:
+            facts = self._facts(facts)
+        except (Endless, _NoClosedIntegral):
+            if self.mixed or not numeric or self.form not in (Form.PDF, Form.HF):
+                raise
+            return NumericListing(label, self.formulas, self.breaks, self.form)
         with assuming(facts):
             if self.form is Form.IDF:
                 uniform = _Listing((sp.S.One,), (sp.S.Zero, sp.S.One), Form.PDF, False)
                 return image(
                     Given("U", uniform.law, self._expressions, facts), self._quantile_function(), label
                 )
-            if self.form is Form.PDF and not self._expressions.free_symbols - {x} and self.rounded:
-                return self._without_rounding(label)
+            if self.form is Form.PDF and numeric:
+                return self._with_unit_mass(label)
         return Given(label, self.law, self._expressions, facts)
 
     @property
@@ -98,7 +114,7 @@ class _Listing:
         symbols = self._expressions.free_symbols - {x}
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
         tries = (
-            [(positive, variant) for positive in (unsigned, []) for variant in range(3)]
+            [(positive, variant) for positive in (unsigned, []) for variant in (0, 1, 2, -2, -7)]
             if symbols
             else [([], 0)]
         )
@@ -128,28 +144,30 @@ class _Listing:
             instance._check()
         except ApplValueError as error:
             where = ", ".join(f"{s} = {v}" for s, v in sorted(values.items(), key=str))
+            if isinstance(error, Endless):
+                return error
             return type(error)(f"{error} (tried with {where})") if values else error
         return None
 
     def _check(self) -> None:
         if self.form is Form.IDF:
             return self._check_quantiles()
+        for low, high, f, _ in self._rows() if self.form is Form.HF else []:
+            if low != high and not f.is_infinite:
+                require_not_negative(f, low, high, "the HF")
         measure = self.law().measure
-        check_signs(measure, f"the {self.form.value}")
+        check_signs(measure, f"the {self.form.value}", density=self.form is not Form.HF)
         if self.form is Form.PDF:
-            total = total_mass(measure)
-            if not (is_one(total) or (self.rounded and total.is_finite and abs(total - 1) < ROUNDING)):
-                raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}")
+            require_unit_mass(total_mass(measure), rounded=self.rounded)
 
-    def _without_rounding(self, label: str) -> Node:
-        """Divide out what rounded floats make a PDF's mass differ from 1."""
+    def _with_unit_mass(self, label: str) -> Node:
+        """Divide out what rounded numbers make a PDF's mass differ from 1."""
         total = total_mass(self.law().measure)
         if not total.has(sp.Float):
-            return Given(label, replace(self, formulas=tuple(f / total for f in self.formulas)).law, ())
-        if not has_rounded_number(self._expressions):
-            return Given(label, self.law, ())
-        total = sp.Rational(total.evalf(25))
-        return Rounded(label, replace(self, formulas=tuple(f / total for f in self.formulas)).law, ())
+            whole = replace(self, formulas=tuple(f / total for f in self.formulas)) if self.rounded else self
+            return Given(label, whole.law, ())
+        misses = has_rounded_number(self._expressions) or abs(total - 1) > _MASS_ERROR
+        return (Rounded if misses else Given)(label, self.law, ())
 
     def _rows(self) -> list[Row]:
         """The pieces, cut at any kinks in their formulas."""
@@ -235,7 +253,7 @@ def _from_hazards(rows: list[Row]) -> list[Row]:
                 1 - hazard if low == high else sp.exp(-classify(hazard, ends).accumulated(*ends).expression())
             )
         except (NoClosedForm, Divergent):
-            raise NotALaw(
+            raise _NoClosedIntegral(
                 f"the hazard {shown(hazard)} has no finite integral in closed form from x = {shown(low)}; "
                 "give the CHF or the PDF instead"
             ) from None

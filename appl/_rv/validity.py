@@ -109,12 +109,17 @@ def is_one(total: sp.Expr) -> bool:
     )
 
 
-def check_signs(measure: Measure, subject: str) -> None:
+def require_unit_mass(total: sp.Expr, *, rounded: bool = False) -> None:
+    if not (is_one(total) or (rounded and total.is_finite and abs(total - 1) < ROUNDING)):
+        raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}")
+
+
+def check_signs(measure: Measure, subject: str, *, density: bool = True) -> None:
     """Refuse a numeric measure with a negative density or a negative point mass."""
     for point, mass in measure.atoms:
         if known_sign(expression(mass)) == -1:
             raise NotALaw(f"{subject} gives a negative mass to x = {shown(expression(point))}")
-    for piece in measure.pdf.nonzero():
+    for piece in measure.pdf.nonzero() if density else []:
         require_not_negative(piece.function.expression(), *as_expressions(piece[:2]), subject)
 
 

@@ -15,7 +15,7 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import Array, arithmetic
+from appl._kernel.arithmetic import Arithmetic, Array, arithmetic
 from appl._kernel.branches import Stretch, has_kinks, smooth_stretches
 from appl._kernel.scalars import size
 from appl._laws.numeric.atoms import Atoms
@@ -31,8 +31,8 @@ from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.enclosures import NotEnclosed
 from appl._numerics.ends import End
-from appl._numerics.functions import ROUNDINGS, by_definitions
-from appl._numerics.integration import Integral
+from appl._numerics.functions import phases
+from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.isolation import Endless
 
 #: Formulas are cheap to follow further, and their users then meet no noise from the cut.
@@ -97,7 +97,9 @@ class Formulas(Node):
 
     def __getstate__(self) -> dict[str, Any]:
         state = {**super().__getstate__(), "_log_totals": {}}
-        return {name: value for name, value in state.items() if name not in ("_densities", "_found")}
+        return {
+            name: value for name, value in state.items() if name not in ("_densities", "_found", "_wholes")
+        }
 
     def given(self, low: Point, high: Point) -> Formulas | None:
         """The law conditional on [low, high]; None if that has no probability."""
@@ -139,24 +141,37 @@ class Formulas(Node):
     def _holds_all(self, table: Table, setting: Setting) -> bool:
         if not self.conditional:
             return table.has_unit_mass
-        found = self._integral(sp.S.One, setting)
-        if found is None:
+        whole = self._whole(setting)
+        if whole is None:
             return True
         with precision(setting.ar.bits + 256):
-            excess = self._log_totals[setting] - found[0].log()
+            excess = self._log_totals[setting] - whole.log()
         return table.scaled(setting.ar.from_balls([excess])).has_unit_mass
 
     def whole_mass(self) -> arb:
         """The mass of the formulas themselves, to about 18 digits."""
         setting = Setting(arithmetic(64), 64)
         with session(self), setting.ar.active():
-            found = self._integral(sp.S.One, setting)
-            return found[0] if found else self.log_total(setting).exp() * arb(1, 1e-15)
+            whole = self._whole(setting)
+            mass = 1 / self._normaliser(setting) if whole is None else whole
+        if mass.is_finite() and not mass.rad() < abs(mass) * 1e-13 and not mass.is_zero():
+            raise PrecisionError("the mass of a density could not be found; its tail is too heavy to follow")
+        return mass
 
     def log_total(self, setting: Setting) -> arb:
         """The log of the mass that the formulas of a conditional law have."""
         self.table(setting)
         return self._log_totals[setting]
+
+    def _kinks(self, setting: Setting) -> list[Point]:
+        """Those of a density's endless kinks that a table reaches."""
+        integral = Integral(int(1.45 * (setting.depth + _EXTRA_DEPTH + 8)), 4 * MOST_STEPS)
+        for piece in self.pieces:
+            if has_kinks(piece.pdf):
+                _add_product(integral, sp.S.One, piece.pdf, piece.low, piece.high)
+        if integral.breaks:
+            integral.value()
+        return list(map(Point.of, integral.breaks))
 
     def _table(self, setting: Setting, marks: list[Mark]) -> Table:
         ar = setting.ar
@@ -169,7 +184,9 @@ class Formulas(Node):
             offset = max(level.mid() for level in levels).floor()
         self._log_totals[setting] = offset
         lows = [low.key for low, _ in self.spans]
-        exact = {end.key: end for span in self.spans for end in span}
+        exact = {
+            end.key: end for end in [*self._kinks(setting), *(end for span in self.spans for end in span)]
+        }
 
         def sample(places: Places, negligible: Array) -> Array:
             ends = [exact.get(key) or Point(key) for key in places.anchors]
@@ -212,7 +229,7 @@ class Formulas(Node):
         except NotEnclosed:
             return None
         except LimitError:
-            if by_definitions(g * self.pieces[0].pdf).has(sp.sin, sp.cos, *ROUNDINGS):
+            if phases(g):
                 raise
             return None
         with precision(2 * setting.ar.bits + 64):
@@ -235,9 +252,19 @@ class Formulas(Node):
         """That integral under the law itself."""
         found = self._integral(g, setting, low, high)
         if found is None or not (self.conditional and found[0].is_finite()):
-            return found and found[0]
-        whole = self._integral(sp.S.One, setting)
-        return whole and type(found[0])(found[0] / whole[0])
+            return None if found is None else found[0]
+        whole = self._whole(setting)
+        return None if whole is None else type(found[0])(found[0] / whole)
+
+    def _whole(self, setting: Setting) -> arb | None:
+        if setting.ar not in self._wholes:
+            found = self._integral(sp.S.One, setting)
+            self._wholes[setting.ar] = None if found is None else found[0]
+        return self._wholes[setting.ar]
+
+    @cached_property
+    def _wholes(self) -> dict[Arithmetic, arb | None]:
+        return {}
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         piece = self._piece_beside(point, side)
@@ -262,6 +289,8 @@ class Formulas(Node):
     def _normaliser(self, setting: Setting) -> arb:
         if not self.conditional:
             return arb(1)
+        if (whole := self._whole(setting)) is not None:
+            return 1 / whole
         error = math.exp(self.table(setting).doubt.log_error(np.zeros(1))[0])
         return (arb(0, error) - self.log_total(setting)).exp()
 
@@ -286,9 +315,11 @@ class Formulas(Node):
     def _by_integrals(self, point: Point, setting: Setting) -> Split:
         if len(self._splits) < FEW:
             below = self._share(sp.S.One, setting, high=point)
-            above = None if below is None else self._share(sp.S.One, setting, low=point)
-            if above is not None:
-                return Split(below, self.mass(point, setting), above)
+            at = self.mass(point, setting)
+            if below is not None and below + at < 0.75:
+                return Split(below, at, 1 - below - at)
+            if below is not None and (above := self._share(sp.S.One, setting, low=point)) is not None:
+                return Split(below, at, above)
         return super()._split(point, setting)
 
     def _is_atom(self, point: Point) -> bool:

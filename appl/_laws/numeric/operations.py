@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import sympy as sp
@@ -56,6 +56,7 @@ def normalised(a: NumericLaw) -> NumericLaw:
     return NumericLaw(node.given(*node.support) or node) if isinstance(node, Formulas) else a
 
 
+@lru_cache(maxsize=64)
 def mass_of(density: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
     """The integral of a formula that is not negative."""
     return Formulas([FormulaPiece(low, high, density)], [], conditional=True).whole_mass()
@@ -158,25 +159,22 @@ def transform(
 def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
     """g(X). If g turns or jumps for ever towards an end, the tail there is cut where it stops mattering."""
 
-    def of(law: NumericLaw) -> NumericLaw:
-        return transform(law, monotone_branches(g, *law.support), at=partial(value_at, g))
+    def on(low: Point, high: Point) -> Node:
+        # Cut formulas would lose their CDF, and the branches can do without the mass outside the window.
+        law = (
+            a if isinstance(a.node, Formulas) and not a.node.has_atoms else truncate(a, low.exact, high.exact)
+        )
+        return transform(law, monotone_branches(g, low.exact, high.exact), at=partial(value_at, g)).node
 
     try:
-        return of(a)
+        return transform(a, monotone_branches(g, *a.support), at=partial(value_at, g))
     except Endless:
         ends = [End(g, end, side) for end, side in zip(a.support, (1, -1), strict=True)]
         if not any(end.oscillates for end in ends):
             raise
     sides = (ends[0].oscillates, ends[1].oscillates)
     values = [point for end in ends if end.oscillates for point in _values_at(end)]
-    return NumericLaw(
-        Unending(
-            a.node,
-            sides,
-            lambda *window: of(truncate(a, *(p.exact for p in window))).node,
-            (min(values), max(values)),
-        )
-    )
+    return NumericLaw(Unending(a.node, sides, on, (min(values), max(values))))
 
 
 def _values_at(end: End) -> list[Point]:

@@ -1,0 +1,66 @@
+"""The integral of a formula up to x, as a function that has no closed form and is evaluated on balls."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import defaultdict
+
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.errors import LimitError
+from appl._base.symbols import x
+from appl._kernel.branches import has_kinks, smooth_stretches
+from appl._numerics.balls import ball, compile_ball, rational
+from appl._numerics.enclosures import turns
+from appl._numerics.functions import Entry
+from appl._numerics.integration import Integral
+from appl._numerics.intervals import Interval
+
+_LONGEST_WAVE = 4000
+
+
+def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+    """∫ f from `low` to x, for x up to `high` and an f that is not negative."""
+    #: For each precision, the ascending points reached so far and the integrals up to them.
+    reached: dict[int, list[tuple[arb, arb]]] = defaultdict(list)
+    cutter = smooth_stretches if has_kinks(f) else None
+
+    def between(start: sp.Expr, stop: sp.Expr) -> arb:
+        integral = Integral(ctx.prec)
+        integral.add(f, start, stop, cutter=cutter)
+        return integral.value()
+
+    def up_to(point: arb) -> arb:
+        known = reached[ctx.prec]
+        index = bisect_right(known, point, key=lambda pair: pair[0])
+        start, value = known[index - 1] if index else (None, arb(0))
+        if turns(f, Interval.of(ball(low) if start is None else start) | Interval.of(point)) > _LONGEST_WAVE:
+            return arb.nan()
+        if start is None or cutter:
+            value += (
+                between(low if start is None else rational(start), rational(point)) if start != point else 0
+            )
+        elif start < point:
+            integral = Integral(ctx.prec)
+            integral.add_steps(f, [start, point], [arb(1)])
+            value += integral.value((value * arb(2) ** -ctx.prec).mid())
+        known.insert(index, (point, value))
+        return value
+
+    def evaluate(z: arb) -> arb:
+        if not high.is_infinite and z.overlaps(ball(high)) and z.rad() <= ball(high).rad():
+            return between(low, high)
+        if not (z.is_finite() and ball(low) < z < ball(high)):
+            return arb(0) if z == ball(low) else arb.nan()
+        try:
+            return up_to(z.mid()) + compile_ball(f)(z) * arb(0, z.rad())
+        except LimitError:
+            return arb.nan()
+
+    members = {
+        "entry": Entry(evaluate),
+        "fdiff": lambda call, _=1: f.xreplace({x: call.args[0]}),
+        "is_real": True,
+    }
+    return type("integral", (sp.Function,), members)(x)

@@ -1,0 +1,90 @@
+"""Typed laws that have no exact form: hazards with no closed integral, and densities with endless kinks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from appl._base.inputs import shown
+from appl._base.symbols import x
+from appl._kernel.branches import Stretch, smooth_stretches
+from appl._kernel.periods import first_waves
+from appl._kernel.primitives import primitive
+from appl._laws.law import Array, Form
+from appl._numerics.balls import to_float
+from appl._numerics.ends import End
+from appl._numerics.isolation import Endless, values_on
+from appl._rv.leaves import open_uniforms
+from appl._rv.node import Node
+from appl._rv.validity import NotALaw, require_not_negative, require_unit_mass
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+
+class NumericListing(Node):
+    """A continuous law by its density or its hazard between breakpoints, with no symbols."""
+
+    def __init__(
+        self, label: str, formulas: Sequence[sp.Expr], breaks: Sequence[sp.Expr], form: Form
+    ) -> None:
+        super().__init__(label)
+        self.formulas, self.breaks, self.form = tuple(formulas), tuple(breaks), form
+        self._check()
+
+    def _stretches(self) -> list[Stretch]:
+        """The pieces, cut at their kinks unless those never end."""
+        stretches = []
+        for f, low, high in zip(self.formulas, self.breaks, self.breaks[1:], strict=False):
+            try:
+                stretches += smooth_stretches(f, low, high)
+            except Endless:
+                stretches.append(Stretch(low, high, f))
+        return stretches
+
+    def _check(self) -> None:
+        from appl._laws import numeric
+
+        stretches = self._stretches()
+        for low, high, f in stretches:
+            try:
+                parts = smooth_stretches(f, low, high)
+            except Endless:
+                parts = (
+                    []
+                    if values_on(f, low, high).low >= 0
+                    else smooth_stretches(f, *first_waves(f, low, high))
+                )
+            for part in parts:
+                require_not_negative(part.formula, part.low, part.high, f"the {self.form.value}")
+        if self.form is Form.PDF:
+            require_unit_mass(to_float(sum(numeric.mass_of(f, low, high) for low, high, f in stretches), 18))
+            return
+        ends = [End(f, end, side) for low, high, f in stretches for end, side in ((low, 1), (high, -1))]
+        for end in ends:
+            last = end is ends[-1]
+            if (0 if end.regular else end.divergence()) == (0 if last else 1):
+                raise NotALaw(
+                    f"the hazard {shown(end.formula)} has {'a' if last else 'no'} finite integral at "
+                    f"x = {shown(end.point)}; it must be infinite at the top of the support, and only there"
+                )
+
+    def _numeric(self) -> NumericLaw:
+        from appl._laws import numeric
+
+        if self.form is Form.PDF:
+            return numeric.normalised(
+                numeric.from_formulas([numeric.FormulaPiece(*s) for s in self._stretches()])
+            )
+        pieces, before = [], sp.S.Zero
+        for low, high, hazard in self._stretches():
+            total = before + (primitive(hazard, low, high) if hazard != 0 else 0)
+            pieces.append(numeric.FormulaPiece(low, high, hazard * sp.exp(-total), sf=sp.exp(-total)))
+            before = total.xreplace({x: high})
+        return numeric.from_formulas(pieces)
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self.floats().ppf(open_uniforms(rng, size))
