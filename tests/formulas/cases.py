@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from formulas import laws
-from formulas.grammar import Grammar, fill, number
+from formulas.grammar import FLAT, Grammar, fill, number
 from formulas.intervals import enclosure
 from formulas.reference import Distribution, Hazard, Reweighted, Transformed
 
@@ -186,7 +186,7 @@ def _density(rng, route, frame, depth):
     weight = float(enclosure(f"0*z + {law.weight}")(z).middle)
     constant = repr(float(law.standard.pdf(z) / weight / total.value))
     # A fraction may miss a total mass of 1 only where that mass has no closed form.
-    if "exp" in law.weight and re.search("tanh|atan|asinh", formula):
+    if "exp" in law.weight and re.search("tanh|atan|asinh", formula) and not FLAT.search(formula):
         constant = f"Rational('{constant}')"
     function = fill("g*{w}/s", w=law.weight).replace("*1/s", "/s")
     build = _typed(f"{function}*{constant}", law.support, "PDF")

@@ -70,8 +70,11 @@ class Grammar:
                 return text
 
     def positive(self, depth):
-        a, k = self.formula(depth - 1), number(self.rng.choice(CONSTANTS))
-        return a if self._everywhere(a).low.min() > 0 else fill(self.rng.choice(POSITIVE), a=a, k=k)
+        while True:
+            a, k = self.formula(depth - 1), number(self.rng.choice(CONSTANTS))
+            text = fill(self.rng.choice(POSITIVE), a=a, k=k)
+            if self._varies(text):
+                return text
 
     def cdf(self, depth):
         a = self._rising_leaf()

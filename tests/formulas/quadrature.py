@@ -61,7 +61,7 @@ def tail(law, g, side):
     decay = -law.log_density(far) - np.log(abs(far))
     seen = np.flatnonzero(g(far).finite & np.isfinite(decay))
     if len(seen) < 4 or seen[-1] - seen[-4] != 3:
-        return UNKNOWN, far[0], np.inf
+        return UNKNOWN, far[seen.max(initial=0)], np.inf
     last = seen[-4:]
     far, decay, at = far[last], decay[last], g(far[last])
     beyond = abs(g(*sorted([far[-1], side * np.inf])))
