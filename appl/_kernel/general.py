@@ -14,7 +14,7 @@ from appl._base.symbols import x
 from appl._kernel.effort import SYMPY_CALLS, bounded, spend
 from appl._kernel.limits import UNWANTED, limit
 from appl._kernel.scalars import size
-from appl._kernel.signs import Facts, example, known_facts, with_facts
+from appl._kernel.signs import Facts, example, known_facts, sign_of, with_facts
 from appl._numerics.balls import ball, refine
 from appl._numerics.ends import End
 from appl._numerics.functions import kinks_of, singular_parts
@@ -23,6 +23,7 @@ from appl._numerics.isolation import isolate
 
 _NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45
+_HIGHEST_DEGREE = 50
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.asin, sp.acos, sp.sinh, sp.cosh, sp.tanh)
 _allowed: ContextVar[bool] = ContextVar("general_integration", default=True)
 
@@ -103,15 +104,31 @@ def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> 
 
 
 def _integrate(integral: sp.Integral) -> sp.Expr:
+    """SymPy's integral, in the argument of one of the functions if their numbers are too long for it."""
+    functions = [f for f in sp.ordered(integral.function.atoms(sp.Function)) if f.has(x)]
+    lines = [f.args[0] for f in functions if f.args[0].is_polynomial(x) and not f.args[0].diff(x).has(x)]
+    if not (lines and any(abs(n) > _HIGHEST_DEGREE for f in functions for n in _multiples(f))):
+        return _by_sympy(integral)
+    line, slope = lines[0], lines[0].diff(x)
+    moved = integral.function.xreplace({x: (x - line.xreplace({x: sp.S.Zero})) / slope}) / slope
+    ends = [
+        sign_of(slope) * end if end.is_infinite else line.xreplace({x: end}) for end in integral.limits[0][1:]
+    ]
+    return _by_sympy(sp.Integral(moved, (x, *ends))).xreplace({x: line})
+
+
+def _by_sympy(integral: sp.Integral) -> sp.Expr:
     functions = [f for f in integral.function.atoms(sp.Function) if f.has(x)]
     if size(integral.function) > _LARGEST_INTEGRAND or not all(isinstance(f, _ELEMENTARY) for f in functions):
         raise NoClosedForm
-    if any(max(abs(r.p), r.q) > 50 for p in integral.atoms(sp.Pow) for r in p.exp.atoms(sp.Rational)):
+    if any(
+        max(abs(r.p), r.q) > _HIGHEST_DEGREE for p in integral.atoms(sp.Pow) for r in p.exp.atoms(sp.Rational)
+    ):
         raise NoClosedForm  # one step on a polynomial of huge degree could outlast any count of calls
     logarithmic = integral.has(sp.log) or any(p.exp.has(x) for p in integral.atoms(sp.Pow))
     if logarithmic and any(max(abs(r.p), r.q) > 1000 for r in integral.atoms(sp.Rational)):
         raise NoClosedForm  # so could turning c·log(r) into log(r**c)
-    if any(abs(r) > 50 for f in functions for r in _multiples(f)):
+    if any(abs(r) > _HIGHEST_DEGREE for f in functions for r in _multiples(f)):
         raise NoClosedForm  # and so could tanh(10**6·x), which is a polynomial in exp(x) to SymPy
     spend(SYMPY_CALLS)
     result = with_facts(integral, lambda e: bounded(e.doit))
@@ -123,7 +140,9 @@ def _integrate(integral: sp.Integral) -> sp.Expr:
 
 
 def _multiples(f: sp.Expr) -> list[int]:
-    """The numerators and denominators of the terms in a function's argument."""
+    """The numerators and denominators of the terms in the argument of an exponential or a wave."""
+    if isinstance(f, (sp.log, sp.atan, sp.asin, sp.acos)):
+        return []
     return [
         n
         for term in sp.Add.make_args(f.args[0])

@@ -26,8 +26,11 @@ def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     reached: dict[int, list[tuple[arb, arb]]] = defaultdict(list)
     cutter = smooth_stretches if has_kinks(f) else None
 
+    def bits() -> int:
+        return max(ctx.prec - 48, 24)
+
     def between(start: sp.Expr, stop: sp.Expr) -> arb:
-        integral = Integral(ctx.prec)
+        integral = Integral(bits())
         integral.add(f, start, stop, cutter=cutter)
         return integral.value()
 
@@ -42,9 +45,9 @@ def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
                 between(low if start is None else rational(start), rational(point)) if start != point else 0
             )
         elif start < point:
-            integral = Integral(ctx.prec)
+            integral = Integral(bits())
             integral.add_steps(f, [start, point], [arb(1)])
-            value += integral.value((value * arb(2) ** -ctx.prec).mid())
+            value += integral.value((value * arb(2) ** -bits()).mid())
         known.insert(index, (point, value))
         return value
 

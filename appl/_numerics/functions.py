@@ -96,6 +96,11 @@ def _complex_ei(z: acb) -> acb:
     return z.ei() if z.real > 0 else -(-z).expint(1) if z.real < 0 else acb(arb.nan())
 
 
+def _complex_asinh(z: acb) -> acb:
+    """FLINT's cancels on wide balls to the right of 0."""
+    return -(-z).asinh() if z.real.mid() > 0 else z.asinh()
+
+
 def _polygamma(n: Any, z: Any) -> Any:
     return z.digamma() if n == 0 else (-1) ** (n + 1) * (n + 1).gamma() * (n + 1).zeta(z)
 
@@ -137,7 +142,12 @@ TABLE: dict[Any, Entry] = {
     sp.sech: _defined("sech", lambda z: 1 / sp.cosh(z)),
     sp.csch: _defined("csch", lambda z: 1 / sp.sinh(z)),
     sp.asinh: _by_slope(
-        "asinh", lambda s: (1 + s * s).rsqrt(), imaginary_cuts=True, monotone=_RISING, near=forms.ASINH
+        "asinh",
+        lambda s: (1 + s * s).rsqrt(),
+        complex=_complex_asinh,
+        imaginary_cuts=True,
+        monotone=_RISING,
+        near=forms.ASINH,
     ),
     sp.acosh: _by_slope(
         "acosh", lambda s: (s * s - 1).rsqrt(), domain=(1, inf), monotone=[(1, inf, 0, inf)], near=forms.ACOSH

@@ -19,8 +19,10 @@ def bracketed_root(function: BallFunction, low: arb, high: arb, bits: int, *, ri
     """
 
     def value(point: arb) -> arb:
-        result = refine(lambda: function(point), 12, zero=True).mid()
-        return result if rising else -result
+        result = function(point)
+        if not (result.is_finite() and result.rel_accuracy_bits() >= 12):
+            result = refine(lambda: function(point), max(12, bits // 2), zero=True)
+        return result.mid() if rising else -result.mid()
 
     with precision(bits + 16):
         return _narrow(value, low.mid(), high.mid(), bits)

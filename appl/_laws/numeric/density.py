@@ -48,7 +48,7 @@ class Density:
         return self.fit.within(panel, u) + self.partition.jacobian(self.fit.owner[panel], u)
 
     @cached_property
-    def _survey(self) -> tuple[Array, Array, Array]:
+    def survey(self) -> tuple[Array, Array, Array]:
         """The live panels other than caps, evenly spaced points on each, and the levels there."""
         panel = np.flatnonzero(self.fit.live & (self.fit.side == 0))
         u = np.linspace(self.fit.low[panel], self.fit.high[panel], 17)
@@ -56,7 +56,7 @@ class Density:
 
     @cached_property
     def peaks(self) -> list[Peak]:
-        panel, u, levels = self._survey
+        panel, u, levels = self.survey
         found = []
         for owner in np.unique(self.fit.owner[panel]):
             own = self.fit.owner[panel] == owner
@@ -111,7 +111,7 @@ class Density:
 
     @cached_property
     def grid(self) -> Grid:
-        surveyed, _, levels = self._survey
+        surveyed, _, levels = self.survey
         counts = np.ones(len(self.fit.panels), dtype=int)
         counts[surveyed] = np.clip(np.ceil(np.ptp(levels, axis=0) / 5), 1, 200)
         panel = np.repeat(np.arange(len(counts)), counts)
@@ -259,7 +259,7 @@ class Density:
 
     def end_order(self, owner: int, side: int) -> float:
         """a, at most 1, if the density grows like distance^(a - 1) towards this end of the segment."""
-        panel, u, levels = self._survey
+        panel, u, levels = self.survey
         own = np.flatnonzero(self.fit.owner[panel] == owner)
         outermost = np.flatnonzero(self.fit.owner == owner)[-(side > 0)]
         if not len(own) or self.fit.live[outermost]:

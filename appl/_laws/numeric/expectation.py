@@ -27,7 +27,6 @@ from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.table import Table, tabulate
 from appl._numerics.balls import precision
 from appl._numerics.enclosures import enclose
-from appl._numerics.intervals import Interval
 
 #: A point, and the side of it (1 for the right) from which it is neared.
 Approach = tuple[Point, int]
@@ -85,13 +84,9 @@ def _unseen(table: Table, g: sp.Expr) -> _Term:
     tails = (Tail(density, index, side, reach) for index, reach in reaches.items() for side in (-1, 1))
     spans += [(min(ends), max(ends)) for tail in tails if len(ends := {tail.edge(), tail.end}) > 1]
     with precision(KEY_BITS):
-        ranges = (enclose(g, _interval(low) | _interval(high)) for low, high in spans)
+        ranges = (enclose(g, low.interval() | high.interval()) for low, high in spans)
         size = max((abs(values).high for values in ranges if values.finite), default=arb(0))
     return _Term(arb(0, (size * arb(density.floor + 3).exp()).upper()))
-
-
-def _interval(point: Point) -> Interval:
-    return Interval.of(point.ball() if point.finite else arb(point.key))
 
 
 def _power_values(g: sp.Expr) -> Callable[[Places], tuple[Array, Array]] | None:

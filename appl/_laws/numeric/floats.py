@@ -289,7 +289,8 @@ class FloatMethods:
                 return nearest_float(found.key) if isinstance(found, Point) else float(found)
 
             pending = (p > 0.5) & (p < 1) if flipped else (p > 0) & (p <= 0.5)
-            self._answer(1 - p if flipped else p, out, pending, partial(_Reader.quantile, upper=side), scalar)
+            from_table = partial(_Reader.quantile, upper=side)
+            self._answer(1 - p if flipped else p, out, pending, from_table, scalar, self._node.few_levels)
         return out
 
     def ppf(self, p: Floats) -> Floats:

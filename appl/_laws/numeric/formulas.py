@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -166,10 +167,10 @@ class Formulas(Node):
     def _kinks(self, setting: Setting) -> list[Point]:
         """Those of a density's endless kinks that a table reaches."""
         integral = Integral(int(1.45 * (setting.depth + _EXTRA_DEPTH + 8)), 4 * MOST_STEPS)
-        for piece in self.pieces:
-            if has_kinks(piece.pdf):
-                _add_product(integral, sp.S.One, piece.pdf, piece.low, piece.high)
-        if integral.breaks:
+        with suppress(NotEnclosed):
+            for piece in self.pieces:
+                if has_kinks(piece.pdf):
+                    _add_product(integral, sp.S.One, piece.pdf, piece.low, piece.high)
             integral.value()
         return list(map(Point.of, integral.breaks))
 

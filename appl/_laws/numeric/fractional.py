@@ -20,6 +20,7 @@ ONE = Point(1)
 #: Terms summed one by one at each end of a segment. A peak has a break within 64 of its widths, so
 #: further in, the density varies slowly enough for Gregory's formula.
 _DIRECT_TERMS = 1024
+_FEWER_TERMS = 112
 
 
 def _fraction(point: Point) -> Point:
@@ -73,12 +74,28 @@ class _Comb:
             if (reach := self._reach(index)) is None:
                 continue
             low, high = reach
-            if high - low <= 3 * _DIRECT_TERMS:
+            count = _FEWER_TERMS if self._varies_slowly(index) else _DIRECT_TERMS
+            if high - low <= 3 * count:
                 integers.update(range(low, high + 1))
             else:
-                integers.update(range(low, low + _DIRECT_TERMS), range(high - _DIRECT_TERMS + 1, high + 1))
-                self.stretches.append((low + _DIRECT_TERMS, high - _DIRECT_TERMS))
+                integers.update(range(low, low + count), range(high - count + 1, high + 1))
+                self.stretches.append((low + count, high - count))
         self.integers = sorted(integers)
+
+    def _varies_slowly(self, index: int) -> bool:
+        """Whether a segment's density changes little from one integer to the next, but near its ends."""
+        density, order = self.table.density, self.ar.bits // 7 + 3
+        panel, u, levels = density.survey
+        own = density.fit.owner[panel] == index
+        u, owner = u[:, own], np.full(own.sum(), index)
+        log_speed = density.partition.rough_jacobian(owner, u)
+        far = (log_speed[1:] > math.log(_FEWER_TERMS / 2)) | (log_speed[:-1] > math.log(_FEWER_TERMS / 2))
+        logs, log_step = levels[:, own] - log_speed, np.log(np.diff(u, axis=0)) + log_speed[1:]
+        # The differences of order k are about the density times its log slope to the power k.
+        error = np.maximum(logs[1:], logs[:-1]) + order * (
+            np.log(abs(np.diff(logs, axis=0)) + 0.05) - log_step
+        )
+        return self.ar.bits <= 64 and bool((error[far] < math.log(self.ar.tolerance) + 4).all())
 
     def _reach(self, index: int) -> tuple[int, int] | None:
         density = self.table.density

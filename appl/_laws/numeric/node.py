@@ -62,7 +62,7 @@ class Node:
 
     support: Span
     #: Up to so many floats are cheaper to answer one by one than from a table.
-    few_tails = few_densities = 0
+    few_tails = few_densities = few_levels = 0
     #: The greatest depth at which a table is worth building.
     deepest = 20_000
 

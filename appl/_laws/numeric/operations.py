@@ -11,6 +11,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from appl._base.inputs import shown
 from appl._kernel.branches import monotone_branches, value_at
 from appl._kernel.periods import periodic_parts
 from appl._laws.law import repeat
@@ -30,8 +31,12 @@ from appl._laws.numeric.sums import Sum
 from appl._laws.numeric.transforms import Affine, Transform
 from appl._laws.numeric.unending import Unending
 from appl._numerics.balls import constant_sign, precision
+from appl._numerics.enclosures import turns
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
+
+#: A periodic function that turns further than this, in radians or steps, is better had from a fractional part.
+_LONGEST_UNFOLDED = 200
 
 
 def from_formulas(
@@ -160,6 +165,13 @@ def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
     """g(X). If g turns or jumps for ever towards an end, the tail there is cut where it stops mattering."""
 
     def on(low: Point, high: Point) -> Node:
+        window = low.interval() | high.interval()
+        if (
+            not isinstance(a.node, FractionalPart)
+            and periodic_parts(g)
+            and turns(g, window) > _LONGEST_UNFOLDED
+        ):
+            raise Endless(f"{shown(g)} turns", low.exact, high.exact)
         # Cut formulas would lose their CDF, and the branches can do without the mass outside the window.
         law = (
             a if isinstance(a.node, Formulas) and not a.node.has_atoms else truncate(a, low.exact, high.exact)

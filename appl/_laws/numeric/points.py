@@ -17,6 +17,7 @@ from appl._base.inputs import shown
 from appl._kernel import arithmetic
 from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
 from appl._numerics.balls import ball, precision, refine
+from appl._numerics.intervals import Interval
 
 #: An int, a Fraction, or an infinite float.
 Key = Any
@@ -106,7 +107,12 @@ class Point:
 
     def ball(self) -> arb:
         """The point at the working precision."""
+        if not self.finite:
+            return arb(self.key)
         return rational_ball(self.key) if self._irrational is None else ball(self._irrational)
+
+    def interval(self) -> Interval:
+        return Interval.of(self.ball())
 
     def log_of_size(self) -> Point:
         """log|point|."""

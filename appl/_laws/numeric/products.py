@@ -75,7 +75,7 @@ class Product(Node):
                 tails = [
                     node.decay(TOP * Point(sign), -sign) for node, sign in zip((a, b), signs, strict=True)
                 ]
-                sizes = [end.ball() if end.finite else arb.pos_inf() for end in ends]
+                sizes = [end.ball() for end in ends]
                 rates.append(of_product(tails[0], tails[1], (sizes[0], sizes[1])))
         return heaviest(rates)
 

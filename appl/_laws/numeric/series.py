@@ -30,7 +30,6 @@ from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import precision
 from appl._numerics.enclosures import derivative, enclose
-from appl._numerics.intervals import Interval
 from appl._numerics.isolation import Endless
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
@@ -97,7 +96,7 @@ class Series:
         while runs and total < small:
             a, b, halvings = runs.pop()
             with precision(self.bits + 192):
-                points = Interval.of(self.points[a].ball()) | Interval.of(self.points[b - 1].ball())
+                points = self.points[a].interval() | self.points[b - 1].interval()
                 size = abs(enclose(self.g, points)).high
                 part = self._masses.at(self.points[a].ball, 10, huge=1e50)[0].exp() * size * (b - a)
             if b - a == 1:

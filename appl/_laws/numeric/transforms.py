@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -10,16 +11,19 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, Array, arithmetic, charge, floats
+from appl._kernel.arithmetic import NEARLY_VOID, Array, charge, floats, midpoint, rational_ball
 from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.balls import Cancelled
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
 from appl._laws.numeric.maps import Monotone
-from appl._laws.numeric.node import ROUGH, Build, Node, common_unit, structure_of
-from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
+from appl._laws.numeric.node import FEW, ROUGH, Build, Node, common_unit, structure_of
+from appl._laws.numeric.points import BOTTOM, KEY_BITS, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
-from appl._numerics.balls import compile_ball
-from appl._numerics.ends import End
+from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine
+from appl._numerics.enclosures import derivative
+from appl._numerics.ends import End, working_bits
+from appl._numerics.roots import bracketed_root
 
 
 def within(span: Span, places: Places) -> Array:
@@ -99,6 +103,9 @@ class Transform(Node):
         self.unit = (
             None if self.has_atoms else common_unit(*(v.key if v.rational else None for _, _, v in flats))
         )
+        if not (source.has_atoms or all(m.closed for m in self.maps)):
+            # A table would solve for hundreds of points.
+            self.few_tails, self.few_densities, self.few_levels = FEW, FEW, 3
         if source.solid and not source.has_atoms:
             self.maps = [m for m in self.maps if m.span[0] < high and low < m.span[1]]
             self.flats = [flat for flat in self.flats if flat[0] < high and low < flat[1]]
@@ -137,6 +144,21 @@ class Transform(Node):
         found = self._preimage(monotone, point, ROUGH) if unit else None
         return found is None or abs(found[0].key / unit - round(found[0].key / unit)) < 1e-9
 
+    def points_near(self, value: float) -> list[Point]:
+        if not self.few_tails:
+            return super().points_near(value)
+        return [*self.knots(ROUGH), *(value for _, _, value in self.flats)]
+
+    def knots(self, setting: Setting) -> list[Point]:
+        if self.source.has_atoms or not self.direct:
+            return super().knots(setting)
+        inner = [
+            m.image(k) for k in self.source.knots(setting) for m in self.maps if m.span[0] < k < m.span[1]
+        ]
+        return list(
+            {point for point in [*inner, *(end for m in self.maps for end in m.range)] if point.finite}
+        )
+
     def image(self, point: Point) -> Point:
         if self.at is not None:
             return Point.of(self.at(point.exact))
@@ -169,19 +191,25 @@ class Transform(Node):
         return tabulate(setting, sketch, sample, doubt, atoms, strays).normalised()
 
     def _preimage(self, monotone: Monotone, point: Point, setting: Setting) -> tuple[Point, arb] | None:
-        """The x that maps to a point inside the range, and |dx/dy|, to more bits than the setting has."""
-        ar = arithmetic(setting.ar.bits + 64)
-        if monotone.span == (BOTTOM, TOP):
-            zero = Point(0)
-            if monotone.image(zero) == point:
-                return None
-            below = (monotone.image(zero) > point) == (monotone.direction > 0)
-            monotone = monotone.part(*((BOTTOM, zero) if below else (zero, TOP)))
-        with ar.active():
-            place, log = monotone.pull(ar)(Places.at(ar, [point.key]))
-            if not abs(float(log[0])) < 1e5:
-                return None
-            return Point(place.keys()[0]), ar.to_ball(log[0]).exp()
+        """The x that maps to a point inside the range, and |dx/dy|; None if it is too close to an end."""
+        function, slope = compile_ball(monotone.formula), compile_ball(derivative(monotone.formula))
+        bits = setting.ar.bits + working_bits(monotone.formula)
+        while bits < SPARE_BITS:
+            charge(20 * bits)
+            with precision(bits + 32):
+                ends = [end.ball() for end in monotone.span]
+                root = bracketed_root(
+                    lambda v: function(v) - point.ball(), *ends, bits, rising=monotone.direction > 0
+                )
+                if not (root.is_zero() or abs(abs(root).log()) < 1e5):
+                    return None
+                if all(abs(root - end) > abs(root) * arb(2) ** (setting.ar.bits + 64 - bits) for end in ends):
+                    steepness = refine(
+                        lambda root=root: abs(slope(root.mid())), setting.ar.bits + 8, zero=True
+                    )
+                    return Point(midpoint(root)), 1 / steepness
+            bits *= 4
+        return None
 
     def _split(self, point: Point, setting: Setting) -> Split:
         if self.source.has_atoms:
@@ -214,13 +242,11 @@ class Transform(Node):
         return total
 
     def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
-        if (
-            len(self.maps) != 1
-            or self.flats
-            or self.source.has_atoms
-            or not (self.source.solid and self.direct)
-        ):
+        if self.source.has_atoms or not (self.source.solid and self.direct):
             return super().quantile(p, setting, settle)
+        if len(self.maps) != 1 or self.flats:
+            found = None if all(m.closed for m in self.maps) else self._solved_quantile(p, setting)
+            return super().quantile(p, setting, settle) if found is None else found
         (only,) = self.maps
         source = self.source.quantile(p if only.direction > 0 else Point(1 - p.key), setting, settle)
         if isinstance(source, Point):
@@ -228,6 +254,36 @@ class Transform(Node):
         return (
             source if source.mid().is_zero() and not source.is_zero() else compile_ball(only.formula)(source)
         )
+
+    def _solved_quantile(self, p: Point, setting: Setting) -> Point | arb | None:
+        """The quantile from values of the CDF, with no table; None where it ties with that of a break."""
+        level = rational_ball(min(p.key, 1 - p.key))
+
+        def excess(point: Point, or_at: bool = True) -> arb:
+            below, at, above = self.split(point, setting)
+            return level - above - at * (not or_at) if 2 * p.key > 1 else below + at * or_at - level
+
+        def rough(y: arb) -> arb:
+            with setting.ar.active():
+                value = excess(Point(midpoint(y)))
+            return arb(0) if value.contains(0) else value.mid()
+
+        breaks = sorted({end for m in self.maps for end in m.range} | {value for _, _, value in self.flats})
+        index = bisect_left(breaks, True, key=lambda point: not excess(point) < 0)
+        high, short = breaks[index], excess(breaks[index], or_at=False)
+        if short.contains(0) or excess(high).contains(0):
+            return None
+        if short < 0:
+            return high
+        bits = setting.ar.bits + 8
+        with precision(KEY_BITS):
+            ends = [end.ball() for end in (breaks[index - 1], high)]
+        root = bracketed_root(rough, *ends, bits, rising=True)
+        point = Point(midpoint(root))
+        if root.rad() > 0:  # the CDF is clear of p at both ends
+            return root
+        value = root + arb(0, (2 * excess(point) / self.density(point, 1, setting)).abs_upper())
+        return None if not value.is_finite() else Cancelled(value) if value.contains(0) else value
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         distance = (lambda f: 1 / (f - point.exact)) if point.finite else (lambda f: f)

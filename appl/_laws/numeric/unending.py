@@ -9,7 +9,8 @@ from fractions import Fraction
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._kernel.arithmetic import DOUBLE, midpoint
+from appl._kernel.arithmetic import DOUBLE, midpoint, rational_ball
+from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.node import ROUGH, Build, Node, session
 from appl._laws.numeric.points import Point, Span
@@ -35,6 +36,11 @@ class Unending(Node):
         first = self._part(ROUGH)
         super().__init__(first)
         self.support = (min(first.support[0], hull[0]), max(first.support[1], hull[1]))
+        self.few_tails, self.few_densities, self.few_levels = (
+            first.few_tails,
+            first.few_densities,
+            first.few_levels,
+        )
         self.solid = first.solid and self.support == first.support
 
     def _part(self, setting: Setting) -> Node:
@@ -64,6 +70,17 @@ class Unending(Node):
 
     def _split(self, point: Point, setting: Setting) -> Split:
         return Split(*(share + arb(0, _lost(setting)) for share in self._part(setting).split(point, setting)))
+
+    def points_near(self, value: float) -> list[Point]:
+        return self.operands[0].points_near(value)
+
+    def knots(self, setting: Setting) -> list[Point]:
+        return self._part(setting).knots(setting)
+
+    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+        if _lost(setting) > rational_ball(min(p.key, 1 - p.key)) * (64 * setting.ar.tolerance):
+            return unknown()
+        return self._part(setting).quantile(p, setting, settle)
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         part = self._part(setting)
