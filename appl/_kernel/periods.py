@@ -45,7 +45,11 @@ def periodic_parts(g: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         {w: w.func(s + n * r / unit * u) for w, s, n, r in zip(waves, shifts, lengths, ratios, strict=True)}
     )
     if outer.has(x) or outer.has(*ROUNDINGS):  # as in x - floor(x), where the steps cancel
-        outer = outer if (inner / x).has(x) else outer.xreplace({x: u * x / inner})
+        outer = (
+            outer.subs(moving[0], u * lengths[0] / unit)
+            if (inner / x).has(x)
+            else outer.xreplace({x: u * x / inner})
+        )
         if outer.has(x) or sp.expand(outer.xreplace({u: u + whole}) - outer) != 0:
             return None
     return inner, outer.xreplace({u: x})

@@ -7,7 +7,8 @@ from typing import Any
 from flint import arb, ctx
 
 from appl._kernel.constants import Enclosure
-from appl._numerics.balls import ball, compile_ball
+from appl._numerics.balls import ball
+from appl._numerics.enclosures import without_overflow
 from appl._numerics.ends import End
 from appl._numerics.roots import bracketed_root
 
@@ -46,7 +47,7 @@ class ImplicitRoot(Implicit):
     @staticmethod
     def compute(*definition: Any) -> arb:
         formula, low, high, rising = definition
-        return bracketed_root(compile_ball(formula), ball(low), ball(high), ctx.prec, rising=rising)
+        return bracketed_root(without_overflow(formula), ball(low), ball(high), ctx.prec, rising=rising)
 
 
 class ImplicitLimit(Implicit):

@@ -25,6 +25,7 @@ from appl._numerics.programs import Arithmetic, Step, parameters_of, program
 _NAN = arb.nan()
 #: FLINT evaluates every function this far out.
 _FAR = arb(2**62)
+_LONGEST_DERIVATIVE = 300
 
 
 class NotEnclosed(PrecisionError):
@@ -38,6 +39,19 @@ def enclose(formula: sp.Expr, points: Interval) -> Interval:
     Interval(0.0, 2.0)
     """
     return program(formula, INTERVALS)(points)
+
+
+def without_overflow(formula: sp.Expr) -> Callable[[arb], arb]:
+    """The formula on balls, for finding roots: a value too large for FLINT is replaced by a lower bound."""
+    function = compile_ball(formula)
+
+    def value(point: arb) -> arb:
+        result = function(point)
+        if result.is_finite() or not abs(values := enclose(formula, Interval.of(point))).low > _FAR:
+            return result
+        return values.low if values.sign > 0 else values.high
+
+    return value
 
 
 def turns(formula: sp.Expr, points: Interval) -> arb:
@@ -198,7 +212,7 @@ def _whole_power(base: Any, n: int) -> Any:
 @lru_cache(maxsize=1024)
 def _derivative(call: sp.Expr, order: int) -> sp.Expr:
     result = derivative(_derivative(call, order - 1)) if order else call
-    return sp.nan if result.has(sp.Derivative) else result
+    return sp.nan if result.has(sp.Derivative) or sp.count_ops(result) > _LONGEST_DERIVATIVE else result
 
 
 @lru_cache(maxsize=2048)

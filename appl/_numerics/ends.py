@@ -10,9 +10,10 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._numerics.balls import ball, compile_ball, precision
+from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.expansions import Expansion, Reach, expand
 from appl._numerics.functions import (
+    by_definitions,
     kinks_of,
     phases,
     singular_parts,
@@ -56,7 +57,7 @@ def _lines(expr: sp.Basic) -> frozenset[tuple[sp.Expr, sp.Expr]]:
 
 def landmarks(formula: sp.Expr) -> list[tuple[arb, arb]]:
     """Places about which a formula is likely to be simple, in ascending order, each with a length."""
-    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _lines(formula)]
+    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _lines(by_definitions(formula))]
     usable = [(root, unit) for root, unit in found if root.is_finite() and 0 < unit < INFINITY]
     return sorted(usable, key=lambda line: (line[0].mid(), line[1])) or [(ZERO, ONE)]
 
@@ -122,20 +123,26 @@ class End:
         return expand(self.formula, Expansion(Reach(start, count), [(UNIT, self.origin), step]))
 
     def showing(self, enough: Callable[[Expansion], object]) -> Expansion | None:
-        """The shortest expansion for large t that is enough."""
-        with precision(self.bits):
-            for count in _COUNTS:
+        """The shortest expansion for large t that is enough. It may take more `bits`."""
+        for count in _COUNTS:
+            with precision(self.bits):
                 if enough(found := self.expansion(count=count)):
                     return found
-                if count > _COUNTS[0] and self.oscillates:  # more terms do not help against a wave
-                    break
+            if count > _COUNTS[0] and self.oscillates:  # more terms do not help against a wave
+                return None
+        before = self.bits
+        while not self.infinite and self.bits < SPARE_BITS:
+            self.sharpen(4 * self.bits)
+            with precision(self.bits):
+                if enough(found := self.expansion()):
+                    return found
+        self.bits = before
         return None
 
     def limit(self) -> arb | None:
         """A ball, or an infinity; None if no limit is shown."""
-        with precision(self.bits):
-            found = self.showing(lambda f: f.limit() is not None)
-            return None if found is None else found.limit()
+        found = self.showing(lambda f: f.limit() is not None)
+        return None if found is None else found.limit()
 
     def _measure(self) -> tuple[Monomial, arb]:
         """|dx/dt|."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from appl._numerics.enclosures import enclose, possible_cases, taylor
 from appl._numerics.functions import ROUNDINGS, entry_of
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
 from appl._numerics.limiting_forms import Between
-from appl._numerics.monomials import UNIT, Monomial, Term, compare, gathered
+from appl._numerics.monomials import UNIT, Monomial, Term, cancels, collected, compare
 from appl._numerics.programs import Arithmetic, Step, program
 
 #: A monomial times a function whose values lie in an interval.
@@ -37,7 +38,9 @@ class Expansion:
     """Σ c·m over descending `terms`, plus a `rest` of lower order."""
 
     def __init__(self, reach: Reach, terms: Iterable[Term] = (), rests: Iterable[Bound] = ()) -> None:
-        self.reach, self.terms, rests = reach, gathered(terms), list(rests)
+        terms, rests = collected(terms), list(rests)
+        self.reach, self.terms = reach, [(m, c) for m, c in terms if not cancels(c)]
+        rests += _doubtful(terms, self.terms, bool(rests)) if len(self.terms) < len(terms) else []
         top = reduce(_larger, (m for m, _ in rests)) if rests else None
         kept = 0
         for m, c in self.terms:
@@ -176,7 +179,7 @@ class Expansion:
                 return (self - self.constant(point))._polynomial(own, Interval.of(last))
         elif point is not None and entry:
             for place in entry.near:
-                if point.overlaps(arb(place)) if point.is_finite() else self.sign * place == INFINITY:
+                if _is_at(point, place):
                     return program(_form(call, place), EXPANSIONS)(self)
         return self.within(enclose(call, self.values()))
 
@@ -191,12 +194,32 @@ class Expansion:
         return self.within(a | b, top)
 
 
+def _doubtful(terms: list[Term], kept: list[Term], has_rest: bool) -> list[Bound]:
+    """Leading powers that cancel but may not be 0, as that of 1 - erf(40 + 1/t) is not.
+
+    One is 0 only if its error is far below the next term.
+    """
+    if not kept:
+        wiped = [(m, Interval.of(c)) for m, c in terms if not (m.exponent or c.is_zero())]
+        return wiped if has_rest and len(wiped) > 1 else []
+    if kept[0][0].exponent:
+        return []
+    first, size = kept[0][0], abs(kept[0][1]) * arb(2) ** -64
+    return [(m, Interval.of(c)) for m, c in terms if compare(m, first) > 0 and c.rad() > size]
+
+
+def _is_at(point: arb, place: float | None) -> bool:
+    if place is None or math.isinf(place):
+        return bool(point.is_finite() if place is None else point == place)
+    return bool(point.is_finite() and point.contains(arb(place)))
+
+
 def _larger(a: Monomial, b: Monomial) -> Monomial:
     return a if compare(a, b) >= 0 else b
 
 
 @lru_cache(maxsize=256)
-def _form(call: sp.Expr, place: float) -> sp.Expr:
+def _form(call: sp.Expr, place: float | None) -> sp.Expr:
     entry = entry_of(call)
     assert entry is not None
     return entry.near[place](*(a.doit() for a in call.args[:-1]), x)

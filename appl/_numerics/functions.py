@@ -7,7 +7,7 @@ evaluated by SymPy at the ends of a ball, which proves nothing about the points 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
@@ -18,7 +18,7 @@ from flint import acb, arb
 from appl._base.symbols import x
 from appl._numerics import limiting_forms as forms
 from appl._numerics.incomplete import lower_beta, lower_gamma
-from appl._numerics.limiting_forms import Form
+from appl._numerics.limiting_forms import Forms
 
 inf = math.inf
 REAL, POSITIVE, UNIT = (-inf, inf), (0, inf), (-1, 1)
@@ -45,8 +45,8 @@ class Entry:
     imaginary_cuts: bool = False
     #: (low, high, bound at low, bound at high) for each stretch on which it is monotone.
     monotone: Sequence[tuple[float, float, float, float]] = ()
-    #: Its behaviour as the argument nears infinity, or a point where it is not analytic.
-    near: Mapping[float, Form] = field(default_factory=dict)
+    #: Its behaviour as the argument nears infinity, or a point where it is not analytic (None: any other).
+    near: Forms = field(default_factory=dict)
     #: The same function in terms of others, through which it is enclosed.
     definition: Callable[..., sp.Expr] | None = None
 
@@ -113,6 +113,14 @@ def _incomplete_beta(regularized: int) -> Entry:
 
     rising = [(0, 1, 0, 1 if regularized else inf)]
     return Entry(ball, domain=(0, 1), monotone=rising, near=forms.incomplete_beta(regularized))
+
+
+def _elliptic(name: str, at_one: float, near: Forms) -> Entry:
+    def ball(m: arb) -> arb:
+        return getattr(acb(m), name)().real if m <= 1 else arb.nan()
+
+    monotone = [(-inf, 1, 0 if at_one == inf else inf, at_one)]
+    return Entry(ball, getattr(acb, name), domain=(-inf, 1), monotone=monotone, near=near)
 
 
 _RISING, _FALLING = [(-inf, inf, -inf, inf)], [(0, inf, inf, 0)]
@@ -220,6 +228,8 @@ TABLE: dict[Any, Entry] = {
     ),
     sp.polylog: _method("polylog", domain=(-inf, 1)),
     sp.zeta: Entry(arb.zeta, acb.zeta, poles=lambda z: z - 1, monotone=[(1, inf, inf, 1)], near=forms.ZETA),
+    sp.elliptic_k: _elliptic("elliptic_k", inf, forms.ELLIPTIC_K),
+    sp.elliptic_e: _elliptic("elliptic_e", 1, forms.ELLIPTIC_E),
     sp.betainc: _incomplete_beta(0),
     sp.betainc_regularized: _incomplete_beta(1),
     sp.atan2: Entry(arb.atan2),
@@ -236,6 +246,8 @@ def entry_of(call: sp.Basic) -> Entry | None:
     entry = next((TABLE[kind] for kind in type(call).__mro__ if kind in TABLE), getattr(call, "entry", None))
     if entry is None or entry.definition or len(call.args) == 1:
         return entry
+    if isinstance(call, sp.elliptic_e):
+        return None
     *parameters, _ = call.args
     if any(p.has(x) for p in parameters) or isinstance(call, (sp.LambertW, sp.zeta)):
         in_order = not isinstance(call, (sp.LambertW, sp.zeta))
@@ -300,14 +312,52 @@ def _definition(expr: Any) -> sp.Expr:
     return sp.exp(expr.exp * sp.log(expr.base), evaluate=False)
 
 
+def _may_repeat(expr: Any) -> bool:
+    return bool((expr.is_Add or expr.is_Mul) and sum(a.has(x) for a in expr.args) > 1)
+
+
+def _with_less_repetition(expr: Any) -> sp.Expr:
+    """Exponentials merged and squares completed, since each further x widens an enclosure."""
+    if expr.is_Mul:
+        exponents = [f.args[0] for f in expr.args if isinstance(f, sp.exp) and f.has(x)]
+        if len(exponents) < 2:
+            return expr
+        others = [f for f in expr.args if not (isinstance(f, sp.exp) and f.has(x))]
+        return sp.Mul(sp.exp(_completed(sp.Add(*exponents)), evaluate=False), *others)
+    return _completed(expr)
+
+
+def _completed(expr: sp.Expr) -> sp.Expr:
+    """a·(u - p)² + b·(u - q) + … with u only once, where u is x or a function of it."""
+    parts: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr, sp.Expr]]] = {}
+    rest = []
+    for term in sp.Add.make_args(expr):
+        factor, moving = term.as_independent(x, as_Add=False)
+        base, power = (moving.base, 2) if moving.is_Pow and moving.exp == 2 else (moving, 1)
+        shift, inner = base.as_independent(x, as_Add=True)
+        slope, u = inner.as_independent(x, as_Add=False)
+        own = (slope**2, 2 * slope * shift, shift**2) if power == 2 else (sp.S.Zero, slope, shift)
+        parts.setdefault(u, []).append((factor * own[0], factor * own[1], factor * own[2]))
+        rest.append((u, term))
+    for u, rows in parts.items():
+        a, b, c = (sp.Add(*column) for column in zip(*rows, strict=True))
+        if len(rows) > 1 and u.has(x) and a.is_number and a.is_nonzero:
+            rest = [pair for pair in rest if pair[0] != u] + [
+                (u, a * (u + b / (2 * a)) ** 2 + (c - b**2 / (4 * a)))
+            ]
+    return sp.Add(*[term for _, term in rest])
+
+
 @lru_cache(maxsize=2048)
 def by_definitions(expr: sp.Expr) -> sp.Expr:
-    """The same function of a real x, written in those that have no definition in the table.
+    """The same function of a real x, in the form that is enclosed: in functions that have no definition.
 
     >>> by_definitions(sp.acot(x) + sp.sech(x))
     atan(1/x) + 1/cosh(x)
     """
-    return with_plain_kinks(expr).replace(_is_defined, _definition)
+    return (
+        with_plain_kinks(expr).replace(_is_defined, _definition).replace(_may_repeat, _with_less_repetition)
+    )
 
 
 @lru_cache(maxsize=2048)
@@ -334,6 +384,12 @@ def phases(expr: sp.Expr) -> list[sp.Expr]:
     """The arguments of a formula's waves and staircases."""
     waves = by_definitions(expr).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
     return [wave.args[-1] for wave in waves if wave.has(x)]
+
+
+def has_quick_series(expr: sp.Expr) -> bool:
+    """Whether FLINT has the power series of all the functions of x in a formula without kinks."""
+    entries = (entry_of(call) for call in by_definitions(expr).atoms(sp.Function) if call.has(x))
+    return all(entry and entry.series for entry in entries)
 
 
 def kinks_of(expr: sp.Expr) -> list[sp.Expr]:

@@ -27,7 +27,7 @@ from appl._numerics.programs import program
 Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]]
 
 #: Steps of a formula's program that one integral may take, each of about a microsecond.
-MOST_STEPS = 2_500_000
+MOST_STEPS = 1_500_000
 #: A cell of a formula with endless kinks is cut at them once its waves and staircases span no more than this.
 _FEW_TURNS = 12
 #: A cell that matters and holds a longer wave is refused at once.
@@ -72,6 +72,7 @@ class _Tail:
 class Integral:
     """A sum of integrals, worked out together to `bits` bits.
 
+    >>> from appl._base.symbols import x
     >>> total = Integral(50)
     >>> total.add(sp.exp(-((x - 10**9) ** 2)) / sp.sqrt(sp.pi), -sp.oo, sp.oo)
     >>> total.add(1 / sp.sqrt(x), sp.S(0), sp.S(1))
@@ -220,7 +221,7 @@ class Integral:
             elif waves <= _FEW_TURNS:
                 ends = [rational(b) if e is None else e for b, e in _ends_of(cell)]
                 for low, high, formula in cell.cutter(cell.formula, *ends):
-                    self._spend(cell.formula, MOST_STEPS / 600)
+                    self._spend(cell.formula, MOST_STEPS / 500)
                     self.add(formula, low, high, cell.weight)
                 return
             middle = split_point(cell.low, cell.high)

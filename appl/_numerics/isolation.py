@@ -18,7 +18,10 @@ from appl._base.inputs import shown
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.enclosures import enclose, taylor
 from appl._numerics.ends import End, landmarks, working_bits
+from appl._numerics.expansions import Expansion
+from appl._numerics.functions import has_quick_series
 from appl._numerics.intervals import INFINITY, Interval
+from appl._numerics.monomials import cancels
 from appl._numerics.roots import bracketed_root
 
 MOST_ZEROS = 400
@@ -91,9 +94,11 @@ def vanishes_identically(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
         unit = min(abs(b - a).mid(), landmarks(formula)[0][1]) * _SHARE
         places += [a + unit, b - unit, a + (b - a) * _SHARE]
         inside = [place.mid() for place in places if place.is_finite() and a < place < b]
-        return bool(inside) and all(
-            c.is_finite() and c.contains(0) for place in inside for c in taylor(formula, place, 3)
-        )
+        for bits in (ctx.prec, SPARE_BITS // 2):
+            with precision(max(bits, ctx.prec)):
+                if not all(cancels(c) for place in inside for c in taylor(formula, place, 3)):
+                    return False
+        return bool(inside)
 
 
 def split_point(low: arb, high: arb) -> arb:
@@ -112,6 +117,7 @@ class _Scan:
     def __init__(self, formula: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool) -> None:
         self.formula, self.low, self.high, self.touching = formula, low, high, touching
         self.value, self.cells = compile_ball(formula), 0
+        self.degree = _DEGREE if has_quick_series(formula) else 3  # other derivatives grow long
 
     def _too_often(self) -> Endless:
         return Endless(f"{shown(self.formula)} changes sign", self.low, self.high)
@@ -126,8 +132,8 @@ class _Scan:
         if end.regular:
             return _Point(end.origin, _sign(self.value(end.origin)))
 
-        def sign_of(f: object) -> int:
-            values = f.bound[1]  # type: ignore[attr-defined]
+        def sign_of(f: Expansion) -> int:
+            values = f.bound[1]
             return int(values.sign or (0 if self.touching and end.oscillates else values.side))
 
         start, eventual = end.start_inside(other), end.showing(sign_of)
@@ -135,12 +141,17 @@ class _Scan:
             raise self._too_often()
         count = 0 if eventual is None else eventual.reach.count
         failed, t = None, start
+
+        def sign_from(t: arb) -> int:
+            with precision(end.bits):
+                return sign_of(end.expansion(t, count))
+
         for step in range(16 if count else 0):
-            if sign := sign_of(end.expansion(t, count)):
+            if sign := sign_from(t):
                 while failed is not None and t > 4 * failed:
                     middle = (t * failed).sqrt().mid()
-                    failed, t = (failed, middle) if sign_of(end.expansion(middle, count)) else (middle, t)
-                with precision(ctx.prec + max(0, int(float(t.log())) * 2)):
+                    failed, t = (failed, middle) if sign_from(middle) else (middle, t)
+                with precision(end.bits + max(0, int(float(t.log())) * 2)):
                     return _Point(end.place(t * (1 + _SHARE / 8)).mid(), sign)
             failed, t = t, (t * 2 ** (2**step)).mid()
         raise PrecisionError(
@@ -208,13 +219,13 @@ class _Scan:
         height = self.value(centre)
         if height.is_finite() and height.contains(0) and values.high - values.low <= 1024 * height.rad():
             return 0
-        wide = taylor(self.formula, whole, _DEGREE + 1)
+        wide = taylor(self.formula, whole, self.degree + 1)
         if not wide[-1].is_finite():
             # A function without a Taylor series is taken to be monotone on a cell this short.
             short = whole.rad() * 2**80 < abs(centre) and not taylor(self.formula, centre, 2)[1].is_finite()
             return 1 if short else None
-        model = arb_poly([*taylor(self.formula, centre, _DEGREE), wide[-1]])
-        for order in range(_DEGREE + 1):
+        model = arb_poly([*taylor(self.formula, centre, self.degree), wide[-1]])
+        for order in range(self.degree + 1):
             if _sign(wide[order]) or _sign(model(steps)):
                 return order
             model = model.derivative()

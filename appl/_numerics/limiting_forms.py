@@ -13,7 +13,7 @@ import sympy as sp
 from sympy import exp, log, pi, sqrt
 
 Form = Callable[..., sp.Expr]
-Forms = dict[float, Form]
+Forms = dict[float | None, Form]
 
 inf, half = math.inf, sp.S.Half
 
@@ -135,7 +135,10 @@ ERFC: Forms = {inf: _erfc, -inf: lambda z: 2 - _erfc(-z)}
 ERFI = _odd(inf, lambda z: exp(z**2) / (z * sqrt(pi)) * (1 + 1 / (2 * z**2) + Between(0, 2, z - 3) / z**4))
 ERFINV = _odd(1, lambda z: _erfcinv(1 - z))
 ERFCINV: Forms = {0: _erfcinv, 2: lambda z: -_erfcinv(2 - z)}
-GAMMA: Forms = {inf: lambda z: exp(_log_gamma(z), evaluate=False), 0: lambda z: sp.gamma(z + 1) / z}
+GAMMA: Forms = {
+    inf: lambda z: exp(_log_gamma(z), evaluate=False),
+    None: lambda z: pi / (sp.sin(pi * z) * sp.gamma(1 - z)),
+}
 RGAMMA: Forms = {inf: lambda z: exp(-_log_gamma(z), evaluate=False)}
 LOGGAMMA: Forms = {inf: _log_gamma, 0: lambda z: sp.loggamma(z + 1) - log(z)}
 POLYGAMMA: Forms = {
@@ -181,3 +184,7 @@ ZETA: Forms = {
     ),
     1: lambda z: 1 / (z - 1) + Between(0, 1, z),
 }
+
+
+ELLIPTIC_K: Forms = {1: lambda m: log(16 / (1 - m)) / 2 + sqrt(1 - m) * Between(0, 1, m)}
+ELLIPTIC_E: Forms = {1: lambda m: 1 + sqrt(1 - m) * Between(0, 1, m)}

@@ -116,15 +116,24 @@ def compare(a: Monomial, b: Monomial) -> int:
 _descending = cmp_to_key(lambda a, b: compare(b[0], a[0]))
 
 
-def gathered(terms: Iterable[Term]) -> list[Term]:
-    """Like terms added, the fastest growing first. A coefficient that cancels to a ball around 0 is 0."""
+def collected(terms: Iterable[Term]) -> list[Term]:
+    """Like terms added, the fastest growing first."""
     result: list[Term] = []
     for m, c in sorted(terms, key=_descending):
         if result and not compare(result[-1][0], m):
             result[-1] = (m, result[-1][1] + c)
         else:
             result.append((m, c))
-    return [(m, c) for m, c in result if not (c.is_finite() and c.contains(0))]
+    return result
+
+
+def cancels(c: arb) -> bool:
+    return bool(c.is_finite() and c.contains(0))
+
+
+def gathered(terms: Iterable[Term]) -> list[Term]:
+    """The same, where a coefficient that cancels to a ball around 0 is 0."""
+    return [(m, c) for m, c in collected(terms) if not cancels(c)]
 
 
 UNIT, T = Monomial(), logarithm(0)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel import scalars
@@ -213,7 +213,13 @@ class Node:
             return law.entropy()
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
-        return from_ball(self.numeric().expectation_ball(g, digits))
+        try:
+            return from_ball(self.numeric().expectation_ball(g, digits))
+        except PrecisionError:
+            if not (self.operands and self.numeric().is_formula):
+                raise
+        # The formula of the exact law may cancel where the way that the law is made shows the answer.
+        return from_ball(self._numeric().expectation_ball(g, digits))
 
     def _floats(self) -> Floats:
         try:

@@ -27,6 +27,8 @@ class Rate(NamedTuple):
     p: arb
     q: arb
     c: Interval
+    #: Of a power: whether the mass, or the function, is known to be at least a constant times it.
+    attained: bool = False
 
     @property
     def is_power(self) -> bool:
@@ -38,7 +40,7 @@ class Rate(NamedTuple):
 
 
 #: No mass near the point; a density that is positive and finite there.
-ABSENT, LEVEL = Rate(INFINITY, INFINITY, _ANY), Rate(ZERO, ONE, Interval(ONE, ONE))
+ABSENT, LEVEL = Rate(INFINITY, INFINITY, _ANY), Rate(ZERO, ONE, Interval(ONE, ONE), True)
 #: Stands for the growth of what is unbounded, but outgrown by every power.
 SLOW = Rate(ZERO, ZERO, Interval(ONE, ONE))
 
@@ -55,15 +57,17 @@ def _order(a: Rate, b: Rate) -> int | None:
 
 
 def converges(growth: Rate, decay: Rate) -> bool | None:
-    """Whether a function of this growth has a finite expectation. None for a tie."""
+    """Whether a function of this growth has a finite expectation. None if that is too close to call."""
     order = _order(decay, growth)
     if order != 0:
         return None if order is None else order > 0
-    return True if growth.c.high < decay.c.low else False if growth.c.low > decay.c.high else None
+    if growth.c.high < decay.c.low:
+        return True
+    return False if growth.c.low > decay.c.high or (growth.attained and decay.attained) else None
 
 
-def _rate(m: Monomial, end: End) -> Rate | None:
-    """The growth of log m, for an unbounded monomial in the end's t."""
+def _rate(m: Monomial, end: End, side: int = 0) -> Rate | None:
+    """The growth of log m, for an unbounded monomial in the end's t: a function (side 1) or 1/mass (-1)."""
     lead, c = m.log()[0]
     if lead.exponent:
         return Rate(INFINITY, ZERO, _ANY) if compare(lead, T**10**6) > 0 else None
@@ -72,7 +76,8 @@ def _rate(m: Monomial, end: End) -> Rate | None:
         return SLOW
     if any(not a.is_zero() for a in deeper):
         return None
-    return Rate(p, q, Interval.of(c * end.unit ** (-p if end.infinite else p)))
+    rate = Rate(p, q, Interval.of(c * end.unit ** (-p if end.infinite else p)))
+    return rate._replace(attained=bool(side and rate.is_power and side * (m / T**c).trend >= 0))
 
 
 def growth_of(end: End) -> tuple[Rate | None, int] | None:
@@ -84,7 +89,7 @@ def growth_of(end: End) -> tuple[Rate | None, int] | None:
         m, c = (found or end.expansion()).bound
         if c.finite and m.trend <= 0:
             return None
-        return _rate(m, end) if c.finite else None, c.sign
+        return _rate(m, end, abs(c.sign)) if c.finite else None, c.sign
 
 
 def decay_of(density: End) -> Rate | None:
@@ -94,7 +99,7 @@ def decay_of(density: End) -> Rate | None:
         if found is None or not found.bound[1].finite:
             return None
         mass = found.bound[0] * (T if density.infinite else T**-1)
-        rate = _rate(mass**-1, density) if mass.trend < 0 else None
+        rate = _rate(mass**-1, density, -1) if mass.trend < 0 else None
         return None if rate is SLOW else rate
 
 
@@ -109,7 +114,10 @@ def heaviest(rates: Iterable[Rate | None]) -> Rate | None:
             return Rate(a.p, a.q, _ANY)
         if order or a is ABSENT:
             return b if order > 0 else a
-        return a._replace(c=Interval(min(a.c.low, b.c.low), min(a.c.high, b.c.high)))
+        if a.c.high < b.c.low or b.c.high < a.c.low:
+            return a if a.c.high < b.c.low else b
+        c = Interval(min(a.c.low, b.c.low), min(a.c.high, b.c.high))
+        return a._replace(c=c, attained=a.attained or b.attained)
 
     return reduce(pair, rates, ABSENT)
 
@@ -121,7 +129,7 @@ def jointly(a: Rate | None, b: Rate | None) -> Rate | None:
     if a is None or b is None:
         return None
     order = _order(a, b)
-    return a._replace(c=a.c + b.c) if not order else a if order > 0 else b
+    return a._replace(c=a.c + b.c, attained=a.attained and b.attained) if not order else a if order > 0 else b
 
 
 def of_sum(a: Rate | None, b: Rate | None) -> Rate | None:
@@ -168,7 +176,7 @@ def of_image(decay: Rate | None, distance: End) -> Rate | None:
             k = abs(k) * distance.unit ** (-a if distance.infinite else a)
             if not decay.p.is_finite():
                 return decay
-            return Rate(decay.p / a, decay.q, decay.times(k ** (-decay.p / a) * a**-decay.q).c)
+            return decay.times(k ** (-decay.p / a) * a**-decay.q)._replace(p=decay.p / a)
         if not m.exponent and len(m.powers) == 2 and m.powers[0].is_zero():  # s′ = k·logᵃs
             if decay.p > 0:
                 return Rate(INFINITY, ZERO, _ANY)

@@ -32,7 +32,7 @@ from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.enclosures import NotEnclosed
 from appl._numerics.ends import End
-from appl._numerics.functions import phases
+from appl._numerics.functions import has_quick_series, phases
 from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.isolation import Endless
 
@@ -221,7 +221,7 @@ class Formulas(Node):
         """
         if not self._is_short:
             return None
-        integral = Integral(setting.ar.bits)
+        integral = Integral(setting.ar.bits - 8)
         try:
             for piece, (a, b) in zip(self.pieces, self.spans, strict=True):
                 if max(a, low) < min(b, high):
@@ -230,7 +230,7 @@ class Formulas(Node):
         except NotEnclosed:
             return None
         except LimitError:
-            if phases(g):
+            if any(map(phases, [g, *(piece.pdf for piece in self.pieces)])):
                 raise
             return None
         with precision(2 * setting.ar.bits + 64):
@@ -269,7 +269,12 @@ class Formulas(Node):
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         piece = self._piece_beside(point, side)
-        return ABSENT if piece is None else decay_of(End(piece.pdf, point.exact, side))
+        if piece is None:
+            return ABSENT
+        rate = decay_of(end := End(piece.pdf, point.exact, side))
+        if rate is None and end.regular and has_quick_series(piece.pdf):
+            raise PrecisionError(f"the density at {point} could not be told from 0")
+        return rate
 
     def _piece_beside(self, point: Point, side: int) -> FormulaPiece | None:
         find = bisect_right if side > 0 else bisect_left
@@ -314,7 +319,9 @@ class Formulas(Node):
             return self._by_integrals(point, setting)
 
     def _by_integrals(self, point: Point, setting: Setting) -> Split:
-        if len(self._splits) < FEW:
+        if len(self._splits) < FEW and (whole := self._whole(setting)) is not None:
+            if not (self.conditional or abs(whole - 1) < 1e-9):
+                raise PrecisionError(f"the mass of a law is {whole.str(5)}: its formula is not a density")
             below = self._share(sp.S.One, setting, high=point)
             at = self.mass(point, setting)
             if below is not None and below + at < 0.75:
@@ -340,7 +347,7 @@ class Formulas(Node):
 def _add_product(integral: Integral, g: sp.Expr, pdf: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
     def cut(formula: sp.Expr, a: sp.Expr, b: sp.Expr) -> list[Stretch]:
         return [
-            Stretch(c, d, _product(own, density))
+            Stretch(c, d, own * density)
             for start, stop, own in smooth_stretches(g, a, b)
             for c, d, density in (
                 smooth_stretches(pdf, start, stop) if has_kinks(pdf) else [(start, stop, pdf)]
@@ -351,11 +358,4 @@ def _add_product(integral: Integral, g: sp.Expr, pdf: sp.Expr, low: sp.Expr, hig
         for a, b, formula in cut(g, low, high):
             integral.add(formula, a, b)
     except Endless:
-        integral.add(_product(g, pdf), low, high, cutter=cut)
-
-
-def _product(g: sp.Expr, pdf: sp.Expr) -> sp.Expr:
-    """With the exponentials as one, whose range is then far narrower than the product of theirs."""
-    factors = [*sp.Mul.make_args(g), *sp.Mul.make_args(pdf)]
-    exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
-    return sp.Mul(sp.exp(sp.Add(*exponents)), *(f for f in factors if not isinstance(f, sp.exp)))
+        integral.add(g * pdf, low, high, cutter=cut)

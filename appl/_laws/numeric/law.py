@@ -34,6 +34,11 @@ class NumericLaw:
     def discrete(self) -> bool:
         return self.node.discrete
 
+    @property
+    def is_formula(self) -> bool:
+        """Whether it is given by formulas, and not made from other laws."""
+        return not self.node.operands
+
     @cached_property
     def floats(self) -> FloatMethods:
         return FloatMethods(self.node)

@@ -21,7 +21,7 @@ from appl._laws.numeric.points import BOTTOM, KEY_BITS, TOP, Partition, Places, 
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine
-from appl._numerics.enclosures import derivative
+from appl._numerics.enclosures import derivative, without_overflow
 from appl._numerics.ends import End, working_bits
 from appl._numerics.roots import bracketed_root
 
@@ -192,7 +192,7 @@ class Transform(Node):
 
     def _preimage(self, monotone: Monotone, point: Point, setting: Setting) -> tuple[Point, arb] | None:
         """The x that maps to a point inside the range, and |dx/dy|; None if it is too close to an end."""
-        function, slope = compile_ball(monotone.formula), compile_ball(derivative(monotone.formula))
+        function, slope = without_overflow(monotone.formula), compile_ball(derivative(monotone.formula))
         bits = setting.ar.bits + working_bits(monotone.formula)
         while bits < SPARE_BITS:
             charge(20 * bits)
