@@ -12,11 +12,12 @@ from appl._base.errors import LimitError
 from appl._base.symbols import x
 from appl._kernel.branches import has_kinks, smooth_stretches
 from appl._numerics.balls import ball, compile_ball, rational
-from appl._numerics.enclosures import turns
+from appl._numerics.enclosures import enclose, turns
 from appl._numerics.functions import Entry
 from appl._numerics.integration import Integral
 from appl._numerics.intervals import Interval
 
+#: Over a longer wave, or one longer than the precision, only a rough bound is given.
 _LONGEST_WAVE = 4000
 
 
@@ -38,8 +39,9 @@ def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         known = reached[ctx.prec]
         index = bisect_right(known, point, key=lambda pair: pair[0])
         start, value = known[index - 1] if index else (None, arb(0))
-        if turns(f, Interval.of(ball(low) if start is None else start) | Interval.of(point)) > _LONGEST_WAVE:
-            return arb.nan()
+        origin = ball(low) if start is None else start
+        if turns(f, gap := Interval.of(origin) | Interval.of(point)) > min(_LONGEST_WAVE, ctx.prec):
+            return value + enclose(f, gap).ball() * (point - origin)
         if start is None or cutter:
             value += (
                 between(low if start is None else rational(start), rational(point)) if start != point else 0

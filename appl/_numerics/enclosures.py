@@ -192,7 +192,7 @@ class _Series(Arithmetic):
                     return _analytic(entry.series(z))
                 except ValueError:  # FLINT's word for a divisor that may be 0
                     raise _NotAnalytic from None
-            call = expr.func(*expr.args[:-1], x, evaluate=False)
+            call = expr.func(*expr.args[:-1], x)
             result, step = arb_series([], prec=z.prec), arb_series([0, *z.coeffs()[1:]], prec=z.prec)
             for k in reversed(range(z.prec)):
                 result = result * step + compile_ball(_derivative(call, k))(z[0]) / math.factorial(k)

@@ -247,7 +247,7 @@ class _Expansions(Arithmetic):
             return lambda v, z: v.within(_span(low, high) if z.bound[1].side > 0 else WHOLE), [margin]
         if not expr.is_Function or any(a.has(x) for a in expr.args[:-1]):
             return lambda v: v.within(enclose(expr, v.values())), []
-        call = expr.func(*expr.args[:-1], x, evaluate=False)
+        call = expr.func(*expr.args[:-1], x)
         if isinstance(expr, ROUNDINGS):
             return lambda _, z: _rounded(call, z), [expr.args[0]]
         return lambda _, z: z.composed(call), [expr.args[-1]]

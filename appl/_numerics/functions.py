@@ -270,6 +270,7 @@ _SPELLINGS: dict[Any, Callable[..., sp.Basic]] = {
     sp.re: lambda z: z,
     sp.conjugate: lambda z: z,
     sp.im: lambda z: sp.S.Zero if z == x else sp.im(z),
+    sp.Eq: lambda a, b: sp.true if isinstance(a, sp.im) and b == 0 else sp.Eq(a, b),
     sp.arg: lambda z: sp.Piecewise((sp.pi, z < 0), (0, True)),
     sp.atan2: _angle,
     sp.Mod: lambda a, m: a - m * sp.floor(a / m),

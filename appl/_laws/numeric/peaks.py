@@ -70,7 +70,8 @@ class _PeakSearch:
         if u not in self.levels:
             end, step, slope = self._place(u)
             least = int(max(0, log_size(end.key) - float(abs(step).log())) * 1.5) + u.denominator.bit_length()
-            log, _ = self.formula.at(lambda: end.ball() + step, 10, least, huge=math.inf)
+            negligible = float(max(self.levels.values(), default=-math.inf)) - float(slope.log()) - 1000
+            log, _ = self.formula.at(lambda: end.ball() + step, 10, least, negligible, huge=math.inf)
             with precision(256):
                 self.levels[u] = (log + slope.log()).mid()
         return self.levels[u]
