@@ -19,6 +19,8 @@ Residuals = Callable[[Sequence[arb]], Sequence[arb]]
 
 _LARGEST_SYSTEM = 150
 _MOST_STEPS = 60
+#: In units of the scales. A start on a long ridge may be many of them from the root.
+_LONGEST_MOVE = 100
 
 
 class NoRoot(Exception):
@@ -58,25 +60,27 @@ def newton(
     `step` is the relative step of the differences. The Jacobian is kept while it serves well.
     """
     point, units = [arb(float(v)) for v in start], [arb(float(s)) for s in scales]
-    tolerance, last, jacobian = arb(10) ** -(digits + 1), arb(1), None
+    tolerance, last, jacobian = arb(10) ** -(digits + 1), arb(_LONGEST_MOVE), None
+
+    def differences(here: Sequence[arb]) -> arb_mat:
+        moved = [[(v + step * u * (i == j)).mid() for j, v in enumerate(point)] for i, u in enumerate(units)]
+        columns = [[((a - b) / step).mid() for a, b in zip(residuals(p), here, strict=True)] for p in moved]
+        return arb_mat(columns).transpose()
+
     for _ in range(_MOST_STEPS + digits // 4):
         here = residuals(point)
         if jacobian is None:
-            moved = [[v + step * u * (i == j) for j, v in enumerate(point)] for i, u in enumerate(units)]
-            columns = [
-                [((a - b) / step).mid() for a, b in zip(residuals(p), here, strict=True)] for p in moved
-            ]
-            jacobian = arb_mat(columns).transpose()
+            jacobian = differences(here)
         moves = [m.mid() for m in jacobian.solve(arb_mat([[r.mid()] for r in here]), nonstop=True).entries()]
         length = max(abs(move) for move in moves)
-        if not (all(move.is_finite() for move in moves) and length < 0.1):
+        if not (all(move.is_finite() for move in moves) and length < last):
             break
         point = [(v - move * u).mid() for v, move, u in zip(point, moves, units, strict=True)]
         sizes = [abs(v / u) for v, u in zip(point, units, strict=True)]
         if all(abs(m) <= tolerance * s or s + length < tolerance for m, s in zip(moves, sizes, strict=True)):
             root = [v if s > tolerance else arb(0) for v, s in zip(point, sizes, strict=True)]
+            if np.linalg.cond(np.array(jacobian.tolist(), dtype=float)) > 1e3:
+                jacobian = differences(residuals(point))  # only at the root is a ridge exactly flat
             return [to_float(v, digits) for v in root], np.array(jacobian.tolist(), dtype=float)
-        if length > last:
-            break
-        last, jacobian = length, jacobian if length < last / 100 else None
+        last, jacobian = length, jacobian if length < last.min(1) / 100 else None
     raise NoRoot

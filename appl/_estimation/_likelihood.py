@@ -2,251 +2,250 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb, ctx
-from numpy.typing import NDArray
+from flint import arb
 
-from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import exact
 from appl._base.symbols import x
-from appl._estimation._space import as_function
+from appl._estimation._logarithms import as_function, filled, logarithm, with_tails
+from appl._estimation._region import MOST_ROWS, Region, columns
+from appl._estimation._separated import Sample, Separated
+from appl._estimation._space import Cost, pointwise
 from appl._estimation._substitution import substituted
-from appl._kernel.display import expression
-from appl._kernel.scalars import scalar, total
-from appl._laws.law import Array, Floats, Form, Row
-from appl._numerics.balls import ball, compile_ball
+from appl._laws.law import Array, Form, Row
+from appl._numerics.balls import compile_ball, refine
 from appl._rv.approximation import Approximation
 from appl._rv.families.family import Member
 from appl._rv.node import Node
 from appl._rv.printing import rows_of
 
-_MOST_ROWS = 300
-#: An observation this close to a breakpoint, in proportion, is at it.
-_ROUNDING = 1e-14
+Values = Mapping[sp.Symbol, sp.Expr]
+
+#: A float logarithm with a larger error is computed in balls, unless there are too many such.
+_TOLERATED, _MOST_IN_BALLS = 1e-5, 400
+_MOST_HINTS = 1000
+#: The most logarithms that are computed at once.
+_BLOCK = 2**17
 
 
-class Sample(NamedTuple):
-    """Distinct observations that enter by one form: the PDF, or the SF if they are censored."""
+class Piece:
+    """One row of a law, as a function of observations and parameters in floats."""
 
-    form: Form
-    points: list[sp.Expr]
-    floats: Array
-    counts: NDArray[Any]
+    def __init__(self, row: Row, form: Form, region: Region) -> None:
+        self.row, self.form, self.symbols = row, form, region.symbols
+        self.formula, self.atom = with_tails(row.formula), row.low == row.high
+        self._logarithm = logarithm(self.formula, [x, *self.symbols])
+        parts = [sp.Add.make_args(end) for end in row[:2]]
+        # An end that is computed misses an observation that it should meet by its rounding.
+        slack = [0 if len(p) == 1 and p[0].is_Atom else sum(map(sp.Abs, p)) / 2**51 for p in parts]
+        origin = next((end for end in row[:2] if not end.is_infinite), sp.S.Zero)
+        self._ends = as_function(self.symbols, [row.low, row.high, *slack, origin, row.step or sp.S.One])
+        whole = [s for s, own in zip(self.symbols, region.whole, strict=True) if own]
+        # While a whole parameter is searched as a real one, its lattice is not held to the data.
+        self._on_lattice = row.step is not None and not origin.has(*whole)
 
-    @classmethod
-    def of(cls, form: Form, values: Sequence[sp.Expr]) -> Sample:
-        counts = Counter(values)
-        floats = np.array([v.p / v.q if v.is_Rational else float(v) for v in counts])
-        order, points = np.argsort(floats), list(counts)
-        return cls(form, [points[i] for i in order], floats[order], np.array([*counts.values()])[order])
+    def __call__(self, values: Array, points: Array) -> tuple[Array, Array]:
+        """The log likelihood of each value, and its error. It is -∞ outside the row."""
+        point = columns(points)
+        low, high, below, above, origin, step = self._ends(*point)
+        inside = (values >= low - below) & (values <= high + above) & (self.atom or low <= high)
+        if self._on_lattice:
+            steps = (values - origin) / step
+            on = np.abs(steps - np.rint(steps)) <= 1e-9 + 1e-15 * np.abs(steps)
+            if self.form is Form.PDF:
+                inside = inside & on
+            else:
+                values = np.where(on, values, origin + step * np.floor(steps))
+        values = np.where(values <= low + below, low, np.where(values >= high - above, high, values))
+        sign, size, error = self._logarithm(values, *point)
+        doubtful = inside & ~(error <= _TOLERATED + 1e-12 * np.abs(size)) & np.isfinite(size)
+        logs = np.where(inside & ((sign > 0) | doubtful) & ~np.isnan(size), size, -np.inf)
+        if doubtful.any():
+            if points.ndim > 1 or doubtful.sum() > _MOST_IN_BALLS:
+                logs = np.where(doubtful, logs - error, logs)
+            else:
+                logs[doubtful], error = self._in_balls(values[doubtful], point), np.where(doubtful, 0, error)
+        return logs, error
 
-    def select(self, chosen: Any) -> Sample:
-        places = np.flatnonzero(chosen)
-        return Sample(self.form, [self.points[i] for i in places], self.floats[places], self.counts[places])
+    def _in_balls(self, values: Array, point: Array) -> list[float]:
+        at = {s: Approximation(arb(float(v))) for s, v in zip(self.symbols, point, strict=True)}
+        function, logs = compile_ball(filled(self.formula, at)), []
+        with suppress(PrecisionError):
+            for value in values:
+                height = refine(lambda value=value: function(arb(value)), 50, zero=True)  # type: ignore[misc]
+                if not height > 0:
+                    break
+                logs.append(float(refine(height.mid().log, 50)))
+        return logs + [-math.inf] * (len(values) - len(logs))
 
 
 class Likelihood:
-    def __init__(self, node: Node, symbols: Sequence[sp.Symbol], samples: Sequence[Sample]) -> None:
-        self.node, self.symbols, self.samples = node.reduced(), list(symbols), samples
-
-    @cached_property
-    def rows(self) -> list[list[Row]] | None:
-        """For each sample, the formulas that give its likelihood; None if there are none."""
+    def __init__(self, node: Node, region: Region, samples: Sequence[Sample]) -> None:
+        self.node, self.region, self.symbols, self.samples = node.reduced(), region, region.symbols, samples
+        self.count = sum(int(sample.counts.sum()) for sample in samples)
+        #: For each sample, the formulas that give its likelihood; none if the law has no closed form.
+        self.pieces: list[list[Piece]] = []
         with suppress(NoClosedForm, AssumptionError):
-            node = self.node
-            if node.family.discrete if isinstance(node, Member) else node.law().discrete:
-                return [[Row(v, v, node.value(s.form, v)) for v in s.points] for s in self.samples]
-            rows = [rows_of(node, s.form, _MOST_ROWS) for s in self.samples]
-            if all(
-                len(own) < _MOST_ROWS and not any(r.formula.has(sp.Integral) for r in own) for own in rows
-            ):
-                return [
-                    own if s.form is Form.PDF else _with_flats(own)
-                    for s, own in zip(self.samples, rows, strict=True)
-                ]
-        return None
+            self.pieces = [[Piece(row, s.form, region) for row in self._rows(s)] for s in samples]
+        #: Whether each value needs a numeric law of its own.
+        self.slow = not self.pieces
 
-    @cached_property
-    def _family_floats(self) -> Callable[[Array], Floats] | None:
-        if not isinstance(self.node, Member):
-            return None
-        family, values = self.node.family, as_function(self.symbols, list(self.node.values))
+    def _rows(self, sample: Sample) -> list[Row]:
+        """The rows of a form that may hold an observation, with the point masses last."""
         try:
-            family.floats(*map(float, family.examples[0]))
-        except NoClosedForm:
-            return None
-        return lambda point: family.floats(*map(float, values(*point)))
+            rows = rows_of(self.node, sample.form, MOST_ROWS)
+            if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
+                raise NoClosedForm
+        except (NoClosedForm, AssumptionError):
+            if not (self.node.family.discrete if isinstance(self.node, Member) else self.node.law().discrete):
+                raise
+            return [Row(v, v, self.node.value(sample.form, v)) for v in sample.points]
+        rows = rows if sample.form is Form.PDF else _with_flats(rows)
+        return sorted((r for r in rows if _may_hold(r, sample.floats)), key=lambda row: row.low == row.high)
 
-    @property
-    def slow(self) -> bool:
-        """Whether each value needs a numeric law of its own."""
-        return self._family_floats is None and self.rows is None
+    def _logs(self, which: int, values: Array, points: Array) -> tuple[Array, Array, Array]:
+        """Each value's log likelihood, its error and its piece: a point mass, or else the highest."""
+        logs: Any = np.full((*points.shape[:-1], len(values)), -np.inf)
+        errors: Any = 0.0
+        owners: Any = -1
+        for i, piece in enumerate(self.pieces[which]):
+            own, error = piece(values, points)
+            better = own > (-np.inf if piece.atom else logs)
+            logs, errors = np.where(better, own, logs), np.where(better, error, errors)
+            owners = np.where(better, i, owners)
+        return logs, errors, owners
 
-    @cached_property
-    def _row_functions(self) -> list[list[tuple[Callable[..., Any], ...]]]:
-        arguments = [x, *self.symbols]
-        return [
-            [(as_function(self.symbols, [r.low, r.high]), as_function(arguments, r.formula)) for r in rows]
-            for rows in self.rows or ()
-        ]
-
-    def _heights(self, which: int, values: Array, point: Array) -> tuple[Array, Array]:
-        """Each observation's likelihood and its row: a point mass if it has one, else the highest."""
-        heights, owners = np.zeros(len(values)), np.full(len(values), -1)
-        rows = [(*ends(*point), f, i) for i, (ends, f) in enumerate(self._row_functions[which])]
-        for low, high, function, i in sorted(rows, key=lambda row: row[0] == row[1]):
-            slack = _ROUNDING * np.abs(values)
-            inside = np.flatnonzero((values >= low - slack) & (values <= high + slack))
-            own = np.broadcast_to(np.real(function(values[inside], *point)), inside.shape)
-            better = (own > heights[inside]) | (low == high)
-            heights[inside[better]], owners[inside[better]] = own[better], i
-        return heights, owners
-
-    def cost(self, most: int | None = None) -> Callable[[Array], float]:
+    def cost(self, most: int | None = None) -> Cost:
         """Minus the log likelihood, or an estimate of it from about `most` order statistics."""
-        thinned = [_thinned(sample, most) for sample in self.samples]
+        thinned = [sample.thinned(most) for sample in self.samples]
+        block = max(1, _BLOCK // sum(len(values) for values, _ in thinned))
 
-        def cost(point: Array) -> float:
-            if self._family_floats is None and self.rows is not None:
-                logs = [np.log(self._heights(i, values, point)[0]) for i, (values, _) in enumerate(thinned)]
-            else:
-                floats = (self._family_floats or self._numeric_floats)(point)
-                logs = [
-                    floats.logpdf(values) if sample.form is Form.PDF else np.log(floats.sf(values))
-                    for sample, (values, _) in zip(self.samples, thinned, strict=True)
-                ]
-            return -sum(float((log * weights).sum()) for log, (_, weights) in zip(logs, thinned, strict=True))
+        def by_formulas(points: Array) -> Any:
+            if points.ndim > 1 and len(points) > block:
+                return np.concatenate([by_formulas(points[i:][:block]) for i in range(0, len(points), block)])
+            with np.errstate(all="ignore"):
+                return -sum((self._logs(i, v, points)[0] * k).sum(-1) for i, (v, k) in enumerate(thinned))
 
-        return cost
+        def by_numeric_law(point: Array) -> float:
+            rounded = np.where(self.region.whole, np.rint(point), point)
+            at = {s: exact(float(f"{v:.13g}"), str(s)) for s, v in zip(self.symbols, rounded, strict=True)}
+            floats = substituted(self.node, at).floats()
+            return -sum(
+                float((floats.logpdf(v) if sample.form is Form.PDF else np.log(floats.sf(v))) @ k)
+                for sample, (v, k) in zip(self.samples, thinned, strict=True)
+            )
 
-    def _numeric_floats(self, point: Array) -> Floats:
-        values = {s: exact(float(f"{v:.13g}"), str(s)) for s, v in zip(self.symbols, point, strict=True)}
-        return substituted(self.node, values).floats()
+        return pointwise(by_numeric_law) if self.slow else by_formulas
+
+    def _each(self, point: Array) -> list[tuple[Array, Array, Array]]:
+        with np.errstate(all="ignore"):
+            return [self._logs(i, self.samples[i].floats, point) for i in range(len(self.pieces))]
+
+    def noise(self, point: Array) -> float:
+        """How far two costs near a point may differ by rounding alone."""
+        parts = zip(self._each(point), self.samples, strict=False)
+        errors = [(1e-13 * np.abs(logs) + np.minimum(e, _TOLERATED)) @ s.counts for (logs, e, _), s in parts]
+        return (1e-9 if self.slow else 1e-12) * self.count + float(sum(errors))
+
+    def has_spike(self, point: Array) -> bool:
+        """Whether the density at an observation is that of a peak far narrower than the gaps beside it."""
+        values = self.samples[0].floats
+        gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+        heights = self._each(point)[0][0] if self.pieces else -np.inf
+        return bool(np.any(heights + np.log(np.minimum(gaps[:-1], gaps[1:]) + 1e-300) > 3))
 
     def breaks(self) -> list[sp.Expr]:
         """The breakpoints that move with the parameters."""
-        ends = [end for rows in self.rows or () for row in rows for end in row[:2] if not end.is_number]
+        ends = [end for own in self.pieces for piece in own for end in piece.row[:2] if not end.is_number]
         return list(dict.fromkeys(ends))
 
-    def near(self, point: Array, pinned: Mapping[sp.Symbol, sp.Expr]) -> Separated:
+    @cached_property
+    def _centres(self) -> list[list[Callable[..., Any]]]:
+        """For each parameter, its values at which x meets a breakpoint or a sum in a formula is 0."""
+        sums = {e for own in self.pieces for piece in own for e in piece.formula.atoms(sp.Add) if e.has(x)}
+        sums = {e for e in sums if not e.has(sp.exp)} | {end - x for end in self.breaks()}
+        found = []
+        for s in self.symbols:
+            linear = [e for e in sp.ordered(sums) if e.has(s) and e.diff(s).is_number and e.diff(s) != 0]
+            roots = dict.fromkeys([x, *(-e.xreplace({s: sp.S.Zero}) / e.diff(s) for e in linear)])
+            found.append(
+                [as_function([x, *self.symbols], r) for r in roots if r.has(x) and not r.has(sp.zoo)]
+            )
+        return found
+
+    def hints(self, point: Array, i: int) -> Array:
+        """Values of a parameter that put the law's centre or a breakpoint on or between observations."""
+        values = self.samples[0].thinned(_MOST_HINTS)[0]
+        values = np.append(values, (values[1:] + values[:-1]) / 2) if len(values) < 100 else values
+        with np.errstate(all="ignore"):
+            hints = np.concatenate([np.real(centre(values, *point)) for centre in self._centres[i][:4]])
+        return hints[np.isfinite(hints)]
+
+    def near(self, point: Array, unknowns: Sequence[sp.Symbol], pinned: Values, counts: Values) -> Separated:
         """The smooth formula that the log likelihood follows around a point."""
-        result = Separated()
-        at = {s: sp.Float(v) for s, v in zip(self.symbols, point, strict=True)}
-        for which, (sample, rows) in enumerate(zip(self.samples, self.rows or (), strict=True)):
-            with np.errstate(all="ignore"):
-                owners = self._heights(which, sample.floats, point)[1]
+        result = Separated(unknowns)
+        for (_, _, owners), sample, pieces in zip(self._each(point), self.samples, self.pieces, strict=True):
             for i in np.unique(owners):
-                logarithm = sp.Add(*_logarithms(rows[i].formula.xreplace(pinned), at))
-                result.add(logarithm, sample.select(owners == i))
+                row, own = pieces[i].row, sample.select(owners == i)
+                if row.step is not None and sample.form is Form.SF:
+                    own = _rounded_down(own, row)
+                for part, formula in _pinned(row, own, pinned, counts):
+                    result.add(with_tails(formula), part)
         return result
+
+    def reaches(self, counts: Values) -> bool:
+        """Whether a law on one lattice holds every observation exactly, also past the digits of floats."""
+        if self.slow or len(self.pieces[0]) > 1 or (row := self.pieces[0][0].row).step is None:
+            return True
+        low, high, step = (part.xreplace(counts) for part in (row.low, row.high, row.step))
+        points = self.samples[0].points
+        if low.is_Rational and step.is_Rational and not all(((v - low) / step).is_Integer for v in points):
+            return False
+        return (low > points[0]) is not sp.true and (high < points[-1]) is not sp.true
+
+
+def _may_hold(row: Row, values: Array) -> bool:
+    low = float(row.low) if row.low.is_number else -math.inf
+    high = float(row.high) if row.high.is_number else math.inf
+    return bool(np.any((values >= low - 1e-15 * abs(low)) & (values <= high + 1e-15 * abs(high))))
 
 
 def _with_flats(rows: list[Row]) -> list[Row]:
     """The rows of a survivor function, with the stretches before and between them."""
-    flats = [Row(-sp.oo, rows[0].low, sp.S.One)]
+    flats = [] if rows[0].low.is_infinite else [Row(-sp.oo, rows[0].low, sp.S.One)]
     for row, following in pairwise(rows):
         if row.high != following.low:
             flats.append(Row(row.high, following.low, row.formula.xreplace({x: row.high})))
     return rows + flats
 
 
-def _thinned(sample: Sample, most: int | None) -> tuple[Array, Array]:
-    if most is None or len(sample.floats) <= most:
-        return sample.floats, sample.counts
-    starts = np.unique([0, *np.linspace(1, len(sample.floats) - 1, most).astype(int)])
-    middles = (starts + np.append(starts[1:], len(sample.floats)) - 1) // 2
-    return sample.floats[middles], np.add.reduceat(sample.counts, starts)
-
-
-def _logarithms(formula: sp.Expr, at: Mapping[sp.Symbol, sp.Expr]) -> Iterator[sp.Expr]:
-    """Terms whose sum is log|formula|."""
-    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(formula)):
-        if base is sp.E:
-            yield power
-        elif base.is_Mul:
-            yield from (power * term for term in _logarithms(base, at))
-        elif base.has(x):
-            yield power * sp.log(sp.Abs(base, evaluate=False), evaluate=False)
-        else:
-            yield power * sp.log(-base if base.xreplace(at).evalf() < 0 else base)
-
-
-class Separated:
-    """Σ cⱼ(θ)·Σᵢ hⱼ(xᵢ), whose inner sums are sufficient statistics, plus terms that do not separate."""
-
-    def __init__(self) -> None:
-        self.statistics: dict[sp.Expr, list[tuple[sp.Expr, Sample]]] = defaultdict(list)
-        self.rest: list[tuple[sp.Expr, Sample]] = []
-        self._sums: dict[tuple[sp.Expr, int], arb] = {}
-        self._balls: dict[tuple[int, int], list[tuple[arb, int]]] = {}
-
-    def add(self, logarithm: sp.Expr, sample: Sample) -> None:
-        kept = {f: sp.Dummy() for f in logarithm.atoms(sp.Function)}
-        back = {dummy: f for f, dummy in kept.items()}
-        rest = []
-        for term in sp.Add.make_args(sp.expand(logarithm.xreplace(kept), power_exp=False, force=True)):
-            c, h = term.xreplace(back).as_independent(x, as_Add=False)
-            number, c = c.as_independent(*c.free_symbols, as_Add=False) if c.free_symbols else (c, sp.S.One)
-            if h.free_symbols - {x}:
-                rest.append(term.xreplace(back))
-            elif c != 1:
-                self.statistics[c].append((number * h, sample))
-        self.rest += [(sp.Add(*rest), sample)] if rest else []
-
-    @property
-    def unseparated(self) -> int:
-        """How many terms have to be summed anew for each value of the parameters."""
-        return sum(len(sample.points) for _, sample in self.rest)
-
-    def exact_statistic(self, c: sp.Expr, most: int) -> sp.Expr:
-        """The sum that multiplies c; a ball if it would have more than `most` irrational terms."""
-        parts = []
-        for h, sample in self.statistics[c]:
-            pairs = zip(sample.points, sample.counts.tolist(), strict=True)
-            number, core = h.as_independent(x, as_Add=False)
-            power = (
-                sp.S.Zero if core == 1 else core.as_base_exp()[1] if core.as_base_exp()[0] == x else sp.nan
-            )
-            if power.is_Integer and power >= 0:
-                parts.append(number * expression(total(k * scalar(v) ** int(power) for v, k in pairs)))
-            elif len(sample.points) <= most:
-                parts += [k * h.xreplace({x: v}) for v, k in pairs]
-            else:
-                return Approximation(self._statistic(c))
-        return sp.Add(*parts)
-
-    def _sum(self, h: sp.Expr, sample: Sample) -> arb:
-        if (key := (id(sample), ctx.prec)) not in self._balls:
-            balls = [arb(v.p) / v.q if v.is_Rational else ball(v) for v in sample.points]
-            self._balls[key] = list(zip(balls, sample.counts.tolist(), strict=True))
-        function = compile_ball(h)
-        return sum((function(v) * k for v, k in self._balls[key]), arb(0))
-
-    def _statistic(self, c: sp.Expr) -> arb:
-        if (c, ctx.prec) not in self._sums:
-            self._sums[c, ctx.prec] = sum(self._sum(h, sample) for h, sample in self.statistics[c])
-        return self._sums[c, ctx.prec]
-
-    def value(self, symbols: Sequence[sp.Symbol], point: Sequence[arb]) -> arb:
-        at = {symbol: Approximation(v) for symbol, v in zip(symbols, point, strict=True)}
-        separate = sum(ball(_filled(c, at)) * self._statistic(c) for c in self.statistics)
-        return separate + sum((self._sum(_filled(h, at), sample) for h, sample in self.rest), arb(0))
-
-
-def _filled(formula: sp.Expr, at: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """The formula with values for its symbols, and none of SymPy's rewriting."""
-    if formula in at or not formula.has(*at):
-        return at.get(formula, formula)
-    arguments = [_filled(argument, at) for argument in formula.args]
-    plain = (
-        formula.is_Add or formula.is_Mul or formula.is_Pow or isinstance(formula, (sp.exp, sp.log, sp.Abs))
+def _rounded_down(sample: Sample, row: Row) -> Sample:
+    """Censored values moved to the lattice points at or below them."""
+    origin = next((end for end in row[:2] if end.is_finite and end.is_number), sp.S.Zero)
+    if not row.step.is_number:  # type: ignore[union-attr]
+        return sample
+    return sample._replace(
+        points=[origin + row.step * sp.floor((v - origin) / row.step) for v in sample.points]
     )
-    return formula.func(*arguments, evaluate=False) if plain else formula.func(*arguments)
+
+
+def _pinned(row: Row, sample: Sample, pinned: Values, counts: Values) -> list[tuple[Sample, sp.Expr]]:
+    """A row's formula with some parameters pinned. An observation at an end gets its own, as for 0⁰."""
+    ends = [end.xreplace(pinned).xreplace(counts) for end in row[:2]]
+    at_end = np.array([v in ends for v in sample.points]) if pinned else np.zeros(len(sample.points), bool)
+    parts = [(sample.select(~at_end), row.formula.xreplace(pinned))] if not at_end.all() else []
+    for i in np.flatnonzero(at_end):
+        end = row[ends.index(sample.points[i])]
+        parts.append(
+            (sample.select(np.arange(len(at_end)) == i), row.formula.xreplace({x: end}).xreplace(pinned))
+        )
+    return parts

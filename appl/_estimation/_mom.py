@@ -14,8 +14,9 @@ from appl._base.errors import ApplError, ApplValueError, NoClosedForm
 from appl._base.symbols import x
 from appl._estimation._equations import NoRoot, closed_roots, newton
 from appl._estimation._mle import observations
-from appl._estimation._space import Space, checked_parameters
-from appl._estimation._substitution import substituted
+from appl._estimation._region import Region
+from appl._estimation._space import Space, checked_parameters, pointwise
+from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
 from appl._kernel.display import expression
 from appl._kernel.scalars import scalar, tidy, total
 from appl._kernel.signs import assuming, known_sign
@@ -41,18 +42,24 @@ def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp
     """
     node, wanted = as_node(X), checked_digits(digits)
     symbols, values = checked_parameters(node, params), observations(data)
-    space, scalars = Space(node, symbols, np.array(values, dtype=float)), [scalar(v) for v in values]
+    estimates = with_signed_scales(lambda law: _match(law, symbols, values, wanted or DIGITS), node)
+    return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
+
+
+def _match(node: Node, symbols: list[sp.Symbol], values: list[sp.Expr], digits: int) -> list[sp.Expr]:
+    space, scalars = Space(Region(node, symbols), np.array(values, dtype=float)), [scalar(v) for v in values]
     formulas = _moments(node, len(symbols))
     targets = {k: expression(total(v**k for v in scalars) / len(values)) for k in formulas}
     estimates = _closed(node, space, formulas, targets)
     if estimates is None:
-        estimates = _numeric(node, space, formulas, targets, wanted or DIGITS)
-    for symbol, value, whole in zip(symbols, estimates, space.whole, strict=True):
+        estimates = _numeric(node, space, formulas, targets, digits)
+    for symbol, value, whole in zip(symbols, estimates, space.region.whole, strict=True):
         if whole and not value.is_Integer:
             raise ApplValueError(
                 f"the moments give {symbol} = {float(value):.6g}, but it must be a whole number"
             )
-    return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
+    space.region.check(estimates)
+    return estimates
 
 
 def _finite_case(moment: sp.Expr) -> sp.Expr:
@@ -86,14 +93,22 @@ def _closed(
         return None
     names = {k: sp.Dummy(real=True) for k in formulas}
     equations = [_finite_case(formula) - names[k] for k, formula in formulas.items()]
-    for root in closed_roots(equations, space.symbols, space.facts):
+    refused = []
+    for root in closed_roots(equations, space.symbols, []):
         root = [value.xreplace({names[k]: target for k, target in targets.items()}) for value in root]
         at = dict(zip(space.symbols, root, strict=True))
-        if all(value.is_real for value in root) and all(known_sign(f.xreplace(at)) == 1 for f in space.facts):
-            with suppress(ApplError):
+        if all(value.is_real for value in root):
+            with suppress(ApplError, TypeError):
                 gaps = [formula.xreplace(at) - targets[k] for k, formula in formulas.items()]
                 if all(gap.is_finite and known_sign(gap) == 0 for gap in gaps):
-                    return [tidy(value) for value in root]
+                    if space.region.holds(at):
+                        return [tidy(value) for value in root]
+                    refused.append(np.array(root, dtype=float))
+    if refused and all(f.is_rational_function(*space.symbols) for f in equations):  # then no root is missed
+        raise NoEstimate(
+            f"no allowed values of the parameters give {node.label} the moments of the data: they need "
+            f"{space.describe(refused[-1])}, for which it is not a law; MLE keeps to the allowed values"
+        )
     return None
 
 
@@ -108,26 +123,29 @@ def _numeric(
         return [ball(ExpectedValue(law, x**k, digits=digits + 6) - targets[k]) for k in formulas]
 
     moments = _float_moments(node, space, formulas)
-    goal = _standardised(np.array([float(target) for target in targets.values()]), list(formulas))
+    orders = list(formulas)
+    units = np.abs(space.data).max() ** np.array(orders, dtype=float) if space.data.any() else 1.0
+    goal = _standardised(np.array([float(target) for target in targets.values()]) / units, orders)
 
     def cost(point: Array) -> float:
-        return float(((_standardised(moments(point), list(formulas)) - goal) ** 2).sum())
+        return len(space.data) * float(((_standardised(moments(point) / units, orders) - goal) ** 2).sum())
 
-    guarded = space.guarded(cost)
-    point = space.minimum(guarded, slow=None in formulas.values())
+    guarded = space.guarded(pointwise(cost))
+    point = next(iter(space.minima(guarded, slow=None in formulas.values())), None)
+    close = 1e-6 * len(space.data)
     with suppress(NoRoot), precision(2 * bits_for(digits) + 100):
         if point is not None:
             point = space.descend(guarded, point, 1e-7)
             step = arb(10) ** -(digits // 2 + 3)
             root = (
-                newton(in_balls, point, space.widths(guarded, point, 0.1), digits, step)[0]
-                if guarded(point) < 1e-6
+                newton(in_balls, point, space.widths(guarded, point, 1e5 * close), digits, step)[0]
+                if guarded(point) < close
                 else None
             )
-            if root and guarded(np.array(root, dtype=float)) < 1e-6:
+            if root and guarded(np.array(root, dtype=float)) < close:
                 return root
     sample = ", ".join(f"mean of x**{k} = {float(target):.6g}" for k, target in targets.items())
-    raise ApplValueError(
+    raise NoEstimate(
         f"no allowed values of the parameters give {node.label} the moments of the data: {sample}"
     )
 

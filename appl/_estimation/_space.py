@@ -1,10 +1,10 @@
-"""The parameters to estimate, the values they may take, and a float search among them."""
+"""The parameters to estimate, and a float search for the lowest points of a cost among them."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,18 @@ import sympy as sp
 
 from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError
 from appl._base.inputs import sequence, shown
+from appl._estimation._region import Region
 from appl._laws.law import Array
-from appl._rv.families.family import Member
-from appl._rv.node import Node, in_order
+from appl._rv.node import Node
 
-Cost = Callable[[Array], float]
+#: The cost of one point or, more roughly, of each of a stack of points.
+Cost = Callable[[Array], Any]
+#: (point, i) -> values of the i-th parameter that are worth a look.
+Hints = Callable[[Array, int], Array]
 
 _MOST_STARTS = 1500
+_FACTORS = 2 ** np.sinh(np.linspace(-4, 4, 60))
+_MOST_ROUNDS = 8
 
 
 def checked_parameters(node: Node, params: object) -> list[sp.Symbol]:
@@ -37,120 +42,209 @@ def checked_parameters(node: Node, params: object) -> list[sp.Symbol]:
     return symbols
 
 
-def as_function(arguments: Sequence[sp.Symbol], formulas: Any) -> Callable[..., Any]:
-    return sp.lambdify(arguments, formulas, ["scipy", "numpy"], dummify=True, docstring_limit=0)
+def pointwise(cost: Callable[[Array], float]) -> Cost:
+    """A cost from a function of one point, which is ∞ where that function fails."""
+
+    def at(point: Array) -> float:
+        try:
+            return cost(point)
+        except (ArithmeticError, ValueError, TypeError):
+            return math.inf
+
+    return lambda points: at(points) if points.ndim == 1 else np.array([at(point) for point in points])
 
 
-def _counts(member: Member) -> list[sp.Expr]:
-    """The parameters that are whole: those declared so, and the ends of a discrete support."""
-    domains = member.family.parameters.values()
-    declared = [value for domain, value in zip(domains, member.values, strict=True) if domain.whole]
-    return [*declared, *member.support()] if member.family.discrete else declared
+class Pole(Exception):
+    """The cost falls without bound next to the point that is its argument."""
 
 
 class Space:
-    """Positive parameters are searched by their logarithms, and the others on the scale of the data."""
+    """Positive parameters are searched by their logarithms. Whole ones are searched as real ones."""
 
-    def __init__(self, node: Node, symbols: Sequence[sp.Symbol], data: Array) -> None:
-        self.symbols, self.data = list(symbols), data
-        self.facts = [*node.facts, *(s for s in symbols if s.is_positive or s.is_nonnegative)]
-        self.positive = np.array([s in self.facts for s in symbols], dtype=bool)
-        counts = {v for member in in_order(node) if isinstance(member, Member) for v in _counts(member)}
-        self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
+    def __init__(self, region: Region, data: Array, has_spike: Callable[[Array], bool] = lambda point: False) -> None:
+        self._has_spike = has_spike
+        #: Points next to the poles that a search has met.
+        self.poles: list[Array] = []
+        self.region, self.symbols, self.positive, self.data = region, region.symbols, region.positive, data
         self.centre = float(np.median(data))
         self.spread = float(np.mean(np.abs(data - self.centre))) or abs(self.centre) or 1.0
-        self._margins = as_function(symbols, self.facts)
 
-    def allows(self, point: Iterable[float]) -> bool:
-        return all(margin > 0 for margin in self._margins(*point))
+    def guarded(self, cost: Cost) -> Cost:
+        """The cost, and ∞ wherever the parameters are not allowed or it is not finite."""
+
+        def total(points: Array) -> Any:
+            with np.errstate(all="ignore"):
+                allowed = self.region.allows(points)
+                if points.ndim == 1:
+                    value = float(cost(points)) if allowed else math.inf
+                    return value if math.isfinite(value) else math.inf
+                values = np.full(len(points), np.inf)
+                if allowed.any():
+                    values[allowed] = cost(points[allowed])
+                return np.where(np.isfinite(values), values, np.inf)
+
+        return total
 
     def scales(self, point: Array) -> Array:
-        return np.where(self.positive, point, np.minimum(self.spread, np.maximum(np.abs(point), 1.0)))
+        return np.where(
+            self.positive & (point > 0), point, np.minimum(self.spread, np.maximum(abs(point), 1))
+        )
 
-    def widths(self, cost: Cost, point: Array, rise: float) -> Array:
-        """How far each parameter moves, to a factor of 4, before the cost is `rise` above its minimum."""
-        level, widths = cost(point) + rise, self.scales(point)
+    def widths(self, cost: Cost, point: Array, rise: float, moving: Any = True) -> Array:
+        """How far each parameter moves, to a factor of 4, before the cost is `rise` higher on both sides."""
+        here, widths = cost(point), self.scales(point)
+        level = here + rise + 1e-9 * abs(here)
 
         def within(i: int) -> bool:
             move = widths * (np.arange(len(point)) == i)
-            return min(cost(point + move), cost(point - move)) < level
+            return bool(cost(point + move) < level or cost(point - move) < level)
 
-        for i in range(len(point)):
+        for i in np.flatnonzero(np.broadcast_to(moving, point.shape)):
             grow = within(i)
-            for _ in range(0 if grow and self.positive[i] else 30):
+            for _ in range(0 if grow and self.positive[i] else 45):
                 widths[i] *= 4 if grow else 0.25
                 if within(i) != grow:
                     break
         return widths
 
-    def guarded(self, cost: Cost) -> Cost:
-        """The cost, and ∞ wherever the parameters are not allowed or it is not finite."""
-
-        def total(point: Array) -> float:
-            with np.errstate(all="ignore"):
-                try:
-                    value = float(cost(point)) if self.allows(point) else math.inf
-                except (ArithmeticError, ValueError):
-                    return math.inf
-            return value if math.isfinite(value) else math.inf
-
-        return total
-
-    def starts(self, most: int = _MOST_STARTS) -> list[Array]:
+    def starts(self, most: int) -> Array:
         """Points at the sizes that a location, a scale, a rate, a shape or a chance might have."""
         low, high, s = self.data.min(), self.data.max(), self.spread
         size = abs(self.centre) or s
-        sizes = [0.4, 1.5, 6.0, size, 1 / size, s, 1 / s, (size / s) ** 2, size / s**2]
+        sizes = [0.4, 1.5, 6.0, 0.03, size, 1 / size, s, 1 / s, (size / s) ** 2, size / s**2]
+        sizes += [s / 4, s**2, s**-2, 2 * (high - low) + s, 4 * max(-low, high)]
         places = [self.centre, low - s / 2, high + s / 2, low * 0.9, low, high, math.log(size), 0.0]
+        places += list(np.quantile(self.data, [0.15, 0.85]))
         axes = []
-        for positive, whole in zip(self.positive, self.whole, strict=True):
-            values = [v for v in [*sizes, *places] if v > 0] if positive else [*places, *sizes[:3], s]
+        for positive, whole in zip(self.positive, self.region.whole, strict=True):
+            values = [v for v in [*sizes, *places] if v > 0] if positive else [*places, *sizes[:8], -0.4]
             axes.append(sorted({float(math.ceil(v)) if whole else float(v) for v in values}))
         if math.prod(map(len, axes)) <= most:
-            return [np.array(point) for point in itertools.product(*axes)]
+            return np.array(list(itertools.product(*axes)))
         rng = np.random.default_rng(0)
-        return list(np.column_stack([rng.choice(axis, most) for axis in axes]))
+        return np.column_stack([rng.choice(axis, most) for axis in axes])
 
-    def descend(self, cost: Cost, start: Array, tolerance: float = 1e-9) -> Array:
-        """A local minimum. Whole parameters move by steps, and the others follow each step."""
-        best = self._simplex(cost, start, tolerance)
-        for i in [*np.flatnonzero(self.whole)] * int(self.whole.sum()):
-            step = 1
-            while step and abs(best[i]) < 1e7:
-                moves = [best + side * step * (np.arange(len(best)) == i) for side in (1, -1)]
-                trial = min((self._simplex(cost, move, 1e-5) for move in moves), key=cost)
-                best, step = (trial, 2 * step) if cost(trial) < cost(best) else (best, step // 2)
-        return self._simplex(cost, best, tolerance) if self.whole.any() else best
+    def _far_starts(self) -> Array:
+        """Points with coordinates of any size, for when none of the usual starts will do."""
+        rng = np.random.default_rng(0)
+        points = rng.choice(self.starts(_MOST_STARTS), 4 * _MOST_STARTS)
+        signs = np.where(self.positive, 1, rng.choice([-1, 1], points.shape))
+        far = signs * 10 ** np.sinh(rng.uniform(-4.5, 4.5, points.shape))
+        return np.where(rng.random(points.shape) < 0.5, far, points)
 
-    def _simplex(self, cost: Cost, start: Array, tolerance: float) -> Array:
-        from scipy.optimize import minimize
+    def nearby(self, cost: Cost, point: Array, moving: Any) -> Array:
+        """The point itself if its cost is finite, and else the best that a move of one parameter gives."""
+        if cost(point) < math.inf or not moving.any():
+            return point
+        steps = np.outer([*-_FACTORS / 1024, *_FACTORS / 1024], self.scales(point))
+        points = np.vstack([point + steps * (np.arange(len(point)) == i) for i in np.flatnonzero(moving)])
+        return points[cost(points).argmin()]
 
-        free, scales = np.flatnonzero(~self.whole), self.scales(start)
-        if not free.size or cost(start) == math.inf:
-            return start
+    def descend(self, cost: Cost, start: Array, tolerance: float = 1e-9, moving: Any = True) -> Array:
+        """A local minimum: by BFGS where that settles, and else by restarts of the simplex method."""
+        free = np.flatnonzero(np.broadcast_to(moving, start.shape))
+        height, count = cost(start), len(self.data)
+        for done in range(_MOST_ROUNDS if tolerance < 1e-6 else 3):
+            if not free.size or height == math.inf:
+                break
+            chart = self._chart(start, free, self.widths(cost, start, count / 4, moving))
+            with np.errstate(all="ignore"):
+                move, settled = _minimise(lambda u, chart=chart: cost(chart(u)) / count, free.size, tolerance)
+            start, before = chart(move), height
+            height = cost(start)
+            if done and before - height > 1 and (free.size > 1 or self.positive[free[0]]) and self._has_spike(start):
+                raise Pole(start)
+            if (settled and np.abs(move).max() < 2) or before - height <= tolerance * count / 100:
+                break
+        return start
+
+    def _chart(self, start: Array, free: Any, widths: Array) -> Callable[[Array], Array]:
+        """The points around a start, in units of the widths."""
+        by_log = self.positive & (start > 0)
+        rates = np.where(by_log, widths / np.where(by_log, start, 1), 0)
 
         def point(u: Array) -> Array:
-            moves = np.zeros(len(start))
-            moves[free] = u.clip(-200, 200)
-            return np.where(self.positive, start * np.exp(moves), start + scales * np.sinh(moves))
+            moves = np.zeros((*u.shape[:-1], len(start)))
+            moves[..., free] = u
+            by_ratio = start * np.exp((rates * moves).clip(-200, 200))
+            return np.where(by_log, by_ratio, start + widths * moves.clip(-1e20, 1e20))
 
-        options = {"xatol": tolerance, "fatol": math.inf, "maxfev": 400 * free.size}
-        simplex = np.vstack([np.zeros(free.size), min(0.25, 1e8 * tolerance) * np.eye(free.size)])
-        with np.errstate(all="ignore"):
-            found = minimize(
-                lambda u: cost(point(u)),
-                simplex[0],
-                method="Nelder-Mead",
-                options={**options, "initial_simplex": simplex},
-            )
-        return point(found.x)
+        return point
 
-    def minimum(self, cost: Cost, *, slow: bool = False) -> Array | None:
-        """The best of the local minima near the best few starts; None if the cost is nowhere finite."""
-        ranked = sorted(((cost(p), i, p) for i, p in enumerate(self.starts(20 if slow else _MOST_STARTS))))
-        tries = 1 if slow else 3 * len(self.symbols) - 1
-        found = [self.descend(cost, p, 1e-3) for value, _, p in ranked[:tries] if value < math.inf]
-        return min(found, key=cost) if found else None
+    def minima(self, cost: Cost, hints: Hints | None = None, *, slow: bool = False) -> list[Array]:
+        """Distinct local minima, lowest first. There are none if the cost is nowhere finite."""
+        points = self.starts(20 if slow else _MOST_STARTS)
+        if not np.isfinite(costs := cost(points)).any():
+            points = self.starts(200) if slow else self._far_starts()
+            costs = cost(points)
+        found: dict[float, Array] = {}
+
+        def visit(start: Array) -> bool:
+            """Descend, and tell whether that finds a new minimum."""
+            try:
+                point = self.descend(cost, start, 1e-3 if slow else 1e-4)
+            except Pole as pole:
+                self.poles.append(pole.args[0])
+                return False
+            height = cost(point)
+            known = [h for h in found if abs(h - height) < 1e-6 * len(self.data) + 1e-12 * abs(height)]
+            if height < min(known, default=math.inf):
+                found[height] = point
+                for h in known:
+                    del found[h]
+            return not known and height < math.inf
+
+        # Each new minimum is a sign that there are more, and earns more tries.
+        count = len(self.symbols)
+        tries = 1 if slow else count + 1
+        for done, i in enumerate(np.argsort(costs, kind="stable")[: 6 * count]):
+            if done < tries + len(self.poles) and costs[i] < math.inf:
+                tries += 3 * (visit(points[i]) and len(found) > 1)
+        searched: set[float] = set()
+        while hints and len(searched) < _MOST_ROUNDS and (left := set(sorted(found)[:2]) - searched):
+            searched.add(best := min(left))
+            for start in self._dips(cost, found[best], hints):
+                visit(start)
+        return [found[height] for height in sorted(found)]
+
+    def _dips(self, cost: Cost, point: Array, hints: Hints) -> list[Array]:
+        """The lowest other dips of the cost on the lines through a point along which one parameter moves."""
+        dips = []
+        for i, value in enumerate(point):
+            steps = self.scales(point)[i] * _FACTORS
+            sweep = value * _FACTORS if self.positive[i] else [*(value - steps), *(value + steps)]
+            values = np.unique([value, *sweep, *hints(point, i)])
+            values = values[(values == value) | (np.abs(values - value) > 1e-4 * self.scales(point)[i])]
+            line = np.where(np.arange(len(point)) == i, values[:, None], point)
+            costs = np.pad(cost(line), 1, constant_values=np.inf)
+            lower = costs[1:-1] * (1 + 1e-12 * np.sign(costs[1:-1])) < np.minimum(costs[:-2], costs[2:])
+            dips += [(costs[j + 1], line[j]) for j in np.flatnonzero(lower & (values != value))]
+        return [start for _, start in sorted(dips, key=lambda dip: dip[0])[:5]]
 
     def describe(self, point: Iterable[float]) -> str:
         return ", ".join(f"{symbol} = {value:.6g}" for symbol, value in zip(self.symbols, point, strict=True))
+
+
+def _minimise(cost: Cost, count: int, tolerance: float) -> tuple[Array, bool]:
+    """A minimum near the origin, and whether the gradient vanishes there."""
+    from scipy.optimize import minimize
+
+    start, steps = np.zeros(count), 1e-5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+
+    def with_gradient(u: Array) -> tuple[float, Array]:
+        costs = cost(u + steps)
+        gradient = (costs[1 : count + 1] - costs[count + 1 :]) / 2e-5
+        return (costs[0], gradient) if np.isfinite(costs).all() else (1e300, np.zeros(count))
+
+    here = cost(start)
+    if count > 1 and abs(with_gradient(start)[0] - here) < 1e-9:
+        options = {"gtol": max(tolerance / 10, 1e-8), "maxiter": 40 * count}
+        found = minimize(with_gradient, start, jac=True, method="BFGS", options=options)
+        if cost(found.x) <= here:
+            start = found.x
+            if np.abs(found.jac).max() < 10 * options["gtol"] and abs(found.fun - cost(start)) < 1e-9:
+                return start, True
+    simplex = start + np.vstack([np.zeros(count), min(0.25, 1e8 * tolerance) * np.eye(count)])
+    limits = {"xatol": tolerance, "fatol": math.inf, "maxfev": (300 if tolerance < 1e-6 else 100) * count}
+    found = minimize(cost, start, method="Nelder-Mead", options={**limits, "initial_simplex": simplex})
+    return found.x, count == 1 and found.success

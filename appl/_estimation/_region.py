@@ -1,0 +1,183 @@
+"""The values of the parameters for which a random variable is a law, with their boundary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm, PrecisionError
+from appl._base.symbols import x
+from appl._estimation._logarithms import as_function, logarithm
+from appl._kernel.signs import assuming, example, known_sign
+from appl._laws.law import Array, Form, Row
+from appl._laws.piecewise import PiecewiseLaw
+from appl._rv.families.family import Member
+from appl._rv.leaves import Given
+from appl._rv.node import Node, in_order
+from appl._rv.printing import rows_of
+from appl._rv.validity import NotALaw, check_signs, described, is_one, total_mass
+
+MOST_ROWS = 300
+
+_NEAR_END = 10.0 ** np.arange(-15, -4, 0.5)
+_SHARES = np.unique([*_NEAR_END, *(1 - _NEAR_END), *np.sin(np.linspace(0, np.pi / 2, 257)) ** 2])
+_DISTANCES = np.append(0, 2 ** np.arange(-100, 100, 0.25))
+_STEPS = np.unique([*range(200), *np.floor(2 ** np.arange(7, 40, 0.25))])
+#: A symbol that a typed formula takes to be positive is tried at this value.
+_JUST_NEGATIVE = sp.Rational(-1, 64)
+
+
+class TypedPiece:
+    """A formula that the user typed, which must not be negative between its ends."""
+
+    def __init__(self, row: Row, symbols: Sequence[sp.Symbol]) -> None:
+        self.row, self._logarithm = row, logarithm(row.formula, [x, *symbols])
+        self._ends = as_function(symbols, [row.low, row.high, row.step or sp.S.One])
+
+    def grid(self, *point: Any) -> Array:
+        """Ascending places from one end to the other, on every scale."""
+        low, high, step = self._ends(*point)
+        away = _DISTANCES if self.row.step is None else _STEPS * step
+        if self.row.low.is_infinite and self.row.high.is_infinite:
+            return np.concatenate([-away[..., :0:-1], away], axis=-1)
+        if self.row.low.is_infinite or self.row.high.is_infinite:
+            return low + away if self.row.high.is_infinite else high - away[..., ::-1]
+        if self.row.step is None:
+            return low * (1 - _SHARES) + high * _SHARES
+        inward = np.broadcast_arrays(np.minimum(low + away, high), np.maximum(high - away, low))
+        return np.sort(np.concatenate(inward, axis=-1))
+
+    def holds(self, *point: Any) -> Any:
+        """Whether no value on the grid is negative, and the formula dies out towards infinity."""
+        grid = self.grid(*point)
+        sign, size, error, grid = np.broadcast_arrays(*self._logarithm(grid, *point), grid)
+        negative = (sign < 0) & (error < 0.05) & (size > -np.inf)
+        far = [i for i, end in ((0, self.row.low), (-1, self.row.high)) if end.is_infinite]
+        growing = size[..., far] + np.log(np.abs(grid[..., far])) > 10 + 2 * error[..., far]
+        return ~(negative.any(axis=-1) | growing.any(axis=-1))
+
+
+class Region:
+    def __init__(self, node: Node, symbols: Sequence[sp.Symbol]) -> None:
+        self.symbols, nodes = list(symbols), in_order(node)
+        self._typed = {leaf: _rows(leaf) for leaf in nodes if isinstance(leaf, Given) and leaf.symbols}
+        self.pieces = [
+            TypedPiece(row, symbols) for rows in self._typed.values() for row in rows if row.low != row.high
+        ]
+        self._members = [member for member in nodes if isinstance(member, Member)]
+        counts = {value for member in self._members for value in _counts(member)}
+        lattices = [*(piece.row for piece in self.pieces), *(_rows(node) if node.lumpy else [])]
+        counts |= {end.as_coeff_Add()[1] for row in lattices if row.step == 1 for end in row[:2]}
+        self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
+        facts = node.facts - {s for s in node.facts & node.symbols if self._is_only_a_guess(s, nodes)}
+        self.facts = list(sp.ordered(facts | {s for s in symbols if s.is_nonnegative}))
+        self.facts += [-s for s in symbols if s.is_nonpositive]
+        self.positive = np.array([s in self.facts for s in symbols], dtype=bool)
+        #: Expressions that are nowhere negative in the region.
+        self.margins = [fact - 1 if self._is_whole(fact) else fact for fact in self.facts]
+        self.margins += [r.formula for rows in self._typed.values() for r in rows if r.low == r.high]
+        self._terms = [as_function(symbols, list(sp.Add.make_args(m))) for m in dict.fromkeys(self.margins)]
+
+    def _is_whole(self, fact: sp.Expr) -> bool:
+        names = {s: sp.Dummy(integer=True) for s, w in zip(self.symbols, self.whole, strict=True) if w}
+        may_be_zero = fact.is_nonnegative and not fact.is_positive
+        return bool(fact.xreplace(names).is_integer) and not may_be_zero
+
+    def _is_only_a_guess(self, symbol: sp.Symbol, nodes: Sequence[Node]) -> bool:
+        """Whether typed densities alone take a symbol to be positive, and are laws just below 0 as well."""
+        holders = [n for n in nodes if symbol in n.facts and not any(symbol in o.facts for o in n.operands)]
+        for leaf in holders:
+            rows = self._typed.get(leaf)  # type: ignore[call-overload]
+            if not rows or leaf.law().discrete or sp.Tuple(*[r[:2] for r in rows]).has(symbol):
+                return False
+            with assuming(leaf.facts):
+                values = example(self.symbols) | {symbol: _JUST_NEGATIVE}
+            if not self._signs_hold(np.array([values[s] for s in self.symbols], dtype=float)):
+                return False
+            try:
+                _check_density(leaf, rows, values, sp.S.Zero)
+            except (ValueError, NoClosedForm):
+                return False
+        return bool(holders)
+
+    def _signs_hold(self, points: Array) -> Any:
+        with np.errstate(all="ignore"):
+            return np.all([piece.holds(*columns(points)) for piece in self.pieces], axis=0)
+
+    def allows(self, points: Array) -> Any:
+        """Whether each point is in the region or on its boundary, as far as floats on a grid can tell."""
+        result = np.ones(points.shape[:-1], dtype=bool)
+        with np.errstate(all="ignore"):
+            for function in self._terms:
+                terms = function(*points.T)
+                result &= sum(terms) >= -1e-15 * sum(map(abs, terms))
+        return result & self._signs_hold(points) if self.pieces and result.any() else result
+
+    def holds(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+        """Whether exact values are in the region, or on a part of its boundary where there is a law."""
+        if any(known_sign(fact.xreplace(values)) == -1 for fact in self.facts):
+            return False
+        for member in self._members:
+            if any(known_sign(fact.xreplace(values)) == 0 for fact in member.facts):
+                try:
+                    member.family.member(*[value.xreplace(values) for value in member.values])
+                except ApplValueError:
+                    return False
+        return bool(self.allows(np.array([values[s] for s in self.symbols], dtype=float)))
+
+    def check(self, estimates: Sequence[sp.Expr]) -> None:
+        """Refuse estimates for which a typed density is negative anywhere, or has a mass other than 1."""
+        rounded = {s: e if e.is_Rational else _short(e) for s, e in zip(self.symbols, estimates, strict=True)}
+        slack = sp.Rational(0 if all(e.is_Rational for e in estimates) else 1, 10**8)
+        for leaf, rows in self._typed.items():
+            if rows and not leaf.law().discrete:
+                with suppress(NoClosedForm, LimitError, PrecisionError):
+                    _check_density(leaf, rows, rounded, slack)
+
+
+def columns(points: Array) -> Any:
+    """The coordinates of one point, or of a stack of points as columns that broadcast against data."""
+    return points if points.ndim == 1 else points.T[:, :, None]
+
+
+def _short(value: sp.Expr) -> sp.Expr:
+    return sp.Rational(str(value.evalf(12)))
+
+
+def _rows(node: Node) -> list[Row]:
+    try:
+        return [row for row in rows_of(node, Form.PDF, MOST_ROWS) if not row.formula.has(sp.Integral)]
+    except (NoClosedForm, AssumptionError):
+        return []
+
+
+def _counts(member: Member) -> list[sp.Expr]:
+    """The parameters that are whole: those declared so, and the ends of a discrete support."""
+    domains = member.family.parameters.values()
+    declared = [value for domain, value in zip(domains, member.values, strict=True) if domain.whole]
+    return [*declared, *member.support()] if member.family.discrete else declared
+
+
+def _check_density(
+    leaf: Node, rows: Sequence[Row], values: Mapping[sp.Symbol, sp.Expr], slack: sp.Expr
+) -> None:
+    """With rounded values, each factor of the density may be negative by `slack` times its constant terms."""
+    at = ", ".join(f"{s} = {float(values[s]):.6g}" for s in sp.ordered(leaf.symbols))
+    subject, total = f"{leaf.label}, at {at},", sp.S.Zero
+    with assuming(()):
+        for row in rows:
+            low, high, f = (part.xreplace(values) for part in row[:3])
+            if low == high:
+                total += f if row.low == row.high else 0
+                continue
+            factors = [
+                g + slack * abs(g.as_independent(x)[0]) if g.is_Add else g for g in sp.Mul.make_args(f)
+            ]
+            check_signs(PiecewiseLaw.from_formulas([low, high], [sp.Mul(*factors)]).measure, subject)
+            total += total_mass(PiecewiseLaw.from_formulas([low, high], [f]).measure)
+        if not is_one(total.evalf(15)):
+            raise NotALaw(f"{subject} has the total mass {described(total)}, which is not allowed")
