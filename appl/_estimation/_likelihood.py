@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -23,7 +24,6 @@ from appl._estimation._space import Cost, pointwise
 from appl._estimation._substitution import substituted
 from appl._laws.law import Array, Form, Row
 from appl._numerics.balls import compile_ball, refine
-from appl._rv.approximation import Approximation
 from appl._rv.families.family import Member
 from appl._rv.node import Node
 from appl._rv.printing import rows_of
@@ -53,8 +53,11 @@ class Piece:
         # While a whole parameter is searched as a real one, its lattice is not held to the data.
         self._on_lattice = row.step is not None and not origin.has(*whole)
 
-    def __call__(self, values: Array, points: Array) -> tuple[Array, Array]:
-        """The log likelihood of each value, and its error. It is -∞ outside the row."""
+    def __call__(self, values: Array, points: Array, rough: bool) -> tuple[Array, Array]:
+        """The log likelihood of each value, and its error. It is NaN outside the row.
+
+        Where floats fail, a `rough` value is taken too low, and any other is computed in balls.
+        """
         point = columns(points)
         low, high, below, above, origin, step = self._ends(*point)
         inside = (values >= low - below) & (values <= high + above) & (self.atom or low <= high)
@@ -68,16 +71,16 @@ class Piece:
         values = np.where(values <= low + below, low, np.where(values >= high - above, high, values))
         sign, size, error = self._logarithm(values, *point)
         doubtful = inside & ~(error <= _TOLERATED + 1e-12 * np.abs(size)) & np.isfinite(size)
-        logs = np.where(inside & ((sign > 0) | doubtful) & ~np.isnan(size), size, -np.inf)
+        logs = np.where(inside, np.where((sign > 0) | doubtful, size, -np.inf), np.nan)
         if doubtful.any():
-            if points.ndim > 1 or doubtful.sum() > _MOST_IN_BALLS:
+            if rough or points.ndim > 1 or doubtful.sum() > _MOST_IN_BALLS:
                 logs = np.where(doubtful, logs - error, logs)
             else:
                 logs[doubtful], error = self._in_balls(values[doubtful], point), np.where(doubtful, 0, error)
         return logs, error
 
     def _in_balls(self, values: Array, point: Array) -> list[float]:
-        at = {s: Approximation(arb(float(v))) for s, v in zip(self.symbols, point, strict=True)}
+        at = {s: sp.Float(v) for s, v in zip(self.symbols, point, strict=True)}
         function, logs = compile_ball(filled(self.formula, at)), []
         with suppress(PrecisionError):
             for value in values:
@@ -105,35 +108,40 @@ class Likelihood:
             rows = rows_of(self.node, sample.form, MOST_ROWS)
             if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
                 raise NoClosedForm
+            rows = rows if sample.form is Form.PDF else _with_flats(rows)
         except (NoClosedForm, AssumptionError):
             if not (self.node.family.discrete if isinstance(self.node, Member) else self.node.law().discrete):
                 raise
             return [Row(v, v, self.node.value(sample.form, v)) for v in sample.points]
-        rows = rows if sample.form is Form.PDF else _with_flats(rows)
         return sorted((r for r in rows if _may_hold(r, sample.floats)), key=lambda row: row.low == row.high)
 
-    def _logs(self, which: int, values: Array, points: Array) -> tuple[Array, Array, Array]:
-        """Each value's log likelihood, its error and its piece: a point mass, or else the highest."""
-        logs: Any = np.full((*points.shape[:-1], len(values)), -np.inf)
+    def _logs(self, which: int, values: Array, points: Array, rough: bool) -> tuple[Array, Array, Array]:
+        """Each value's log likelihood, its error and its piece.
+
+        Where rows meet, a density is the higher one or a point mass, and a survivor function is the lower.
+        """
+        logs: Any = np.full((*points.shape[:-1], len(values)), np.nan)
         errors: Any = 0.0
         owners: Any = -1
         for i, piece in enumerate(self.pieces[which]):
-            own, error = piece(values, points)
-            better = own > (-np.inf if piece.atom else logs)
+            own, error = piece(values, points, rough)
+            beaten = own >= logs if piece.form is Form.SF else (own <= logs) & (not piece.atom)
+            better = ~(beaten | np.isnan(own))
             logs, errors = np.where(better, own, logs), np.where(better, error, errors)
             owners = np.where(better, i, owners)
-        return logs, errors, owners
+        return np.fmax(logs, -np.inf), errors, owners
 
     def cost(self, most: int | None = None) -> Cost:
-        """Minus the log likelihood, or an estimate of it from about `most` order statistics."""
+        """Minus the log likelihood, or a rough value from about `most` order statistics."""
         thinned = [sample.thinned(most) for sample in self.samples]
         block = max(1, _BLOCK // sum(len(values) for values, _ in thinned))
 
         def by_formulas(points: Array) -> Any:
             if points.ndim > 1 and len(points) > block:
                 return np.concatenate([by_formulas(points[i:][:block]) for i in range(0, len(points), block)])
-            with np.errstate(all="ignore"):
-                return -sum((self._logs(i, v, points)[0] * k).sum(-1) for i, (v, k) in enumerate(thinned))
+            return -sum(
+                (self._logs(i, v, points, bool(most))[0] * k).sum(-1) for i, (v, k) in enumerate(thinned)
+            )
 
         def by_numeric_law(point: Array) -> float:
             rounded = np.where(self.region.whole, np.rint(point), point)
@@ -147,8 +155,7 @@ class Likelihood:
         return pointwise(by_numeric_law) if self.slow else by_formulas
 
     def _each(self, point: Array) -> list[tuple[Array, Array, Array]]:
-        with np.errstate(all="ignore"):
-            return [self._logs(i, self.samples[i].floats, point) for i in range(len(self.pieces))]
+        return [self._logs(i, self.samples[i].floats, point, False) for i in range(len(self.pieces))]
 
     def noise(self, point: Array) -> float:
         """How far two costs near a point may differ by rounding alone."""
@@ -162,6 +169,15 @@ class Likelihood:
         gaps = np.diff(values, prepend=-np.inf, append=np.inf)
         heights = self._each(point)[0][0] if self.pieces else -np.inf
         return bool(np.any(heights + np.log(np.minimum(gaps[:-1], gaps[1:]) + 1e-300) > 3))
+
+    @cached_property
+    def places(self) -> dict[float, set[sp.Expr]]:
+        """The exact observations behind each float."""
+        result = defaultdict(set)
+        for sample in self.samples:
+            for value, point in zip(sample.floats.tolist(), sample.points, strict=True):
+                result[value].add(point)
+        return result
 
     def breaks(self) -> list[sp.Expr]:
         """The breakpoints that move with the parameters."""
@@ -186,8 +202,7 @@ class Likelihood:
         """Values of a parameter that put the law's centre or a breakpoint on or between observations."""
         values = self.samples[0].thinned(_MOST_HINTS)[0]
         values = np.append(values, (values[1:] + values[:-1]) / 2) if len(values) < 100 else values
-        with np.errstate(all="ignore"):
-            hints = np.concatenate([np.real(centre(values, *point)) for centre in self._centres[i][:4]])
+        hints = np.concatenate([np.real(centre(values, *point)) for centre in self._centres[i][:4]])
         return hints[np.isfinite(hints)]
 
     def near(self, point: Array, unknowns: Sequence[sp.Symbol], pinned: Values, counts: Values) -> Separated:
@@ -223,6 +238,8 @@ def _with_flats(rows: list[Row]) -> list[Row]:
     """The rows of a survivor function, with the stretches before and between them."""
     flats = [] if rows[0].low.is_infinite else [Row(-sp.oo, rows[0].low, sp.S.One)]
     for row, following in pairwise(rows):
+        if (row.high > following.low) is sp.true:
+            raise NoClosedForm  # two lattices are interleaved
         if row.high != following.low:
             flats.append(Row(row.high, following.low, row.formula.xreplace({x: row.high})))
     return rows + flats

@@ -16,11 +16,12 @@ from appl._kernel.constants import Enclosure
 Logarithm = tuple[Any, Any, Any]
 Part = Callable[..., Logarithm]
 
-_EPSILON = 2.0**-52
+EPSILON = 2.0**-52
 #: The error of a logarithm that floats know nothing about.
 _LOST = 1e3
 _LEAST_FLOAT = 1e-300
 _MOST_ERFS = 4
+_TAME = (sp.Abs, sp.log, sp.sin, sp.cos, sp.atan, sp.asin, sp.acos)
 
 
 def as_function(arguments: Sequence[sp.Symbol], formulas: Any) -> Callable[..., Any]:
@@ -30,7 +31,7 @@ def as_function(arguments: Sequence[sp.Symbol], formulas: Any) -> Callable[..., 
         place = arguments.index(whole)
         return lambda *values: values[place]
     long = [r for r in whole.atoms(sp.Rational) if max(abs(r.p), r.q) > 2**53]
-    whole = whole.xreplace({c: c.evalf(17) for c in (*long, *whole.atoms(Enclosure))})
+    whole = whole.xreplace({c: c.evalf(17) for c in (*long, *whole.atoms(Enclosure))} | {sp.zoo: sp.nan})
     return sp.lambdify(arguments, whole, ["scipy", "numpy"], dummify=True, docstring_limit=0)
 
 
@@ -83,8 +84,8 @@ def logarithm(formula: sp.Expr, arguments: Sequence[sp.Symbol]) -> Part:
         return _joined(_power, [inner(formula.base), plain(formula.exp)])
     if formula.is_Add and len(formula.args) == 2 and all({t, -t} & {*arguments} for t in formula.args):
         return _joined(_of, [plain(formula)])  # the difference of two floats loses nothing
-    if formula.is_Add and formula.is_polynomial(*arguments):
-        return _joined(_polynomial, [plain(list(formula.args))])
+    if formula.is_Add and _stays_in_range(formula):
+        return _joined(_plain_sum, [plain(list(formula.args))])
     if formula.is_Add:
         return _joined(_sum, map(inner, formula.args))
     if formula.is_Piecewise:
@@ -93,7 +94,12 @@ def logarithm(formula: sp.Expr, arguments: Sequence[sp.Symbol]) -> Part:
         )
     if formula.func in _SPECIAL:
         return _joined(_SPECIAL[formula.func], map(plain, formula.args))
-    return partial(_other, plain(formula), formula.is_Symbol or isinstance(formula, (sp.Abs, sp.log)))
+    return partial(_other, plain(formula), formula.is_Symbol or isinstance(formula, _TAME))
+
+
+def _stays_in_range(formula: sp.Expr) -> bool:
+    tame = all(isinstance(f, _TAME) for f in formula.atoms(sp.Function))
+    return tame and all(p.exp.is_Rational and abs(p.exp) <= 8 for p in formula.atoms(sp.Pow))
 
 
 def _joined(join: Callable[..., Logarithm], parts: Any) -> Part:
@@ -103,7 +109,7 @@ def _joined(join: Callable[..., Logarithm], parts: Any) -> Part:
 
 def _of(value: Any) -> Logarithm:
     size = np.log(np.abs(value))
-    return np.copysign(1.0, value + 0.0), size, _EPSILON * (1 + np.abs(size))
+    return np.copysign(1.0, value + 0.0), size, EPSILON * (1 + np.abs(size))
 
 
 def _product(*factors: Logarithm) -> Logarithm:
@@ -111,25 +117,25 @@ def _product(*factors: Logarithm) -> Logarithm:
 
 
 def _exponential(terms: Sequence[Any]) -> Logarithm:
-    return 1.0, sum(terms), _EPSILON * sum(map(abs, terms))
+    return 1.0, sum(terms), EPSILON * sum(map(abs, terms))
 
 
 def _power(base: Logarithm, exponent: Any) -> Logarithm:
     sign, size, error = base
-    if not np.all(exponent):  # 0⁰ = 1
+    if not (exponent.all() if isinstance(exponent, np.ndarray) else exponent):  # 0⁰ = 1
         size, error = np.where(exponent == 0, 0.0, size), np.where(exponent == 0, 0.0, error)
     return np.power(sign, exponent), exponent * size, abs(exponent) * error
 
 
-def _polynomial(terms: Sequence[Any]) -> Logarithm:
+def _plain_sum(terms: Sequence[Any]) -> Logarithm:
     total = sum(terms)
     sign, size, error = _of(total)
-    error = error + _EPSILON * sum(map(abs, terms)) / (np.abs(total) + _LEAST_FLOAT)
+    error = error + EPSILON * sum(map(abs, terms)) / (np.abs(total) + _LEAST_FLOAT)
     if isinstance(terms[0], int) and terms[0] == 1:
         rest = sum(terms[1:])
         small = np.abs(rest) < 0.5
         size = np.where(small, np.log1p(rest), size)
-        error = np.where(small, _EPSILON * sum(map(abs, terms[1:])), error)
+        error = np.where(small, EPSILON * sum(map(abs, terms[1:])), error)
     return sign, size, np.minimum(error, _LOST)
 
 
@@ -137,8 +143,8 @@ def _sum(*terms: Logarithm) -> Logarithm:
     top = np.maximum(reduce(np.maximum, [size for _, size, _ in terms]), -1 / _LEAST_FLOAT)
     shares = [np.exp(size - top) for _, size, _ in terms]
     total = sum(sign * share for (sign, _, _), share in zip(terms, shares, strict=True))
-    error = sum(np.fmax(share * (e + _EPSILON), 0) for (_, _, e), share in zip(terms, shares, strict=True))
-    left = np.maximum(np.abs(total), _EPSILON * sum(shares))
+    error = sum(np.fmax(share * (e + EPSILON), 0) for (_, _, e), share in zip(terms, shares, strict=True))
+    left = np.maximum(np.abs(total), EPSILON * sum(shares))
     cancelled = (left < 10 * error) & (left < 0.1)
     return np.copysign(1.0, total + 0.0), top + np.log(left), np.where(cancelled, _LOST, error / left)
 
@@ -167,7 +173,7 @@ def _gamma(z: Any) -> Logarithm:
     from scipy.special import gammaln, gammasgn
 
     size = gammaln(z)
-    return np.fmin(gammasgn(z), 1.0), size, _EPSILON * (np.abs(size) + np.abs(z))
+    return np.fmin(gammasgn(z), 1.0), size, EPSILON * (np.abs(size) + np.abs(z))
 
 
 def _gamma_ratio(a: Any, b: Any, c: Any, power: int) -> Logarithm:
@@ -185,7 +191,7 @@ def _erfc(z: Any) -> Logarithm:
     from scipy.special import log_ndtr
 
     size = log_ndtr(-np.sqrt(2) * z) + np.log(2)
-    return 1.0, size, _EPSILON * (1 + np.abs(size))
+    return 1.0, size, EPSILON * (1 + np.abs(size))
 
 
 def _bessel(name: str, growth: int, order: Any, z: Any) -> Logarithm:

@@ -49,7 +49,8 @@ def MLE(X: Any, data: Any, params: Any, censor: Any = None, *, digits: int | Non
         raise ApplValueError("every value is censored, so the likelihood has no maximum")
     groups = {Form.PDF: np.flatnonzero(seen), Form.SF: np.flatnonzero(~seen)}
     samples = [Sample.of(form, [values[i] for i in own]) for form, own in groups.items() if own.size]
-    estimates = with_signed_scales(lambda law: _maximise(law, symbols, samples, wanted), node)
+    with np.errstate(all="ignore"):
+        estimates = with_signed_scales(lambda law: _maximise(law, symbols, samples, wanted), node)
     return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
 
 
@@ -115,7 +116,10 @@ def _peaks(likelihood: Likelihood, space: Space) -> Iterator[Array]:
                 rivals.append(space.descend(cost, waiting.pop(0)))
             except Pole as pole:
                 space.poles.append(pole.args[0])
-        yield from sorted((point for point in rivals if cost(point) < np.inf), key=cost)
+        rivals = [point for point in rivals if cost(point) < np.inf]
+        while rivals:  # of peaks that tie, the first one found
+            least = min(cost(point) + 10 * likelihood.noise(point) for point in rivals)
+            yield rivals.pop(next(i for i, point in enumerate(rivals) if cost(point) <= least))
 
 
 def _no_maximum(space: Space, point: Array) -> ApplValueError:

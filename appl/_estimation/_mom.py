@@ -42,7 +42,8 @@ def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp
     """
     node, wanted = as_node(X), checked_digits(digits)
     symbols, values = checked_parameters(node, params), observations(data)
-    estimates = with_signed_scales(lambda law: _match(law, symbols, values, wanted or DIGITS), node)
+    with np.errstate(all="ignore"):
+        estimates = with_signed_scales(lambda law: _match(law, symbols, values, wanted or DIGITS), node)
     return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
 
 
@@ -152,15 +153,12 @@ def _numeric(
 
 def _standardised(moments: Array, orders: list[int]) -> Array:
     """Functions of the raw moments that are about as sensitive to the parameters as each other."""
-    with np.errstate(all="ignore"):
-        result = np.where(np.array(orders) % 2, np.arcsinh(moments * 1e3), np.log(np.abs(moments)))
-        if orders[:2] == [1, 2]:
-            variance = moments[1] - moments[0] ** 2
-            result[1] = np.log(variance)
-            if orders[2:3] == [3]:
-                result[2] = np.arcsinh(
-                    (moments[2] - 3 * moments[0] * variance - moments[0] ** 3) / variance**1.5
-                )
+    result = np.where(np.array(orders) % 2, np.arcsinh(moments * 1e3), np.log(np.abs(moments)))
+    if orders[:2] == [1, 2]:
+        variance = moments[1] - moments[0] ** 2
+        result[1] = np.log(variance)
+        if orders[2:3] == [3]:
+            result[2] = np.arcsinh((moments[2] - 3 * moments[0] * variance - moments[0] ** 3) / variance**1.5)
     return result
 
 

@@ -82,7 +82,8 @@ class Peak:
             beside = point.copy()  # for a formula that is 0/0 at the point itself
             beside[pins.moving] += 1e-7 * self.scales / (np.arange(len(self.scales)) + np.pi)
             height = min(pins.reduced_cost(point), pins.reduced_cost(beside))
-            if not height <= pins.cost(pins.point) + 1000 * pins.noise + 1e-9 * self.likelihood.count:
+            rounding = 1e-9 + ((np.spacing(self.start) / self.scales) ** 2).sum()
+            if not height <= pins.cost(pins.point) + 1000 * pins.noise + rounding * self.likelihood.count:
                 raise NoRoot
 
     def _at(self, point: Sequence[arb]) -> dict[sp.Symbol, arb]:
@@ -128,7 +129,9 @@ class Peak:
             def moved(i: int, side: int) -> arb:
                 # A shift below the digits keeps off places such as a = b, where a formula may be 0/0.
                 shifts = [side * (i == j) + (not central) / (j + np.pi) for j in range(len(point))]
-                return height([(v + step * s * u).mid() for v, s, u in zip(point, shifts, scales, strict=True)])
+                return height(
+                    [(v + step * s * u).mid() for v, s, u in zip(point, shifts, scales, strict=True)]
+                )
 
             here = None if central else moved(0, 0)
             return [
@@ -175,8 +178,6 @@ class Peak:
             root = [value.xreplace(known) for value in root]
             with suppress(PrecisionError):
                 numbers = np.array([evaluate(value, digits, zero=True) for value in root], dtype=float)
-                if np.all(
-                    np.abs(numbers - self.start) <= (1e-2 if self.pins.on_grid else 1e-3) * self.scales
-                ):
+                if np.all(np.abs(numbers - self.start) <= self.scales / 20):
                     return root
         return None

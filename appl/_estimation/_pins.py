@@ -6,19 +6,19 @@ breakpoint lies on an observation, and on the boundary of the allowed region.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplError, NoClosedForm
+from appl._base.errors import ApplError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
-from appl._estimation._equations import closed_roots
+from appl._estimation._equations import NoRoot, closed_roots
 from appl._estimation._likelihood import Likelihood
 from appl._estimation._logarithms import as_function
-from appl._estimation._region import TypedPiece
+from appl._estimation._region import ROUNDING, TypedPiece, sums
 from appl._estimation._space import Pole, Space
 from appl._kernel.effort import bounded
 from appl._kernel.general import limit
@@ -44,7 +44,7 @@ class Pins:
 
     def __init__(self, likelihood: Likelihood, space: Space, point: Array, held: np.ndarray) -> None:
         self.likelihood, self.space, self.symbols, self.held = likelihood, space, space.symbols, held
-        self.cost, self.point = space.guarded(likelihood.cost()), point
+        self._cost, self.point = likelihood.cost(), point
         for _ in range(_MOST_ROUNDS):
             self.values: dict[sp.Symbol, sp.Expr] = {}
             self.contacts: list[Contact] = []
@@ -56,10 +56,15 @@ class Pins:
             if not self.values or (~held).sum() == 1 or likelihood.slow:
                 break
             # A simplex can stall against a corner, so the pins must survive a fresh search without them.
-            released = space.descend(self.cost, self.point, 1e-7, ~held)
-            if self.contacts or self.cost(released) > self.cost(self.point) - 1000 * self.noise:
+            released = space.descend(self.cost, self.point, 2e-6, ~held)
+            margin = 1e-4 * likelihood.count if self.on_grid else 1000 * self.noise
+            if self.cost(released) > self.cost(self.point) - margin:
                 break
-            self.point = released
+            # The next round starts without pins, and so without their slack.
+            strict = space.guarded(self._cost)
+            self.point = space.descend(strict, space.nearby(strict, released, ~held), moving=~held)
+        else:
+            raise NoRoot
 
     @property
     def moving(self) -> np.ndarray:
@@ -74,8 +79,12 @@ class Pins:
         """Whether the point is on the boundary that a grid gives, which lies just outside the true one."""
         return bool(self._touched)
 
-    def reduced_cost(self, points: Array) -> float:
-        return self.cost(self.complete(points))  # type: ignore[no-any-return]
+    def cost(self, points: Array, more_pins: int = 0) -> Any:
+        """A search uses up the slack of the region, so each pin gets more, to cover its own rounding."""
+        return self.space.guarded(self._cost, ROUNDING * 16 ** (len(self.values) + more_pins))(points)
+
+    def reduced_cost(self, points: Array) -> Any:
+        return self.cost(self.complete(points))
 
     def _with(self, symbol: sp.Symbol, value: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
         return {s: own.xreplace({symbol: value}) for s, own in self.values.items()} | {symbol: value}
@@ -87,8 +96,7 @@ class Pins:
         function = as_function([*self.symbols, *extra], formulas)
 
         def complete(points: Array, *others: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return np.array(np.broadcast_arrays(*function(*points.T, *others), points.T[0])[:-1], float).T
+            return np.array(np.broadcast_arrays(*function(*points.T, *others), points.T[0])[:-1], float).T
 
         return complete
 
@@ -102,14 +110,19 @@ class Pins:
 
     def _pin_a_break(self) -> bool:
         """Put a breakpoint on an observation, where the likelihood has a corner or a cliff."""
-        places = {v: p for s in self.likelihood.samples for v, p in zip(s.floats, s.points, strict=True)}
         for end in (end.xreplace(self.values) for end in self.likelihood.breaks()):
             if not (linear := [s for s in self.free if end.has(s) and not end.diff(s).has(s)]):
                 continue
+            places = self.likelihood.places
             solved = (x - end.xreplace({linear[0]: sp.S.Zero})) / end.diff(linear[0])
             moved = self._completion(self._with(linear[0], solved), x)
-            if found := self._corner(moved, np.array(sorted(places)), self._number(end)):
-                self._pin(linear[0], solved.xreplace({x: sp.Add(*map(places.get, found)) / len(found)}))
+            if found := self._corner(moved, np.sort(list(places)), self._number(end)):
+                if any(len(places[v]) > 1 for v in found):
+                    raise PrecisionError(
+                        f"the data near {found[0]:.6g} agree to 16 digits; subtract a constant from them first"
+                    )
+                middle = sp.Add(*[point for v in found for point in places[v]]) / len(found)
+                self._pin(linear[0], solved.xreplace({x: middle}))
                 return True
         return False
 
@@ -121,7 +134,7 @@ class Pins:
 
         nearest = data[np.abs(data - end).argmin()]
         touching = abs(nearest - end) < 1e-7 * self.space.spread
-        if touching and self.likelihood.cost()(moved(self.point, nearest)) == -np.inf:
+        if touching and self._cost(moved(self.point, nearest)) == -np.inf:
             raise Pole(self.point)
         above, noise = int(np.searchsorted(data, end)), self.noise
         window = data[max(0, above - _WINDOW) : above + _WINDOW]
@@ -146,7 +159,7 @@ class Pins:
         for margin in (margin.xreplace(self.values) for margin in region.margins):
             for symbol in [s for s in self.free if margin.has(s)]:
                 for value in _solutions(margin, symbol, quickly=not self._is_blocked(symbol)):
-                    if self.cost(self._completion(self._with(symbol, value))(self.point)) <= ceiling:
+                    if self.cost(self._completion(self._with(symbol, value))(self.point), 1) <= ceiling:
                         self._pin(symbol, value)
                         return True
         blocked = [s for s in self.free if region.pieces and self._is_blocked(s)]
@@ -155,31 +168,31 @@ class Pins:
     def _is_blocked(self, symbol: sp.Symbol) -> bool:
         """Whether a small move of one parameter leaves the region."""
         own = np.array([s == symbol for s in self.symbols])
-        move = 1e-3 * own * self.space.widths(self.reduced_cost, self.point, self.likelihood.count / 4, own)
+        widths = self.space.widths(self.reduced_cost, self.point, self.likelihood.count / 4, own)
+        move = own * np.maximum(1e-3 * widths, 1e-7 * self.space.scales(self.point))
         return not self.space.region.allows(self.complete(self.point + np.outer([1, -1], move))).all()
 
     def _touch(self, piece: TypedPiece, symbol: sp.Symbol, ceiling: float) -> bool:
         """Pin a parameter at the nearest value for which a typed formula is 0 somewhere."""
-        row, grid = piece.row, piece.grid(*self.point)
-        own = self.symbols.index(symbol)
-        for factor in _sums(row.formula.xreplace(self.values)):
-            for value in _solutions(factor, symbol, quickly=False) if factor.has(symbol) else []:
-                moved = self._completion(self._with(symbol, value), x)(self.point, grid).reshape(
-                    -1, len(self.symbols)
-                )
-                gaps = np.broadcast_to(
-                    np.nan_to_num(np.abs(moved[:, own] - self.point[own]), nan=np.inf), grid.shape
-                ).copy()
-                for used in (j for other, j in self._touched if other is piece):
-                    gaps[max(0, used - 4) : used + 5] = np.inf
-                j = int(gaps.argmin())
-                if gaps[j] == np.inf or not self.cost(moved[min(j, len(moved) - 1)]) <= ceiling:
-                    continue
-                # The grid crowds at its ends, where a tie in floats is a contact at the end itself.
-                ends = [k for k in (0, len(grid) - 1) if gaps[k] <= gaps[j] + 1e-13 * abs(self.point[own])]
-                with suppress(NoClosedForm, ApplError), assuming(self.space.region.facts):
-                    self._pin(symbol, self._at_contact(symbol, value, piece, grid, ends[0] if ends else j))
-                    return True
+        grid, own = piece.grid(*self.point), self.symbols.index(symbol)
+        unused = np.ones(len(grid), dtype=bool)
+        for j in (j for other, j in self._touched if other is piece):
+            unused[max(0, j - 4) : j + 5] = False
+        factors = [f for f in sums(piece.row.formula.xreplace(self.values)) if f.has(symbol)]
+        for value in (value for f in factors for value in _solutions(f, symbol, quickly=False)):
+            complete = self._completion(self._with(symbol, value), x)
+            moved = np.broadcast_to(complete(self.point, grid), (len(grid), len(self.point)))
+            gaps = np.abs(moved[:, own] - self.point[own])
+            gaps = np.where(unused & np.isfinite(gaps), gaps, np.inf)
+            ties = np.flatnonzero(
+                gaps < gaps.min() + 1e-13 * max(abs(self.point[own]), self.space.scales(self.point)[own])
+            )
+            # The grid crowds at its ends, where a tie in floats is a contact at the end itself.
+            for j in sorted(ties, key=lambda j: (0 < j < len(grid) - 1, gaps[j]))[:4]:
+                if self.cost(moved[j], 1) <= ceiling:
+                    with suppress(NoClosedForm, ApplError), assuming(self.space.region.facts):
+                        self._pin(symbol, self._at_contact(symbol, value, piece, grid, j))
+                        return True
         return False
 
     def _at_contact(
@@ -212,16 +225,12 @@ class Pins:
         return value.xreplace({x: contact.place})
 
 
-def _sums(formula: sp.Expr) -> Iterator[sp.Expr]:
-    """The factors of a formula that are sums, and so may change sign."""
-    for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(formula)):
-        if base.is_Add and not power.is_negative:
-            yield base
-
-
 def _solutions(zero: sp.Expr, symbol: sp.Symbol, *, quickly: bool) -> list[sp.Expr]:
     """The values of a symbol that make an expression 0. `quickly` finds them only if it is linear."""
     slope = zero.diff(symbol)
     if not slope.has(symbol):
-        return [-zero.xreplace({symbol: sp.S.Zero}) / slope] if slope != 0 else []
+        root = -zero.xreplace({symbol: sp.S.Zero}) / slope
+        return (
+            [] if slope == 0 else [sp.cancel(root) if root.has(x) and root.is_rational_function() else root]
+        )
     return [] if quickly else [root for (root,) in closed_roots([zero], [symbol], [])]

@@ -11,8 +11,9 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
-from appl._estimation._logarithms import as_function, logarithm
-from appl._kernel.signs import assuming, example, known_sign
+from appl._estimation._logarithms import EPSILON, as_function, logarithm
+from appl._kernel.signs import assuming, example, known_sign, order
+from appl._kernel.zeros import evident_sign
 from appl._laws.law import Array, Form, Row
 from appl._laws.piecewise import PiecewiseLaw
 from appl._rv.families.family import Member
@@ -22,10 +23,12 @@ from appl._rv.printing import rows_of
 from appl._rv.validity import NotALaw, check_signs, described, is_one, total_mass
 
 MOST_ROWS = 300
+#: A sum that is negative by no more than this share of its terms counts as 0.
+ROUNDING = 4e-15
 
-_NEAR_END = 10.0 ** np.arange(-15, -4, 0.5)
+_NEAR_END = 10.0 ** np.append(-100, np.arange(-15, -4, 0.5))
 _SHARES = np.unique([*_NEAR_END, *(1 - _NEAR_END), *np.sin(np.linspace(0, np.pi / 2, 257)) ** 2])
-_DISTANCES = np.append(0, 2 ** np.arange(-100, 100, 0.25))
+_DISTANCES = np.array([0, 1e-100, *2 ** np.arange(-100, 100, 0.25), 1e35, 1e36])
 _STEPS = np.unique([*range(200), *np.floor(2 ** np.arange(7, 40, 0.25))])
 #: A symbol that a typed formula takes to be positive is tried at this value.
 _JUST_NEGATIVE = sp.Rational(-1, 64)
@@ -51,14 +54,19 @@ class TypedPiece:
         inward = np.broadcast_arrays(np.minimum(low + away, high), np.maximum(high - away, low))
         return np.sort(np.concatenate(inward, axis=-1))
 
-    def holds(self, *point: Any) -> Any:
-        """Whether no value on the grid is negative, and the formula dies out towards infinity."""
+    def holds(self, slack: float, *point: Any) -> Any:
+        """Whether no value on the grid is negative, and the mass near each end stays bounded."""
         grid = self.grid(*point)
         sign, size, error, grid = np.broadcast_arrays(*self._logarithm(grid, *point), grid)
-        negative = (sign < 0) & (error < 0.05) & (size > -np.inf)
-        far = [i for i, end in ((0, self.row.low), (-1, self.row.high)) if end.is_infinite]
-        growing = size[..., far] + np.log(np.abs(grid[..., far])) > 10 + 2 * error[..., far]
-        return ~(negative.any(axis=-1) | growing.any(axis=-1))
+        negative = (sign < 0) & (error < EPSILON / slack) & (size > -np.inf)
+        # The mass beside a place is about the density times its distance from a finite end, or from 0.
+        outer = grid[..., [1, -2]]
+        distance = np.abs(
+            outer - np.where([bool(end.is_infinite) for end in self.row[:2]], 0, grid[..., [0, -1]])
+        )
+        diverges = size[..., [1, -2]] + np.log(distance) > 10 + 2 * error[..., [1, -2]]
+        diverges = diverges if self.row.step is None else size > 1 + 2 * error
+        return ~(negative.any(axis=-1) | diverges.any(axis=-1))
 
 
 class Region:
@@ -99,23 +107,21 @@ class Region:
             if not self._signs_hold(np.array([values[s] for s in self.symbols], dtype=float)):
                 return False
             try:
-                _check_density(leaf, rows, values, sp.S.Zero)
+                _check_mass(leaf, rows, values)
             except (ValueError, NoClosedForm):
                 return False
         return bool(holders)
 
-    def _signs_hold(self, points: Array) -> Any:
-        with np.errstate(all="ignore"):
-            return np.all([piece.holds(*columns(points)) for piece in self.pieces], axis=0)
+    def _signs_hold(self, points: Array, slack: float = ROUNDING) -> Any:
+        return np.all([piece.holds(slack, *columns(points)) for piece in self.pieces], axis=0)
 
-    def allows(self, points: Array) -> Any:
+    def allows(self, points: Array, slack: float = ROUNDING) -> Any:
         """Whether each point is in the region or on its boundary, as far as floats on a grid can tell."""
         result = np.ones(points.shape[:-1], dtype=bool)
-        with np.errstate(all="ignore"):
-            for function in self._terms:
-                terms = function(*points.T)
-                result &= sum(terms) >= -1e-15 * sum(map(abs, terms))
-        return result & self._signs_hold(points) if self.pieces and result.any() else result
+        for function in self._terms:
+            terms = function(*points.T)
+            result &= sum(terms) >= -slack * sum(map(abs, terms))
+        return result & self._signs_hold(points, slack) if self.pieces and result.any() else result
 
     def holds(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
         """Whether exact values are in the region, or on a part of its boundary where there is a law."""
@@ -130,13 +136,19 @@ class Region:
         return bool(self.allows(np.array([values[s] for s in self.symbols], dtype=float)))
 
     def check(self, estimates: Sequence[sp.Expr]) -> None:
-        """Refuse estimates for which a typed density is negative anywhere, or has a mass other than 1."""
-        rounded = {s: e if e.is_Rational else _short(e) for s, e in zip(self.symbols, estimates, strict=True)}
-        slack = sp.Rational(0 if all(e.is_Rational for e in estimates) else 1, 10**8)
+        """Refuse estimates at which a typed density is negative between the points of its grid.
+
+        On the edge of what a formula assumes, mass can also escape to infinity.
+        """
+        values = {s: _rounded(e, 12) for s, e in zip(self.symbols, estimates, strict=True)}
+        slack = sp.Rational(int(list(values.values()) != list(estimates)), 10**8)
         for leaf, rows in self._typed.items():
             if rows and not leaf.law().discrete:
                 with suppress(NoClosedForm, LimitError, PrecisionError):
-                    _check_density(leaf, rows, rounded, slack)
+                    for row in rows:
+                        _check_sign(leaf, row, values, slack)
+                    if any(fact.xreplace(values) <= 0 for fact in leaf.facts):
+                        _check_mass(leaf, rows, {s: _rounded(value, 2) for s, value in values.items()})
 
 
 def columns(points: Array) -> Any:
@@ -144,8 +156,9 @@ def columns(points: Array) -> Any:
     return points if points.ndim == 1 else points.T[:, :, None]
 
 
-def _short(value: sp.Expr) -> sp.Expr:
-    return sp.Rational(str(value.evalf(12)))
+def _rounded(value: sp.Expr, digits: int) -> sp.Expr:
+    short = value.is_Rational and value.q < 10**digits
+    return value if short else sp.Rational(str(value.evalf(digits)))
 
 
 def _rows(node: Node) -> list[Row]:
@@ -162,22 +175,45 @@ def _counts(member: Member) -> list[sp.Expr]:
     return [*declared, *member.support()] if member.family.discrete else declared
 
 
-def _check_density(
-    leaf: Node, rows: Sequence[Row], values: Mapping[sp.Symbol, sp.Expr], slack: sp.Expr
-) -> None:
-    """With rounded values, each factor of the density may be negative by `slack` times its constant terms."""
-    at = ", ".join(f"{s} = {float(values[s]):.6g}" for s in sp.ordered(leaf.symbols))
-    subject, total = f"{leaf.label}, at {at},", sp.S.Zero
-    with assuming(()):
+def sums(formula: sp.Expr) -> list[sp.Expr]:
+    """The factors of a formula that are sums, and so may change sign."""
+    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(formula))
+    return [base for base, power in factors if base.is_Add and not (power.is_negative or power.is_even)]
+
+
+def _check_sign(leaf: Node, row: Row, values: Mapping[sp.Symbol, sp.Expr], slack: sp.Expr) -> None:
+    """Refuse a negative density. With rounded values, a sum may be short by `slack` times its terms."""
+    with assuming([]):
+        low, high = (end.xreplace(values) for end in row[:2])
+        open_sums = [
+            g for g in sums(row.formula) if g.has(x) and evident_sign(g.xreplace(values), low, high) is None
+        ]
+        if not open_sums or order(low, high) >= 0:
+            return
+        eased = {}
+        for g in open_sums:
+            terms = sp.Add.make_args(g.xreplace(values))
+            eased[g] = sp.Add(*[t * (1 + slack * (evident_sign(t, low, high) or 0)) for t in terms])
+        factors = [
+            f for f in sp.Mul.make_args(row.formula) if f.has(*eased) or evident_sign(f, low, high) != 1
+        ]
+        f = sp.Mul(*[f for f in factors if f.as_base_exp()[0] is not sp.E]).xreplace(eased).xreplace(values)
+        check_signs(PiecewiseLaw.from_formulas([low, high], [f]).measure, _described(leaf, values))
+
+
+def _check_mass(leaf: Node, rows: Sequence[Row], values: Mapping[sp.Symbol, sp.Expr]) -> None:
+    total = sp.S.Zero
+    with assuming([]):
         for row in rows:
             low, high, f = (part.xreplace(values) for part in row[:3])
-            if low == high:
-                total += f if row.low == row.high else 0
-                continue
-            factors = [
-                g + slack * abs(g.as_independent(x)[0]) if g.is_Add else g for g in sp.Mul.make_args(f)
-            ]
-            check_signs(PiecewiseLaw.from_formulas([low, high], [sp.Mul(*factors)]).measure, subject)
-            total += total_mass(PiecewiseLaw.from_formulas([low, high], [f]).measure)
+            if row.low == row.high:
+                total += f
+            elif low != high:
+                total += total_mass(PiecewiseLaw.from_formulas([low, high], [f]).measure)
         if not is_one(total.evalf(15)):
-            raise NotALaw(f"{subject} has the total mass {described(total)}, which is not allowed")
+            raise NotALaw(f"{_described(leaf, values)} is not allowed: its mass is {described(total)}")
+
+
+def _described(leaf: Node, values: Mapping[sp.Symbol, sp.Expr]) -> str:
+    at = ", ".join(f"{s} = {float(values[s]):.6g}" for s in sp.ordered(leaf.symbols))
+    return f"{leaf.label} at {at}"

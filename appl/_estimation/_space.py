@@ -12,7 +12,7 @@ import sympy as sp
 
 from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError
 from appl._base.inputs import sequence, shown
-from appl._estimation._region import Region
+from appl._estimation._region import ROUNDING, Region
 from appl._laws.law import Array
 from appl._rv.node import Node
 
@@ -23,7 +23,7 @@ Hints = Callable[[Array, int], Array]
 
 _MOST_STARTS = 1500
 _FACTORS = 2 ** np.sinh(np.linspace(-4, 4, 60))
-_MOST_ROUNDS = 8
+_MOST_ROUNDS = 6
 
 
 def checked_parameters(node: Node, params: object) -> list[sp.Symbol]:
@@ -61,7 +61,9 @@ class Pole(Exception):
 class Space:
     """Positive parameters are searched by their logarithms. Whole ones are searched as real ones."""
 
-    def __init__(self, region: Region, data: Array, has_spike: Callable[[Array], bool] = lambda point: False) -> None:
+    def __init__(
+        self, region: Region, data: Array, has_spike: Callable[[Array], bool] = lambda point: False
+    ) -> None:
         self._has_spike = has_spike
         #: Points next to the poles that a search has met.
         self.poles: list[Array] = []
@@ -69,19 +71,18 @@ class Space:
         self.centre = float(np.median(data))
         self.spread = float(np.mean(np.abs(data - self.centre))) or abs(self.centre) or 1.0
 
-    def guarded(self, cost: Cost) -> Cost:
+    def guarded(self, cost: Cost, slack: float = ROUNDING) -> Cost:
         """The cost, and ∞ wherever the parameters are not allowed or it is not finite."""
 
         def total(points: Array) -> Any:
-            with np.errstate(all="ignore"):
-                allowed = self.region.allows(points)
-                if points.ndim == 1:
-                    value = float(cost(points)) if allowed else math.inf
-                    return value if math.isfinite(value) else math.inf
-                values = np.full(len(points), np.inf)
-                if allowed.any():
-                    values[allowed] = cost(points[allowed])
-                return np.where(np.isfinite(values), values, np.inf)
+            allowed = self.region.allows(points, slack)
+            if points.ndim == 1:
+                value = float(cost(points)) if allowed else math.inf
+                return value if math.isfinite(value) else math.inf
+            values = np.full(len(points), np.inf)
+            if allowed.any():
+                values[allowed] = cost(points[allowed])
+            return np.where(np.isfinite(values), values, np.inf)
 
         return total
 
@@ -95,15 +96,24 @@ class Space:
         here, widths = cost(point), self.scales(point)
         level = here + rise + 1e-9 * abs(here)
 
-        def within(i: int) -> bool:
+        def sides(i: int) -> list[float]:
             move = widths * (np.arange(len(point)) == i)
-            return bool(cost(point + move) < level or cost(point - move) < level)
+            return sorted([cost(point + move), cost(point - move)])
 
         for i in np.flatnonzero(np.broadcast_to(moving, point.shape)):
-            grow = within(i)
+            costs = sides(i)
+            grow = costs[0] < level
             for _ in range(0 if grow and self.positive[i] else 45):
                 widths[i] *= 4 if grow else 0.25
-                if within(i) != grow:
+                before, costs = costs, sides(i)
+                if (
+                    grow
+                    and here + rise / 1000 < before[1] < math.inf
+                    and costs[1] < here + 2 * (before[1] - here)
+                ):
+                    widths[i] /= 4  # the cost levels off, or is periodic
+                    break
+                if (costs[0] < level) != grow:
                     break
         return widths
 
@@ -148,13 +158,17 @@ class Space:
             if not free.size or height == math.inf:
                 break
             chart = self._chart(start, free, self.widths(cost, start, count / 4, moving))
-            with np.errstate(all="ignore"):
-                move, settled = _minimise(lambda u, chart=chart: cost(chart(u)) / count, free.size, tolerance)
+            move, settled = _minimise(lambda u, chart=chart: cost(chart(u)) / count, free.size, tolerance)
             start, before = chart(move), height
             height = cost(start)
-            if done and before - height > 1 and (free.size > 1 or self.positive[free[0]]) and self._has_spike(start):
+            if (
+                done
+                and before - height > 1
+                and (free.size > 1 or self.positive[free[0]])
+                and self._has_spike(start)
+            ):
                 raise Pole(start)
-            if (settled and np.abs(move).max() < 2) or before - height <= tolerance * count / 100:
+            if (settled and np.abs(move).max() < 2) or before - height <= tolerance * count / 10:
                 break
         return start
 
@@ -177,35 +191,38 @@ class Space:
         if not np.isfinite(costs := cost(points)).any():
             points = self.starts(200) if slow else self._far_starts()
             costs = cost(points)
-        found: dict[float, Array] = {}
+        found: list[tuple[float, Array]] = []
+        count, size = len(self.symbols), len(self.data)
 
         def visit(start: Array) -> bool:
-            """Descend, and tell whether that finds a new minimum."""
+            """Descend, and tell whether that finds a minimum at a new height."""
             try:
                 point = self.descend(cost, start, 1e-3 if slow else 1e-4)
             except Pole as pole:
                 self.poles.append(pole.args[0])
                 return False
             height = cost(point)
-            known = [h for h in found if abs(h - height) < 1e-6 * len(self.data) + 1e-12 * abs(height)]
-            if height < min(known, default=math.inf):
-                found[height] = point
-                for h in known:
-                    del found[h]
-            return not known and height < math.inf
+            new = all(abs(h - height) > 1e-3 * size for h, _ in found)
+            ties = [p for h, p in found if abs(h - height) < 1e-5 * size]
+            known = len(ties) > 1 or any(np.all(abs(p - point) < 0.01 * self.scales(p)) for p in ties)
+            if height < math.inf and not known:
+                found.insert(sum(h < height + 1e-5 * size for h, _ in found), (height, point))
+            return new and height < math.inf
 
-        # Each new minimum is a sign that there are more, and earns more tries.
-        count = len(self.symbols)
+        # Each further minimum is a sign that there are more, and earns more tries.
         tries = 1 if slow else count + 1
         for done, i in enumerate(np.argsort(costs, kind="stable")[: 6 * count]):
-            if done < tries + len(self.poles) and costs[i] < math.inf:
+            if done < tries + len(self.poles) * (count > 2) and costs[i] < math.inf:
                 tries += 3 * (visit(points[i]) and len(found) > 1)
-        searched: set[float] = set()
-        while hints and len(searched) < _MOST_ROUNDS and (left := set(sorted(found)[:2]) - searched):
-            searched.add(best := min(left))
-            for start in self._dips(cost, found[best], hints):
+        searched: list[float] = []
+        while hints and len(searched) < _MOST_ROUNDS:
+            left = [pair for pair in found[:2] if all(abs(pair[0] - h) > 1e-5 * size for h in searched)]
+            if not left:
+                break
+            searched.append(left[0][0])
+            for start in self._dips(cost, left[0][1], hints):
                 visit(start)
-        return [found[height] for height in sorted(found)]
+        return [point for _, point in found]
 
     def _dips(self, cost: Cost, point: Array, hints: Hints) -> list[Array]:
         """The lowest other dips of the cost on the lines through a point along which one parameter moves."""
@@ -238,13 +255,15 @@ def _minimise(cost: Cost, count: int, tolerance: float) -> tuple[Array, bool]:
 
     here = cost(start)
     if count > 1 and abs(with_gradient(start)[0] - here) < 1e-9:
-        options = {"gtol": max(tolerance / 10, 1e-8), "maxiter": 40 * count}
+        options = {"gtol": max(tolerance / 10, 1e-8), "maxiter": (40 if tolerance < 1e-6 else 15) * count}
         found = minimize(with_gradient, start, jac=True, method="BFGS", options=options)
         if cost(found.x) <= here:
             start = found.x
             if np.abs(found.jac).max() < 10 * options["gtol"] and abs(found.fun - cost(start)) < 1e-9:
                 return start, True
     simplex = start + np.vstack([np.zeros(count), min(0.25, 1e8 * tolerance) * np.eye(count)])
-    limits = {"xatol": tolerance, "fatol": math.inf, "maxfev": (300 if tolerance < 1e-6 else 100) * count}
+    limits = {"xatol": tolerance, "fatol": math.inf, "maxfev": 300 * count}
+    if tolerance > 1e-6:  # a rough search is over when it gains little, even if it is still on its way
+        limits = {"xatol": math.inf if count > 1 else 0.01, "fatol": tolerance / 100, "maxfev": 80 * count}
     found = minimize(cost, start, method="Nelder-Mead", options={**limits, "initial_simplex": simplex})
     return found.x, count == 1 and found.success
