@@ -13,8 +13,10 @@ from flint import arb
 from appl._estimation._equations import NoRoot
 from appl._estimation._likelihood import Likelihood
 from appl._estimation._peak import Peak
+from appl._estimation._region import declared_counts, density_rows
 from appl._estimation._space import Space
 from appl._laws.law import Array
+from appl._rv.node import Node
 
 Found = tuple[arb, Peak | None]
 
@@ -32,7 +34,9 @@ def best_counts(likelihood: Likelihood, space: Space, point: Array) -> Peak | No
         start[whole] = counts
         if not likelihood.reaches(values):
             return _NOTHING
-        start = space.descend(cost, space.nearby(cost, start, ~whole), moving=~whole)
+        start = space.descend(
+            cost, space.nearby(cost, start, ~whole), 1e-4 if likelihood.slow else 1e-9, ~whole
+        )
         if cost(start) == math.inf:
             return _NOTHING
         peak = Peak(likelihood, space, start, values)
@@ -54,6 +58,24 @@ def best_counts(likelihood: Likelihood, space: Space, point: Array) -> Peak | No
     return best((), point)[1]
 
 
+def lattice_shifts(node: Node, observed: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    """Symbols that slide a law's lattice, each in terms of a whole symbol that keeps it on an observation.
+
+    A symbol is left out if the values that do so are the whole numbers.
+    """
+    shifts = {}
+    for row in density_rows(node) if node.lumpy else []:
+        for end in row[:2] if row.step is not None and row.step.is_number else ():
+            for s in end.free_symbols if len(end.free_symbols) == 1 else ():
+                if s.is_integer or s in declared_counts(node) or not (slope := end.diff(s)).is_number:
+                    continue
+                first, step = (observed - end.xreplace({s: sp.S.Zero})) / slope, abs(row.step / slope)
+                if not (step == 1 and first.is_Integer and end.as_coeff_Add()[1] == s):
+                    steps = sp.Dummy(f"steps_of_{s}", integer=True, nonnegative=s.is_nonnegative)
+                    shifts[s] = first - step * sp.floor(first / step) + step * steps
+    return shifts
+
+
 def _climb(found: Callable[[int], Found], guess: int) -> Found:
     """The top of a function of integers with one peak near a guess. Of two that tie, it is the larger."""
 
@@ -64,8 +86,8 @@ def _climb(found: Callable[[int], Found], guess: int) -> Found:
         return bool(found(n)[0] > found(n + 1)[0])
 
     blur = max(1, abs(guess) >> 51)  # the integers that a float cannot tell from the guess
-    inside = next((n for n in (guess, guess + blur, guess - blur) if found(n)[1] is not None), None)  # type: ignore[assignment]
-    if inside is None:
+    inside = next((n for n in (guess, guess + blur) if found(n)[1] is not None), guess - blur)
+    if found(inside)[1] is None:
         return _NOTHING
     if abs(inside) > 1000 and not found(2 * inside)[0] < found(inside)[0]:
         raise NoRoot

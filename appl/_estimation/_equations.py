@@ -67,13 +67,13 @@ def newton(
         columns = [[((a - b) / step).mid() for a, b in zip(residuals(p), here, strict=True)] for p in moved]
         return arb_mat(columns).transpose()
 
-    for _ in range(_MOST_STEPS + digits // 4):
+    for done in range(_MOST_STEPS + digits // 4):
         here = residuals(point)
         if jacobian is None:
             jacobian = differences(here)
         moves = [m.mid() for m in jacobian.solve(arb_mat([[r.mid()] for r in here]), nonstop=True).entries()]
         length = max(abs(move) for move in moves)
-        if not (all(move.is_finite() for move in moves) and length < last):
+        if not (all(move.is_finite() for move in moves) and length < (last if done > 3 else _LONGEST_MOVE)):
             break
         point = [(v - move * u).mid() for v, move, u in zip(point, moves, units, strict=True)]
         sizes = [abs(v / u) for v, u in zip(point, units, strict=True)]

@@ -101,6 +101,7 @@ class Likelihood:
             self.pieces = [[Piece(row, s.form, region) for row in self._rows(s)] for s in samples]
         #: Whether each value needs a numeric law of its own.
         self.slow = not self.pieces
+        self._numeric_cost = pointwise(self._by_numeric_law)
 
     def _rows(self, sample: Sample) -> list[Row]:
         """The rows of a form that may hold an observation, with the point masses last."""
@@ -143,16 +144,16 @@ class Likelihood:
                 (self._logs(i, v, points, bool(most))[0] * k).sum(-1) for i, (v, k) in enumerate(thinned)
             )
 
-        def by_numeric_law(point: Array) -> float:
-            rounded = np.where(self.region.whole, np.rint(point), point)
-            at = {s: exact(float(f"{v:.13g}"), str(s)) for s, v in zip(self.symbols, rounded, strict=True)}
-            floats = substituted(self.node, at).floats()
-            return -sum(
-                float((floats.logpdf(v) if sample.form is Form.PDF else np.log(floats.sf(v))) @ k)
-                for sample, (v, k) in zip(self.samples, thinned, strict=True)
-            )
+        return self._numeric_cost if self.slow else by_formulas
 
-        return pointwise(by_numeric_law) if self.slow else by_formulas
+    def _by_numeric_law(self, point: Array) -> float:
+        rounded = np.where(self.region.whole, np.rint(point), point)
+        at = {s: exact(float(f"{v:.13g}"), str(s)) for s, v in zip(self.symbols, rounded, strict=True)}
+        floats = substituted(self.node, at).floats()
+        return -sum(
+            float((floats.logpdf(values) if form is Form.PDF else np.log(floats.sf(values))) @ counts)
+            for form, _, values, counts in self.samples
+        )
 
     def _each(self, point: Array) -> list[tuple[Array, Array, Array]]:
         return [self._logs(i, self.samples[i].floats, point, False) for i in range(len(self.pieces))]
@@ -262,7 +263,7 @@ def _pinned(row: Row, sample: Sample, pinned: Values, counts: Values) -> list[tu
     parts = [(sample.select(~at_end), row.formula.xreplace(pinned))] if not at_end.all() else []
     for i in np.flatnonzero(at_end):
         end = row[ends.index(sample.points[i])]
-        parts.append(
-            (sample.select(np.arange(len(at_end)) == i), row.formula.xreplace({x: end}).xreplace(pinned))
-        )
+        formula = row.formula.xreplace({x: end}).xreplace(pinned)
+        powers = {p: p.xreplace(counts) for p in formula.atoms(sp.Pow) if p.base == 0}
+        parts.append((sample.select(np.arange(len(at_end)) == i), formula.xreplace(powers)))
     return parts

@@ -10,14 +10,14 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import as_floats, exact_list, shown
-from appl._estimation._counts import best_counts
+from appl._estimation._counts import best_counts, lattice_shifts
 from appl._estimation._equations import NoRoot
 from appl._estimation._likelihood import Likelihood
 from appl._estimation._peak import Peak
 from appl._estimation._region import Region
 from appl._estimation._separated import Sample
 from appl._estimation._space import Pole, Space, checked_parameters
-from appl._estimation._substitution import NoEstimate, with_signed_scales
+from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
 from appl._laws.law import Array, Form
 from appl._numerics.balls import evaluate
 from appl._rv.forms import checked_digits
@@ -51,7 +51,7 @@ def MLE(X: Any, data: Any, params: Any, censor: Any = None, *, digits: int | Non
     samples = [Sample.of(form, [values[i] for i in own]) for form, own in groups.items() if own.size]
     with np.errstate(all="ignore"):
         estimates = with_signed_scales(lambda law: _maximise(law, symbols, samples, wanted), node)
-    return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
+    return [e if wanted is None else evaluate(e, wanted, zero=True) for e in estimates]
 
 
 def observations(data: Any) -> list[sp.Expr]:
@@ -75,25 +75,35 @@ def observed_flags(censor: Any, n: int) -> Any:
 def _maximise(
     node: Node, symbols: list[sp.Symbol], samples: list[Sample], digits: int | None
 ) -> list[sp.Expr]:
+    if shifts := lattice_shifts(node, samples[0].points[0]):
+        steps = [next(iter(shifts.get(s, s).free_symbols)) for s in symbols]
+        found = dict(zip(steps, _maximise(substituted(node, shifts), steps, samples, digits), strict=True))
+        return [shifts.get(s, s).xreplace(found) for s in symbols]
     region = Region(node, symbols)
     likelihood = Likelihood(node, region, samples)
     data = np.concatenate([np.repeat(s.floats, s.counts) for s in samples])
-    space = Space(region, data, likelihood.has_spike)
+    space = Space(region, data, slow=likelihood.slow, has_spike=likelihood.has_spike)
+    cost = space.guarded(likelihood.cost())
+    best: tuple[float, list[sp.Expr]] | None = None
     for point in _peaks(likelihood, space):
+        if best and cost(point) >= best[0]:
+            break
         try:
-            if region.whole.any():
-                peak = best_counts(likelihood, space, point)
-            else:
-                peak = Peak(likelihood, space, point, {})
-            if peak:
-                estimates = peak.estimates(digits)
-                region.check(estimates)
-                return estimates
+            whole = region.whole.any()
+            peak = best_counts(likelihood, space, point) if whole else Peak(likelihood, space, point, {})
+            if peak and (not best or peak.pins.cost(peak.pins.point) < best[0] - peak.pins.noise):
+                best = peak.pins.cost(peak.pins.point), peak.estimates(digits)
+            # Whole values fall short of the peak among real ones, so a lower peak may yet do better.
+            if best and not whole:
+                break
         except (Pole, NoRoot) as fault:
             # A pole is passed over for the highest ordinary peak. A higher plateau is not.
             if not (isinstance(fault, Pole) or likelihood.has_spike(point)):
                 raise _no_maximum(space, point) from None
             space.poles.append(point)
+    if best:
+        region.check(best[1])
+        return best[1]
     if space.poles:
         raise _no_maximum(space, space.poles[0])
     raise NoEstimate(
@@ -106,7 +116,7 @@ def _peaks(likelihood: Likelihood, space: Space) -> Iterator[Array]:
     """The local maxima that a search finds, highest first."""
     rough, cost = space.guarded(likelihood.cost(_THINNED)), space.guarded(likelihood.cost())
     if likelihood.slow:
-        yield from space.minima(rough, slow=True)
+        yield from space.minima(rough)
         return
     waiting = space.minima(rough, likelihood.hints)
     while waiting:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -48,18 +48,30 @@ def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp
 
 
 def _match(node: Node, symbols: list[sp.Symbol], values: list[sp.Expr], digits: int) -> list[sp.Expr]:
-    space, scalars = Space(Region(node, symbols), np.array(values, dtype=float)), [scalar(v) for v in values]
-    formulas = _moments(node, len(symbols))
+    region, scalars = Region(node, symbols), [scalar(v) for v in values]
+    formulas = _moments(node, len(symbols), search=bool(region.pieces))
+    space = Space(region, np.array(values, dtype=float), slow=None in formulas.values())
     targets = {k: expression(total(v**k for v in scalars) / len(values)) for k in formulas}
-    estimates = _closed(node, space, formulas, targets)
-    if estimates is None:
-        estimates = _numeric(node, space, formulas, targets, digits)
-    for symbol, value, whole in zip(symbols, estimates, space.region.whole, strict=True):
+    roots = list(_closed(space, formulas, targets))
+    allowed = [
+        [tidy(v) for v in root] for root in roots if region.holds(dict(zip(symbols, root, strict=True)))
+    ]
+    if not (estimates := allowed[0] if allowed else _numeric(node, space, formulas, targets, digits)):
+        sample = ", ".join(f"mean of x**{k} = {float(target):.6g}" for k, target in targets.items())
+        why = (
+            f". They need {space.describe(map(float, roots[-1]))}, which gives no law; use MLE"
+            if roots
+            else ""
+        )
+        raise NoEstimate(
+            f"no allowed values of the parameters give {node.label} the moments of the data: {sample}{why}"
+        )
+    for symbol, value, whole in zip(symbols, estimates, region.whole, strict=True):
         if whole and not value.is_Integer:
             raise ApplValueError(
                 f"the moments give {symbol} = {float(value):.6g}, but it must be a whole number"
             )
-    space.region.check(estimates)
+    region.check(estimates)
     return estimates
 
 
@@ -67,13 +79,13 @@ def _finite_case(moment: sp.Expr) -> sp.Expr:
     return moment.args[0][0] if isinstance(moment, sp.Piecewise) else moment
 
 
-def _moments(node: Node, count: int) -> dict[int, sp.Expr | None]:
+def _moments(node: Node, count: int, *, search: bool) -> dict[int, sp.Expr | None]:
     """The first moments that depend on the parameters, by their order; None where there is no formula."""
     found: dict[int, sp.Expr | None] = {}
     for k in range(1, 2 * count + 1):
         try:
             with assuming(node.facts):
-                moment = node.expect_polynomial(x**k, Effort(0, search=False))
+                moment = node.expect_polynomial(x**k, Effort(0, search=search))
         except NoClosedForm:
             moment = None
         if moment is not None and _finite_case(moment) in (sp.oo, -sp.oo, sp.nan):
@@ -87,30 +99,20 @@ def _moments(node: Node, count: int) -> dict[int, sp.Expr | None]:
     raise ApplValueError(f"the first {2 * count} moments of {node.label} do not determine its parameters")
 
 
-def _closed(
-    node: Node, space: Space, formulas: dict[int, Any], targets: dict[int, sp.Expr]
-) -> list[sp.Expr] | None:
+def _closed(space: Space, formulas: dict[int, Any], targets: dict[int, sp.Expr]) -> Iterator[list[sp.Expr]]:
+    """The real solutions that have a closed form, whether or not they give a law."""
     if None in formulas.values():
-        return None
+        return
     names = {k: sp.Dummy(real=True) for k in formulas}
     equations = [_finite_case(formula) - names[k] for k, formula in formulas.items()]
-    refused = []
-    for root in closed_roots(equations, space.symbols, []):
+    for root in closed_roots(equations, space.symbols, space.region.facts):
         root = [value.xreplace({names[k]: target for k, target in targets.items()}) for value in root]
         at = dict(zip(space.symbols, root, strict=True))
         if all(value.is_real for value in root):
             with suppress(ApplError, TypeError):
                 gaps = [formula.xreplace(at) - targets[k] for k, formula in formulas.items()]
                 if all(gap.is_finite and known_sign(gap) == 0 for gap in gaps):
-                    if space.region.holds(at):
-                        return [tidy(value) for value in root]
-                    refused.append(np.array(root, dtype=float))
-    if refused and all(f.is_rational_function(*space.symbols) for f in equations):  # then no root is missed
-        raise NoEstimate(
-            f"no allowed values of the parameters give {node.label} the moments of the data: they need "
-            f"{space.describe(refused[-1])}, for which it is not a law; MLE keeps to the allowed values"
-        )
-    return None
+                    yield root
 
 
 def _numeric(
@@ -132,7 +134,7 @@ def _numeric(
         return len(space.data) * float(((_standardised(moments(point) / units, orders) - goal) ** 2).sum())
 
     guarded = space.guarded(pointwise(cost))
-    point = next(iter(space.minima(guarded, slow=None in formulas.values())), None)
+    point = next(iter(space.minima(guarded)), None)
     close = 1e-6 * len(space.data)
     with suppress(NoRoot), precision(2 * bits_for(digits) + 100):
         if point is not None:
@@ -145,10 +147,7 @@ def _numeric(
             )
             if root and guarded(np.array(root, dtype=float)) < close:
                 return root
-    sample = ", ".join(f"mean of x**{k} = {float(target):.6g}" for k, target in targets.items())
-    raise NoEstimate(
-        f"no allowed values of the parameters give {node.label} the moments of the data: {sample}"
-    )
+    return []
 
 
 def _standardised(moments: Array, orders: list[int]) -> Array:

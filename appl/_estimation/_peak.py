@@ -64,39 +64,43 @@ class Peak:
             return value + arb(0, (abs(value) + 1).upper() / arb(10) ** (2 * digits - 2))
 
     def estimates(self, digits: int | None) -> list[sp.Expr]:
-        root, earned = self._root(digits) if self.unknowns else ([], digits or DIGITS)
+        root, earned = (
+            self._root(digits) if self.unknowns else ([], max(digits or 0, DIGITS) + 3 * bool(digits))
+        )
         values = dict(zip(self.unknowns, root, strict=True)) | self.counts
         estimates = [self.pins.values.get(s, s).xreplace(values) for s in self.space.symbols]
         estimates = [
             evaluate(e, earned, zero=True) if e.has(sp.Float, Approximation, ImplicitRoot) else tidy(e)
             for e in estimates
         ]
-        if earned > FLOAT_DIGITS:
-            self._confirm(np.array([values.get(s, 0) for s in self.space.symbols], dtype=float))
+        if self.unknowns and earned > FLOAT_DIGITS:
+            self._confirm(np.array(estimates, dtype=float))
         return estimates
 
     def _confirm(self, point: Array) -> None:
         """The root of the smooth formula must lie where that formula is the likelihood."""
-        pins = self.pins
-        if self.unknowns and not pins.on_grid:
-            beside = point.copy()  # for a formula that is 0/0 at the point itself
+        pins, beside = self.pins, point.copy()
+        if pins.on_grid:
+            height, slack = pins.cost(point, 1), 1e-2
+        else:
+            # The formula may be 0/0 at the point itself.
             beside[pins.moving] += 1e-7 * self.scales / (np.arange(len(self.scales)) + np.pi)
             height = min(pins.reduced_cost(point), pins.reduced_cost(beside))
-            rounding = 1e-9 + ((np.spacing(self.start) / self.scales) ** 2).sum()
-            if not height <= pins.cost(pins.point) + 1000 * pins.noise + rounding * self.likelihood.count:
-                raise NoRoot
+            slack = 1e-9 + ((np.spacing(self.start) / self.scales) ** 2).sum()
+        if not height <= pins.cost(pins.point) + 1000 * pins.noise + slack * self.likelihood.count:
+            raise NoRoot
 
     def _at(self, point: Sequence[arb]) -> dict[sp.Symbol, arb]:
         return dict(zip(self.unknowns, point, strict=True)) | {s: arb(int(n)) for s, n in self.counts.items()}
 
     def _root(self, digits: int | None) -> tuple[list[sp.Expr], int]:
         """The root of the score equations, and the digits that it is good for."""
-        wanted = digits or DIGITS
+        wanted = DIGITS if digits is None else max(digits, DIGITS) + 3
         if not self.likelihood.slow:
             if self.formula.unseparated <= _MOST_UNSEPARATED and (root := self._closed(wanted)):
                 return root, wanted
             if digits or self.formula.unseparated <= _MOST_IN_BALLS:
-                return self._in_balls(max(wanted, DIGITS) + _GUARD * bool(self.pins.values)), wanted
+                return self._in_balls(wanted + _GUARD * bool(self.pins.values)), wanted
         if digits and digits > FLOAT_DIGITS:
             raise PrecisionError(
                 f"{self.likelihood.node.label} has no closed form, so an estimate has {FLOAT_DIGITS} digits"

@@ -6,7 +6,7 @@ breakpoint lies on an observation, and on the boundary of the allowed region.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -37,6 +37,18 @@ class Contact(NamedTuple):
     place: sp.Symbol
     value: float
     width: float
+
+
+class Touch(NamedTuple):
+    """With `symbol` at `value`, a typed formula is 0 at x. `point` is that for the j-th x of its grid."""
+
+    #: How much the value changes along the grid. The parameter that changes least is best to pin.
+    bend: float
+    symbol: sp.Symbol
+    value: sp.Expr
+    piece: TypedPiece
+    j: int
+    point: Array
 
 
 class Pins:
@@ -158,48 +170,53 @@ class Pins:
         region, ceiling = self.space.region, self.cost(self.point) + 100 * self.noise
         for margin in (margin.xreplace(self.values) for margin in region.margins):
             for symbol in [s for s in self.free if margin.has(s)]:
-                for value in _solutions(margin, symbol, quickly=not self._is_blocked(symbol)):
+                if margin.diff(symbol).has(symbol) and not self._is_blocked(symbol):
+                    continue  # solving is not worth its time
+                for value in _solutions(margin, symbol):
                     if self.cost(self._completion(self._with(symbol, value))(self.point), 1) <= ceiling:
                         self._pin(symbol, value)
                         return True
         blocked = [s for s in self.free if region.pieces and self._is_blocked(s)]
-        return any(self._touch(piece, s, ceiling) for s in blocked for piece in region.pieces)
+        touches = [touch for s in blocked for piece in region.pieces for touch in self._touches(piece, s)]
+        for _, symbol, value, piece, j, moved in sorted(touches, key=lambda touch: touch[0]):
+            if self.cost(moved, 1) <= ceiling:
+                with suppress(NoClosedForm, ApplError), assuming(region.facts):
+                    self._pin(symbol, self._at_contact(symbol, value, piece, j))
+                    return True
+        return False
 
     def _is_blocked(self, symbol: sp.Symbol) -> bool:
         """Whether a small move of one parameter leaves the region."""
         own = np.array([s == symbol for s in self.symbols])
         widths = self.space.widths(self.reduced_cost, self.point, self.likelihood.count / 4, own)
-        move = own * np.maximum(1e-3 * widths, 1e-7 * self.space.scales(self.point))
-        return not self.space.region.allows(self.complete(self.point + np.outer([1, -1], move))).all()
+        moves = np.outer([1, -1], own * np.maximum(1e-3 * widths, 1e-7 * self.space.scales(self.point)))
+        return not self.space.region.allows(self.complete(self.point + moves)).all()
 
-    def _touch(self, piece: TypedPiece, symbol: sp.Symbol, ceiling: float) -> bool:
-        """Pin a parameter at the nearest value for which a typed formula is 0 somewhere."""
+    def _touches(self, piece: TypedPiece, symbol: sp.Symbol) -> Iterator[Touch]:
+        """The nearest values of a parameter for which a typed formula is 0 at a point of its grid."""
         grid, own = piece.grid(*self.point), self.symbols.index(symbol)
+        here, scale = self.point[own], max(abs(self.point[own]), self.space.scales(self.point)[own])
         unused = np.ones(len(grid), dtype=bool)
         for j in (j for other, j in self._touched if other is piece):
             unused[max(0, j - 4) : j + 5] = False
         factors = [f for f in sums(piece.row.formula.xreplace(self.values)) if f.has(symbol)]
-        for value in (value for f in factors for value in _solutions(f, symbol, quickly=False)):
+        for value in (value for f in factors for value in _solutions(f, symbol)):
             complete = self._completion(self._with(symbol, value), x)
             moved = np.broadcast_to(complete(self.point, grid), (len(grid), len(self.point)))
-            gaps = np.abs(moved[:, own] - self.point[own])
-            gaps = np.where(unused & np.isfinite(gaps), gaps, np.inf)
-            ties = np.flatnonzero(
-                gaps < gaps.min() + 1e-13 * max(abs(self.point[own]), self.space.scales(self.point)[own])
-            )
+            shifts = np.nan_to_num(np.abs(moved[:, own] - here) / scale, nan=np.inf, posinf=np.inf)
+            gaps = np.where(unused, shifts, np.inf)
             # The grid crowds at its ends, where a tie in floats is a contact at the end itself.
-            for j in sorted(ties, key=lambda j: (0 < j < len(grid) - 1, gaps[j]))[:4]:
-                if self.cost(moved[j], 1) <= ceiling:
-                    with suppress(NoClosedForm, ApplError), assuming(self.space.region.facts):
-                        self._pin(symbol, self._at_contact(symbol, value, piece, grid, j))
-                        return True
-        return False
+            ties = sorted(
+                (0 < j < len(grid) - 1, gaps[j], j) for j in np.flatnonzero(gaps < gaps.min() + 1e-12)
+            )
+            for inner, _, j in ties[:4]:
+                bend = shifts[j - 1] + shifts[j + 1] if inner else -1
+                yield Touch(bend, symbol, value, piece, j, moved[j])
 
-    def _at_contact(
-        self, symbol: sp.Symbol, value: sp.Expr, piece: TypedPiece, grid: Array, j: int
-    ) -> sp.Expr:
+    def _at_contact(self, symbol: sp.Symbol, value: sp.Expr, piece: TypedPiece, j: int) -> sp.Expr:
         """A function of x at an end of a piece, at a lattice point, or at its extreme beside grid[j]."""
         low, high = (end.xreplace(self.values) for end in piece.row[:2])
+        grid = piece.grid(*self.point)
         if j in (0, len(grid) - 1):
             result = limit(value, high if j else low, -1 if j else 1)
             if result.is_infinite:
@@ -225,12 +242,12 @@ class Pins:
         return value.xreplace({x: contact.place})
 
 
-def _solutions(zero: sp.Expr, symbol: sp.Symbol, *, quickly: bool) -> list[sp.Expr]:
-    """The values of a symbol that make an expression 0. `quickly` finds them only if it is linear."""
+def _solutions(zero: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
+    """The values of a symbol that make an expression 0."""
     slope = zero.diff(symbol)
     if not slope.has(symbol):
         root = -zero.xreplace({symbol: sp.S.Zero}) / slope
         return (
             [] if slope == 0 else [sp.cancel(root) if root.has(x) and root.is_rational_function() else root]
         )
-    return [] if quickly else [root for (root,) in closed_roots([zero], [symbol], [])]
+    return [root for (root,) in closed_roots([zero], [symbol], [])]

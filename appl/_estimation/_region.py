@@ -72,14 +72,15 @@ class TypedPiece:
 class Region:
     def __init__(self, node: Node, symbols: Sequence[sp.Symbol]) -> None:
         self.symbols, nodes = list(symbols), in_order(node)
-        self._typed = {leaf: _rows(leaf) for leaf in nodes if isinstance(leaf, Given) and leaf.symbols}
+        self._typed = {leaf: density_rows(leaf) for leaf in nodes if isinstance(leaf, Given) and leaf.symbols}
         self.pieces = [
             TypedPiece(row, symbols) for rows in self._typed.values() for row in rows if row.low != row.high
         ]
         self._members = [member for member in nodes if isinstance(member, Member)]
-        counts = {value for member in self._members for value in _counts(member)}
-        lattices = [*(piece.row for piece in self.pieces), *(_rows(node) if node.lumpy else [])]
-        counts |= {end.as_coeff_Add()[1] for row in lattices if row.step == 1 for end in row[:2]}
+        # The ends of a law on the integers are whole too.
+        ends_of = [n for n in nodes if n.lumpy and n.symbols and (n is node or not n.operands)]
+        lattices = [row for n in ends_of for row in density_rows(n) if row.step == 1]
+        counts = declared_counts(node) | {end.as_coeff_Add()[1] for row in lattices for end in row[:2]}
         self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
         facts = node.facts - {s for s in node.facts & node.symbols if self._is_only_a_guess(s, nodes)}
         self.facts = list(sp.ordered(facts | {s for s in symbols if s.is_nonnegative}))
@@ -161,18 +162,19 @@ def _rounded(value: sp.Expr, digits: int) -> sp.Expr:
     return value if short else sp.Rational(str(value.evalf(digits)))
 
 
-def _rows(node: Node) -> list[Row]:
+def density_rows(node: Node) -> list[Row]:
+    """The first formulas of a density or of masses; none if there is no closed form."""
     try:
         return [row for row in rows_of(node, Form.PDF, MOST_ROWS) if not row.formula.has(sp.Integral)]
     except (NoClosedForm, AssumptionError):
         return []
 
 
-def _counts(member: Member) -> list[sp.Expr]:
-    """The parameters that are whole: those declared so, and the ends of a discrete support."""
-    domains = member.family.parameters.values()
-    declared = [value for domain, value in zip(domains, member.values, strict=True) if domain.whole]
-    return [*declared, *member.support()] if member.family.discrete else declared
+def declared_counts(root: Node) -> set[sp.Expr]:
+    """The values that the families in a graph take to be whole."""
+    members = [node for node in in_order(root) if isinstance(node, Member)]
+    pairs = (pair for m in members for pair in zip(m.family.parameters.values(), m.values, strict=True))
+    return {value for domain, value in pairs if domain.whole}
 
 
 def sums(formula: sp.Expr) -> list[sp.Expr]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -45,13 +46,14 @@ def checked_parameters(node: Node, params: object) -> list[sp.Symbol]:
 def pointwise(cost: Callable[[Array], float]) -> Cost:
     """A cost from a function of one point, which is ∞ where that function fails."""
 
-    def at(point: Array) -> float:
+    @cache
+    def at(*point: float) -> float:
         try:
-            return cost(point)
+            return cost(np.array(point))
         except (ArithmeticError, ValueError, TypeError):
             return math.inf
 
-    return lambda points: at(points) if points.ndim == 1 else np.array([at(point) for point in points])
+    return lambda points: at(*points) if points.ndim == 1 else np.array([at(*point) for point in points])
 
 
 class Pole(Exception):
@@ -62,9 +64,10 @@ class Space:
     """Positive parameters are searched by their logarithms. Whole ones are searched as real ones."""
 
     def __init__(
-        self, region: Region, data: Array, has_spike: Callable[[Array], bool] = lambda point: False
+        self, region: Region, data: Array, *, slow: bool, has_spike: Callable[[Array], bool] | None = None
     ) -> None:
-        self._has_spike = has_spike
+        """If `slow`, each value of the cost is dear, and the search is one rough descent."""
+        self._slow, self._has_spike = slow, has_spike
         #: Points next to the poles that a search has met.
         self.poles: list[Array] = []
         self.region, self.symbols, self.positive, self.data = region, region.symbols, region.positive, data
@@ -93,6 +96,8 @@ class Space:
 
     def widths(self, cost: Cost, point: Array, rise: float, moving: Any = True) -> Array:
         """How far each parameter moves, to a factor of 4, before the cost is `rise` higher on both sides."""
+        if self._slow:
+            return self.scales(point)
         here, widths = cost(point), self.scales(point)
         level = here + rise + 1e-9 * abs(here)
 
@@ -106,11 +111,8 @@ class Space:
             for _ in range(0 if grow and self.positive[i] else 45):
                 widths[i] *= 4 if grow else 0.25
                 before, costs = costs, sides(i)
-                if (
-                    grow
-                    and here + rise / 1000 < before[1] < math.inf
-                    and costs[1] < here + 2 * (before[1] - here)
-                ):
+                gained = before[1] - here
+                if grow and rise / 1000 < gained < math.inf and costs[1] - here < 2 * gained:
                     widths[i] /= 4  # the cost levels off, or is periodic
                     break
                 if (costs[0] < level) != grow:
@@ -121,14 +123,14 @@ class Space:
         """Points at the sizes that a location, a scale, a rate, a shape or a chance might have."""
         low, high, s = self.data.min(), self.data.max(), self.spread
         size = abs(self.centre) or s
-        sizes = [0.4, 1.5, 6.0, 0.03, size, 1 / size, s, 1 / s, (size / s) ** 2, size / s**2]
-        sizes += [s / 4, s**2, s**-2, 2 * (high - low) + s, 4 * max(-low, high)]
+        sizes = [0.4, 1.5, 6.0, 0.03, size, 1 / size, s, 1 / s, size / s * size / s, size / s / s]
+        sizes += [s / 4, s * s, 1 / s / s, 2 * (high - low) + s, 4 * max(-low, high)]
         places = [self.centre, low - s / 2, high + s / 2, low * 0.9, low, high, math.log(size), 0.0]
         places += list(np.quantile(self.data, [0.15, 0.85]))
         axes = []
         for positive, whole in zip(self.positive, self.region.whole, strict=True):
             values = [v for v in [*sizes, *places] if v > 0] if positive else [*places, *sizes[:8], -0.4]
-            axes.append(sorted({float(math.ceil(v)) if whole else float(v) for v in values}))
+            axes.append(np.unique(np.ceil(values) if whole else values))
         if math.prod(map(len, axes)) <= most:
             return np.array(list(itertools.product(*axes)))
         rng = np.random.default_rng(0)
@@ -158,19 +160,53 @@ class Space:
             if not free.size or height == math.inf:
                 break
             chart = self._chart(start, free, self.widths(cost, start, count / 4, moving))
-            move, settled = _minimise(lambda u, chart=chart: cost(chart(u)) / count, free.size, tolerance)
+            move, settled = self._minimise(lambda u, at=chart: cost(at(u)) / count, free.size, tolerance)
             start, before = chart(move), height
             height = cost(start)
-            if (
-                done
-                and before - height > 1
-                and (free.size > 1 or self.positive[free[0]])
-                and self._has_spike(start)
-            ):
+            length, gain = np.abs(move).max(), (before - height) / count
+            # A location alone can sharpen no peak.
+            narrowing = done and gain * count > 1 and (free.size > 1 or self.positive[free[0]])
+            if narrowing and self._has_spike and self._has_spike(start):
                 raise Pole(start)
-            if (settled and np.abs(move).max() < 2) or before - height <= tolerance * count / 10:
+            on_plateau = length > 20 and gain < 1e-4
+            if self._slow or on_plateau or (settled and length < 2) or gain <= tolerance / 10:
                 break
         return start
+
+    def _minimise(self, cost: Cost, count: int, tolerance: float) -> tuple[Array, bool]:
+        """A minimum near the origin, and whether it needs no restart."""
+        from scipy.optimize import minimize
+
+        start, steps = np.zeros(count), 1e-5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
+        here, rough = cost(start), tolerance > 1e-6
+
+        def with_gradient(u: Array) -> tuple[float, Array]:
+            costs = cost(u + steps)
+            gradient = (costs[1 : count + 1] - costs[count + 1 :]) / 2e-5
+            return (costs[0], gradient) if np.isfinite(costs).all() else (1e300, np.zeros(count))
+
+        # The costs of a stack of points may be rough ones, and then they give no gradient.
+        if count > 1 and not self._slow and abs(with_gradient(start)[0] - here) < 1e-9:
+            options = {"gtol": max(tolerance / 10, 1e-8), "maxiter": (15 if rough else 40) * count}
+            found = minimize(with_gradient, start, jac=True, method="BFGS", options=options)
+            if cost(found.x) <= here:
+                start = found.x
+                if np.abs(found.jac).max() < 10 * options["gtol"] and abs(found.fun - cost(start)) < 1e-9:
+                    return start, True
+        limits = {
+            "xatol": 10 * tolerance if self._slow else tolerance,
+            "fatol": math.inf,
+            "maxfev": 300 * count,
+        }
+        if rough and not self._slow:  # it is over when it gains little, even if it is still on its way
+            limits = {
+                "xatol": math.inf if count > 1 else 0.01,
+                "fatol": tolerance / 100,
+                "maxfev": 80 * count,
+            }
+        simplex = start + np.vstack([np.zeros(count), min(0.25, 1e8 * tolerance) * np.eye(count)])
+        found = minimize(cost, start, method="Nelder-Mead", options={**limits, "initial_simplex": simplex})
+        return found.x, count == 1 and found.success
 
     def _chart(self, start: Array, free: Any, widths: Array) -> Callable[[Array], Array]:
         """The points around a start, in units of the widths."""
@@ -185,11 +221,11 @@ class Space:
 
         return point
 
-    def minima(self, cost: Cost, hints: Hints | None = None, *, slow: bool = False) -> list[Array]:
+    def minima(self, cost: Cost, hints: Hints | None = None) -> list[Array]:
         """Distinct local minima, lowest first. There are none if the cost is nowhere finite."""
-        points = self.starts(20 if slow else _MOST_STARTS)
+        points = self.starts(20 if self._slow else _MOST_STARTS)
         if not np.isfinite(costs := cost(points)).any():
-            points = self.starts(200) if slow else self._far_starts()
+            points = self.starts(200) if self._slow else self._far_starts()
             costs = cost(points)
         found: list[tuple[float, Array]] = []
         count, size = len(self.symbols), len(self.data)
@@ -197,7 +233,7 @@ class Space:
         def visit(start: Array) -> bool:
             """Descend, and tell whether that finds a minimum at a new height."""
             try:
-                point = self.descend(cost, start, 1e-3 if slow else 1e-4)
+                point = self.descend(cost, start, 1e-4)
             except Pole as pole:
                 self.poles.append(pole.args[0])
                 return False
@@ -210,7 +246,7 @@ class Space:
             return new and height < math.inf
 
         # Each further minimum is a sign that there are more, and earns more tries.
-        tries = 1 if slow else count + 1
+        tries = 1 if self._slow else count + 1
         for done, i in enumerate(np.argsort(costs, kind="stable")[: 6 * count]):
             if done < tries + len(self.poles) * (count > 2) and costs[i] < math.inf:
                 tries += 3 * (visit(points[i]) and len(found) > 1)
@@ -240,30 +276,3 @@ class Space:
 
     def describe(self, point: Iterable[float]) -> str:
         return ", ".join(f"{symbol} = {value:.6g}" for symbol, value in zip(self.symbols, point, strict=True))
-
-
-def _minimise(cost: Cost, count: int, tolerance: float) -> tuple[Array, bool]:
-    """A minimum near the origin, and whether the gradient vanishes there."""
-    from scipy.optimize import minimize
-
-    start, steps = np.zeros(count), 1e-5 * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
-
-    def with_gradient(u: Array) -> tuple[float, Array]:
-        costs = cost(u + steps)
-        gradient = (costs[1 : count + 1] - costs[count + 1 :]) / 2e-5
-        return (costs[0], gradient) if np.isfinite(costs).all() else (1e300, np.zeros(count))
-
-    here = cost(start)
-    if count > 1 and abs(with_gradient(start)[0] - here) < 1e-9:
-        options = {"gtol": max(tolerance / 10, 1e-8), "maxiter": (40 if tolerance < 1e-6 else 15) * count}
-        found = minimize(with_gradient, start, jac=True, method="BFGS", options=options)
-        if cost(found.x) <= here:
-            start = found.x
-            if np.abs(found.jac).max() < 10 * options["gtol"] and abs(found.fun - cost(start)) < 1e-9:
-                return start, True
-    simplex = start + np.vstack([np.zeros(count), min(0.25, 1e8 * tolerance) * np.eye(count)])
-    limits = {"xatol": tolerance, "fatol": math.inf, "maxfev": 300 * count}
-    if tolerance > 1e-6:  # a rough search is over when it gains little, even if it is still on its way
-        limits = {"xatol": math.inf if count > 1 else 0.01, "fatol": tolerance / 100, "maxfev": 80 * count}
-    found = minimize(cost, start, method="Nelder-Mead", options={**limits, "initial_simplex": simplex})
-    return found.x, count == 1 and found.success

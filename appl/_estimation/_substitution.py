@@ -96,7 +96,7 @@ def _copied(root: Node, values: Mapping[sp.Symbol, sp.Expr], facts: Iterable[sp.
         if added or node.symbols & values.keys():
             twin = copy.copy(node)  # without its cache
             twin.__dict__.update(replaced(twin.__dict__))
-            twin.symbols = node.symbols - values.keys()
+            twin.symbols = frozenset().union(*(values.get(s, s).free_symbols for s in node.symbols))
             twin.facts = frozenset(fact for fact in (*twin.facts, *added) if not fact.is_number)
             copies[node] = twin
     return copies.get(root, root)
