@@ -120,7 +120,7 @@ def _peaks(likelihood: Likelihood, space: Space) -> Iterator[Array]:
         return
     waiting = space.minima(rough, likelihood.hints)
     while waiting:
-        level, rivals = rough(waiting[0]) + _CLOSE * likelihood.count, []
+        level, rivals = rough(waiting[0]) + _CLOSE * likelihood.count, list[Array]()
         while waiting and rough(waiting[0]) <= level and len(rivals) < 4:
             try:
                 rivals.append(space.descend(cost, waiting.pop(0)))

@@ -146,7 +146,7 @@ def _numeric(
                 else None
             )
             if root and guarded(np.array(root, dtype=float)) < close:
-                return root
+                return root if space.region.holds(dict(zip(space.symbols, root, strict=True))) else []
     return []
 
 

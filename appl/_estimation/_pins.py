@@ -131,7 +131,7 @@ class Pins:
             if found := self._corner(moved, np.sort(list(places)), self._number(end)):
                 if any(len(places[v]) > 1 for v in found):
                     raise PrecisionError(
-                        f"the data near {found[0]:.6g} agree to 16 digits; subtract a constant from them first"
+                        f"the data near {found[0]:.6g} agree to 16 digits; subtract a constant first"
                     )
                 middle = sp.Add(*[point for v in found for point in places[v]]) / len(found)
                 self._pin(linear[0], solved.xreplace({x: middle}))
@@ -142,7 +142,7 @@ class Pins:
         """The observation at which a breakpoint does best, or the two between which it is all the same."""
 
         def cost(place: float) -> float:
-            return self.cost(moved(self.point, place))  # type: ignore[no-any-return]
+            return self.cost(moved(self.point, place))
 
         nearest = data[np.abs(data - end).argmin()]
         touching = abs(nearest - end) < 1e-7 * self.space.spread
@@ -207,7 +207,8 @@ class Pins:
             gaps = np.where(unused, shifts, np.inf)
             # The grid crowds at its ends, where a tie in floats is a contact at the end itself.
             ties = sorted(
-                (0 < j < len(grid) - 1, gaps[j], j) for j in np.flatnonzero(gaps < gaps.min() + 1e-12)
+                (0 < j < len(grid) - 1, gaps[j], j)
+                for j in np.flatnonzero(gaps < gaps.min() + 1e-12).tolist()
             )
             for inner, _, j in ties[:4]:
                 bend = shifts[j - 1] + shifts[j + 1] if inner else -1

@@ -105,7 +105,7 @@ class Space:
             move = widths * (np.arange(len(point)) == i)
             return sorted([cost(point + move), cost(point - move)])
 
-        for i in np.flatnonzero(np.broadcast_to(moving, point.shape)):
+        for i in np.flatnonzero(np.broadcast_to(moving, point.shape)).tolist():
             costs = sides(i)
             grow = costs[0] < level
             for _ in range(0 if grow and self.positive[i] else 45):
@@ -160,7 +160,7 @@ class Space:
             if not free.size or height == math.inf:
                 break
             chart = self._chart(start, free, self.widths(cost, start, count / 4, moving))
-            move, settled = self._minimise(lambda u, at=chart: cost(at(u)) / count, free.size, tolerance)
+            move, settled = self._minimise(lambda u: cost(chart(u)) / count, free.size, tolerance)  # noqa: B023
             start, before = chart(move), height
             height = cost(start)
             length, gain = np.abs(move).max(), (before - height) / count

@@ -21,7 +21,7 @@ from appl._rv.node import Node, in_order
 T = TypeVar("T")
 
 
-class NoEstimate(ApplValueError):
+class NoEstimate(Exception):
     """No allowed values of the parameters could have given the data."""
 
 
@@ -39,11 +39,11 @@ def with_signed_scales(fit: Callable[[Node], T], node: Node) -> T:
     scales = _unsigned_scales(node)
     try:
         return fit(_copied(node, {}, scales))
-    except NoEstimate:
+    except NoEstimate as fault:
         for scale in scales:
             with suppress(NoEstimate):
                 return fit(_copied(node, {}, [-s if s == scale else s for s in scales]))
-        raise
+        raise ApplValueError(str(fault)) from None
 
 
 def _unsigned_scales(root: Node) -> list[sp.Expr]:
@@ -83,8 +83,9 @@ def _copied(root: Node, values: Mapping[sp.Symbol, sp.Expr], facts: Iterable[sp.
             return item.xreplace(values)
         if isinstance(item, partial):
             return partial(item.func, *replaced(item.args), **replaced(item.keywords))
-        if isinstance(item, MethodType) and dataclasses.is_dataclass(owner := item.__self__):
-            return MethodType(item.__func__, type(owner)(**replaced(vars(owner))))  # type: ignore[operator]
+        if isinstance(item, MethodType) and dataclasses.is_dataclass(item.__self__):
+            owner: Any = item.__self__
+            return MethodType(item.__func__, dataclasses.replace(owner, **replaced(vars(owner))))
         if isinstance(item, dict):
             return {replaced(key): replaced(value) for key, value in item.items()}
         if isinstance(item, tuple) and hasattr(item, "_fields"):
