@@ -62,7 +62,7 @@ def exact(value: object, name: str, *, infinite: bool = False) -> sp.Expr:
         return result
     if result.has(sp.nan, sp.zoo):
         raise ApplValueError(f"{name} must be a number, got nan")
-    if result.is_infinite and not infinite:
+    if not infinite and result.has(sp.oo, -sp.oo) and result.is_infinite:
         raise ApplValueError(f"{name} must be finite, got {result}")
     if result.is_number and result.is_extended_real is False:
         raise ApplValueError(f"{name} must be real, got {shown(result)}")

@@ -204,7 +204,7 @@ def _resolved(kink: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """What a kink equals between two of its switch points."""
 
     def side(a: sp.Expr, b: sp.Expr) -> int:
-        return order(a, b) if a.is_infinite or b.is_infinite else sign_between(a - b, low, high)
+        return order(a, b) if {a, b} & {sp.oo, -sp.oo} else sign_between(a - b, low, high)
 
     if isinstance(kink, sp.Piecewise):
         verdicts = {r: r.func(side(r.lhs, r.rhs), 0) for r in _relations(kink)}

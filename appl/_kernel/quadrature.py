@@ -9,11 +9,11 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
 
 from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
 from appl._numerics.balls import precision
+from appl._numerics.gauss import legendre_rule
 
 #: Takes the row of each interval and points t of shape (nodes, intervals). Gives log|f|, or (log|f|, sign).
 Integrand = Callable[[Array, Array], "Array | tuple[Array, Array]"]
@@ -57,7 +57,7 @@ class Parts(NamedTuple):
 def _rule(ar: Arithmetic, order: int) -> tuple[Array, Array, Array]:
     """Gauss–Legendre nodes on (0, 1), their logs, and rows for the integral and the last two coefficients."""
     with precision(ar.bits + 32):
-        roots = [arb.legendre_p_root(order, k, weight=True) for k in reversed(range(order))]
+        roots = legendre_rule(order, ar.bits + 32)[::-1]
         rows = [
             ar.from_balls(weight * root.legendre_p(degree) * (degree + 0.5) for root, weight in roots)
             for degree in (0, order - 2, order - 1)

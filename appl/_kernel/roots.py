@@ -55,5 +55,6 @@ class ImplicitLimit(Implicit):
 
     @staticmethod
     def compute(*definition: Any) -> arb:
-        value = End(*definition, bits=ctx.prec).limit()
+        formula, point, side = definition
+        value = End(formula, point, side, ctx.prec).limit()
         return arb.nan() if value is None else value

@@ -67,19 +67,15 @@ def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) 
             return [root for _, poly in numerator.terms for root in _real_roots(poly)]
     if sp.Tuple(f, low, high).free_symbols - {x}:
         return _symbolic_zeros(f, low, high)
-    if f.is_Add and (common := _common_factor(f)) != 1:
-        rest = sp.Add(*[term / common for term in f.args])
-        return [point for part in (common, rest) for point in _candidates(part, low, high, touching)]
+    terms = [sp.Mul.make_args(term) for term in sp.Add.make_args(f)]
+    # Left in, a factor that all terms share would widen every enclosure.
+    if f.is_Add and (common := [g for g in terms[0] if g.has(x) and all(g in term for term in terms)]):
+        rest = sp.Add(*[sp.Mul(*[g for g in term if g not in common]) for term in terms])
+        return [point for part in (*common, rest) for point in _candidates(part, low, high, touching)]
     return [
         named_root(f.diff(x, zero.order), rational(zero.low), rational(zero.high), rising=zero.rising)
         for zero in isolate(f, low, high, touching=touching)
     ]
-
-
-def _common_factor(f: sp.Add) -> sp.Expr:
-    """The factors in x that all terms have. Left in, they would widen every enclosure."""
-    shared = set.intersection(*(set(sp.Mul.make_args(term)) for term in f.args))
-    return sp.Mul(*[factor for factor in shared if factor.has(x)])
 
 
 def _real_roots(poly: fmpq_poly) -> list[sp.Expr]:

@@ -161,6 +161,12 @@ class End:
             found = self.showing(lambda f: verdict(f) is not None)
             return None if found is None else verdict(found)
 
+    def terms_to_integrate(self) -> int:
+        """The slower a tail falls, the more of its terms are worth integrating."""
+        with precision(self.bits):
+            m = self.expansion().bound[0] * self._measure()[0] * T
+        return 3 if m.exponent or m.trend >= 0 else 5 if m.powers[0] < 0 else 16
+
     def integral(self, start: arb, count: int) -> arb:
         """The integral from the place of `start` to the end, which must converge."""
         f = self.expansion(start.lower(), count).scaled(*self._measure())

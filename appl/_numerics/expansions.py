@@ -28,10 +28,10 @@ _EXP, _LOG = sp.exp(x), sp.log(x)
 
 
 class Reach(NamedTuple):
-    """Expansions hold for t ≥ `start`, or for large enough t if that is infinite, and keep `count` terms."""
+    """Expansions hold for t ≥ `start`, or for large enough t if that is infinite, and keep `length` terms."""
 
     start: arb
-    count: int
+    length: int
 
 
 class Expansion:
@@ -44,7 +44,7 @@ class Expansion:
         top = reduce(_larger, (m for m, _ in rests)) if rests else None
         kept = 0
         for m, c in self.terms:
-            room = kept < reach.count or (m.trend >= 0 and kept < _MOST_LARGE_TERMS)
+            room = kept < reach.length or (m.trend >= 0 and kept < _MOST_LARGE_TERMS)
             if not (room and c.is_finite()) or (top and compare(m, top) <= 0):
                 break
             kept += 1
@@ -141,9 +141,9 @@ class Expansion:
             (m, c), (s, between) = self.terms[0], self._relative()
             if between.sign > 0 and between.finite:
                 binomials = [ONE]
-                for k in range(self.reach.count):
+                for k in range(self.reach.length):
                     binomials.append(binomials[-1] * (p - k) / (k + 1))
-                last = between.power(p - self.reach.count) * Interval.of(binomials.pop())
+                last = between.power(p - self.reach.length) * Interval.of(binomials.pop())
                 return s._polynomial(binomials, last).scaled(m**p, c**p)
         m, c = self.bound
         return self.within(c.power(p), m**p)
@@ -152,7 +152,7 @@ class Expansion:
         m, c = self.bound
         if not (self.terms and c.sign > 0 and c.finite):
             return Expansion(self.reach, m.log(), [(UNIT, enclose(_LOG, c))])
-        (s, between), n = self._relative(), self.reach.count
+        (s, between), n = self._relative(), self.reach.length
         *coefficients, last = [ZERO, *(arb(-((-1) ** k)) / k for k in range(1, n + 1))]
         small = s._polynomial(coefficients, between.power(arb(-n)) * Interval.of(last))
         return Expansion(self.reach, [*m.log(), (UNIT, self.terms[0][1].log())]) + small
@@ -171,7 +171,7 @@ class Expansion:
 
     def composed(self, call: sp.Expr) -> Expansion:
         """f of this, for one function f(…, x) of the table."""
-        point, entry, n = self.limit(), entry_of(call), self.reach.count
+        point, entry, n = self.limit(), entry_of(call), self.reach.length
         if point is not None and point.is_finite() and (own := taylor(call, point, n))[-1].is_finite():
             between = self.values() | Interval.of(point)
             last = taylor(call, between.ball(), n + 1)[-1]

@@ -313,6 +313,20 @@ def _definition(expr: Any) -> sp.Expr:
     return sp.exp(expr.exp * sp.log(expr.base), evaluate=False)
 
 
+_COMPLEMENTS = {sp.erf: lambda z: sp.erfc(z, evaluate=False), sp.tanh: lambda z: 2 / (sp.exp(2 * z) + 1)}
+
+
+def _uncancelled(expr: sp.Add) -> sp.Expr:
+    """c ± c·erf(z) and c ± c·tanh(z) as their complements, which keep their digits as they near 0."""
+    constant, moving = expr.as_independent(x, as_Add=True)
+    factor, call = moving.as_independent(x, as_Add=False)
+    if isinstance(call, sp.erfc) and constant == -2 * factor:
+        return -factor * sp.erfc(-call.args[0], evaluate=False)
+    if call.func in _COMPLEMENTS and constant in (factor, -factor):
+        return constant * _COMPLEMENTS[call.func](call.args[0] * (-1 if constant == factor else 1))
+    return expr
+
+
 def _may_repeat(expr: Any) -> bool:
     return bool((expr.is_Add or expr.is_Mul) and sum(a.has(x) for a in expr.args) > 1)
 
@@ -357,7 +371,10 @@ def by_definitions(expr: sp.Expr) -> sp.Expr:
     atan(1/x) + 1/cosh(x)
     """
     return (
-        with_plain_kinks(expr).replace(_is_defined, _definition).replace(_may_repeat, _with_less_repetition)
+        with_plain_kinks(expr)
+        .replace(_is_defined, _definition)
+        .replace(_may_repeat, _with_less_repetition)
+        .replace(lambda e: e.is_Add, _uncancelled)
     )
 
 

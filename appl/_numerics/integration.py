@@ -1,7 +1,7 @@
 """Integrals of formulas, with proven error bounds.
 
 The interval is cut into cells. Each is first bounded by the formula's range on it, so that no bump can
-hide, and those that matter are integrated by FLINT's Gauss–Legendre rules, whose error is bounded on
+hide, and those that matter are integrated by Gauss–Legendre rules, whose error is bounded on
 complex balls. Next to an infinite or singular end, the formula's expansion is integrated term by term.
 """
 
@@ -12,13 +12,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import arb, ctx
 
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision, rational
-from appl._numerics.enclosures import INTERVALS, NotEnclosed, continued, enclose, turns
+from appl._numerics.enclosures import INTERVALS, NotEnclosed, enclose, turns
 from appl._numerics.ends import End, height, working_bits
+from appl._numerics.functions import by_definitions
+from appl._numerics.gauss import by_rule
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.isolation import MOST_ZEROS, split_point, vanishes_identically
 from appl._numerics.programs import program
@@ -32,7 +34,6 @@ MOST_STEPS = 1_500_000
 _FEW_TURNS = 12
 #: A cell that matters and holds a longer wave is refused at once.
 _MOST_TURNS = 50_000
-_TAIL_TERMS = 6
 
 
 @dataclass
@@ -123,44 +124,55 @@ class Integral:
                 self.infinite.update([divergence] if divergence else [])
                 places[i], exact[i] = end.place(start), None
                 tails.append((end, start))
-            cell = Cell(formula, *places, weight, cutter, (exact[0], exact[1]))
+            cell = Cell(formula, places[0], places[1], weight, cutter, (exact[0], exact[1]))
             if not self.infinite or cutter:
                 self._parts.append(self._bounded(cell))
-                self._parts += [self._tail(_Tail(end, start, cell, _TAIL_TERMS)) for end, start in tails]
+                self._parts += [
+                    self._tail(_Tail(end, start, cell, end.terms_to_integrate())) for end, start in tails
+                ]
 
     def add_steps(self, formula: sp.Expr, edges: Sequence[arb], weights: Sequence[arb]) -> None:
         """Add ∫ formula·w, where w steps at the edges and the formula is analytic up to and at them."""
         cells = zip(edges, edges[1:], weights, strict=False)
         self._parts += [self._bounded(Cell(formula, low, high, weight)) for low, high, weight in cells]
 
-    def value(self, floor: arb = ZERO) -> arb:
-        """The sum: an infinity or NaN if it diverges. `floor` is an absolute error that is good enough.
+    @property
+    def _cancelling(self) -> int:
+        """The bits to which a sum that cancels is followed: twice the length of the longest number in it."""
+        return 16 + min(2 * self._height, 512)
 
-        A sum that cancels is followed to twice the length of the longest number in its formulas.
-        """
+    def value(self, floor: arb = ZERO) -> arb:
+        """The sum: an infinity or NaN if it diverges. `floor` is an absolute error that is good enough."""
         while not self._settled():
-            with precision(self.working + 2 * self._height + 64):
+            with precision(self.bits + self._cancelling + 64):
                 total = sum((part.value for part in self._parts), ZERO)
                 self.size = sum((part.size for part in self._parts), ZERO).mid()
-                guess = sum(
-                    (part.value.mid() if _is_tight(part) else part.size for part in self._parts), ZERO
-                )
-                least = self.size * arb(2) ** -(16 + min(2 * self._height, 512))
-                allowed = (abs(guess).max(least) * arb(2) ** -self.bits).max(floor).mid()
+                guess = abs(sum(map(_guess, self._parts), ZERO)).max(self.size * arb(2) ** -self._cancelling)
+                allowed = (guess * arb(2) ** -self.bits).max(floor).mid()
+                good = total.rad() <= self.size * arb(2) ** -self.bits
                 if total.rad() <= allowed:
                     return total
-            worst = max(part.value.rad() for part in self._parts)
-            threshold = min(worst, max(worst / 1024, allowed / len(self._parts)).mid())
-            parts, self._parts = self._parts, []
-            self.steps_left -= 2 * len(parts)
-            for part in parts:
-                if part.value.rad() < threshold:
-                    self._parts.append(part)
-                elif isinstance(part, Cell):
-                    self._refine(part, (allowed / (64 + len(parts))).mid())
-                else:
-                    self._extend(part)
+            try:
+                self._improve(allowed)
+            except LimitError:
+                if good:  # only the cancellation was not followed as far as was meant
+                    return total
+                raise
         return arb.nan() if len(self.infinite) > 1 else INFINITY * min(self.infinite)
+
+    def _improve(self, allowed: arb) -> None:
+        """Work on the parts with the largest errors."""
+        worst = max(part.value.rad() for part in self._parts)
+        threshold = min(worst, max(worst / 1024, allowed / len(self._parts)).mid())
+        parts, self._parts = self._parts, []
+        self.steps_left -= len(parts)
+        for part in parts:
+            if part.value.rad() < threshold:
+                self._parts.append(part)
+            elif isinstance(part, Cell):
+                self._refine(part, (allowed / (64 + len(parts))).mid())
+            else:
+                self._extend(part)
 
     def _settled(self) -> bool:
         """Whether the sum is shown to diverge. Endless kinks might yet hide a divergence of the other sign."""
@@ -198,7 +210,7 @@ class Integral:
             self._spend(cell.formula, 40 + 12 * _length(cell.formula))
             width, middle = cell.high - cell.low, split_point(cell.low, cell.high)
             values = enclose(cell.formula, cell.points)
-            size = compile_ball(cell.formula)(middle).abs_lower() * width * cell.weight
+            size = compile_ball(by_definitions(cell.formula))(middle).abs_lower() * width * cell.weight
             # One value says little of a cell that spans many orders of magnitude.
             even = size.is_finite() and width < 64 * min(
                 abs(middle - cell.low).mid(), abs(cell.high - middle).mid()
@@ -232,32 +244,21 @@ class Integral:
 
     def _by_rule(self, cell: Cell, tolerance: arb) -> Cell | None:
         """The cell integrated by one rule, or with the precision that it needs; None if it must be halved."""
-        width, middle = cell.high - cell.low, split_point(cell.low, cell.high)
-        value = compile_ball(cell.formula)(middle)
-        aim = max(
-            tolerance / cell.weight, cell.value.rad() / cell.weight * arb(2) ** -(4 * self.bits + 1024)
-        ).mid()
-        noisy = not value.is_finite() or (value.rad() * width * 64 > tolerance / cell.weight > 0)
+        width, value = (
+            cell.high - cell.low,
+            compile_ball(by_definitions(cell.formula))(split_point(cell.low, cell.high)),
+        )
+        finest = value.abs_lower() * width * arb(2) ** -(self.bits + self._cancelling + 8)
+        aim = (tolerance / cell.weight).max(finest).mid() if value.is_finite() else ZERO
         if (
-            noisy
+            not value.rad() * width * 64 <= aim
             and cell.spare < SPARE_BITS
-            and (tolerance > value.rad() * width * arb(2) ** -SPARE_BITS or value.contains(0))
+            and (value.is_finite() or not cell.spare)
         ):
             return self._bounded(replace(cell, spare=2 * cell.spare + 64))
-        function, calls = continued(cell.formula), [0]
-
-        def integrand(z: acb, _: bool) -> acb:
-            calls[0] += 1
-            return function(z)
-
-        try:
-            found = acb.integral(
-                integrand, cell.low, cell.high, abs_tol=aim, rel_tol=arb(2) ** -ctx.prec, depth_limit=1
-            ).real
-        except SystemError as wrapped:  # python-flint wraps what the integrand raises, Ctrl-C included
-            raise _cause(wrapped) from None
-        self._spend(cell.formula, (calls[0] + 2) * (4 + _length(cell.formula)) * (1 + ctx.prec / 256))
-        if not (found.rad() <= 4 * aim and found.rad() * cell.weight < cell.value.rad() / 4):
+        found, calls = by_rule(cell.formula, cell.low, cell.high, aim, 30 + ctx.prec // 3)
+        self._spend(cell.formula, calls * (3 + _length(cell.formula)) * (0.4 + ctx.prec / 400))
+        if found is None or not found.rad() * cell.weight < cell.value.rad() / 4:
             return None
         found *= cell.weight
         return replace(cell, value=found, size=max(found.abs_lower(), cell.size / 8).mid())
@@ -279,15 +280,15 @@ class Integral:
         with precision(tail.end.bits):
             start = tail.start * 2**growth
             low, high = [tail.end.place(t) for t in (start, tail.start)][:: tail.end.side]
-        count = _TAIL_TERMS if tail.step < 5 else 16
+        count = tail.count if tail.value.is_finite() or tail.step < 4 else max(tail.count, 7)
         self._parts += [
             self._bounded(replace(tail.edge, low=low, high=high, exact=(None, None))),
             self._tail(replace(tail, start=start, step=tail.step + 1, count=count)),
         ]
 
 
-def _is_tight(part: Cell | _Tail) -> bool:
-    return bool(part.value.rad() * 16 <= part.size)
+def _guess(part: Cell | _Tail) -> arb:
+    return part.value.mid() if part.value.rad() * 16 <= part.size else part.size
 
 
 def _ends_of(cell: Cell) -> Iterable[tuple[arb, sp.Expr | None]]:
@@ -296,9 +297,3 @@ def _ends_of(cell: Cell) -> Iterable[tuple[arb, sp.Expr | None]]:
 
 def _length(formula: sp.Expr) -> int:
     return len(program(formula, INTERVALS).steps)
-
-
-def _cause(error: BaseException) -> BaseException:
-    while isinstance(error, SystemError) and error.__cause__:
-        error = error.__cause__
-    return error

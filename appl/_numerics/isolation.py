@@ -139,7 +139,7 @@ class _Scan:
         start, eventual = end.start_inside(other), end.showing(sign_of)
         if eventual is None and end.oscillates:
             raise self._too_often()
-        count = 0 if eventual is None else eventual.reach.count
+        count = 0 if eventual is None else eventual.reach.length
         failed, t = None, start
 
         def sign_from(t: arb) -> int:

@@ -1,7 +1,7 @@
 """How each function behaves near infinity and near its singular points, with a bound on the rest.
 
-A form takes the function's arguments and gives a formula in simpler functions. The expansions and their
-remainders are those of the NIST Digital Library of Mathematical Functions, with constants rounded up.
+A form takes the function's arguments and gives a formula in simpler functions. These are the classical
+expansions, with the constants in their remainders rounded up. The tests hold each against mpmath.
 """
 
 from __future__ import annotations

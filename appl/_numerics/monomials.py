@@ -113,13 +113,13 @@ def compare(a: Monomial, b: Monomial) -> int:
     return 0
 
 
-_descending = cmp_to_key(lambda a, b: compare(b[0], a[0]))
+_by_growth = cmp_to_key(compare)
 
 
 def collected(terms: Iterable[Term]) -> list[Term]:
     """Like terms added, the fastest growing first."""
     result: list[Term] = []
-    for m, c in sorted(terms, key=_descending):
+    for m, c in sorted(terms, key=lambda term: _by_growth(term[0]), reverse=True):
         if result and not compare(result[-1][0], m):
             result[-1] = (m, result[-1][1] + c)
         else:

@@ -153,7 +153,7 @@ class _Listing:
         if self.form is Form.IDF:
             return self._check_quantiles()
         for low, high, f, _ in self._rows() if self.form is Form.HF else []:
-            if low != high and not f.is_infinite:
+            if low != high and f is not sp.oo:
                 require_not_negative(f, low, high, "the HF")
         measure = self.law().measure
         check_signs(measure, f"the {self.form.value}", density=self.form is not Form.HF)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +12,13 @@ import sympy as sp
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.branches import Stretch, smooth_stretches
+from appl._kernel.constants import Enclosure
 from appl._kernel.periods import first_waves
 from appl._kernel.primitives import primitive
+from appl._kernel.signs import order
 from appl._laws.law import Array, Form
-from appl._numerics.balls import to_float
-from appl._numerics.ends import End
+from appl._numerics.balls import ball, compile_ball, precision, rational, to_float
+from appl._numerics.ends import End, working_bits
 from appl._numerics.isolation import Endless, values_on
 from appl._rv.leaves import open_uniforms
 from appl._rv.node import Node
@@ -23,6 +26,9 @@ from appl._rv.validity import NotALaw, require_not_negative, require_unit_mass
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
+
+
+_DEEPEST_HAZARD = 56
 
 
 class NumericListing(Node):
@@ -80,11 +86,25 @@ class NumericListing(Node):
                 numeric.from_formulas([numeric.FormulaPiece(*s) for s in self._stretches()])
             )
         pieces, before = [], sp.S.Zero
-        for low, high, hazard in self._stretches():
+        for low, high, hazard in (
+            part for stretch in self._stretches() for part in _cut_while_alive(stretch)
+        ):
             total = before + (primitive(hazard, low, high) if hazard != 0 else 0)
             pieces.append(numeric.FormulaPiece(low, high, hazard * sp.exp(-total), sf=sp.exp(-total)))
-            before = total.xreplace({x: high})
+            before = before if high.is_infinite else Enclosure(partial(ball, total.xreplace({x: high})))
         return numeric.from_formulas(pieces)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return self.floats().ppf(open_uniforms(rng, size))
+
+
+def _cut_while_alive(stretch: Stretch) -> list[Stretch]:
+    """A hazard with endless waves, cut where the survivors get too few to matter, and at its kinks before."""
+    low, high, hazard = stretch
+    if low.is_infinite or not End(hazard, high, -1).oscillates:
+        return [stretch]
+    total, length = compile_ball(primitive(hazard, low, high)), (first_waves(hazard, low, high)[1] - low) / 64
+    with precision(working_bits(hazard) // 2):
+        while order(low + 2 * length, high) < 0 and total(ball(low + length)) < _DEEPEST_HAZARD:
+            length = rational(ball(length) * 1.25)
+    return [*smooth_stretches(hazard, low, low + length), Stretch(low + length, high, hazard)]

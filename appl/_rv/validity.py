@@ -110,7 +110,8 @@ def is_one(total: sp.Expr) -> bool:
 
 
 def require_unit_mass(total: sp.Expr, *, rounded: bool = False) -> None:
-    if not (is_one(total) or (rounded and total.is_finite and abs(total - 1) < ROUNDING)):
+    excess = abs(evaluate(total - 1, 3, zero=True))
+    if not (is_one(total) or (rounded and excess.is_finite and excess < ROUNDING)):
         raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}")
 
 

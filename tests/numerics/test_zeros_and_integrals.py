@@ -9,7 +9,6 @@ from sympy import S, cos, erf, exp, log, oo, pi, sin, sqrt, tanh
 from appl import LimitError, PrecisionError, x
 from appl._kernel.limits import limit
 from appl._kernel.zeros import zeros
-from appl._numerics import integration
 from appl._numerics.balls import ball, evaluate, precision, rational
 from appl._numerics.integration import Integral
 
@@ -104,15 +103,6 @@ def test_divergence():
     assert integral(x / (1 + x**2), -oo, oo).is_nan()
     with pytest.raises(PrecisionError, match="could not be shown"):
         integral(sin(x) / x, 1, oo)
-
-
-def test_an_interrupt_passes_through_flint(monkeypatch):
-    def interrupted(_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(integration, "continued", lambda _: interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        integral(exp(x), 0, 1)
 
 
 def test_a_point_that_flint_cannot_write_out_is_refused():

@@ -119,7 +119,7 @@ def heaviest(rates: Iterable[Rate | None]) -> Rate | None:
         c = Interval(min(a.c.low, b.c.low), min(a.c.high, b.c.high))
         return a._replace(c=c, attained=a.attained or b.attained)
 
-    return reduce(pair, rates, ABSENT)
+    return reduce(pair, [ABSENT, *rates])
 
 
 def jointly(a: Rate | None, b: Rate | None) -> Rate | None:

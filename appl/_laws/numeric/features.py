@@ -38,7 +38,8 @@ def feature_cuts(
     They are the ends of the cells that a proven integral of g, weighted by the density, is cut into.
     """
     ar, density = table.ar, table.density
-    owner, integral, planned = density.fit.owner[panel], Integral(ar.bits - 4), set()
+    owner, integral = density.fit.owner[panel], Integral(ar.bits - 4)
+    planned: set[Key] = set()
     low, high = np.clip(low, -_REACH, _REACH), np.clip(high, -_REACH, _REACH)
     levels = floats(density.fit.within(panel, ar.array(np.linspace(low, high, 5)))).max(axis=0)
     for index in np.unique(owner):

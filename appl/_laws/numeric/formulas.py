@@ -94,6 +94,7 @@ class Formulas(Node):
         self.corners = len(self.knots(ROUGH))
         self.few_densities = FEW
         self.few_tails = FEW if pieces and all(p.cdf is not None or p.sf is not None for p in pieces) else 0
+        self.few_levels = 3 if self.few_tails and not atoms else 0
         self._log_totals: dict[Setting, arb] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -245,9 +246,14 @@ class Formulas(Node):
 
     @property
     def _is_short(self) -> bool:
-        sizes = sum(size(piece.pdf) for piece in self.pieces)
+        sizes = [size(piece.pdf) for piece in self.pieces]
         slow = any(f.has(x) for piece in self.pieces for f in piece.pdf.atoms(*_GAMMAS))
-        return bool(self.pieces) and sizes <= _LONGEST_INTEGRAND and len(self.atoms) <= FEW and not slow
+        return (
+            bool(self.pieces)
+            and max(sizes) <= _LONGEST_INTEGRAND >= sum(sizes) / 10
+            and len(self.atoms) <= FEW
+            and not slow
+        )
 
     def _share(self, g: sp.Expr, setting: Setting, low: Point = BOTTOM, high: Point = TOP) -> arb | None:
         """That integral under the law itself."""
@@ -266,6 +272,11 @@ class Formulas(Node):
     @cached_property
     def _wholes(self) -> dict[Arithmetic, arb | None]:
         return {}
+
+    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+        breaks = sorted({end for span in self.spans for end in span})
+        found = self.solved_quantile(p, breaks, setting) if self.few_levels else None
+        return super().quantile(p, setting, settle) if found is None else found
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         piece = self._piece_beside(point, side)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -14,18 +14,19 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
-from appl._kernel.arithmetic import DOUBLE, work_limit
+from appl._kernel.arithmetic import DOUBLE, midpoint, rational_ball, work_limit
 from appl._kernel.branches import Stretch, smooth_stretches
-from appl._laws.numeric.balls import add_up
+from appl._laws.numeric.balls import Cancelled, add_up
 from appl._laws.numeric.decay import ABSENT, LEVEL, SLOW, Rate, converges, growth_of
 from appl._laws.numeric.expectation import table_entropy, table_expectation
 from appl._laws.numeric.limits import table_density
-from appl._laws.numeric.points import Point, Span, nearest_float
+from appl._laws.numeric.points import KEY_BITS, Point, Span, nearest_float
 from appl._laws.numeric.quantiles import table_quantile
 from appl._laws.numeric.table import Setting, Split, Table
 from appl._numerics.balls import precision
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
+from appl._numerics.roots import bracketed_root
 
 #: A generator that yields each operand whose table it needs, is sent that table, and returns its own.
 Build = Generator[tuple["Node", Setting], Table, Table]
@@ -169,6 +170,36 @@ class Node:
     def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
         """An exact point or a ball. With `settle`, a level that cannot be told from p counts as p."""
         return table_quantile(self.table(setting), p, settle)
+
+    def solved_quantile(self, p: Point, breaks: Sequence[Point], setting: Setting) -> Point | arb | None:
+        """The quantile from values of the CDF, which is smooth between the breaks; None where it ties with that of a break."""
+        level = rational_ball(min(p.key, 1 - p.key))
+
+        def excess(point: Point, or_at: bool = True) -> arb:
+            below, at, above = self.split(point, setting)
+            return level - above - at * (not or_at) if 2 * p.key > 1 else below + at * or_at - level
+
+        def rough(y: arb) -> arb:
+            with setting.ar.active():
+                value = excess(Point(midpoint(y)))
+            return arb(0) if value.contains(0) else value.mid()
+
+        index = bisect_left(breaks, True, key=lambda point: not excess(point) < 0)
+        high, short = breaks[index], excess(breaks[index], or_at=False)
+        if short.contains(0) or excess(high).contains(0):
+            return None
+        if short < 0:
+            return high
+        # The search ends where the CDF cannot be told from p, however narrow the law is.
+        with precision(KEY_BITS):
+            root = bracketed_root(rough, breaks[index - 1].ball(), high.ball(), KEY_BITS // 2, rising=True)
+        if root.rad() > 0:
+            return root
+        point = Point(midpoint(root))
+        error = (2 * excess(point) / self.density(point, 1, setting)).abs_upper()
+        with precision(KEY_BITS):
+            value = root + arb(0, error)
+        return None if not value.is_finite() else Cancelled(value) if value.contains(0) else value
 
     def decay(self, point: Point, side: int) -> Rate | None:
         """How the mass falls off as x nears a point from the right (side 1) or the left; None if not known."""

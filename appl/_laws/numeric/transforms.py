@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import sympy as sp
@@ -11,13 +11,12 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, Array, charge, floats, midpoint, rational_ball
+from appl._kernel.arithmetic import NEARLY_VOID, Array, charge, floats, midpoint
 from appl._laws.numeric.atoms import Atoms, Stray
-from appl._laws.numeric.balls import Cancelled
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
 from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.node import FEW, ROUGH, Build, Node, common_unit, structure_of
-from appl._laws.numeric.points import BOTTOM, KEY_BITS, TOP, Partition, Places, Point, Span, merged
+from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine
@@ -199,15 +198,17 @@ class Transform(Node):
             with precision(bits + 32):
                 ends = [end.ball() for end in monotone.span]
                 root = bracketed_root(
-                    lambda v: function(v) - point.ball(), *ends, bits, rising=monotone.direction > 0
+                    lambda v: function(v) - point.ball(),
+                    ends[0],
+                    ends[1],
+                    bits,
+                    rising=monotone.direction > 0,
                 )
                 if not (root.is_zero() or abs(abs(root).log()) < 1e5):
                     return None
                 if all(abs(root - end) > abs(root) * arb(2) ** (setting.ar.bits + 64 - bits) for end in ends):
-                    steepness = refine(
-                        lambda root=root: abs(slope(root.mid())), setting.ar.bits + 8, zero=True
-                    )
-                    return Point(midpoint(root)), 1 / steepness
+                    steepness = refine(partial(slope, root.mid()), setting.ar.bits + 8, zero=True)
+                    return Point(midpoint(root)), 1 / abs(steepness)
             bits *= 4
         return None
 
@@ -245,7 +246,8 @@ class Transform(Node):
         if self.source.has_atoms or not (self.source.solid and self.direct):
             return super().quantile(p, setting, settle)
         if len(self.maps) != 1 or self.flats:
-            found = None if all(m.closed for m in self.maps) else self._solved_quantile(p, setting)
+            breaks = {end for m in self.maps for end in m.range} | {value for _, _, value in self.flats}
+            found = self.solved_quantile(p, sorted(breaks), setting) if self.few_levels else None
             return super().quantile(p, setting, settle) if found is None else found
         (only,) = self.maps
         source = self.source.quantile(p if only.direction > 0 else Point(1 - p.key), setting, settle)
@@ -254,36 +256,6 @@ class Transform(Node):
         return (
             source if source.mid().is_zero() and not source.is_zero() else compile_ball(only.formula)(source)
         )
-
-    def _solved_quantile(self, p: Point, setting: Setting) -> Point | arb | None:
-        """The quantile from values of the CDF, with no table; None where it ties with that of a break."""
-        level = rational_ball(min(p.key, 1 - p.key))
-
-        def excess(point: Point, or_at: bool = True) -> arb:
-            below, at, above = self.split(point, setting)
-            return level - above - at * (not or_at) if 2 * p.key > 1 else below + at * or_at - level
-
-        def rough(y: arb) -> arb:
-            with setting.ar.active():
-                value = excess(Point(midpoint(y)))
-            return arb(0) if value.contains(0) else value.mid()
-
-        breaks = sorted({end for m in self.maps for end in m.range} | {value for _, _, value in self.flats})
-        index = bisect_left(breaks, True, key=lambda point: not excess(point) < 0)
-        high, short = breaks[index], excess(breaks[index], or_at=False)
-        if short.contains(0) or excess(high).contains(0):
-            return None
-        if short < 0:
-            return high
-        bits = setting.ar.bits + 8
-        with precision(KEY_BITS):
-            ends = [end.ball() for end in (breaks[index - 1], high)]
-        root = bracketed_root(rough, *ends, bits, rising=True)
-        point = Point(midpoint(root))
-        if root.rad() > 0:  # the CDF is clear of p at both ends
-            return root
-        value = root + arb(0, (2 * excess(point) / self.density(point, 1, setting)).abs_upper())
-        return None if not value.is_finite() else Cancelled(value) if value.contains(0) else value
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         distance = (lambda f: 1 / (f - point.exact)) if point.finite else (lambda f: f)
