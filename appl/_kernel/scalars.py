@@ -11,10 +11,11 @@ import sympy as sp
 from flint import fmpq, fmpz
 
 from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
 from appl._kernel.display import expression, monomials
 from appl._kernel.effort import spend
 from appl._kernel.field import Symbolic, generator_power
-from appl._numerics.balls import constant_sign
+from appl._numerics.balls import constant_sign, evaluate
 
 #: An fmpq or a Symbolic. The two mix freely in arithmetic.
 Scalar = Any
@@ -68,6 +69,15 @@ def power(base: Scalar, n: int) -> Scalar:
     if base.height_bits() > 1:
         spend(abs(n) * base.height_bits())
     return base**n
+
+
+def spend_on_powers(formula: sp.Expr, point: sp.Expr) -> None:
+    """Refuse a formula's value if it holds an enormous power, before SymPy works that out."""
+    for high in (p for p in formula.atoms(sp.Pow) if p.exp.is_Integer and abs(p.exp) > 1000):
+        spend_on_powers(high.base, point)
+        c = high.base.xreplace({x: point}).as_coeff_Mul()[0]
+        if c.is_Rational:
+            spend(10 * abs(int(high.exp)) * (max(abs(c.p), c.q).bit_length() - 1))
 
 
 def exp(value: Scalar) -> Scalar:
@@ -160,18 +170,29 @@ def _standard_form(expr: sp.Expr) -> sp.Expr:
     if isinstance(expr, (sp.erf, sp.erfc)) and expr.is_number:
         z = tidy(expr.args[0])
         side = constant_sign(z)
-        erf = side * (1 - sp.erfc(side * z)) if constant_sign(side * z - 2) > 0 else sp.erf(z)
+        erf = side * (1 - small_erfc(side * z)) if constant_sign(side * z - 2) > 0 else sp.erf(z)
         return erf if isinstance(expr, sp.erf) else 1 - erf
     if isinstance(expr, (sp.lowergamma, sp.uppergamma)) and expr.is_number and expr.args[0].is_positive:
         shape, z = expr.args
         small = sp.uppergamma if constant_sign(z - 2 * shape - 4) > 0 else sp.lowergamma
         return expr if isinstance(expr, small) else sp.gamma(shape) - small(shape, z)
+    if isinstance(expr, (sp.asin, sp.acos, sp.atan)) and expr.is_number and size(expr) > 6:
+        # SymPy writes tan(9π/20) in radicals, and then does not know their angle.
+        angle = sp.Rational(round(240 * evaluate(expr / sp.pi, zero=True)), 240) * sp.pi
+        return expr if constant_sign(expr - angle) else angle
+    if isinstance(expr, sp.UnevaluatedExpr):
+        return expr.args[0]
     if isinstance(expr, sp.gamma):
         shift, rest = expr.args[0].as_coeff_Add()
         steps = int(sp.floor(shift)) - (0 if rest.is_polynomial() else 1)  # Γ(1 + 1/k) stays
         if 0 < steps <= 12:
             return sp.rf(expr.args[0] - steps, steps) * sp.gamma(expr.args[0] - steps)
     return expr
+
+
+def small_erfc(z: sp.Expr) -> sp.Expr:
+    """erfc of a positive z, which SymPy would write as 2 - erfc(-z) if z looks negative."""
+    return sp.erfc(z, evaluate=not z.could_extract_minus_sign())
 
 
 def _split_logarithm(value: sp.Expr) -> sp.Expr:
