@@ -12,6 +12,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import formula, scalars
 from appl._kernel.branches import Branch, inverse_of, monotone_branches, value_at
+from appl._kernel.cancellation import resolved
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import End, ExpPoly, Function, polynomial
@@ -46,23 +47,25 @@ def mixture(weights: Sequence[Scalar], parts: Sequence[Measure]) -> Measure:
 
 
 def truncate(a: Measure, low: End, high: End) -> Measure:
-    before = ZERO if low is None else a.cdf.at(low) - a.mass(low)
-    chance = (ONE if high is None else a.cdf.at(high)) - before
-    if vanishes(chance):
-        raise no_mass(*as_expressions((low, high)))
     atoms = [
-        (point, mass / chance)
+        (point, mass)
         for point, mass in a.atoms
         if (low is None or compare(low, point) <= 0) and (high is None or compare(point, high) <= 0)
     ]
-    if low is not None and high is not None and compare(low, high) == 0:
-        return Measure(Piecewise(), atoms)
+    one_point = low is not None and high is not None and compare(low, high) == 0
+    pdf = Piecewise() if one_point else a.pdf.restricted(low, high)
+    if not (atoms or pdf.nonzero()):
+        raise no_mass(*as_expressions((low, high)))
+    before = ZERO if low is None else a.cdf.at(low) - a.mass(low)
+    chance = resolved((ONE if high is None else a.cdf.at(high)) - before)
+    if vanishes(chance):
+        raise no_mass(*as_expressions((low, high)))
 
     def cdf() -> Piecewise:
         inner = (a.cdf + Piecewise.step(None, -before)).restricted(low, high).scaled(1 / chance)
         return inner if high is None else inner + Piecewise.step(high, ONE)
 
-    return Measure(a.pdf.restricted(low, high).scaled(1 / chance), atoms, cdf=cdf)
+    return Measure(pdf.scaled(1 / chance), [(point, mass / chance) for point, mass in atoms], cdf=cdf)
 
 
 class _Sheet(NamedTuple):

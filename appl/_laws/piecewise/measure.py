@@ -13,6 +13,7 @@ from appl._kernel.laplace import Atoms
 from appl._kernel.piecewise import Piecewise
 from appl._kernel.scalars import ONE, ZERO, Scalar
 from appl._kernel.signs import ascending, compare
+from appl._laws.piecewise.tails import without_cancellation
 
 Derivation = Callable[[], Piecewise]
 
@@ -92,12 +93,12 @@ class Measure:
     @cached_property
     def cdf(self) -> Piecewise:
         if self._cdf or self._sf:
-            return self._cdf or self.sf.subtracted_from(ONE)
-        return self.continuous_cdf + self._steps
+            return without_cancellation(self._cdf or self.sf.subtracted_from(ONE))
+        return without_cancellation(self.continuous_cdf + self._steps)
 
     @cached_property
     def sf(self) -> Piecewise:
-        return self._sf or self.cdf.subtracted_from(ONE)
+        return without_cancellation(self._sf or self.cdf.subtracted_from(ONE))
 
     @property
     def knows_cdf(self) -> bool:
