@@ -7,8 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.law import Array, Law
+from appl._kernel.held import Held
+from appl._laws.forms import cumulative_hazard, hazard
+from appl._laws.law import Array, Floats, Form, Law
+from appl._numerics.special import betainc_regularized
 from appl._rv import moments, sampling
 from appl._rv.derived import derived
 from appl._rv.folds import Maximum, Minimum, Sum
@@ -18,6 +22,10 @@ from appl._rv.node import Drawing, Node, is_summable
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
+
+_LARGEST_SMALL_SAMPLE = 100
+#: Python prints whole numbers of up to 4,300 digits.
+_LONGEST_FRACTION_BITS = 14_000
 
 
 class OrderStatistic(Node):
@@ -36,10 +44,43 @@ class OrderStatistic(Node):
     def _law(self) -> Law:
         return self.operand.law().order_stat(self.n, self.r)
 
+    def _law_helps_numerics(self) -> bool:
+        return self.n <= _LARGEST_SMALL_SAMPLE
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        n, r, law = self.n, self.r, self.operand.law()
+        if n <= _LARGEST_SMALL_SAMPLE or law.discrete or point.free_symbols:
+            return super()._value(form, point)
+        if form is Form.IDF:
+            if 2 * r == n + 1 and 2 * point == 1:
+                return self.operand.value(form, point)
+            if not self.symbols:
+                raise NoClosedForm
+        elif law.mass(point) == 0:
+            below = self.operand.value(Form.CDF, point)
+            if not (below.is_Rational and n * (below.q - 1).bit_length() <= _LONGEST_FRACTION_BITS):
+                return self._by_beta(form, point, below)
+        return super()._value(form, point)
+
+    def _by_beta(self, form: Form, point: sp.Expr, below: sp.Expr) -> sp.Expr:
+        """F of this draw is beta(r, n + 1 - r). The law of a large sample would multiply that out."""
+        a, b, above = sp.Integer(self.r), sp.Integer(self.n + 1 - self.r), self.operand.value(Form.SF, point)
+        if form is Form.CDF:
+            return betainc_regularized(a, b, 0, below)
+        survivor = betainc_regularized(b, a, 0, above)
+        if form in (Form.SF, Form.CHF):
+            return survivor if form is Form.SF else cumulative_hazard(survivor)
+        slope = below ** Held(a - 1) * above ** Held(b - 1) / sp.beta(Held(a), Held(b))
+        height = slope * self.operand.value(Form.PDF, point)
+        return height if form is Form.PDF else hazard(height, survivor)
+
     def _numeric(self) -> NumericLaw:
         from appl._laws import numeric
 
         return numeric.order_stat(self.operand.numeric(), self.n, self.r)
+
+    def _floats(self) -> Floats:
+        return super()._floats() if self._law_helps_numerics() or self.lumpy else self.numeric().floats
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return self.operand.support()

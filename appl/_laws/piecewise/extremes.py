@@ -14,7 +14,8 @@ from appl._kernel.piecewise import Piecewise
 from appl._kernel.scalars import ONE, ZERO, Scalar
 from appl._kernel.signs import sign
 from appl._laws.piecewise import maps, sums
-from appl._laws.piecewise.measure import Measure
+from appl._laws.piecewise.measure import Derivation, Measure
+from appl._numerics.special import betainc_regularized
 
 _MOST_WRITTEN_TERMS = 6
 
@@ -38,20 +39,26 @@ def order_stat(a: Measure, n: int, r: int) -> Measure:
     atoms = []
     for point, mass in a.sorted_atoms:
         level = a.cdf.at(point)
-        atoms.append((point, _at_least(r, n, level) - _at_least(r, n, level - mass)))
+        atoms.append((point, at_least(r, n, level) - at_least(r, n, level - mass)))
     if r == 1:
         return Measure(pdf, atoms, sf=lambda: a.sf**n)
-    return Measure(pdf, atoms, cdf=lambda: a.cdf.map(lambda f: _at_least_function(r, n, f)))
+
+    def reached(side: int, count: int) -> Derivation:
+        return lambda: a.tail(side).map(lambda f: _at_least_function(count, n, f))
+
+    return Measure(
+        pdf, atoms, cdf=reached(1, r), sf=reached(-1, n + 1 - r) if n - r >= _MOST_WRITTEN_TERMS else None
+    )
 
 
 def _on_support(f: Piecewise, pdf: Piecewise) -> Piecewise:
     return f * pdf.map(lambda piece: piece if piece.is_zero() else formula.UNIT)
 
 
-def _at_least(r: int, n: int, p: Scalar) -> Scalar:
+def at_least(r: int, n: int, p: Scalar) -> Scalar:
     """The chance of at least r successes in n trials."""
     if 2 * r <= n:
-        return 1 - _at_least(n - r + 1, n, 1 - p)
+        return 1 - at_least(n - r + 1, n, 1 - p)
     spend(10 * (n - r))
     return scalars.total(
         math.comb(n, j) * scalars.power(p, j) * scalars.power(1 - p, n - j) for j in range(r, n + 1)
@@ -61,9 +68,9 @@ def _at_least(r: int, n: int, p: Scalar) -> Scalar:
 def _at_least_function(r: int, n: int, cdf: Function) -> Function:
     p = cdf.expression()
     if isinstance(cdf, ExpPoly) and cdf.is_polynomial() and cdf.length() <= 1:
-        return ExpPoly.constant(_at_least(r, n, cdf.at(ZERO)))
+        return ExpPoly.constant(at_least(r, n, cdf.at(ZERO)))
     if n - r >= _MOST_WRITTEN_TERMS:
-        return formula.formula(sp.betainc_regularized(r, n - r + 1, 0, p))
+        return formula.formula(betainc_regularized(r, n - r + 1, 0, p))
     return formula.formula(sp.Add(*[math.comb(n, j) * p**j * (1 - p) ** (n - j) for j in range(r, n + 1)]))
 
 
