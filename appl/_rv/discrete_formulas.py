@@ -10,14 +10,17 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
+from appl._kernel.constants import scalar_ball
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
 from appl._kernel.scalars import scalar, tidy
 from appl._kernel.signs import assuming, known_sign
 from appl._kernel.zeros import evident_sign, zeros
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, assembled, reading
+from appl._laws.lattice.recurrences import RatioMoments
 from appl._laws.law import Form, Law
 from appl._numerics.balls import ball, compile_ball, precision
+from appl._numerics.special import betainc_regularized
 from appl._rv.leaves import Given, Rounded
 from appl._rv.node import Node
 from appl._rv.validity import ROUNDING, NotALaw, described, has_rounded_number
@@ -26,6 +29,10 @@ from appl._rv.validity import ROUNDING, NotALaw, described, has_rounded_number
 _CHECKED = 500
 _MOST_EXAMPLES = 32
 _NEAR = sp.Rational(1, 16)
+
+
+class NoProduct(ApplValueError):
+    """The survivor function of a hazard has no closed form."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class OneFormula:
     rounded: bool
 
     def node(self) -> Node:
-        if self.form is Form.IDF or (self.form is Form.HF and self.low.is_infinite):
+        if self.form is Form.IDF:
             raise ApplValueError(
                 f"the {self.form.value} cannot describe a discrete law from {shown(self.low)} to "
                 f"{shown(self.high)} by one formula; give its PDF, CDF, SF or CHF"
@@ -75,18 +82,18 @@ class OneFormula:
                 f"the support from {shown(self.low)} to {shown(self.high)} is not a whole number of steps "
                 f"of {shown(self.step)}"
             )
-        f = self.formula.xreplace({x: origin + self.step * x})
+        f = _evaluable(self.formula).xreplace({x: origin + self.step * x})
         if self.form is Form.PDF:
             return reading.from_masses(f, first, last).affine(self.step, origin)
-        return reading.from_survivors(self._survivors(f), first, last).affine(self.step, origin)
+        return reading.from_survivors(self._survivors(f, first, last), first, last).affine(self.step, origin)
 
-    def _survivors(self, f: sp.Expr) -> sp.Expr:
+    def _survivors(self, f: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         if self.form is not Form.HF:
-            return {Form.CDF: 1 - f, Form.SF: f, Form.CHF: sp.exp(-f)}[self.form]
+            return survivors_of_chf(f) if self.form is Form.CHF else 1 - f if self.form is Form.CDF else f
         try:
-            return reading.survivors_of_hazard(f)
+            return reading.survivors_of_hazard(f, first, last)
         except NoClosedForm:
-            raise ApplValueError(
+            raise NoProduct(
                 f"the survivor function of the hazard {shown(self.formula)} has no closed form; "
                 "give the SF or the PDF instead"
             ) from None
@@ -159,6 +166,18 @@ class OneFormula:
             raise NotALaw(f"the probabilities must sum to 1, but the sum is {described(tidy(total))}")
 
 
+def survivors_of_chf(f: sp.Expr) -> sp.Expr:
+    """exp(-f), case by case, so that it undoes a logarithm that is infinite at the last point."""
+    return sp.piecewise_fold(sp.exp(-f))
+
+
+def _evaluable(f: sp.Expr) -> sp.Expr:
+    """The formula without the functions that SymPy alone evaluates, and slowly."""
+    f = f.replace(sp.rf, lambda a, k: sp.binomial(a + k - 1, k) * sp.factorial(k))
+    f = f.replace(sp.ff, lambda a, k: sp.binomial(a, k) * sp.factorial(k))
+    return f.replace(sp.betainc_regularized, betainc_regularized)
+
+
 def _convergence(spread: Spread) -> list[sp.Expr]:
     """What must be positive for the closed runs to have positive ratios and finite sums."""
     facts = []
@@ -190,12 +209,32 @@ def _check_signs(run: Run, subject: str) -> None:
 
 def _near_zeros(run: Run, f: sp.Expr) -> set[int]:
     """The integers on each side of every zero of a closed formula."""
-    if not run.closed or evident_sign(f, run.first, run.last):
+    if not run.closed or _stays_positive(run) or evident_sign(f, run.first, run.last):
         return set()
     try:
         return {int(sp.floor(z.evalf(30))) + i for z in zeros(f, run.first, run.last) for i in (-1, 0, 1, 2)}
     except (NoClosedForm, LimitError, PrecisionError):
         return set()
+
+
+def _stays_positive(run: Run) -> bool:
+    """Whether the leading term outweighs the negative ones from the last point that is checked."""
+    assert isinstance(run.masses, Closed)
+    if run.first < 0:
+        return False
+    with precision(200):
+        k = ball(run.first + _CHECKED - 1)
+        terms = [
+            (scalar_ball(q), j, scalar_ball(c))
+            for q, poly in run.masses.terms.terms
+            for j, c in enumerate(poly.coeffs())
+            if c
+        ]
+        top, degree, lead = max(terms, key=lambda term: (term[0].mid(), term[1]))
+        shares = [(q / top, j - degree, c / lead) for q, j, c in terms if not c > 0]
+        falling = all(r * (1 + 1 / k) ** max(j, 0) < 1 or (j < 0 and r.contains(1)) for r, j, _ in shares)
+        positive = lead > 0 and all(q > 0 for q, _, _ in terms)
+        return bool(positive and falling and sum(-c * k**j * r**k for r, j, c in shares) < 1)
 
 
 def _total(run: Run, digits: int = 14) -> sp.Expr:
@@ -207,7 +246,7 @@ def _total(run: Run, digits: int = 14) -> sp.Expr:
         except Divergent as divergent:
             return divergent.value
     assert isinstance(masses, Formula)
-    if masses.moment:
+    if masses.moment and not isinstance(masses.moment, RatioMoments):
         return masses.moment(0, sp.S.One)
     if masses.sf is not None and run.count < sp.oo:
         return expression(1 - scalar(masses.sf.xreplace({x: run.last})))

@@ -14,6 +14,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
 from appl._kernel.branches import value_at
+from appl._kernel.cancellation import resolved
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import Divergent
@@ -152,7 +153,8 @@ class Summed(Masses):
     def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
         if self._shorter_inside(first, last):
             return self._added(first, last)
-        return ONE - scalars.total(self._added(*ends) for ends in self._others(first, last))
+        rest = ONE - scalars.total(self._added(*ends) for ends in self._others(first, last))
+        return resolved(rest)
 
     def _added(self, first: sp.Expr, last: sp.Expr) -> Scalar:
         self.require_short(first, last)
@@ -224,15 +226,11 @@ class Formula(Summed):
     make_floats: Callable[[], IndexFloats] | None = None
 
     def _at(self, k: sp.Expr) -> Scalar:
-        _meter(self.pmf, k)
+        meter(self.pmf, k)
         return plain(_value(self.pmf, k))
 
     def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
-        if (
-            (first.free_symbols or last.free_symbols)
-            and self._others(first, last)
-            and count(first, last) is sp.oo
-        ):
+        if self._is_unbounded(first, last):
             return scalar(self.sum_formula(first, last, ONE))
         if not self.by_tails:
             return super().sum(first, last)
@@ -240,9 +238,14 @@ class Formula(Summed):
             ZERO if last == self.last else self._above(last)
         )
 
+    def _is_unbounded(self, first: sp.Expr, last: sp.Expr) -> bool:
+        """Whether symbols leave open how many terms there are, both in a sum and outside it."""
+        outside = sum(count(*ends) for ends in self._others(first, last))
+        return bool(first.free_symbols or last.free_symbols) and count(first, last) is outside is sp.oo
+
     def _above(self, k: sp.Expr) -> Scalar:
         assert self.sf is not None
-        _meter(self.sf, k)
+        meter(self.sf, k)
         return plain(value_at(self.sf, k))
 
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
@@ -253,7 +256,8 @@ class Formula(Summed):
             raise NoClosedForm
 
         def tail(formula: sp.Expr, k: sp.Expr, ends: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
-            return formula.xreplace({x: k}) if k.free_symbols else expression(self.sum(*ends))
+            whole = k.free_symbols or self._is_unbounded(*ends)
+            return formula.xreplace({x: k}) if whole else expression(self.sum(*ends))
 
         if last == self.last:
             return expression(weight) * tail(self.sf, first - 1, (first, last))
@@ -289,7 +293,7 @@ def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
     return value_at(formula.xreplace(known), k)
 
 
-def _meter(formula: sp.Expr, k: sp.Expr) -> None:
+def meter(formula: sp.Expr, k: sp.Expr) -> None:
     """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
     bits = 0
     for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):

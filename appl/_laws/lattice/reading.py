@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import sympy as sp
 
@@ -13,11 +14,12 @@ from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.symbols import x
 from appl._kernel import scalars
 from appl._kernel.branches import smooth_stretches, value_at
+from appl._kernel.contiguous import GAMMAS, has_tails
 from appl._kernel.display import expression
-from appl._kernel.exppoly import substitute
+from appl._kernel.exppoly import Divergent, substitute
 from appl._kernel.scalars import ONE, scalar
 from appl._kernel.signs import known_sign
-from appl._laws.lattice import closed
+from appl._laws.lattice import closed, recurrences
 from appl._laws.lattice.masses import Closed, Formula
 from appl._laws.lattice.runs import Run, Spread
 from appl._laws.lattice.series import Piece, Series
@@ -32,45 +34,49 @@ def from_masses(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> Spread:
     try:
         return _closed(_pieces(f, first, last))
     except NoClosedForm:
-        moment = (_over_factorial(f) or _power_law(f)) if (first, last) == (0, sp.oo) else None
-        return Spread([Run(Formula(first=first, last=last, pmf=f, moment=moment), first, last)])
+        return Spread([Run(Formula(first=first, last=last, pmf=f, **_rules(f, first, last)), first, last)])
 
 
 def from_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> Spread:
     try:
         pieces = _pieces(s, first, last)
     except NoClosedForm:
-        before = s.xreplace({x: x - 1})
-        if first.is_finite and known_sign(_finite_or_zero(before.xreplace({x: first})) - 1) != 0:
-            before = sp.Piecewise((1, x <= first), (before, True))
-        formula = Formula(first=first, last=last, pmf=before - s, cdf=1 - s, sf=s, by_tails=True)
-        return Spread([Run(formula, first, last)])
+        return Spread([Run(_by_survivors(s, first, last), first, last)])
     drops = [(a, b, f.scaled(-ONE)) for a, b, f in pieces]
     drops += [(a + 1, min(b + 1, last), f.moved(1, -1)) for a, b, f in pieces if a < last]
     return _closed(drops + [(first, first, Terms.constant(ONE))] * bool(first.is_finite))
+
+
+def _by_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> Formula:
+    formula = partial(Formula, first=first, last=last, cdf=1 - s, sf=s)
+    if has_tails(s):
+        try:
+            pmf = recurrences.masses_of_survivors(s, first, last)
+            return formula(pmf=pmf, **_rules(pmf, first, last))
+        except NoClosedForm:
+            pass
+    before = s.xreplace({x: x - 1})
+    if first.is_finite and known_sign(_finite_or_zero(before.xreplace({x: first})) - 1) != 0:
+        before = sp.Piecewise((1, x <= first), (before, True))
+    return formula(pmf=before - s, by_tails=True)
 
 
 def _finite_or_zero(value: sp.Expr) -> sp.Expr:
     return sp.S.Zero if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or value.is_real is False else value
 
 
-def survivors_of_hazard(h: sp.Expr) -> sp.Expr:
-    """Π (1 - h(j)) over 0 ≤ j ≤ x, where 1 - h is made of powers and of factors that are linear in j."""
-    result = sp.S.One
-    for factor in sp.Mul.make_args(sp.factor(1 - h)):
-        base, exponent = factor.as_base_exp()
-        if not base.has(x) and exponent.is_polynomial(x) and not exponent.diff(x).has(x):
-            result *= base ** sp.expand((x + 1) * exponent.xreplace({x: x / 2}))
-        elif not exponent.has(x) and base.is_polynomial(x) and not (slope := base.diff(x)).has(x):
-            start = base.xreplace({x: sp.S.Zero}) / slope
-            rising = sp.gamma(x + 1 + start) / sp.gamma(start)
-            if known_sign(slope) == -1:  # the factors fall, as on a finite support
-                slope, rising = -slope, sp.gamma(1 - start) / sp.gamma(-start - x)
-            result *= slope ** (exponent * (x + 1)) * rising**exponent
-        else:
+def survivors_of_hazard(h: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    def total(f: sp.Expr) -> sp.Expr:
+        if is_closed(f):
+            return expression(Terms.parse(f).sum(sp.S.Zero, sp.oo))
+        if (moment := _over_factorial(f) or _power_law(f)) is None:
             raise NoClosedForm
-    gammas = result.atoms(sp.gamma)
-    return sp.gammasimp(result) if gammas and len(gammas) <= 8 and result.free_symbols == {x} else result
+        return moment(0, sp.S.One)
+
+    try:
+        return recurrences.survivors_of_hazard(h, first, last, total)
+    except (Divergent, ZeroDivisionError):
+        raise NoClosedForm from None
 
 
 def _pieces(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Piece]:
@@ -79,7 +85,7 @@ def _pieces(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Piece]:
         raise NoClosedForm
     if is_closed(f):
         return [(first, last, Terms.parse(f))]
-    if not f.has(sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside):
+    if has_tails(f) or not f.has(sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.Heaviside):
         raise NoClosedForm
     try:
         stretches = smooth_stretches(f, first, last)
@@ -100,6 +106,17 @@ def _closed(pieces: list[Piece]) -> Spread:
     if all(known_sign(expression(q)) != -1 for _, _, f in pieces for q, _ in f.terms):
         return spread
     return Spread((part for run in spread.runs for part in closed.split(run, sp.Integer(2))), spread.atoms)
+
+
+def _rules(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> dict[str, Any]:
+    """The short cuts of a `Formula` that apply to these masses."""
+    if first != 0:
+        return {}
+    rule = (_over_factorial(f) or _power_law(f)) if last is sp.oo else None
+    if not f.has(*GAMMAS) or f.has(sp.Piecewise):
+        return {"moment": rule}
+    by_ratio = recurrences.RatioMoments(f, last)
+    return {"moment": rule or by_ratio, "ratios": by_ratio.ratios()}
 
 
 def _over_factorial(f: sp.Expr) -> Moments | None:
