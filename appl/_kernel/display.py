@@ -10,9 +10,8 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly
 
-from appl._base.errors import NoClosedForm
 from appl._kernel.effort import spend
-from appl._kernel.field import DENSE_DEGREE, Ring, Symbolic
+from appl._kernel.field import DENSE_DEGREE, Ring, Symbolic, exponential
 
 _MOST_FACTORED_TERMS = 400
 _LARGEST_LOG_ARGUMENT = 10**6
@@ -111,17 +110,7 @@ def _monomial(ring: Ring, powers: Powers, pivot: Powers | None = None) -> sp.Exp
         powers = tuple(k - j for k, j in zip(powers, pivot, strict=True))
     used = [(g, int(k)) for g, k in zip(ring.generators, powers, strict=True) if k]
     exponent = sp.Add(*[g.unit * sp.Rational(k, g.root) for g, k in used if g.base is sp.E])
-    return sp.Mul(_exponential(exponent), *[g.power(k) for g, k in used if g.base is not sp.E])
-
-
-def _exponential(exponent: sp.Expr) -> sp.Expr:
-    """Inside a product in an exponent, SymPy turns c·log(r) + … into log(r**c), however large c is."""
-    if exponent.has(sp.log):
-        exponent = sp.Add(*[sp.expand_mul(term, deep=False) for term in sp.Add.make_args(exponent)])
-        sums = {s for term in sp.Add.make_args(exponent) for s in term.atoms(sp.Add)}
-        if any(t.has(sp.log) and abs(t.as_coeff_Mul()[0].p) > 1000 for s in sums for t in s.args):
-            raise NoClosedForm
-    return sp.exp(exponent)
+    return sp.Mul(exponential(exponent), *[g.power(k) for g, k in used if g.base is not sp.E])
 
 
 def _by_constant(ring: Ring, poly: fmpq_mpoly) -> dict[Powers, fmpq_mpoly]:

@@ -23,6 +23,16 @@ DENSE_DEGREE = 3000
 _MOST_GENERATORS = 200
 
 
+def exponential(exponent: sp.Expr) -> sp.Expr:
+    """Inside a product in an exponent, SymPy turns c·log(r) + … into log(r**c), however large c is."""
+    if exponent.has(sp.log):
+        exponent = sp.Add(*[sp.expand_mul(term, deep=False) for term in sp.Add.make_args(exponent)])
+        sums = {s for term in sp.Add.make_args(exponent) for s in term.atoms(sp.Add)}
+        if any(t.has(sp.log) and abs(t.as_coeff_Mul()[0].p) > 1000 for s in sums for t in s.args):
+            raise NoClosedForm
+    return sp.exp(exponent)
+
+
 class Generator(NamedTuple):
     """The value base**(unit/root)."""
 
@@ -36,7 +46,8 @@ class Generator(NamedTuple):
 
     @lru_cache(maxsize=4096)  # noqa: B019 - a generator is a small tuple
     def power(self, k: int) -> sp.Expr:
-        return self.base ** (self.unit * sp.Rational(k, self.root))
+        exponent = self.unit * sp.Rational(k, self.root)
+        return exponential(exponent) if self.base is sp.E else self.base**exponent
 
 
 class Ring:
