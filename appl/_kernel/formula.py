@@ -47,6 +47,7 @@ class Formula(Function):
         return self if c == 1 else formula(expression(c) * self.expr)
 
     def at(self, point: Scalar, side: int = 0) -> Scalar:
+        scalars.spend_on_powers(self.expr, expression(point))
         value = limit(self.expr, expression(point), side)
         if value in (sp.oo, -sp.oo):
             raise Divergent(value)

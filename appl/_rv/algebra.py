@@ -187,7 +187,8 @@ def Truncate(X: Any, low: Any, high: Any = None) -> RV:
         low, high = ends
     node, low, high = as_node(X), parameter(low, "low", infinite=True), parameter(high, "high", infinite=True)
     with assuming(node.facts):
-        if low is sp.oo or high is -sp.oo or (not (high - low).is_infinite and known_sign(high - low) == -1):
+        finite = not (low.is_infinite or high.is_infinite)
+        if low is sp.oo or high is -sp.oo or (finite and known_sign(high - low) == -1):
             raise ApplValueError(f"low must not exceed high, got low = {shown(low)} and high = {shown(high)}")
     truncation = conditions.Truncation(node, low, high)
     with assuming(truncation.facts):

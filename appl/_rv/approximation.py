@@ -10,6 +10,7 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import PrecisionError
+from appl._kernel.cancellation import guarded
 from appl._kernel.constants import Enclosure
 from appl._kernel.held import freed
 from appl._kernel.roots import Implicit
@@ -88,7 +89,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     if digits is None and not value.has(Implicit):
-        return oriented(freed(value))
+        return guarded(oriented(freed(value)))
     if value.is_number and not value.has(sp.Integral, sp.Sum):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)

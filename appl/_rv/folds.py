@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 Terms = dict[Node, int]
 
 _MOST_LABELLED = 12
+_MOST_MULTIPLIED = 100
 
 
 class Fold(Node):
@@ -212,6 +213,17 @@ class Extreme(Fold):
             return reduce(partial(laws.extreme, side=self.side), parts)
         except NoClosedForm:
             return self._clipped_image().law()
+
+    def _law_helps_numerics(self) -> bool:
+        return max(self.terms.values()) <= _MOST_MULTIPLIED
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        """A quantile of the extreme of many copies is one of theirs, and needs no high power."""
+        (node, n), *others = self.terms.items()
+        if form is not Form.IDF or others or n <= _MOST_MULTIPLIED or node.law().discrete:
+            return super()._value(form, point)
+        root = (point if self.side > 0 else 1 - point) ** sp.Rational(1, n)
+        return node.value(form, root if self.side > 0 else 1 - root)
 
     def _clipped_image(self) -> Node:
         """min(g(X), c) is one function of X, which may have finitely many values where g has not."""

@@ -159,7 +159,7 @@ def _deviation(variance: sp.Expr, digits: int | None) -> sp.Expr:
 def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
     if below == 0 or above is sp.nan:
         return sp.nan
-    ratio = oriented(above) / below
+    ratio = (enclosed(above, 2 * DIGITS) if below.has(Approximation) else oriented(above)) / below
     # Among roots of symbols, factoring would split b - a into (√b - √a)(√b + √a).
     rooted = any(p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer for p in ratio.atoms(sp.Pow))
     return ratio if rooted or ratio.has(Approximation) or size(ratio) > _LARGEST_TIDIED else tidy(ratio)
