@@ -83,12 +83,20 @@ def _as_logarithm(expr: sp.Expr, low: sp.Expr) -> sp.Expr | None:
     """The integral from `low` of c·g′/g, which is the shape of most hazards."""
     if not expr.is_Mul:
         return None
-    for g in (f.base for f in expr.args if f.is_Pow and f.exp == -1 and f.base.is_Add and f.has(x)):
-        c = tidy(expr * g / g.diff(x))
+    for g in (
+        f.base
+        for f in expr.args
+        if f.is_Pow and f.exp == -1 and (f.base.is_Add or f.base.is_Function) and f.has(x)
+    ):
+        c = tidy(with_facts(expr * g / g.diff(x), lambda e: e.replace(sp.beta, _by_gammas)))
         if not c.has(x):
             start = limit(g, low, 1)
             return c * sp.log(g / start) if start.is_finite and start != 0 else None
     return None
+
+
+def _by_gammas(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
 
 
 def as_expressions(interval: Interval) -> tuple[sp.Expr, sp.Expr]:

@@ -45,6 +45,12 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     side = side or 1
     value = None if sp.Tuple(expr, point).free_symbols - {x} else End(expr, point, side).limit()
     if value is None:
+        with suppress(PrecisionError):
+            closed = (
+                sp.nan if point.free_symbols else with_facts(expr, lambda e: _part_by_part(e, point, side))
+            )
+            if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
+                return closed
         return _by_sympy(expr, point, side)
     if (plain := _plain(value)) is not None:
         return plain
@@ -83,13 +89,12 @@ def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     def at_end(part: sp.Expr) -> sp.Expr:
         if not part.has(x) or part == x:
             return part.xreplace({x: point})
-        value = End(part, point, side).limit()
-        if value is None:
-            return sp.nan
-        if (plain := _plain(value)) is not None:
-            return plain
+        if part.free_symbols == {x}:
+            value = End(part, point, side).limit()
+            if value is None or (plain := _plain(value)) is not None:
+                return sp.nan if value is None else plain
         operands = [at_end(a) for a in part.args]
-        return sp.nan if sp.nan in operands else part.func(*operands)
+        return sp.nan if any(a.has(sp.nan, sp.zoo) for a in operands) else part.func(*operands)
 
     return at_end(by_definitions(expr))
 

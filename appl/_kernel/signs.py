@@ -182,14 +182,14 @@ def square_root(expr: sp.Expr) -> sp.Expr:
 def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, sp.Expr]:
     """Unremarkable numbers for the symbols, which agree with the facts and their own assumptions.
 
-    They rise in the order of the symbols' names, and fall for a negative `variant`.
+    They rise in the order of the symbols' names, and fall for a negative `variant`, of which -1 is the smallest.
     """
     free = _parametrisation(_facts.get())
     forms = {s: free.get(s, s) for s in symbols}
     values = {}
     for i, s in enumerate(sp.ordered(set().union(*[f.free_symbols for f in forms.values()]))):
         value = sp.Rational(3 + 2 * i, 7 + 3 * i)
-        value = value + 2 * variant if variant >= 0 else value * -variant / 3**i
+        value = value + 2 * variant if variant >= 0 else value * sp.S(2) ** (-3 * variant - 8) / 3**i
         value = sp.Integer(3 + i + abs(variant)) if s.is_integer else value
         values[s] = -value if s.is_nonpositive else value
     return {s: form.xreplace(values) for s, form in forms.items()}

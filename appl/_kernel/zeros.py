@@ -26,6 +26,7 @@ from appl._numerics.intervals import Interval
 from appl._numerics.isolation import isolate, values_on, vanishes_identically
 
 _LARGEST_SOLVED = 400
+_NEVER_ZERO = (sp.exp, sp.cosh, sp.erfc, sp.gamma, sp.uppergamma, sp.expint, sp.besselk)
 _ZERO_AT_ZERO = (sp.sinh, sp.tanh, sp.erf, sp.atan, sp.asinh, sp.asin, sp.atanh)
 
 
@@ -51,7 +52,7 @@ def _between(point: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
 
 
 def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) -> list[sp.Expr]:
-    if not f.has(x) or isinstance(f, (sp.exp, sp.cosh, sp.erfc)):
+    if not f.has(x) or isinstance(f, _NEVER_ZERO):
         return []
     if f.is_Mul:
         return [point for factor in f.args for point in _candidates(factor, low, high, touching)]
@@ -59,8 +60,8 @@ def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) 
         return [] if f.exp.is_negative else _candidates(f.base, low, high, touching)
     if isinstance(f, sp.log):
         return _candidates(f.args[0] - 1, low, high, touching)
-    if isinstance(f, _ZERO_AT_ZERO):
-        return _candidates(f.args[0], low, high, touching)
+    if isinstance(f, _ZERO_AT_ZERO) or (isinstance(f, sp.betainc_regularized) and f.args[2] == 0):
+        return _candidates(f.args[-1], low, high, touching)
     if f.is_rational_function(x):
         numerator = classify(sp.numer(sp.together(f)), (None, None))
         if isinstance(numerator, ExpPoly) and all(isinstance(p, fmpq_poly) for _, p in numerator.terms):

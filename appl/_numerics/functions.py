@@ -112,7 +112,11 @@ def _incomplete_beta(regularized: int) -> Entry:
         return lower_beta(a, b, high, regularized) - lower_beta(a, b, low, regularized)
 
     rising = [(0, 1, 0, 1 if regularized else inf)]
-    return Entry(ball, domain=(0, 1), monotone=rising, near=forms.incomplete_beta(regularized))
+
+    def continuation(a: acb, b: acb, low: acb, high: acb) -> acb:
+        return high.beta_lower(a, b, regularized) - low.beta_lower(a, b, regularized)
+
+    return Entry(ball, continuation, domain=(0, 1), monotone=rising, near=forms.incomplete_beta(regularized))
 
 
 def _elliptic(name: str, at_one: float, near: Forms) -> Entry:
@@ -123,6 +127,7 @@ def _elliptic(name: str, at_one: float, near: Forms) -> Entry:
     return Entry(ball, getattr(acb, name), domain=(-inf, 1), monotone=monotone, near=near)
 
 
+_BETAS = (sp.betainc, sp.betainc_regularized)
 _RISING, _FALLING = [(-inf, inf, -inf, inf)], [(0, inf, inf, 0)]
 # Γ is least, 0.88560…, at 1.46163…
 _BEFORE, _AFTER = (0, 1.4616), (1.4617, inf)
@@ -254,7 +259,9 @@ def entry_of(call: sp.Basic) -> Entry | None:
         return Entry(entry.ball, domain=entry.domain if in_order else REAL)
     if isinstance(call, (sp.besseli, sp.besselj)) and parameters[0].is_integer:
         return replace(entry, domain=REAL)
-    from_zero = not isinstance(call, (sp.betainc, sp.betainc_regularized)) or parameters[2] == 0
+    if isinstance(call, _BETAS) and (parameters[0] + parameters[1] - 50).doit().is_positive:
+        entry = replace(entry, complex=None)  # FLINT's is too slow
+    from_zero = not isinstance(call, _BETAS) or parameters[2] == 0
     if not from_zero or (isinstance(call, (sp.besseli, sp.lowergamma)) and not parameters[0].is_positive):
         return replace(entry, monotone=(), near=entry.near if from_zero else {})
     return entry

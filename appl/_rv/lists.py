@@ -114,7 +114,7 @@ class _Listing:
         symbols = self._expressions.free_symbols - {x}
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
         tries = (
-            [(positive, variant) for positive in (unsigned, []) for variant in (0, 1, 2, -2, -7)]
+            [(positive, variant) for positive in (unsigned, []) for variant in (0, 1, 2, -3, -1, -4)]
             if symbols
             else [([], 0)]
         )
