@@ -13,7 +13,7 @@ from appl._base.symbols import x
 from appl._kernel.effort import bounded
 from appl._kernel.roots import ImplicitLimit
 from appl._kernel.signs import sign_of, with_facts
-from appl._numerics.balls import ball, precision
+from appl._numerics.balls import ball, evaluate, precision
 from appl._numerics.ends import End, working_bits
 from appl._numerics.functions import by_definitions, singular_parts
 
@@ -52,6 +52,11 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
             if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
                 return closed
         return _by_sympy(expr, point, side)
+    if value.is_zero() and expr.has(sp.Add):  # a tiny constant may have cancelled in the expansion
+        with suppress(PrecisionError):
+            closed = _part_by_part(expr, point, side)
+            if not closed.has(*_NOT_FINITE, sp.I) and 0 < abs(evaluate(closed, 3, zero=True)) < 1e-30:
+                return closed
     if (plain := _plain(value)) is not None:
         return plain
     guess: Callable[[sp.Expr, sp.Expr, int], sp.Expr]
@@ -89,12 +94,12 @@ def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     def at_end(part: sp.Expr) -> sp.Expr:
         if not part.has(x) or part == x:
             return part.xreplace({x: point})
-        if part.free_symbols == {x}:
-            value = End(part, point, side).limit()
-            if value is None or (plain := _plain(value)) is not None:
-                return sp.nan if value is None else plain
         operands = [at_end(a) for a in part.args]
-        return sp.nan if any(a.has(sp.nan, sp.zoo) for a in operands) else part.func(*operands)
+        whole = sp.nan if any(a.has(sp.nan, sp.zoo) for a in operands) else part.func(*operands)
+        if part.free_symbols != {x} or not whole.has(sp.nan, sp.zoo, sp.AccumBounds, sp.I):
+            return whole
+        value = End(part, point, side).limit()
+        return sp.nan if value is None or (plain := _plain(value)) is None else plain
 
     return at_end(by_definitions(expr))
 

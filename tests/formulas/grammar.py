@@ -59,9 +59,6 @@ class Grammar:
             a, b = self.formula(depth - 1), self.formula(self.rng.choice([0, 0, depth - 1]))
             if a == b and template.startswith(("Min", "Max")):
                 continue
-            # Endless waves lie past appl's stated limits, so only a few are kept.
-            if "{w}" in template and self._endless(a) and self.rng.random() < 0.8:
-                continue
             k = number(self.rng.choice(CONSTANTS))
             operands = {"p": self._unsigned, "d": self._divisor, "q": self._positive, "c": self._level}
             parts = {name: make(a) for name, make in operands.items() if f"{{{name}}}" in template}
@@ -107,10 +104,6 @@ class Grammar:
         values = self._bulk(text)
         spread, size = np.ptp(values.middle), abs(values).high.max()
         return 1e-100 < size < 1e100 and spread > 1e-4 * size and np.median(values.width) < 1e-9 * spread
-
-    def _endless(self, a):
-        """Whether a wave in `a` has hundreds of turns that carry mass."""
-        return self.law.mass(*self.law.cells)[abs(self._everywhere(a)).high > 500].sum() > 1e-12
 
     def _unsigned(self, a):
         return a if self._everywhere(a).low.min() >= 0 else f"Abs({a})"
