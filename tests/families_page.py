@@ -18,8 +18,8 @@ def row(name):
         " ".join(inspect.getdoc(constructor).split("\n\n")[0].split()).replace("|", r"\|").replace("*", r"\*")
     )
     kinds = {}
-    for parameter, domain in family.parameters.items() if family else ():
-        kinds.setdefault(domain.description, []).append(f"`{parameter}`")
+    for parameter in family.parameters if family else ():
+        kinds.setdefault(family.allowed(parameter), []).append(f"`{parameter}`")
     allowed = "; ".join(f"{', '.join(names)} {words}" for words, names in kinds.items())
     return f"| `{name}({call})` | {law} | {allowed} |"
 

@@ -10,6 +10,7 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
+from appl._kernel.signs import known_sign
 from appl._laws.law import Array
 from appl._rv.families import gamma_curves
 from appl._rv.families.continuous import (
@@ -19,6 +20,8 @@ from appl._rv.families.continuous import (
     continuous,
     heavy_right_tail,
     heavy_tails,
+    not_both_zero,
+    or_zero,
 )
 from appl._rv.families.curves import Curves
 from appl._rv.families.family import POSITIVE, PROBABILITY, REAL, provided
@@ -26,6 +29,7 @@ from appl._rv.families.special import beta, beta_tails, digamma, is_small_count,
 from appl._rv.variable import RV
 
 _HIGHEST_CLOSED_DEGREE = 400
+_ORDERED = "a must be at most b"
 
 
 def _uniform_floats(a: float, b: float) -> Curves:
@@ -47,7 +51,8 @@ UNIFORM = continuous(
     {"a": REAL, "b": REAL},
     lambda a, b: Formulas.smooth((a, b), 1 / (b - a)),
     lambda rng, size, a, b: rng.uniform(a, b, size),
-    relations=lambda a, b: {"a must be less than b": b - a},
+    relations=lambda a, b: {_ORDERED: b - a},
+    limits={_ORDERED: lambda a, b: a},
     entropy=lambda a, b: sp.log(b - a),
     floats=_uniform_floats,
     examples=[(-1, 3)],
@@ -64,18 +69,23 @@ def StandardUniformRV() -> RV:
     return UNIFORM(0, 1)
 
 
+def _triangular_formulas(a: sp.Expr, m: sp.Expr, b: sp.Expr) -> Formulas:
+    sides = [2 * (x - end) / (b - a) / (m - end) for end in (a, b) if known_sign(m - end) != 0]
+    return Formulas([a, m, b] if len(sides) == 2 else [a, b], sides)
+
+
 def _triangular_floats(a: float, m: float, b: float) -> Curves:
     def below(v: Array, a: float, m: float, b: float) -> Array:
         past = (m - a) + (v - m) * ((b - v) + (b - m)) / (b - m)
-        return np.where(v < m, (v - a) ** 2 / (m - a), past) / (b - a)
+        return np.where(v <= m, (v - a) ** 2 / (m - a), past) / (b - a)
 
     def from_below(p: Array, a: float, m: float, b: float) -> Array:
         beyond = p * (b - a) - (m - a)
         past = m + beyond / (1 + np.sqrt((1 - p) * (b - a) / (b - m)))
-        return np.where(beyond < 0, a + np.sqrt(p * (b - a) * (m - a)), past)
+        return np.where(beyond <= 0, a + np.sqrt(p * (b - a) * (m - a)), past)
 
     def density(v: Array) -> Array:
-        return 2 / (b - a) * np.minimum((v - a) / (m - a), (b - v) / (b - m))
+        return 2 / (b - a) * np.fmin((v - a) / (m - a), (b - v) / (b - m))  # 0/0 at a mode at an end
 
     return Curves(
         a,
@@ -92,20 +102,22 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
 TRIANGULAR = continuous(
     "TriangularRV",
     {"a": REAL, "m": REAL, "b": REAL},
-    lambda a, m, b: Formulas([a, m, b], [2 * (x - a) / (b - a) / (m - a), 2 * (b - x) / (b - a) / (b - m)]),
+    _triangular_formulas,
     lambda rng, size, a, m, b: rng.triangular(a, m, b, size),
     relations=lambda a, m, b: {
-        "a must be less than m (for a mode at a, use a + (b - a)*BetaRV(1, 2))": m - a,
-        "m must be less than b (for a mode at b, use a + (b - a)*BetaRV(2, 1))": b - m,
+        "a must be at most m": or_zero(m - a),
+        "m must be at most b": or_zero(b - m),
+        _ORDERED: sp.S(int(known_sign(b - a) != 0)),  # as a fact, b - a would only repeat the other two
     },
+    limits={_ORDERED: lambda a, m, b: a},
     entropy=lambda a, m, b: sp.S.Half + sp.log((b - a) / 2),
     floats=_triangular_floats,
-    examples=[(1, 2, 5)],
+    examples=[(1, 2, 5), (2, 2, 4), (-1, 3, 3)],
 )
 
 
 def TriangularRV(a: Any, m: Any, b: Any) -> RV:
-    """Minimum a, mode m and maximum b: f is 0 at a and b, 2/(b - a) at m, and linear between."""
+    """Minimum a, mode m and maximum b: f rises in a line from a to 2/(b - a) at m, and falls to b."""
     return TRIANGULAR(a, m, b)
 
 
@@ -142,6 +154,8 @@ BETA = continuous(
     {"alpha": POSITIVE, "beta": POSITIVE},
     _beta_formulas,
     lambda rng, size, a, b: rng.beta(a, b, size),
+    relations=lambda a, b: not_both_zero("alpha and beta", a, b),
+    limits={"alpha = 0": lambda a, b: 0, "beta = 0": lambda a, b: 1},
     moment=lambda k, a, b: rising(a, k) / rising(a + b, k),
     mgf=_beta_mgf,
     entropy=_beta_entropy,
@@ -245,6 +259,7 @@ FISHER = continuous(
     {"n1": POSITIVE, "n2": POSITIVE},
     _fisher_formulas,
     lambda rng, size, m, n: rng.f(m, n, size),
+    limits={"n1 = 0": lambda m, n: 0},
     moment=lambda k, m, n: provided(
         lambda: (n / m) ** k * rising(m / 2, k) / rising(n / 2 - k, k), n - 2 * k
     ),

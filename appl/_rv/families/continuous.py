@@ -91,6 +91,11 @@ def or_zero(margin: sp.Expr) -> sp.Expr:
     return sp.S.One if known_sign(margin) == 0 else margin
 
 
+def not_both_zero(names: str, first: sp.Expr, second: sp.Expr) -> dict[str, sp.Expr]:
+    """The relation that refuses a corner of the domain, where the limit depends on the way to it."""
+    return {f"{names} must not both be 0": sp.S(int(known_sign(first) != 0 or known_sign(second) != 0))}
+
+
 NOT_NEGATIVE = Domain("0 or more", lambda value: [or_zero(value)])
 ABOVE_ONE = Domain("greater than 1", lambda value: [value, value - 1])
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,12 +13,12 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
-from appl._base.inputs import shown
+from appl._base.inputs import shown, typed_fraction
 from appl._base.symbols import x
 from appl._kernel.scalars import scalar
 from appl._laws.finite import Finite, discrete_law
 from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
-from appl._laws.lattice.floats import ZetaFloats
+from appl._laws.lattice.floats import ZetaFloats, extended
 from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS
 from appl._laws.law import Array, Law
@@ -25,6 +26,7 @@ from appl._laws.urn import rank_law
 from appl._numerics.balls import ball, precision
 from appl._rv.approximation import Approximation
 from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
+from appl._rv.families.special import exponent
 from appl._rv.variable import RV, wrap
 
 __all__ = [
@@ -53,8 +55,9 @@ _POWER_BITS = 8000
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
-def _on_integers(first: sp.Expr, last: sp.Expr, **formula: Any) -> Law:
-    return LatticeLaw(Spread([Run(Formula(first=first, last=last, **formula), first, last)]))
+def _on_integers(first: sp.Expr, last: sp.Expr, origin: sp.Expr = _ZERO, **formula: Any) -> Law:
+    """The law of origin + K, for a whole K with these formulas."""
+    return LatticeLaw(Spread([Run(Formula(first=first, last=last, **formula), first, last, origin)]))
 
 
 def _raw(
@@ -79,7 +82,7 @@ def _power(base: sp.Expr, n: sp.Expr) -> sp.Expr:
     if base.is_Rational and n.is_Integer and (_bits(abs(base)) - 1) * n > MOST_BITS:
         with precision(_POWER_BITS):
             return Approximation(ball(base) ** int(n))
-    return base**n
+    return base ** (n if n.is_Integer else exponent(n))
 
 
 def _drawable(value: float, name: str) -> float:
@@ -115,13 +118,14 @@ BERNOULLI = Family(
     {"p": PROBABILITY},
     lambda p: discrete_law([_ZERO, _ONE], [1 - p, p]),
     lambda rng, size, p: rng.random(size) < p,
+    limits={"p = 0": lambda p: 0, "p = 1": lambda p: 1},
     discrete=True,
     examples=[(0.3,)],
 )
 
 
 def BernoulliRV(p: Any) -> RV:
-    """Mass p at 1 and 1 - p at 0, for 0 < p < 1."""
+    """Mass p at 1 and 1 - p at 0."""
     return BERNOULLI(p)
 
 
@@ -151,13 +155,14 @@ BINOMIAL = Family(
     {"n": COUNT, "p": PROBABILITY},
     _binomial,
     lambda rng, size, n, p: rng.binomial(int(_drawable(n, "n")), p, size),
+    limits={"n = 0": lambda n, p: 0, "p = 0": lambda n, p: 0, "p = 1": lambda n, p: n},
     discrete=True,
     examples=[(10, 0.3), (1, 0.5), (5000, 0.01)],
 )
 
 
 def BinomialRV(n: Any, p: Any) -> RV:
-    """Successes in n trials: mass C(n, x)·pˣ·(1 - p)ⁿ⁻ˣ at x = 0, …, n, for 0 < p < 1.
+    """Successes in n trials: mass C(n, x)·pˣ·(1 - p)ⁿ⁻ˣ at x = 0, …, n.
 
     >>> from appl import *
     >>> Variance(BinomialRV(10**6, 0.3))
@@ -167,7 +172,6 @@ def BinomialRV(n: Any, p: Any) -> RV:
 
 
 def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
-    pmf = sp.binomial(x - 1, r - 1) * p**r * (1 - p) ** (x - r)
     if r.is_Integer and r <= _HIGHEST_DEGREE:
         failures = Terms.parse(sp.binomial(x + r - 1, r - 1) * p**r * (1 - p) ** x)
         return LatticeLaw(Spread([Run(Closed(failures), _ZERO, sp.oo, origin=r)]))
@@ -176,14 +180,26 @@ def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
         rest = 1 - (1 - p) * q
         return _falling(r, i, -1) * ((1 - p) * q / rest) ** i * _power(p / rest, r)
 
+    def ratio(k: Any, first: Any, r: Any, q: Any) -> Any:
+        return (k - first + r) * q / (k - first + 1)
+
+    # The index counts trials if r is whole, and failures if it may not be.
+    first = r if r.is_integer else _ZERO
+    k = x - first
+    ways = sp.binomial(k + r - 1, k if r.is_number and not r.is_integer else r - 1)
+    pmf = ways * p ** (r if r.is_Integer else exponent(r)) * (1 - p) ** k
+    peak = first + (r - 1) * (1 - p) / p
+    concave = not (r.is_number and r < 1)
     return _on_integers(
-        r,
+        first,
         sp.oo,
+        r - first,
         pmf=pmf,
-        cdf=sp.betainc_regularized(r, x - r + 1, 0, p),
-        sf=sp.betainc_regularized(x - r + 1, r, 0, 1 - p),
-        moment=lambda j, q: provided(lambda: _raw(falling, r)(j, q), 1 - (1 - p) * q),
-        ratios=Ratios(pmf, r, 1 + (r - 1) / p, sp.oo, lambda k, r, q: k * q / (k - r + 1), (r, 1 - p)),
+        cdf=sp.betainc_regularized(r, k + 1, 0, p),
+        sf=sp.betainc_regularized(k + 1, r, 0, 1 - p),
+        quick_tails=not concave,
+        moment=lambda j, q: provided(lambda: _raw(falling, first)(j, q), 1 - (1 - p) * q),
+        ratios=Ratios(pmf, first, peak, sp.oo, ratio, (first, r, 1 - p)) if concave else None,
     )
 
 
@@ -198,6 +214,7 @@ GEOMETRIC = Family(
     {"p": PROBABILITY},
     partial(_negative_binomial, _ONE),
     lambda rng, size, p: np.floor(rng.standard_exponential(size) / -math.log1p(-p)) + 1,
+    limits={"p = 1": lambda p: 1},
     quantile=_geometric_quantile,
     discrete=True,
     examples=[(0.25,), (0.9,)],
@@ -205,7 +222,7 @@ GEOMETRIC = Family(
 
 
 def GeometricRV(p: Any) -> RV:
-    """Trials up to and with the first success: mass p·(1 - p)ˣ⁻¹ at x = 1, 2, …, for 0 < p < 1.
+    """Trials up to and with the first success: mass p·(1 - p)ˣ⁻¹ at x = 1, 2, ….
 
     >>> from appl import *
     >>> Mean(MaximumIID(GeometricRV(1/2), 3))
@@ -214,18 +231,31 @@ def GeometricRV(p: Any) -> RV:
     return GEOMETRIC(p)
 
 
+def _negative_binomial_draw(rng: np.random.Generator, size: int, r: float, p: float) -> Any:
+    failures = rng.poisson(_drawable(max(r, 1) / p, "r/p") * (1 - p) / max(r, 1) * rng.gamma(r, size=size))
+    if r.is_integer():
+        return r + failures
+    # Rounded once from the fraction, a variate is the float at which `pdf` finds its mass.
+    top, bottom = (extended(sp.S(part)) for part in typed_fraction(r).as_integer_ratio())
+    return (top + bottom * failures) / bottom
+
+
 NEGATIVE_BINOMIAL = Family(
     "NegativeBinomialRV",
-    {"r": COUNT, "p": PROBABILITY},
+    {"r": replace(POSITIVE, whole=True, fractions=True), "p": PROBABILITY},
     _negative_binomial,
-    lambda rng, size, r, p: r + rng.poisson(_drawable(r / p, "r/p") * (1 - p) / r * rng.gamma(r, size=size)),
+    _negative_binomial_draw,
+    limits={"r = 0": lambda r, p: 0, "p = 1": lambda r, p: r},
     discrete=True,
-    examples=[(3, 0.25), (300, 0.8)],
+    examples=[(3, 0.25), (300, 0.8), (2.5, 0.4), (0.25, 0.1)],
 )
 
 
 def NegativeBinomialRV(r: Any, p: Any) -> RV:
-    """Trials up to and with the r-th success: mass C(x - 1, r - 1)·pʳ·(1 - p)ˣ⁻ʳ at x = r, r + 1, …."""
+    """Trials up to and with the r-th success: mass C(x - 1, r - 1)·pʳ·(1 - p)ˣ⁻ʳ at x = r, r + 1, ….
+
+    r may be any positive number, and X - r then counts the failures. MLE takes a symbol r to be whole.
+    """
     return NEGATIVE_BINOMIAL(r, p)
 
 
@@ -248,6 +278,7 @@ POISSON = Family(
     {"lam": POSITIVE},
     _poisson,
     lambda rng, size, lam: rng.poisson(_drawable(lam, "lam"), size),
+    limits={"lam = 0": lambda lam: 0},
     discrete=True,
     examples=[(2.5,), (40,)],
 )
@@ -345,6 +376,7 @@ HYPERGEOMETRIC: Family = Family(
     _hypergeometric,
     _hypergeometric_draw,
     lambda M, r, n: {"r must be at most M": M - r + 1, "n must be at most M": M - n + 1},
+    limits={"M = 0": lambda M, r, n: 0, "n = 0": lambda M, r, n: 0},
     discrete=True,
     examples=[(20, 7, 5), (10, 8, 6)],
 )
@@ -448,6 +480,7 @@ BINGO_COVER = Family(
     lambda j, k: rank_law(k, j**2 - 1, j**2 - 1),
     _bingo_draw,
     lambda j, k: {"k must be at least j² - 1": k - j**2 + 2},
+    limits={"j = 1": lambda j, k: 0},
     discrete=True,
     examples=[(5, 75), (3, 12)],
 )

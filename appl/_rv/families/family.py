@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -19,6 +19,7 @@ from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._rv.derived import derived
 from appl._rv.formulas import parameter
+from appl._rv.leaves import Constant
 from appl._rv.node import Node
 from appl._rv.sampling import as_float
 from appl._rv.variable import RV, wrap
@@ -37,12 +38,15 @@ class Domain:
 
     description: str
     margins: Callable[[sp.Expr], Sequence[sp.Expr]] = lambda value: ()
+    #: Whether a plain symbol is estimated among the whole numbers.
     whole: bool = False
+    #: Whether a number may be a fraction all the same.
+    fractions: bool = False
 
     def read(self, value: object, name: str) -> sp.Expr:
         """An argument as an exact value. A symbol is taken to be whole where it has to be."""
         result = parameter(value, name)
-        if self.whole and (result.is_number or result.is_integer is False):
+        if self.whole and not self.fractions and (result.is_number or result.is_integer is False):
             return sp.Integer(integer(value, name))
         return result
 
@@ -73,6 +77,9 @@ class Family:
     #: Conditions across parameters, in words, each with an expression that it makes positive.
     relations: Callable[..., Mapping[str, sp.Expr]] = lambda *values: {}
     _: KW_ONLY
+    #: For each edge of the domain that has a limiting law: () -> that law, or the place of a point mass.
+    #: An edge is named "p = 0", or by the words of a relation. Where edges meet, the first listed holds.
+    limits: Mapping[str, Callable[..., Node | sp.Expr | int]] = field(default_factory=dict)
     #: () -> (low, high)
     support: Callable[..., tuple[Any, Any]] = _unknown
     #: (form, point) -> the PDF, CDF or SF at any finite point. The HF and the CHF follow from them.
@@ -105,8 +112,17 @@ class Family:
         named = zip(self.parameters.items(), arguments, strict=True)
         return wrap(self.member(*(domain.read(value, name) for (name, domain), value in named)))
 
-    def member(self, *values: sp.Expr | int) -> Member:
+    def member(self, *values: sp.Expr | int) -> Node:
+        """The law with these parameters, or its limit if they lie on an edge of the domain."""
         return _member(self, *map(sp.S, values))
+
+    def allowed(self, name: str) -> str:
+        """A parameter's values in words, with the edges that have a limit."""
+        edges = [edge.split(" = ")[1] for edge in self.limits if edge.startswith(f"{name} = ")]
+        return self.parameters[name].description + f", or exactly {' or '.join(edges)}" * bool(edges)
+
+    def label(self, values: Sequence[sp.Expr]) -> str:
+        return f"{self.name}({', '.join(map(shown, values))})"
 
 
 def provided(value: Callable[[], sp.Expr], *margins: sp.Expr, otherwise: sp.Expr = sp.oo) -> sp.Expr:
@@ -126,23 +142,41 @@ def _named(name: str) -> Family:
 
 
 @lru_cache(maxsize=256)
-def _member(family: Family, *values: sp.Expr) -> Member:
+def _member(family: Family, *values: sp.Expr) -> Node:
     """Equal members are one node, so that a sum of them is recognised as a sum of copies."""
     with assuming(()):
-        return Member(family, values)
+        return new_member(family, values)
+
+
+def new_member(family: Family, values: Sequence[sp.Expr]) -> Node:
+    """A node that no other graph shares, once the values are checked."""
+    facts, edges = [], set()
+    for words, edge, margin in _conditions(family, values):
+        sign = known_sign(margin)
+        if sign == 0 and edge in family.limits:
+            edges.add(edge)
+        elif sign in (0, -1):
+            raise ApplValueError(
+                f"{family.name}({', '.join(family.parameters)}): {words}, got {family.label(values)}"
+                + ", where the law has no limit" * (sign == 0 and edge != words)
+            )
+        facts.append(margin)
+    if not edges:
+        return Member(family, values, facts)
+    limit = next(law for edge, law in family.limits.items() if edge in edges)(*values)
+    if isinstance(limit, Node):
+        return limit
+    point = Constant(sp.S(limit))
+    point.label, point.precedence = family.label(values), Node.precedence
+    point.facts = frozenset(f for f in facts if f.free_symbols and f.free_symbols <= point.symbols)
+    return point
 
 
 class Member(Node):
     """One law of a family."""
 
-    def __init__(self, family: Family, values: Sequence[sp.Expr]) -> None:
-        label = f"{family.name}({', '.join(map(shown, values))})"
-        facts = []
-        for words, margin in _conditions(family, values):
-            if known_sign(margin) in (0, -1):
-                raise ApplValueError(f"{family.name}({', '.join(family.parameters)}): {words}, got {label}")
-            facts.append(margin)
-        super().__init__(label, parameters=values, facts=facts)
+    def __init__(self, family: Family, values: Sequence[sp.Expr], facts: Sequence[sp.Expr]) -> None:
+        super().__init__(family.label(values), parameters=values, facts=facts)
         self.family, self.values, self.lumpy = family, tuple(values), family.discrete
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
@@ -203,8 +237,10 @@ class Member(Node):
             return super()._floats()
 
 
-def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, sp.Expr]]:
+def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, str, sp.Expr]]:
+    """Each condition in words, the name of the edge at which it just fails, and its margin."""
     for (name, domain), value in zip(family.parameters.items(), values, strict=True):
         for margin in domain.margins(value):
-            yield f"{name} must be {domain.description}", margin
-    yield from family.relations(*values).items()
+            yield f"{name} must be {family.allowed(name)}", f"{name} = {shown(value)}", margin
+    for words, margin in family.relations(*values).items():
+        yield words, words, margin

@@ -16,7 +16,16 @@ from appl._kernel.scalars import tidy
 from appl._laws.law import Array
 from appl._rv import algebra
 from appl._rv.families import gamma_curves
-from appl._rv.families.continuous import HALF_LINE, LINE, Formulas, continuous, heavy_right_tail, or_zero
+from appl._rv.families.betas import UNIFORM
+from appl._rv.families.continuous import (
+    HALF_LINE,
+    LINE,
+    Formulas,
+    continuous,
+    heavy_right_tail,
+    not_both_zero,
+    or_zero,
+)
 from appl._rv.families.curves import Curves, from_hazard
 from appl._rv.families.family import COUNT, POSITIVE, REAL, Domain, Family, provided
 from appl._rv.families.special import (
@@ -78,6 +87,7 @@ def _gamma_family(
         parameters,
         lambda *values: _gamma_formulas(*exact(*values)),
         draw,
+        limits={f"{size} = 0": lambda *values: 0 for size in parameters if size != "lam"},
         moment=moment,
         mgf=mgf,
         entropy=lambda *values: _gamma_entropy(*exact(*values)),
@@ -165,6 +175,7 @@ CHI = continuous(
         *_tails_of_power(n / 2, sp.S.Half, x, sp.S(2)),
     ),
     lambda rng, size, n: np.sqrt(rng.chisquare(n, size)),
+    limits={"n = 0": lambda n: 0},
     moment=_chi_moment,
     entropy=lambda n: log_gamma(n / 2) + (n - sp.log(2) - (n - 1) * digamma(n / 2)) / 2,
     floats=gamma_curves.chi,
@@ -243,7 +254,7 @@ def _error_family(
     parameters: Mapping[str, Domain],
     formulas: Callable[..., Formulas],
     standard: Callable[..., tuple[Any, Any, Any]],
-    *examples: Any,
+    **declared: Any,
 ) -> Family:
     """`standard` gives the centre, the power and the scale s in f ∝ exp(-|(x - centre)/s|^power)."""
 
@@ -266,7 +277,7 @@ def _error_family(
         return centre + scale * rng.uniform(-1, 1, size) * rng.gamma(1 + 1 / power, 1, size) ** (1 / power)
 
     return continuous(
-        name, parameters, formulas, draw, moment=moment, entropy=entropy, floats=floats, examples=examples
+        name, parameters, formulas, draw, moment=moment, entropy=entropy, floats=floats, **declared
     )
 
 
@@ -275,7 +286,7 @@ ERROR = _error_family(
     {"mu": POSITIVE, "alpha": Domain("1 or more", lambda value: [value, or_zero(value - 1)]), "d": REAL},
     lambda mu, a, d: _error_formulas(d, a, sp.S.One, mu / (2 * gamma(1 + 1 / a)), mu),
     lambda mu, a, d: (d, a, 1 / mu),
-    (2, 3, 1),
+    examples=[(2, 3, 1)],
 )
 ERROR_II = _error_family(
     "ErrorIIRV",
@@ -284,7 +295,9 @@ ERROR_II = _error_family(
         a, 2 / c, 1 / (2 * b), (2 * b) ** -exponent(c / 2) / (2 * gamma(c / 2 + 1))
     ),
     lambda a, b, c: (a, 2 / c, (2 * b) ** (c / 2 if isinstance(c, float) else exponent(c / 2))),
-    (1, 2, 3),
+    relations=lambda a, b, c: not_both_zero("b and c", b, c),
+    limits={"b = 0": lambda a, b, c: a, "c = 0": lambda a, b, c: UNIFORM.member(a - 1, a + 1)},
+    examples=[(1, 2, 3)],
 )
 
 

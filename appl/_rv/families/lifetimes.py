@@ -20,11 +20,14 @@ from appl._rv.families.continuous import (
     continuous,
     first_moments,
     heavy_right_tail,
+    not_both_zero,
     or_zero,
 )
 from appl._rv.families.curves import Curves, from_hazard, log_shortfall
 from appl._rv.families.family import POSITIVE, REAL, Domain, provided
+from appl._rv.families.gammas import EXPONENTIAL
 from appl._rv.families.special import exponent, from_cumulants, gamma, rising, shape
+from appl._rv.node import Node
 from appl._rv.variable import RV
 
 
@@ -174,6 +177,7 @@ PARETO = continuous(
     "ParetoRV",
     {"lam": POSITIVE, "kappa": POSITIVE},
     _pareto_formulas,
+    limits={"lam = 0": lambda lam, kappa: 0},
     quantile=lambda p, lam, kappa: lam * (1 - p) ** -exponent(1 / kappa),
     moment=lambda k, lam, kappa: provided(lambda: kappa * lam**k / (kappa - k), kappa - k),
     mgf=heavy_right_tail,
@@ -205,6 +209,11 @@ def _generalized_pareto_moment(k: int, g: sp.Expr, d: sp.Expr, kappa: sp.Expr) -
     return k * d**k * sp.exp(g * d) * sp.Add(*terms)
 
 
+def _generalized_pareto_limit(g: sp.Expr, d: sp.Expr, kappa: sp.Expr) -> Node | int:
+    """At δ = 0. A symbol κ is taken to be inside its range, which is then κ > 0."""
+    return EXPONENTIAL.member(g) if kappa == 0 else 0
+
+
 GENERALIZED_PARETO = continuous(
     "GeneralizedParetoRV",
     {"gamma": NOT_NEGATIVE, "delta": POSITIVE, "kappa": REAL},
@@ -214,6 +223,7 @@ GENERALIZED_PARETO = continuous(
         if g == 0
         else {"kappa must be at least -delta*gamma": or_zero(kappa + d * g)}
     ),
+    limits={"delta = 0": _generalized_pareto_limit},
     moment=_generalized_pareto_moment,
     floats=_generalized_pareto_floats,
     examples=[(1, 2, 3), (1, 2, -2)],
@@ -252,6 +262,7 @@ GOMPERTZ = continuous(
     "GompertzRV",
     {"delta": POSITIVE, "kappa": ABOVE_ONE},
     lambda d, kappa: _makeham_formulas(sp.S.Zero, d, kappa),
+    limits={"kappa = 1": lambda d, kappa: EXPONENTIAL.member(d)},
     quantile=lambda p, d, kappa: sp.log(1 + _cumulative(p) * sp.log(kappa) / d) / sp.log(kappa),
     moment=first_moments(lambda d, kappa: _makeham_mean(sp.S.Zero, d, kappa)),
     entropy=lambda d, kappa: 1 - sp.log(d) - sp.log(kappa) * _makeham_mean(sp.S.Zero, d, kappa),
@@ -263,6 +274,12 @@ MAKEHAM = continuous(
     {"gamma": POSITIVE, "delta": POSITIVE, "kappa": ABOVE_ONE},
     _makeham_formulas,
     _makeham_draw,
+    relations=lambda g, d, kappa: not_both_zero("gamma and delta", g, d),
+    limits={
+        "gamma = 0": lambda g, d, kappa: GOMPERTZ.member(d, kappa),
+        "delta = 0": lambda g, d, kappa: EXPONENTIAL.member(g),
+        "kappa = 1": lambda g, d, kappa: EXPONENTIAL.member(g + d),
+    },
     moment=first_moments(_makeham_mean),
     floats=_makeham_floats,
     examples=[(1, 2, 3)],
@@ -288,6 +305,7 @@ MUTH = continuous(
     "MuthRV",
     {"kappa": Domain("above 0 and at most 1", lambda value: [value, or_zero(1 - value)])},
     _muth_formulas,
+    limits={"kappa = 0": lambda kappa: EXPONENTIAL.member(1)},
     moment=first_moments(
         lambda kappa: sp.S.One, lambda kappa: 2 * sp.exp(1 / kappa) * sp.expint(1, 1 / kappa) / kappa
     ),

@@ -44,6 +44,7 @@ NORMAL = continuous(
     {"mu": REAL, "sigma": POSITIVE},
     lambda mu, sigma: Formulas.smooth(LINE, *_gaussian(x, mu, sigma)),
     lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
+    limits={"sigma = 0": lambda mu, sigma: mu},
     moment=lambda k, mu, sigma: from_cumulants(k, lambda n: {1: mu, 2: sigma**2}.get(n, sp.S.Zero)),
     mgf=lambda t, mu, sigma: sp.exp(mu * t + sigma**2 * t**2 / 2),
     entropy=lambda mu, sigma: sp.S.Half + sp.log(2 * sp.pi * sigma**2) / 2,
@@ -77,6 +78,7 @@ LOGNORMAL = continuous(
     {"mu": REAL, "sigma": POSITIVE},
     _lognormal_formulas,
     lambda rng, size, mu, sigma: rng.lognormal(mu, sigma, size),
+    limits={"sigma = 0": lambda mu, sigma: sp.exp(mu)},
     moment=lambda k, mu, sigma: sp.exp(k * mu + k**2 * sigma**2 / 2),
     mgf=heavy_right_tail,
     entropy=lambda mu, sigma: mu + NORMAL.entropy(mu, sigma),
@@ -130,6 +132,7 @@ INVERSE_GAUSSIAN = continuous(
     {"lam": POSITIVE, "mu": POSITIVE},
     _inverse_gaussian_formulas,
     lambda rng, size, lam, mu: rng.wald(mu, lam, size),
+    limits={"lam = 0": lambda lam, mu: 0, "mu = 0": lambda lam, mu: 0},
     moment=lambda k, lam, mu: from_cumulants(
         k, lambda n: sp.factorial2(2 * n - 3) * mu * (mu**2 / lam) ** (n - 1)
     ),
@@ -169,6 +172,7 @@ CAUCHY = continuous(
         LINE, s / (sp.pi * (s**2 + (x - a) ** 2)), sp.S.Half + sp.atan((x - a) / s) / sp.pi
     ),
     lambda rng, size, a, s: a + s * rng.standard_cauchy(size),
+    limits={"alpha = 0": lambda a, s: a},
     quantile=lambda p, a, s: a + s * sp.tan(sp.pi * (p - sp.S.Half)),
     moment=lambda k, a, s: sp.nan if k % 2 else sp.oo,
     mgf=heavy_tails,
@@ -237,6 +241,7 @@ LAPLACE = continuous(
     {"omega": POSITIVE, "theta": REAL},
     lambda w, c: Formulas([-sp.oo, c, sp.oo], [sp.exp((x - c) / w) / (2 * w), sp.exp((c - x) / w) / (2 * w)]),
     lambda rng, size, w, c: rng.laplace(c, w, size),
+    limits={"omega = 0": lambda w, c: c},
     mgf=lambda t, w, c: provided(lambda: sp.exp(c * t) / (1 - w**2 * t**2), 1 - w * t, 1 + w * t),
     entropy=lambda w, c: 1 + sp.log(2 * w),
     floats=lambda w, c: from_hazard(np.positive, np.zeros_like, np.positive).with_random_sign().moved(c, w),

@@ -14,7 +14,7 @@ import sympy as sp
 from appl._base.symbols import x
 from appl._kernel.scalars import tidy
 from appl._kernel.signs import known_sign, with_facts
-from appl._rv.families.family import FAMILIES, Member
+from appl._rv.families.family import FAMILIES, Member, new_member
 from appl._rv.families.special import exponent
 from appl._rv.maps import Image, affine
 from appl._rv.node import Node
@@ -29,7 +29,7 @@ _ONE, _HALF = sp.S.One, sp.S.Half
 
 def _law(name: str, *values: Any) -> Node:
     """A member of its own, as it will inherit the facts of the node that it stands for."""
-    return Member(FAMILIES[name], [with_facts(sp.S(value)) for value in values])
+    return new_member(FAMILIES[name], [with_facts(sp.S(value)) for value in values])
 
 
 def _look_up(table: Table, node: Node, *arguments: sp.Expr) -> Any:
