@@ -23,7 +23,7 @@ from appl._rv.families.continuous import (
     not_both_zero,
     or_zero,
 )
-from appl._rv.families.curves import Curves
+from appl._rv.families.curves import Curves, difference
 from appl._rv.families.family import POSITIVE, PROBABILITY, REAL, provided
 from appl._rv.families.special import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
 from appl._rv.variable import RV
@@ -33,17 +33,17 @@ _ORDERED = "a must be at most b"
 
 
 def _uniform_floats(a: float, b: float) -> Curves:
-    width = b - a
+    width, height = b - a, 1 / difference(b, a)
     return Curves(
         a,
         b,
-        lambda v: np.full_like(v, -math.log(width)),
+        lambda v: np.full_like(v, math.log(height)),
         lambda v: (v - a) / width,
         lambda v: (b - v) / width,
         lambda p: a + p * width,
         lambda p: b - p * width,
-        lambda v: np.full_like(v, 1 / width),
-    )
+        lambda v: np.full_like(v, height),
+    ).by_smaller_tail()
 
 
 UNIFORM = continuous(
@@ -84,8 +84,10 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
         past = m + beyond / (1 + np.sqrt((1 - p) * (b - a) / (b - m)))
         return np.where(beyond <= 0, a + np.sqrt(p * (b - a) * (m - a)), past)
 
+    height = 2 / difference(b, a)
+
     def density(v: Array) -> Array:
-        return 2 / (b - a) * np.fmin((v - a) / (m - a), (b - v) / (b - m))  # 0/0 at a mode at an end
+        return height * np.fmin((v - a) / (m - a), (b - v) / (b - m))  # 0/0 at a mode at an end
 
     return Curves(
         a,
@@ -96,7 +98,7 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
         lambda p: from_below(p, a, m, b),
         lambda p: 0.0 - from_below(p, -b, -m, -a),
         density,
-    )
+    ).by_smaller_tail()
 
 
 TRIANGULAR = continuous(
@@ -160,6 +162,7 @@ BETA = continuous(
     mgf=_beta_mgf,
     entropy=_beta_entropy,
     floats=gamma_curves.beta,
+    tested=gamma_curves.beta_is_tested,
     examples=[(2, 3), (2.5, 3), (0.7, 1.6)],
 )
 
@@ -228,6 +231,7 @@ STUDENT = continuous(
         (n + 1) / 2 * (digamma((n + 1) / 2) - digamma(n / 2)) + sp.log(n) / 2 + log_beta(n / 2, sp.S.Half)
     ),
     floats=gamma_curves.student,
+    tested=lambda n: not 1e15 < n < 1e19,  # SciPy turns to the normal law too soon for the far tails
     examples=[(5,), (4,), (2.5,)],
 )
 
@@ -266,6 +270,7 @@ FISHER = continuous(
     mgf=heavy_right_tail,
     entropy=_fisher_entropy,
     floats=lambda m, n: gamma_curves.beta_odds(m / 2, n / 2).moved(0.0, n / m),
+    tested=lambda m, n: gamma_curves.beta_is_tested(m / 2, n / 2),
     examples=[(4, 7), (3, 11)],
 )
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
@@ -13,11 +14,14 @@ from appl._kernel.held import Held
 from appl._kernel.signs import known_sign, order
 from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
+from appl._rv.families.ball_floats import BallFloats, for_balls
 from appl._rv.families.family import Domain, Family
-from appl._rv.families.special import exponent
+from appl._rv.families.special import exponent, held
 from appl._rv.leaves import open_uniforms
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
+#: The most by which a family's floats may magnify the rounding of a parameter, as a large power does.
+STEEPEST = 1e5
 
 
 class Formulas(NamedTuple):
@@ -52,10 +56,17 @@ class Formulas(NamedTuple):
                 return formula.xreplace({x: point})
         raise NoClosedForm
 
+    def ball_floats(self, marks: Sequence[sp.Expr]) -> BallFloats:
+        cdf = self.cdf or [1 - tail for tail in self.sf or ()]
+        cdf = cdf or [row.formula for row in self.law().rows(Form.CDF)]
+        pieces = {Form.PDF: self.pdf, Form.CDF: cdf, Form.SF: self.sf or [1 - tail for tail in cdf]}
+        pieces = {form: [for_balls(f) for f in formulas] for form, formulas in pieces.items()}
+        return BallFloats([sp.S(end) for end in self.breaks], pieces, marks)
+
     def unwieldy(self) -> bool:
         """Whether a tail is a special function of a size at which SymPy cannot give its digits."""
         special = sp.Tuple(*self.cdf or ()).atoms(sp.lowergamma, sp.uppergamma, sp.betainc_regularized)
-        return any(abs(held.value) > 1000 for f in special for held in f.atoms(Held))
+        return any(abs(size.value) > 1000 for f in special for size in f.atoms(Held))
 
 
 def continuous(
@@ -72,7 +83,9 @@ def continuous(
         return breaks[0], breaks[-1]
 
     def by_inversion(rng: Any, size: int, *values: float) -> Any:
-        return declared["floats"](*values).ppf(open_uniforms(rng, size))
+        variates = declared["floats"](*values).ppf(open_uniforms(rng, size))
+        variates[np.isnan(variates)] = np.inf  # an overflow, which is not worth ball arithmetic here
+        return variates
 
     return Family(
         name,
@@ -81,6 +94,7 @@ def continuous(
         draw or by_inversion,
         support=support,
         value=lambda form, point, *values: formulas(*values).value(form, point),
+        ball_floats=lambda *values: formulas(*map(held, values)).ball_floats(values),
         unwieldy=lambda *values: formulas(*values).unwieldy(),
         **declared,
     )

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from appl._base.inputs import typed_fraction
 from appl._laws.law import Array
 
 Function = Callable[[Array], Array]
 
 _MOST_STEPS = 200
-_LOG_RANGE = (-744.0, 709.0)
+_LOG_RANGE = (-744.0, 709.78)
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Formulas that need hold only on the support. The methods add scipy.stats' values elsewhere."""
+    """Formulas that need hold only on the support. The methods add scipy.stats' values elsewhere.
+
+    A formula gives nan where it cannot vouch for its digits.
+    """
 
     low: float
     high: float
@@ -49,11 +55,7 @@ class Curves:
 
     def _height(self, function: Function, values: Array, outside: float) -> Array:
         ends = math.nextafter(self.low, -math.inf), math.nextafter(self.high, math.inf)
-        result = _between(function, values, ends, (outside, outside))
-        lost = np.isnan(result)  # ∞ - ∞, far out in a tail
-        if lost.any():
-            result[lost & ~np.isnan(values)] = outside
-        return result
+        return _between(function, values, ends, (outside, outside))
 
     def _quantile(self, function: Function, levels: Array, ends: tuple[float, float]) -> Array:
         result = _between(function, levels, (0.0, 1.0), ends).clip(self.low, self.high)
@@ -65,7 +67,15 @@ class Curves:
         low, high, density = self.low, self.high, self.plain_density
 
         def standard(v: Array) -> Array:
-            return ((v - location) / scale).clip(low, high)
+            return in_range(np.divide, v - location, scale).clip(low, high)
+
+        def placed(z: Array) -> Array:
+            """The scale may bring a standard quantile back from beyond the range of floats."""
+            if scale < 1:
+                z[np.isinf(z)] = np.nan
+            elif scale > 1e3 and low == 0:
+                z[z < sys.float_info.min] = np.nan
+            return location + scale * z
 
         return Curves(
             location + scale * low,
@@ -73,8 +83,8 @@ class Curves:
             lambda v: self.log_density(standard(v)) - math.log(scale),
             lambda v: self.below(standard(v)),
             lambda v: self.above(standard(v)),
-            lambda p: location + scale * self.from_below(p),
-            lambda p: location + scale * self.from_above(p),
+            lambda p: placed(self.from_below(p)),
+            lambda p: placed(self.from_above(p)),
             density and (lambda v: density(standard(v)) / scale),
         )
 
@@ -83,7 +93,7 @@ class Curves:
 
         def log_density(v: Array) -> Array:
             logs = np.log(v)
-            return np.where(v > 0, self.log_density(logs) - logs, at_zero)
+            return np.where(v == 0, at_zero, self.log_density(logs) - logs)
 
         return Curves(
             0.0,
@@ -95,6 +105,14 @@ class Curves:
             lambda p: np.exp(self.from_above(p)),
         )
 
+    def by_smaller_tail(self) -> Curves:
+        """The same law, for quantile formulas that keep their digits only at small levels."""
+        return replace(
+            self,
+            from_below=lambda p: np.where(p <= 0.5, self.from_below(p), self.from_above(1 - p)),
+            from_above=lambda p: np.where(p <= 0.5, self.from_above(p), self.from_below(1 - p)),
+        )
+
     def with_random_sign(self) -> Curves:
         def below(v: Array) -> Array:
             tail = self.above(np.abs(v)) / 2
@@ -104,6 +122,23 @@ class Curves:
             return np.copysign(self.from_above(2 * np.minimum(p, 1 - p)), p - 0.5)
 
         return symmetric(lambda v: self.log_density(np.abs(v)) - math.log(2), below, from_below)
+
+
+def difference(a: float, b: float) -> float:
+    """a - b for two parameters as they were typed, so that 1.00001 - 1 keeps its digits."""
+    close = 0 < abs(a - b) < abs(a) / 8
+    return float(typed_fraction(a) - typed_fraction(b)) if close else a - b
+
+
+def in_range(operation: Callable[..., Array], values: Array, *others: float) -> Array:
+    """An operation on the values, with nan where it overflows or underflows."""
+    try:
+        with np.errstate(over="raise", under="raise"):
+            return operation(values, *others)
+    except FloatingPointError:
+        result = operation(values, *others)
+        lost = np.isinf(result) | (np.abs(result) < sys.float_info.min)
+        return np.where(lost & (values != 0), np.nan, result)
 
 
 def _between(f: Function, values: Array, ends: tuple[float, float], outside: tuple[float, float]) -> Array:
@@ -152,6 +187,31 @@ def from_tails(low: float, high: float, log_density: Function, below: Function, 
     return known
 
 
+def checked(curves: Curves, least: float) -> Curves:
+    """The law of positive values, with each quantile in a tail below `least` held against that tail.
+
+    One that misses is found again as a root.
+    """
+    roots = from_tails(curves.low, curves.high, curves.log_density, curves.below, curves.above)
+
+    def quantile(guess: Function, again: Function, near: Function, far: Function, p: Array) -> Array:
+        v = guess(p)
+        for doubtful, tail in ((p < min(least, 0.5), near), (p >= max(1 - least, 0.5), far)):
+            if not len(own := np.flatnonzero(doubtful)):
+                continue
+            level, reach = np.minimum(p[own], 1 - p[own]), 1e-12 * v[own] + 1e-322
+            a, b = tail(v[own] - reach), tail(v[own] + reach)
+            met = (np.minimum(a, b) <= level * (1 + 4e-15)) & (np.maximum(a, b) >= level * (1 - 4e-15))
+            v[own[~met]] = again(p[own[~met]])
+        return v
+
+    return replace(
+        curves,
+        from_below=partial(quantile, curves.from_below, roots.from_below, curves.cdf, curves.sf),
+        from_above=partial(quantile, curves.from_above, roots.from_above, curves.sf, curves.cdf),
+    )
+
+
 def solve(log_f: Function, log_slope: Function, targets: Array, turn: int = 1) -> Array:
     """The v > 0 with log f(v) = target, for f rising (turn 1) or falling (-1), given log|f′|.
 
@@ -171,7 +231,8 @@ def solve(log_f: Function, log_slope: Function, targets: Array, turn: int = 1) -
         guess, settled = v * np.exp(step), (np.abs(step) < 1e-11) & (np.abs(gap) < 1e-3)
         trusted = settled | ((low < guess) & (guess < high) & (np.abs(step) < 0.7 * last))
         roots[active] = np.where(trusted, guess, np.sqrt(low) * np.sqrt(high))
-        going = ~settled & (high > low * (1 + 2.0**-51) + 1e-323)
+        roots[active[np.isnan(level)]] = np.nan
+        going = ~settled & ~np.isnan(level) & (high > low * (1 + 2.0**-51) + 1e-323)
         last = np.abs(np.log(roots[active] / v))[going]
         active, low, high = active[going], low[going], high[going]
     return np.where(roots > 0.999 * math.exp(_LOG_RANGE[1]), np.inf, roots)

@@ -21,12 +21,13 @@ from appl._laws.lattice import Closed, Formula, LatticeLaw, Run, Spread, Terms
 from appl._laws.lattice.floats import ZetaFloats, extended
 from appl._laws.lattice.ratios import Ratios
 from appl._laws.lattice.terms import MOST_BITS
-from appl._laws.law import Array, Law
+from appl._laws.law import Array, Floats, Law
 from appl._laws.urn import rank_law
 from appl._numerics.balls import ball, precision
 from appl._rv.approximation import Approximation
+from appl._rv.families.ball_floats import lattice_floats
 from appl._rv.families.family import COUNT, POSITIVE, PROBABILITY, REAL, Domain, Family, provided
-from appl._rv.families.special import exponent
+from appl._rv.families.special import exponent, held
 from appl._rv.variable import RV, wrap
 
 __all__ = [
@@ -51,6 +52,9 @@ _HIGHEST_DEGREE = 200
 #: NumPy draws 64-bit integers.
 _LARGEST_DRAWN = 1e17
 _POWER_BITS = 8000
+#: The most masses on one side of the mode that the float methods tabulate: 40 standard deviations.
+_LONGEST_TABLE = 3e6
+_WIDEST_VARIANCE = (_LONGEST_TABLE / 40) ** 2
 
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
@@ -129,19 +133,27 @@ def BernoulliRV(p: Any) -> RV:
     return BERNOULLI(p)
 
 
+def _binomial_formulas(n: sp.Expr, p: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The mass, and the two tails before the last point."""
+    return (
+        sp.binomial(n, x) * p**x * (1 - p) ** (n - x),
+        sp.betainc_regularized(n - x, x + 1, 0, 1 - p),
+        sp.betainc_regularized(x + 1, n - x, 0, p),
+    )
+
+
 def _binomial(n: sp.Expr, p: sp.Expr) -> Law:
     if n.is_Integer and int(n) ** 2 * _bits(p) <= _MOST_LISTED_BITS:
         weights = [(p.q - p.p) ** int(n)]
         for k in range(n):
             weights.append(weights[-1] * (int(n) - k) * p.p // ((k + 1) * (p.q - p.p)))
         return Finite(enumerate(weights))
-    pmf = sp.binomial(n, x) * p**x * (1 - p) ** (n - x)
-    sf = sp.betainc_regularized(x + 1, n - x, 0, p)
+    pmf, cdf, sf = _binomial_formulas(n, p)
     return _on_integers(
         _ZERO,
         n,
         pmf=pmf,
-        cdf=sp.Piecewise((sp.betainc_regularized(n - x, x + 1, 0, 1 - p), x < n), (1, True)),
+        cdf=sp.Piecewise((cdf, x < n), (1, True)),
         sf=sp.Piecewise((sf, x < n), (0, True)),
         moment=_raw(lambda i, q: _falling(n, i) * (p * q) ** i * _power(1 - p + p * q, n - i)),
         ratios=Ratios(
@@ -156,6 +168,8 @@ BINOMIAL = Family(
     _binomial,
     lambda rng, size, n, p: rng.binomial(int(_drawable(n, "n")), p, size),
     limits={"n = 0": lambda n, p: 0, "p = 0": lambda n, p: 0, "p = 1": lambda n, p: n},
+    ball_floats=lambda n, p: lattice_floats(_ZERO, n, *_binomial_formulas(n, p)),
+    tested=lambda n, p: n * p * (1 - p) <= _WIDEST_VARIANCE and n * p < 2**52,
     discrete=True,
     examples=[(10, 0.3), (1, 0.5), (5000, 0.01)],
 )
@@ -169,6 +183,16 @@ def BinomialRV(n: Any, p: Any) -> RV:
     210000
     """
     return BINOMIAL(n, p)
+
+
+def _failure_formulas(r: sp.Expr, p: sp.Expr, k: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The mass and the two tails at k failures before the r-th success."""
+    ways = sp.binomial(k + r - 1, k if r.is_number and not r.is_Integer else r - 1)
+    return (
+        ways * p ** (r if r.is_Integer else exponent(r)) * (1 - p) ** k,
+        sp.betainc_regularized(r, k + 1, 0, p),
+        sp.betainc_regularized(k + 1, r, 0, 1 - p),
+    )
 
 
 def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
@@ -185,21 +209,20 @@ def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
 
     # The index counts trials if r is whole, and failures if it may not be.
     first = r if r.is_integer else _ZERO
-    k = x - first
-    ways = sp.binomial(k + r - 1, k if r.is_number and not r.is_integer else r - 1)
-    pmf = ways * p ** (r if r.is_Integer else exponent(r)) * (1 - p) ** k
-    peak = first + (r - 1) * (1 - p) / p
-    concave = not (r.is_number and r < 1)
+    pmf, cdf, sf = _failure_formulas(r, p, x - first)
+    ratios = Ratios(pmf, first, first + (r - 1) * (1 - p) / p, sp.oo, ratio, (first, r, 1 - p))
+    concave = not (r.is_number and r < 1)  # else the ratios rise, and do not bound the rest of a sum
     return _on_integers(
         first,
         sp.oo,
         r - first,
         pmf=pmf,
-        cdf=sp.betainc_regularized(r, k + 1, 0, p),
-        sf=sp.betainc_regularized(k + 1, r, 0, 1 - p),
+        cdf=cdf,
+        sf=sf,
         quick_tails=not concave,
         moment=lambda j, q: provided(lambda: _raw(falling, first)(j, q), 1 - (1 - p) * q),
-        ratios=Ratios(pmf, first, peak, sp.oo, ratio, (first, r, 1 - p)) if concave else None,
+        ratios=ratios if concave else None,
+        make_floats=ratios.floats,
     )
 
 
@@ -246,6 +269,11 @@ NEGATIVE_BINOMIAL = Family(
     _negative_binomial,
     _negative_binomial_draw,
     limits={"r = 0": lambda r, p: 0, "p = 1": lambda r, p: r},
+    ball_floats=lambda r, p: lattice_floats(r, sp.oo, *_failure_formulas(held(r), p, x)),
+    tested=lambda r, p: (
+        (r.is_integer() and r <= 10)
+        or ((800 + 40 * math.sqrt(r * (1 - p))) / p <= _LONGEST_TABLE and r < 2**50)
+    ),
     discrete=True,
     examples=[(3, 0.25), (300, 0.8), (2.5, 0.4), (0.25, 0.1)],
 )
@@ -259,14 +287,20 @@ def NegativeBinomialRV(r: Any, p: Any) -> RV:
     return NEGATIVE_BINOMIAL(r, p)
 
 
+def _poisson_formulas(lam: sp.Expr) -> list[sp.Expr]:
+    """The mass and the two tails."""
+    tops = sp.exp(-lam) * lam**x, sp.uppergamma(x + 1, lam), sp.lowergamma(x + 1, lam)
+    return [top / sp.factorial(x) for top in tops]
+
+
 def _poisson(lam: sp.Expr) -> Law:
-    pmf = sp.exp(-lam) * lam**x / sp.factorial(x)
+    pmf, cdf, sf = _poisson_formulas(lam)
     return _on_integers(
         _ZERO,
         sp.oo,
         pmf=pmf,
-        cdf=sp.uppergamma(x + 1, lam) / sp.factorial(x),
-        sf=sp.lowergamma(x + 1, lam) / sp.factorial(x),
+        cdf=cdf,
+        sf=sf,
         quick_tails=bool(lam.is_number and lam < 1000),
         moment=_raw(lambda i, q: (lam * q) ** i * sp.exp(lam * (q - 1))),
         ratios=Ratios(pmf, _ZERO, lam, sp.oo, lambda k, lam: lam / (k + 1), (lam,)),
@@ -279,6 +313,8 @@ POISSON = Family(
     _poisson,
     lambda rng, size, lam: rng.poisson(_drawable(lam, "lam"), size),
     limits={"lam = 0": lambda lam: 0},
+    ball_floats=lambda lam: lattice_floats(_ZERO, sp.oo, *_poisson_formulas(lam)),
+    tested=lambda lam: lam <= _WIDEST_VARIANCE,
     discrete=True,
     examples=[(2.5,), (40,)],
 )
@@ -433,7 +469,23 @@ def _zipf_draw(rng: np.random.Generator, size: int, alpha: float) -> Array:
     return result[:size]
 
 
-ZIPF = Family("ZipfRV", {"alpha": POSITIVE}, _zipf, _zipf_draw, discrete=True, examples=[(5,), (1.5,)])
+def _zipf_ball_floats(alpha: sp.Expr) -> Floats:
+    s = held(alpha + 1)
+    # For a huge s, FLINT's ζ stalls, and a float cannot tell a sum from its first term.
+    rest, total = ((x + 2) ** -s, _ONE) if alpha > 1000 else (sp.zeta(s, x + 2), sp.zeta(s))
+    return lattice_floats(_ONE, sp.oo, (x + 1) ** -s / total, 1 - rest / total, rest / total)
+
+
+ZIPF = Family(
+    "ZipfRV",
+    {"alpha": POSITIVE},
+    _zipf,
+    _zipf_draw,
+    ball_floats=_zipf_ball_floats,
+    tested=lambda alpha: alpha <= 1000,
+    discrete=True,
+    examples=[(5,), (1.5,)],
+)
 
 
 def ZipfRV(alpha: Any) -> RV:

@@ -126,7 +126,8 @@ def float_tails(n: int, d: complex) -> tuple[Any, Any]:
 
 def _scaled_factorial(n: int) -> float:
     """n!·(e/n)ⁿ."""
-    return math.sqrt(2 * math.pi * n) * math.exp((1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n)
+    series = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], 1 / n**2) / n
+    return math.sqrt(2 * math.pi * n) * math.exp(series)
 
 
 def _float_one_sided(n: int, d: complex, last: int) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import lru_cache, partial
@@ -11,13 +12,14 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError, NoClosedForm
-from appl._base.inputs import integer, shown
+from appl._base.inputs import integer, shown, typed_fraction
 from appl._base.symbols import x
 from appl._kernel.scalars import tidy
 from appl._kernel.signs import assuming, known_sign
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._rv.derived import derived
+from appl._rv.families.ball_floats import Guarded
 from appl._rv.formulas import parameter
 from appl._rv.leaves import Constant
 from appl._rv.node import Node
@@ -91,8 +93,12 @@ class Family:
     #: (t) -> E exp(tX) for t ≠ 0; see `provided`.
     mgf: Callable[..., sp.Expr] = _unknown
     entropy: Callable[..., sp.Expr] = _unknown
-    #: (*parameters as floats) -> Floats
+    #: (*parameters as floats) -> Floats, which may give nan to leave a point to `ball_floats`.
     floats: Callable[..., Floats] = _unknown
+    #: () -> Floats that are slow, and right for all parameters and points.
+    ball_floats: Callable[..., Floats] = _unknown
+    #: (*parameters as floats) -> whether `floats` is tested good there, given sizes within 10^±100.
+    tested: Callable[..., bool] = lambda *values: True
     #: () -> NumericLaw, where there is a better one than the law's own.
     numeric: Callable[..., NumericLaw] = _unknown
     #: () -> whether the formulas are too large to be of use at a number, so that digits serve better.
@@ -231,10 +237,25 @@ class Member(Node):
         return self._declared(self.family.numeric, otherwise=self._numeric)
 
     def _floats(self) -> Floats:
+        family, numbers = self.family, [as_float(value) for value in self.values]
+        sure = partial(self._declared, family.ball_floats, otherwise=super()._floats)
+        if not (_survive_rounding(family, self.values, numbers) and family.tested(*numbers)):
+            return sure()
         try:
-            return self.family.floats(*map(as_float, self.values))
+            return Guarded(family.floats(*numbers), sure)
         except NoClosedForm:
             return super()._floats()
+
+
+def _survive_rounding(family: Family, values: Sequence[sp.Expr], numbers: Sequence[float]) -> bool:
+    """Whether floats hold the parameters, their products, and their distances from the domain's edges."""
+    if not all(1e-100 <= abs(n) <= 1e100 or v == 0 for n, v in zip(numbers, values, strict=True)):
+        return False
+    typed = [sp.Rational(typed_fraction(n)) for n in numbers]
+    pairs = zip(_conditions(family, values), _conditions(family, typed), strict=True)
+    return typed == list(values) or all(
+        math.isclose(as_float(true), as_float(rounded), rel_tol=1e-14) for (*_, true), (*_, rounded) in pairs
+    )
 
 
 def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, str, sp.Expr]]:

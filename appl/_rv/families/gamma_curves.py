@@ -9,11 +9,12 @@ from functools import partial
 import numpy as np
 
 from appl._laws.law import Array
-from appl._rv.families.curves import Curves, log_shortfall, symmetric
+from appl._rv.families.curves import Curves, checked, in_range, log_shortfall, symmetric
 
 _LARGE_SHAPE, _HUGE_SHAPE = 30, 1e5
 #: Below this, z has few bits left or none, and the first term of the series is the whole tail.
 _TINY = 1e-290
+_ZETA_3 = 1.2020569031595942
 
 
 def _log_density(a: float, z: Array) -> Array:
@@ -76,6 +77,8 @@ def _with_far_tails(a: float, plain: Curves) -> Curves:
 def log_gamma(a: float) -> Curves:
     """The logarithm of a gamma variable, also where the variable itself would underflow."""
     plain, least, offset = gamma(a), math.log(_TINY), math.lgamma(a + 1)
+    if a < 1e-4:  # a + 1 would round a away
+        offset = a * (-np.euler_gamma + a * (math.pi**2 / 12 - a * _ZETA_3 / 3))
 
     def back(z: Array, log_below: Array) -> Array:
         return np.where(z > _TINY, np.log(z), (log_below + offset) / a)
@@ -112,7 +115,8 @@ def inverted_gamma(a: float) -> Curves:
 def _log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
     """`rest` is 1 - z. The beta density is n·g(a, nz)·g(b, n·rest)/g(n, n) with n = a + b."""
     n = a + b
-    return _log_density(a, n * z) + _log_density(b, n * rest) + math.log(n) - _log_density(n, np.array([n]))
+    first, second = in_range(np.multiply, z, n), in_range(np.multiply, rest, n)
+    return _log_density(a, first) + _log_density(b, second) + math.log(n) - _log_density(n, np.array([n]))
 
 
 def _beta_below(a: float, b: float, z: Array, rest: Array) -> Array:
@@ -121,23 +125,39 @@ def _beta_below(a: float, b: float, z: Array, rest: Array) -> Array:
 
     result = special.betainc(a, b, z)
     # Rounding z moves the result by the density times 2⁻⁵³, which matters close to 1 or for a large a.
-    near = rest < (0.5 if a > 1000 else 1e-3)
-    result[near] = special.betaincc(b, a, rest[near])
+    near = np.flatnonzero(rest < (0.5 if a > 1000 else 1e-3))
+    other = special.betainc(b, a, rest[near])
+    result[near] = np.where(other < 0.5, 1 - other, special.betaincc(b, a, rest[near]))
+    # SciPy's factors underflow before their product does.
+    remote = np.flatnonzero(result < 1e-240)
+    if len(remote):
+        front = _log_beta_density(a, b, z[remote], rest[remote]) + np.log(z[remote] * rest[remote])
+        result[remote[~(front < math.log(min(a, 1)) - 750)]] = np.nan
     return result
+
+
+def beta_is_tested(a: float, b: float) -> bool:
+    return min(a, b) <= 1e10
+
+
+def _least_sure_level(a: float, b: float) -> float:
+    """The tail down to which SciPy's inverse of the incomplete beta function is tested good."""
+    return 1e-8 if 0.1 <= min(a, b) <= max(a, b) <= 500 else 1.0
 
 
 def beta(a: float, b: float) -> Curves:
     from scipy import special
 
-    return Curves(
+    curves = Curves(
         0.0,
         1.0,
         lambda z: _log_beta_density(a, b, z, 1 - z),
-        lambda z: special.betainc(a, b, z),
+        lambda z: _beta_below(a, b, z, 1 - z),
         lambda z: _beta_below(b, a, 1 - z, z),
         lambda p: special.betaincinv(a, b, p),
         lambda p: special.betainccinv(a, b, p),
     )
+    return checked(curves, _least_sure_level(a, b))
 
 
 def beta_odds(a: float, b: float) -> Curves:
@@ -151,7 +171,7 @@ def beta_odds(a: float, b: float) -> Curves:
         rest[near] = special.betainccinv(b, a, p[near])
         return z / rest
 
-    return Curves(
+    curves = Curves(
         0.0,
         np.inf,
         lambda v: _log_beta_density(a, b, v / (1 + v), 1 / (1 + v)) - 2 * np.log1p(v),
@@ -160,6 +180,7 @@ def beta_odds(a: float, b: float) -> Curves:
         lambda p: odds(a, b, p),
         lambda p: 1 / odds(b, a, p),
     )
+    return checked(curves, _least_sure_level(a, b))
 
 
 def student(n: float) -> Curves:
@@ -178,15 +199,22 @@ def student(n: float) -> Curves:
 
     # Where v² would overflow, the tail is a pure power: P(T < v) = f(v)·|v|/n.
     def below(v: Array) -> Array:
+        if n == 1:  # SciPy's own case for it cancels near 0
+            return np.arctan2(1, -v) / math.pi
         result, remote = special.stdtr(n, v), np.abs(v) > far
-        tail = np.exp(log_density(v[remote]) + np.log(np.abs(v[remote]) / n))
+        tail = np.exp(log_density(v[remote]) + np.log(np.abs(v[remote])) - math.log(n))
         result[remote] = np.where(v[remote] < 0, tail, 1 - tail)
         return result
 
     def from_below(p: Array) -> Array:
         tail = np.minimum(p, 1 - p)
         size = np.exp(log_scale + (log_peak - log_scale - np.log(tail)) / n)
-        return np.where(size > far, np.copysign(size, p - 0.5), special.stdtrit(n, p))
+        result = np.where(size > far, np.copysign(size, p - 0.5), special.stdtrit(n, p))
+        # Near the median SciPy's closed forms cancel, and the inverse of the Taylor series does not.
+        central = np.abs(p - 0.5) < math.exp(log_peak) * math.sqrt(3e-4 * n / (n + 1))
+        u = (p[central] - 0.5) / math.exp(log_peak)
+        result[central] = u + u**3 * (n + 1) / n * (1 / 6 + u * u * (7 + 1 / n) / 120)
+        return result
 
     return symmetric(log_density, below, from_below)
 

@@ -20,6 +20,7 @@ from appl._rv.families.betas import UNIFORM
 from appl._rv.families.continuous import (
     HALF_LINE,
     LINE,
+    STEEPEST,
     Formulas,
     continuous,
     heavy_right_tail,
@@ -92,6 +93,7 @@ def _gamma_family(
         mgf=mgf,
         entropy=lambda *values: _gamma_entropy(*exact(*values)),
         floats=lambda *values: _gamma_floats(*map(float, pair(*values))),
+        tested=lambda *values: float(pair(*values)[1]) <= STEEPEST**2,
         examples=examples,
     )
 
@@ -179,6 +181,7 @@ CHI = continuous(
     moment=_chi_moment,
     entropy=lambda n: log_gamma(n / 2) + (n - sp.log(2) - (n - 1) * digamma(n / 2)) / 2,
     floats=gamma_curves.chi,
+    tested=lambda n: n <= STEEPEST**2,
     examples=[(3,), (1,)],
 )
 
@@ -201,6 +204,7 @@ INVERTED_GAMMA = continuous(
     mgf=heavy_right_tail,
     entropy=lambda a, b: a - sp.log(b) + log_gamma(a) - (1 + a) * digamma(a),
     floats=lambda a, b: gamma_curves.inverted_gamma(a).moved(0.0, 1 / b),
+    tested=lambda a, b: a <= STEEPEST**2,
     examples=[(3, 2), (4.3, 0.5)],
 )
 
@@ -230,6 +234,7 @@ LOG_GAMMA = continuous(
     mgf=lambda t, a, b: provided(lambda: a ** exponent(t) * gamma(b + t) / gamma(b), b + t),
     entropy=lambda a, b: b + log_gamma(b) - b * digamma(b),
     floats=lambda a, b: gamma_curves.log_gamma(b).moved(math.log(a), 1.0),
+    tested=lambda a, b: b <= STEEPEST,
     examples=[(2, 3), (1, 0.4)],
 )
 
@@ -286,6 +291,7 @@ ERROR = _error_family(
     {"mu": POSITIVE, "alpha": Domain("1 or more", lambda value: [value, or_zero(value - 1)]), "d": REAL},
     lambda mu, a, d: _error_formulas(d, a, sp.S.One, mu / (2 * gamma(1 + 1 / a)), mu),
     lambda mu, a, d: (d, a, 1 / mu),
+    tested=lambda mu, a, d: a <= STEEPEST,
     examples=[(2, 3, 1)],
 )
 ERROR_II = _error_family(
@@ -297,6 +303,7 @@ ERROR_II = _error_family(
     lambda a, b, c: (a, 2 / c, (2 * b) ** (c / 2 if isinstance(c, float) else exponent(c / 2))),
     relations=lambda a, b, c: not_both_zero("b and c", b, c),
     limits={"b = 0": lambda a, b, c: a, "c = 0": lambda a, b, c: UNIFORM.member(a - 1, a + 1)},
+    tested=lambda a, b, c: 2 / STEEPEST <= c <= 100 and abs(c * math.log10(2 * b)) <= 200,
     examples=[(1, 2, 3)],
 )
 

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
+from appl._base.inputs import typed_fraction
 from appl._base.symbols import x
 from appl._laws.law import Array
 from appl._rv.families.continuous import (
@@ -16,6 +17,7 @@ from appl._rv.families.continuous import (
     HALF_LINE,
     LINE,
     NOT_NEGATIVE,
+    STEEPEST,
     Formulas,
     continuous,
     first_moments,
@@ -23,10 +25,10 @@ from appl._rv.families.continuous import (
     not_both_zero,
     or_zero,
 )
-from appl._rv.families.curves import Curves, from_hazard, log_shortfall
+from appl._rv.families.curves import Curves, difference, from_hazard, in_range, log_shortfall
 from appl._rv.families.family import POSITIVE, REAL, Domain, provided
 from appl._rv.families.gammas import EXPONENTIAL
-from appl._rv.families.special import exponent, from_cumulants, gamma, rising, shape
+from appl._rv.families.special import exponent, from_cumulants, gamma, logarithm, rising, shape
 from appl._rv.node import Node
 from appl._rv.variable import RV
 
@@ -61,6 +63,7 @@ WEIBULL = continuous(
     moment=lambda k, lam, kappa: gamma(1 + k / kappa) / lam**k,
     entropy=lambda lam, kappa: sp.EulerGamma * (1 - 1 / kappa) + 1 - sp.log(lam * kappa),
     floats=_weibull_floats,
+    tested=lambda lam, kappa: kappa <= STEEPEST,
     examples=[(2, 3), (0.5, 0.7)],
 )
 
@@ -130,6 +133,7 @@ EXPONENTIAL_POWER = continuous(
         lambda v: math.log(lam * kappa) + _log_power(v, kappa - 1) + lam * v**kappa,
         lambda h: (np.log1p(h) / lam) ** (1 / kappa),
     ),
+    tested=lambda lam, kappa: kappa <= STEEPEST,
     examples=[(2, 0.5)],
 )
 
@@ -193,7 +197,7 @@ def ParetoRV(lam: Any, kappa: Any) -> RV:
 
 
 def _generalized_pareto_floats(g: float, d: float, kappa: float) -> Curves:
-    start = max(0.0, g * d + kappa)
+    start = max(0.0, float(typed_fraction(g) * typed_fraction(d) + typed_fraction(kappa)))
     unit = from_hazard(
         lambda u: start * np.log1p(u) + g * d * log_shortfall(u),
         lambda u: np.log(start + g * d * u) - np.log1p(u),
@@ -236,20 +240,20 @@ def GeneralizedParetoRV(gamma: Any, delta: Any, kappa: Any) -> RV:
 
 
 def _makeham_formulas(g: sp.Expr, d: sp.Expr, kappa: sp.Expr) -> Formulas:
-    return _lifetime(g + d * kappa**x, sp.exp(-g * x - d * (kappa**x - 1) / sp.log(kappa)))
+    return _lifetime(g + d * kappa**x, sp.exp(-g * x - d * (kappa**x - 1) / logarithm(kappa)))
 
 
 def _makeham_floats(g: float, d: float, kappa: float) -> Curves:
-    rate = math.log(kappa)
+    rate = math.log1p(difference(kappa, 1.0))
     return from_hazard(
-        lambda v: g * v + d / rate * np.expm1(rate * v),
+        lambda v: g * v + d / rate * np.expm1(in_range(np.multiply, v, rate)),
         lambda v: np.logaddexp(np.log(g), math.log(d) + rate * v),
-        None if g else lambda h: np.log1p(h * rate / d) / rate,
+        None if g else lambda h: np.log1p(in_range(np.multiply, h, rate / d)) / rate,
     )
 
 
 def _makeham_mean(g: sp.Expr, d: sp.Expr, kappa: sp.Expr) -> sp.Expr:
-    rate = sp.log(kappa)
+    rate = logarithm(kappa)
     return sp.exp(d / rate) * sp.expint(1 + g / rate, d / rate) / rate
 
 
@@ -263,9 +267,9 @@ GOMPERTZ = continuous(
     {"delta": POSITIVE, "kappa": ABOVE_ONE},
     lambda d, kappa: _makeham_formulas(sp.S.Zero, d, kappa),
     limits={"kappa = 1": lambda d, kappa: EXPONENTIAL.member(d)},
-    quantile=lambda p, d, kappa: sp.log(1 + _cumulative(p) * sp.log(kappa) / d) / sp.log(kappa),
+    quantile=lambda p, d, kappa: sp.log(1 + _cumulative(p) * logarithm(kappa) / d) / logarithm(kappa),
     moment=first_moments(lambda d, kappa: _makeham_mean(sp.S.Zero, d, kappa)),
-    entropy=lambda d, kappa: 1 - sp.log(d) - sp.log(kappa) * _makeham_mean(sp.S.Zero, d, kappa),
+    entropy=lambda d, kappa: 1 - sp.log(d) - logarithm(kappa) * _makeham_mean(sp.S.Zero, d, kappa),
     floats=lambda d, kappa: _makeham_floats(0.0, d, kappa),
     examples=[(2, 3)],
 )
@@ -301,6 +305,14 @@ def _muth_formulas(kappa: sp.Expr) -> Formulas:
     return _lifetime(growth - kappa, sp.exp(kappa * x - (growth - 1) / kappa))
 
 
+def _muth_floats(kappa: float) -> Curves:
+    start = difference(1.0, kappa)
+    return from_hazard(
+        lambda v: start * v + log_shortfall(np.expm1(kappa * v)) / kappa,
+        lambda v: kappa * v + np.log(start - kappa * np.expm1(-kappa * v)),
+    )
+
+
 MUTH = continuous(
     "MuthRV",
     {"kappa": Domain("above 0 and at most 1", lambda value: [value, or_zero(1 - value)])},
@@ -309,10 +321,7 @@ MUTH = continuous(
     moment=first_moments(
         lambda kappa: sp.S.One, lambda kappa: 2 * sp.exp(1 / kappa) * sp.expint(1, 1 / kappa) / kappa
     ),
-    floats=lambda kappa: from_hazard(
-        lambda v: (1 - kappa) * v + log_shortfall(np.expm1(kappa * v)) / kappa,
-        lambda v: kappa * v + np.log(1 - kappa - kappa * np.expm1(-kappa * v)),
-    ),
+    floats=_muth_floats,
     examples=[(0.5,), (1,)],
 )
 
@@ -340,7 +349,7 @@ IDB = continuous(
     relations=lambda g, d, kappa: {"gamma and delta must not both be 0": g + d},
     moment=_idb_moment,
     floats=lambda g, d, kappa: from_hazard(
-        lambda v: d * v * v / 2 + g * (np.log1p(kappa * v) / kappa if kappa else v),
+        lambda v: d * v * v / 2 + g * (np.log1p(in_range(np.multiply, v, kappa)) / kappa if kappa else v),
         lambda v: np.log(d * v + g / (1 + kappa * v)),
     ),
     examples=[(1, 2, 3)],

@@ -13,6 +13,7 @@ from appl._laws.law import Array
 from appl._rv.families.continuous import (
     HALF_LINE,
     LINE,
+    STEEPEST,
     Formulas,
     continuous,
     heavy_right_tail,
@@ -83,6 +84,7 @@ LOGNORMAL = continuous(
     mgf=heavy_right_tail,
     entropy=lambda mu, sigma: mu + NORMAL.entropy(mu, sigma),
     floats=lambda mu, sigma: _normal_floats(mu, sigma).exponentiated(),
+    tested=lambda mu, sigma: 1 + abs(mu) <= STEEPEST * sigma,
     examples=[(1, 0.5)],
 )
 
@@ -143,6 +145,7 @@ INVERSE_GAUSSIAN = continuous(
         (1 + sp.log(2 * sp.pi * mu**3 / lam) - 3 * sp.exp(2 * lam / mu) * sp.expint(1, 2 * lam / mu)) / 2
     ),
     floats=_inverse_gaussian_floats,
+    tested=lambda lam, mu: lam / mu <= STEEPEST**2,
     examples=[(2, 3)],
 )
 
@@ -204,9 +207,13 @@ def _arctan_floats(alpha: float, phi: float) -> Curves:
     centre = alpha * phi
     whole, radius = math.atan2(1, -centre), math.hypot(1, centre)
 
+    def sine(share: Array, rest: Array) -> Array:
+        """sin(whole·share), from the supplement of an angle that is close to π."""
+        return np.sin(np.minimum(whole * share, math.atan2(1, centre) + whole * rest))
+
     def quantile(below: Array, above: Array) -> Array:
         """The law of sines, in the triangle of 0, the quantile, and the point at height 1 over the centre."""
-        return radius * np.sin(whole * below) / np.sin(whole * above)
+        return radius * sine(below, above) / sine(above, below)
 
     return Curves(
         0.0,
@@ -227,6 +234,7 @@ ARCTAN = continuous(
     moment=lambda k, a, phi: sp.oo,
     mgf=heavy_right_tail,
     floats=_arctan_floats,
+    tested=lambda a, phi: a * phi <= STEEPEST,
     examples=[(1, 2)],
 )
 
@@ -311,6 +319,7 @@ LOGISTIC = continuous(
     ),
     entropy=lambda kappa, lam: 2 - sp.log(kappa),
     floats=_logistic_floats,
+    tested=lambda kappa, lam: kappa * abs(math.log(lam)) <= STEEPEST,
     examples=[(2, 3)],
 )
 
@@ -338,6 +347,7 @@ LOG_LOGISTIC = continuous(
     floats=lambda lam, kappa: _logistic_floats(kappa, lam).exponentiated(
         math.log(lam) if kappa == 1 else math.copysign(math.inf, 1 - kappa)
     ),
+    tested=lambda lam, kappa: kappa * (1 + abs(math.log(lam))) <= STEEPEST,
     examples=[(2, 3)],
 )
 

@@ -16,6 +16,11 @@ _TALLEST_WHOLE, _TALLEST_FRACTION = 1000, 100
 _MOST_TERMS = 30
 
 
+def held(value: sp.Expr) -> sp.Expr:
+    """The value, held whatever its size, so that a formula of it takes its general form."""
+    return Held(value) if value.is_Rational and value != 0 else value
+
+
 def exponent(value: sp.Expr) -> sp.Expr:
     """The value, held if a number raised to it, or to its reciprocal, would be enormous."""
     tall = value.is_Rational and max(abs(value.p), value.q) > (
@@ -36,6 +41,13 @@ def is_small_count(value: sp.Expr, most: int = _MOST_TERMS) -> bool:
 def rising(value: sp.Expr, k: int) -> sp.Expr:
     """value·(value + 1)···(value + k - 1)."""
     return sp.Mul(*[value + j for j in range(k)])
+
+
+def logarithm(value: sp.Expr) -> sp.Expr:
+    """log(value), also so close to 1 that SymPy's own would evaluate to 0."""
+    plain = value.doit()
+    close = plain.is_Rational and 0 < abs(plain - 1) < 1e-9
+    return 2 * sp.atanh(Held((plain - 1) / (plain + 1))) if close else sp.log(plain)
 
 
 def gamma(value: sp.Expr) -> sp.Expr:
