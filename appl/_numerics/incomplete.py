@@ -1,4 +1,4 @@
-"""Incomplete gamma and beta functions on balls, for the large shapes where FLINT's are too slow.
+"""Incomplete gamma and beta functions on balls, for the extreme shapes where FLINT's are too slow.
 
 The cost does not grow with the shape. A tail is a power series close to 0 and a continued fraction
 a few standard deviations from the mean. In between, the density's Taylor series bridges the gap.
@@ -9,14 +9,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import arb, ctx
 
-_LARGE_SHAPE = 50
+_TINY_SHAPE, _LARGE_SHAPE = 1e-6, 50
 
 #: Partial numerators and denominators: a₁/(b₁ + a₂/(b₂ + …)).
-Fraction = Iterator[tuple[arb, arb]]
+Fraction = Iterator[tuple[Any, Any]]
 
 
 def lower_gamma(s: arb, z: arb) -> arb:
@@ -37,10 +37,11 @@ def lower_beta(a: arb, b: arb, z: arb, regularized: int) -> arb:
     """B(z; a, b), or I(z; a, b) if `regularized`."""
     if not (a > 0 and b > 0 and (a + b + z).is_finite()) or z < 0 or z > 1:
         return z.beta_lower(a, b, regularized)
-    if not a + b > _LARGE_SHAPE and 0 < z < 0.9:  # closer to 1, FLINT falls back on a slow quadrature
+    moderate = not a + b > _LARGE_SHAPE and a.min(b) > _TINY_SHAPE
+    if moderate and 0 < z < 0.9:  # closer to 1, FLINT falls back on a slow quadrature
         return z.beta_lower(a, b, regularized)
     whole = 1 if regularized else (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp()
-    if not a + b > _LARGE_SHAPE and 0.5 < z < 1:
+    if moderate and 0.5 < z < 1:
         return whole - (1 - z).beta_lower(b, a, regularized)
     return whole * _tails(a, b, z)[0]
 
@@ -110,16 +111,24 @@ class _Beta(NamedTuple):
         return (a * z.log() + b * (-z).log1p() + (a + b).lgamma() - a.lgamma() - b.lgamma()).exp()
 
     def fraction(self, z: arb, side: int) -> Fraction:
-        """A tail over the front, by the even part of DLMF 8.17.22."""
-        a, b, z, rest = (self.b, self.a, 1 - z, z) if side > 0 else (self.a, self.b, z, 1 - z)
-        gap = a * rest - b * z + 1
-        yield arb(1), a * gap / (a + 1)
-        for n in itertools.count(1):
-            share = n * (b - n) * z / (a + (2 * n - 1))
-            yield (
-                share * (a + (n - 1)) * (a + b + (n - 1)) * z / (a + (2 * n - 1)),
-                n + share + (a + n) * (gap + n * (1 + rest)) / (a + (2 * n + 1)),
-            )
+        """A tail over the front."""
+        a, b = self.a, self.b
+        return beta_fraction(b, a, 1 - z, z) if side > 0 else beta_fraction(a, b, z, 1 - z)
+
+
+def beta_fraction(a: Any, b: Any, z: Any, rest: Any) -> Fraction:
+    """I(z; a, b) over z·rest·f(z), where `rest` is 1 - z: the even part of DLMF 8.17.22.
+
+    It serves balls and float arrays alike.
+    """
+    gap = a * rest - b * z + 1
+    yield 1, a * gap / (a + 1)
+    for n in itertools.count(1):
+        share = n * (b - n) * z / (a + (2 * n - 1))
+        yield (
+            share * (a + (n - 1)) * (a + b + (n - 1)) * z / (a + (2 * n - 1)),
+            n + share + (a + n) * (gap + n * (1 + rest)) / (a + (2 * n + 1)),
+        )
 
 
 def _from_own_side(law: _Gamma | _Beta, z: arb, goal: int) -> tuple[arb, arb]:

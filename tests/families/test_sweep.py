@@ -3,6 +3,7 @@
 APPL_LONG=1 tries a hundred times as many laws.
 """
 
+import itertools
 import math
 import os
 import random
@@ -107,6 +108,47 @@ def test_continuous_floats(name):
     rng = random.Random(name)
     laws = (random_law(name, rng) for _ in range(LAWS))
     assert not [f"{X._node.label}.{fault}" for X in laws for fault in faults(X, rng)]
+
+
+@pytest.mark.parametrize("name", ["TRV", "GammaRV", "BetaRV", "FRV"])
+def test_shapes_that_scipy_treats_apart(name):
+    rng, shapes = (
+        random.Random(name),
+        [0.5, 1, 2, 4] if LAWS < 10 else [0.5, 1, 1.5, 2, 3, 4, 6, 20, 39, 1e4, 1e17],
+    )
+    laws = itertools.product(shapes, repeat=len(FAMILIES[name].parameters))
+    assert not [f"{name}{v}.{fault}" for v in laws for fault in faults(getattr(appl, name)(*v), rng)]
+
+
+def test_extreme_arguments_against_closed_forms():
+    def close(value):
+        return pytest.approx(value, rel=1e-13, abs=0)
+
+    assert appl.TRV(1).cdf(7e-9) - 0.5 == pytest.approx(7e-9 / math.pi, rel=1e-7)
+    # The beta law with a huge shape is a gamma, whose lower tail is a Poisson's upper.
+    gamma = sum(math.exp(-0.01) * 0.01**k / math.factorial(k) for k in range(10, 20))
+    X = appl.BetaRV(10, 1e157)
+    assert [X.cdf(1e-159), X.ppf(gamma)] == close([gamma, 1e-159])
+    X = appl.GammaRV(1, 1e300)
+    assert [X.cdf(1e300), X.pdf(1e300), X.ppf(0.1)] == close([0.5, 1e-150 / math.sqrt(2 * math.pi), 1e300])
+    assert appl.TRV(1e250).sf(10) == close(math.erfc(10 / math.sqrt(2)) / 2)
+    assert appl.LomaxRV(1e-3, 1e90).sf(1e300) == close(10**-0.39)
+    assert appl.UniformRV(10**20, 10**20 + 4).pdf(1e20) == 0.25
+    assert appl.GompertzRV(2, 1 + sp.Rational(1, 10**30)).sf(3) == close(math.exp(-6))
+    assert appl.WeibullRV(1e200, 0.5).pdf([-1, 0, np.inf]).tolist() == [0, np.inf, 0]
+    # Ramanujan: P(K ≤ λ) = 1/2 + (2/3)·P(K = λ) + …
+    assert appl.PoissonRV(1e14).cdf(1e14) == close(0.5 + 2 / 3 / math.sqrt(2e14 * math.pi))
+
+
+@pytest.mark.parametrize("name", CONTINUOUS)
+def test_ball_values_at_the_ends(name):
+    node = getattr(appl, name)(*FAMILIES[name].examples[-1])._node
+    quick, sure = node.floats(), node.family.ball_floats(*node.values)
+    levels = np.array([-1, 0, 0.5, 1, 2, np.nan])
+    points = np.array([*quick.ppf(levels), -np.inf, np.inf, -1, 0])
+    for method in ("pdf", "logpdf", "cdf", "sf", "ppf", "isf"):
+        values = levels if method in ("ppf", "isf") else points
+        assert getattr(sure, method)(values) == pytest.approx(getattr(quick, method)(values), nan_ok=True)
 
 
 def log_ways(n, k):

@@ -56,8 +56,8 @@ class BallFloats:
     def __init__(
         self, breaks: Sequence[sp.Expr], pieces: Mapping[Form, Sequence[sp.Expr]], marks: Sequence[sp.Expr]
     ) -> None:
-        self.pieces, self.breaks = pieces, [as_float(end) for end in breaks]
-        self.marks = {as_float(mark): mark for mark in (*marks, *breaks)}
+        self.pieces, self.breaks = pieces, [as_float(end.doit()) for end in breaks]
+        self.marks = {as_float(mark.doit()): mark for mark in (*marks, *breaks)}
 
     def _at(self, form: Form, v: float) -> Callable[[], arb]:
         """A form at a point, as a function of the working precision."""
@@ -73,9 +73,9 @@ class BallFloats:
 
     def _value(self, form: Form, v: float, *, log: bool = False) -> float:
         function, floor = self._at(form, v), _LOG_UNDERFLOW if log else _UNDERFLOW
-        value = refine(lambda: function() + floor, _BITS)
+        value = refine(lambda: function() + floor, _BITS, zero=v in self.breaks)  # a hazard may start at 0
         with precision(2 * _BITS):
-            return float(value.mid().log() if log else value)
+            return float(value.mid().max(floor).log() if log else value)
 
     def _quantile(self, form: Form, p: float) -> float:
         if not 0 <= p <= 1:

@@ -16,6 +16,7 @@ from appl._rv.families import gamma_curves
 from appl._rv.families.continuous import (
     HALF_LINE,
     LINE,
+    STEEPEST,
     Formulas,
     continuous,
     heavy_right_tail,
@@ -162,7 +163,7 @@ BETA = continuous(
     mgf=_beta_mgf,
     entropy=_beta_entropy,
     floats=gamma_curves.beta,
-    tested=gamma_curves.beta_is_tested,
+    tested=lambda a, b: min(a, b) <= STEEPEST**2,
     examples=[(2, 3), (2.5, 3), (0.7, 1.6)],
 )
 
@@ -270,7 +271,7 @@ FISHER = continuous(
     mgf=heavy_right_tail,
     entropy=_fisher_entropy,
     floats=lambda m, n: gamma_curves.beta_odds(m / 2, n / 2).moved(0.0, n / m),
-    tested=lambda m, n: gamma_curves.beta_is_tested(m / 2, n / 2),
+    tested=lambda m, n: min(m, n) <= STEEPEST**2,
     examples=[(4, 7), (3, 11)],
 )
 

@@ -21,7 +21,7 @@ from appl._rv.leaves import open_uniforms
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
 #: The most by which a family's floats may magnify the rounding of a parameter, as a large power does.
-STEEPEST = 1e5
+STEEPEST = 1e4
 
 
 class Formulas(NamedTuple):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -404,6 +404,16 @@ def _hypergeometric_draw(rng: np.random.Generator, size: int, M: float, r: float
     )  # past NumPy's limit
 
 
+def _hypergeometric_floats(M: float, r: float, n: float) -> NoReturn:
+    """Leave them to the law's table, unless that is too long: the tails have no formula."""
+    if (variance := n * r / M * (1 - r / M) * (1 - n / M)) > 8 * _WIDEST_VARIANCE:
+        raise LimitError(
+            f"the float methods of HypergeometricRV need a variance of at most {8 * _WIDEST_VARIANCE:.1e}, "
+            f"got {variance:.1e}; NormalRV(Mean(X), sqrt(Variance(X))) is then very close"
+        )
+    raise NoClosedForm
+
+
 _NOT_NEGATIVE = Domain("a whole number from 0 up", lambda value: [value + 1], whole=True)
 
 HYPERGEOMETRIC: Family = Family(
@@ -413,6 +423,7 @@ HYPERGEOMETRIC: Family = Family(
     _hypergeometric_draw,
     lambda M, r, n: {"r must be at most M": M - r + 1, "n must be at most M": M - n + 1},
     limits={"M = 0": lambda M, r, n: 0, "n = 0": lambda M, r, n: 0},
+    floats=_hypergeometric_floats,
     discrete=True,
     examples=[(20, 7, 5), (10, 8, 6)],
 )

@@ -242,15 +242,18 @@ class Member(Node):
         if not (_survive_rounding(family, self.values, numbers) and family.tested(*numbers)):
             return sure()
         try:
-            return Guarded(family.floats(*numbers), sure)
+            quick = family.floats(*numbers)
         except NoClosedForm:
             return super()._floats()
+        return quick if family.ball_floats is _unknown else Guarded(quick, sure)
 
 
 def _survive_rounding(family: Family, values: Sequence[sp.Expr], numbers: Sequence[float]) -> bool:
     """Whether floats hold the parameters, their products, and their distances from the domain's edges."""
-    if not all(1e-100 <= abs(n) <= 1e100 or v == 0 for n, v in zip(numbers, values, strict=True)):
-        return False
+    for number, value in zip(numbers, values, strict=True):
+        # At a shape of exactly 1 or 2, a density jumps at the end of its support.
+        if not (value == int(number) if number in (0, 1, 2) else 1e-100 <= abs(number) <= 1e100):
+            return False
     typed = [sp.Rational(typed_fraction(n)) for n in numbers]
     pairs = zip(_conditions(family, values), _conditions(family, typed), strict=True)
     return typed == list(values) or all(

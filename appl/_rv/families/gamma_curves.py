@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from appl._laws.law import Array
+from appl._numerics.incomplete import beta_fraction
 from appl._rv.families.curves import Curves, checked, in_range, log_shortfall, symmetric
 
 _LARGE_SHAPE, _HUGE_SHAPE = 30, 1e5
@@ -24,9 +26,10 @@ def _log_density(a: float, z: Array) -> Array:
     if a < _LARGE_SHAPE:
         return special.xlogy(a - 1, z) - z - math.lgamma(a)
     u = (z - a) / a
-    deviance = np.where(u > -0.5, log_shortfall(u), u - np.log(z / a))
+    log_ratio = np.log(in_range(np.divide, z, a))
+    deviance = np.where(u > -0.5, log_shortfall(u), u - log_ratio)
     stirling = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * a * a)) / (a * a)) / (a * a)) / a
-    return -a * deviance - np.log(z / a) - math.log(2 * math.pi * a) / 2 - stirling
+    return -a * deviance - log_ratio - math.log(2 * math.pi * a) / 2 - stirling
 
 
 def gamma(a: float) -> Curves:
@@ -119,25 +122,32 @@ def _log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
     return _log_density(a, first) + _log_density(b, second) + math.log(n) - _log_density(n, np.array([n]))
 
 
-def _beta_below(a: float, b: float, z: Array, rest: Array) -> Array:
-    """P(B ≤ z), from whichever of z and `rest` = 1 - z holds the digits."""
+def _beta_below(a: float, b: float, z: Array, rest: Array, *, rounded: bool = True) -> Array:
+    """P(B ≤ z), from whichever of z and `rest` = 1 - z holds the digits. z may be `rounded`, or exact."""
     from scipy import special
 
     result = special.betainc(a, b, z)
     # Rounding z moves the result by the density times 2⁻⁵³, which matters close to 1 or for a large a.
-    near = np.flatnonzero(rest < (0.5 if a > 1000 else 1e-3))
-    other = special.betainc(b, a, rest[near])
-    result[near] = np.where(other < 0.5, 1 - other, special.betaincc(b, a, rest[near]))
+    near = np.flatnonzero(rest < (0.1 if a > 1000 else 1e-3)) if rounded or a == b == 0.5 else []
+    if len(near):
+        # SciPy's closed form for the arcsine law rounds its complement.
+        arcsine = a == b == 0.5
+        result[near] = (
+            1 - special.betainc(b, a, rest[near]) if arcsine else special.betaincc(b, a, rest[near])
+        )
     # SciPy's factors underflow before their product does.
     remote = np.flatnonzero(result < 1e-240)
     if len(remote):
-        front = _log_beta_density(a, b, z[remote], rest[remote]) + np.log(z[remote] * rest[remote])
-        result[remote[~(front < math.log(min(a, 1)) - 750)]] = np.nan
+        result[remote] = _remote_beta_tail(a, b, z[remote], rest[remote])
     return result
 
 
-def beta_is_tested(a: float, b: float) -> bool:
-    return min(a, b) <= 1e10
+def _remote_beta_tail(a: float, b: float, z: Array, rest: Array) -> Array:
+    """So far below the mean, a few terms of the continued fraction give every digit."""
+    fraction = np.zeros_like(z)
+    for numerator, denominator in reversed(list(islice(beta_fraction(a, b, z, rest), 8))):
+        fraction = numerator / (denominator + fraction)
+    return np.exp(_log_beta_density(a, b, z, rest) + np.log(z * rest) + np.log(fraction))
 
 
 def _least_sure_level(a: float, b: float) -> float:
@@ -152,7 +162,7 @@ def beta(a: float, b: float) -> Curves:
         0.0,
         1.0,
         lambda z: _log_beta_density(a, b, z, 1 - z),
-        lambda z: _beta_below(a, b, z, 1 - z),
+        lambda z: _beta_below(a, b, z, 1 - z, rounded=False),
         lambda z: _beta_below(b, a, 1 - z, z),
         lambda p: special.betaincinv(a, b, p),
         lambda p: special.betainccinv(a, b, p),
@@ -175,8 +185,8 @@ def beta_odds(a: float, b: float) -> Curves:
         0.0,
         np.inf,
         lambda v: _log_beta_density(a, b, v / (1 + v), 1 / (1 + v)) - 2 * np.log1p(v),
-        lambda v: _beta_below(a, b, 1 / (1 + 1 / v), 1 / (1 + v)),
-        lambda v: _beta_below(b, a, 1 / (1 + v), 1 / (1 + 1 / v)),
+        lambda v: _beta_below(a, b, v / (1 + v), 1 / (1 + v)),
+        lambda v: _beta_below(b, a, 1 / (1 + v), v / (1 + v)),
         lambda p: odds(a, b, p),
         lambda p: 1 / odds(b, a, p),
     )

@@ -291,7 +291,7 @@ ERROR = _error_family(
     {"mu": POSITIVE, "alpha": Domain("1 or more", lambda value: [value, or_zero(value - 1)]), "d": REAL},
     lambda mu, a, d: _error_formulas(d, a, sp.S.One, mu / (2 * gamma(1 + 1 / a)), mu),
     lambda mu, a, d: (d, a, 1 / mu),
-    tested=lambda mu, a, d: a <= STEEPEST,
+    tested=lambda mu, a, d: a <= 100,
     examples=[(2, 3, 1)],
 )
 ERROR_II = _error_family(
@@ -303,7 +303,7 @@ ERROR_II = _error_family(
     lambda a, b, c: (a, 2 / c, (2 * b) ** (c / 2 if isinstance(c, float) else exponent(c / 2))),
     relations=lambda a, b, c: not_both_zero("b and c", b, c),
     limits={"b = 0": lambda a, b, c: a, "c = 0": lambda a, b, c: UNIFORM.member(a - 1, a + 1)},
-    tested=lambda a, b, c: 2 / STEEPEST <= c <= 100 and abs(c * math.log10(2 * b)) <= 200,
+    tested=lambda a, b, c: 0.02 <= c <= 100 and abs(c * math.log10(2 * b)) <= 200,
     examples=[(1, 2, 3)],
 )
 

@@ -234,7 +234,7 @@ ARCTAN = continuous(
     moment=lambda k, a, phi: sp.oo,
     mgf=heavy_right_tail,
     floats=_arctan_floats,
-    tested=lambda a, phi: a * phi <= STEEPEST,
+    tested=lambda a, phi: a * abs(phi) <= STEEPEST,
     examples=[(1, 2)],
 )
 
