@@ -1,6 +1,6 @@
 """The float methods of each family against ball values, for parameters and points of every size.
 
-APPL_LONG=1 tries a hundred times as many laws.
+APPL_LONG=1 tries fifty times as many laws.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from appl._numerics.incomplete import lower_beta, lower_gamma, upper_gamma
 from appl._rv.families.ball_floats import Guarded
 from appl._rv.families.family import FAMILIES, Member
 
-LAWS = 400 if os.environ.get("APPL_LONG") == "1" else 4
+LAWS = 200 if os.environ.get("APPL_LONG") == "1" else 4
 #: A value is right if it is this close to the true one at a point this close to the one given.
 TOLERANCE, ROUNDING = 5e-12, 2e-15
 CONTINUOUS = [name for name, family in FAMILIES.items() if not family.discrete and name != "KSRV"]

@@ -128,10 +128,9 @@ def _beta_below(a: float, b: float, z: Array, rest: Array, *, rounded: bool = Tr
 
     result = special.betainc(a, b, z)
     # Rounding z moves the result by the density times 2⁻⁵³, which matters close to 1 or for a large a.
-    near = np.flatnonzero(rest < (0.1 if a > 1000 else 1e-3)) if rounded or a == b == 0.5 else []
-    if len(near):
-        # SciPy's closed form for the arcsine law rounds its complement.
-        arcsine = a == b == 0.5
+    near = np.flatnonzero(rest < (0.1 if a > 1000 else 1e-3))
+    arcsine = a == b == 0.5  # SciPy's closed form for it loses the digits of the complement
+    if len(near) and (rounded or arcsine):
         result[near] = (
             1 - special.betainc(b, a, rest[near]) if arcsine else special.betaincc(b, a, rest[near])
         )
