@@ -38,7 +38,8 @@ def lower_beta(a: arb, b: arb, z: arb, regularized: int) -> arb:
     if not (a > 0 and b > 0 and (a + b + z).is_finite()) or z < 0 or z > 1:
         return z.beta_lower(a, b, regularized)
     moderate = not a + b > _LARGE_SHAPE and a.min(b) > _TINY_SHAPE
-    if moderate and 0 < z < 0.9:  # closer to 1, FLINT falls back on a slow quadrature
+    # Closer to 1, FLINT falls back on a quadrature, which is the slower the higher the precision.
+    if moderate and 0 < z < (0.9 if ctx.prec <= 256 else 0.6):
         return z.beta_lower(a, b, regularized)
     whole = 1 if regularized else (a.lgamma() + b.lgamma() - (a + b).lgamma()).exp()
     if moderate and 0.5 < z < 1:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
+from appl._base.inputs import typed_fraction
 from appl._base.symbols import x
 from appl._kernel.held import Held
 from appl._kernel.signs import known_sign, order
 from appl._laws.law import Form, Law
 from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.families.ball_floats import BallFloats, for_balls
+from appl._rv.families.ball_floats import BallFloats, Guarded, for_balls
 from appl._rv.families.family import Domain, Family
 from appl._rv.families.special import exponent, held
 from appl._rv.leaves import open_uniforms
@@ -83,9 +83,13 @@ def continuous(
         return breaks[0], breaks[-1]
 
     def by_inversion(rng: Any, size: int, *values: float) -> Any:
-        variates = declared["floats"](*values).ppf(open_uniforms(rng, size))
-        variates[np.isnan(variates)] = np.inf  # an overflow, which is not worth ball arithmetic here
-        return variates
+        """Variates need no last digits, so the quick floats serve outside their tested range too."""
+        exact = [sp.Rational(typed_fraction(value)) for value in values]
+        floats = Guarded(declared["floats"](*values), lambda: ball_floats(*exact))
+        return floats.ppf(open_uniforms(rng, size))
+
+    def ball_floats(*values: sp.Expr) -> BallFloats:
+        return formulas(*map(held, values)).ball_floats(values)
 
     return Family(
         name,
@@ -94,7 +98,7 @@ def continuous(
         draw or by_inversion,
         support=support,
         value=lambda form, point, *values: formulas(*values).value(form, point),
-        ball_floats=lambda *values: formulas(*map(held, values)).ball_floats(values),
+        ball_floats=ball_floats,
         unwieldy=lambda *values: formulas(*values).unwieldy(),
         **declared,
     )

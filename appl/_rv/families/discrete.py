@@ -187,9 +187,10 @@ def BinomialRV(n: Any, p: Any) -> RV:
 
 def _failure_formulas(r: sp.Expr, p: sp.Expr, k: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """The mass and the two tails at k failures before the r-th success."""
+    short = r.is_Integer and not (p.is_Rational and r * _bits(p) > MOST_BITS)
     ways = sp.binomial(k + r - 1, k if r.is_number and not r.is_Integer else r - 1)
     return (
-        ways * p ** (r if r.is_Integer else exponent(r)) * (1 - p) ** k,
+        ways * p ** (r if short else exponent(r)) * (1 - p) ** k,
         sp.betainc_regularized(r, k + 1, 0, p),
         sp.betainc_regularized(k + 1, r, 0, 1 - p),
     )

@@ -129,9 +129,9 @@ EXPONENTIAL_POWER = continuous(
     _exponential_power_formulas,
     quantile=lambda p, lam, kappa: (sp.log(1 + _cumulative(p)) / lam) ** exponent(1 / kappa),
     floats=lambda lam, kappa: from_hazard(
-        lambda v: np.expm1(lam * v**kappa),
+        lambda v: np.expm1(lam * in_range(np.power, v, kappa)),
         lambda v: math.log(lam * kappa) + _log_power(v, kappa - 1) + lam * v**kappa,
-        lambda h: (np.log1p(h) / lam) ** (1 / kappa),
+        lambda h: in_range(np.divide, np.log1p(h), lam) ** (1 / kappa),
     ),
     tested=lambda lam, kappa: kappa <= STEEPEST,
     examples=[(2, 0.5)],
