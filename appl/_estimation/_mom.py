@@ -14,7 +14,7 @@ from appl._base.errors import ApplError, ApplValueError, NoClosedForm
 from appl._base.symbols import x
 from appl._estimation._equations import NoRoot, closed_roots, newton
 from appl._estimation._mle import observations
-from appl._estimation._region import Region
+from appl._estimation._region import Region, declared_counts
 from appl._estimation._space import Space, checked_parameters, pointwise
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
 from appl._kernel.display import expression
@@ -66,8 +66,9 @@ def _match(node: Node, symbols: list[sp.Symbol], values: list[sp.Expr], digits: 
         raise NoEstimate(
             f"no allowed values of the parameters give {node.label} the moments of the data: {sample}{why}"
         )
+    free = declared_counts(node) - declared_counts(node, strictly=True)
     for symbol, value, whole in zip(symbols, estimates, region.whole, strict=True):
-        if whole and not value.is_Integer:
+        if whole and not value.is_Integer and (symbol not in free or symbol.is_integer):
             raise ApplValueError(
                 f"the moments give {symbol} = {float(value):.6g}, but it must be a whole number"
             )

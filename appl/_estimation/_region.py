@@ -170,11 +170,11 @@ def density_rows(node: Node) -> list[Row]:
         return []
 
 
-def declared_counts(root: Node) -> set[sp.Expr]:
-    """The values that the families in a graph take to be whole."""
+def declared_counts(root: Node, *, strictly: bool = False) -> set[sp.Expr]:
+    """The values that the families in a graph take to be whole; `strictly`, those that cannot be fractions."""
     members = [node for node in in_order(root) if isinstance(node, Member)]
     pairs = (pair for m in members for pair in zip(m.family.parameters.values(), m.values, strict=True))
-    return {value for domain, value in pairs if domain.whole}
+    return {value for domain, value in pairs if domain.whole and not (strictly and domain.fractions)}
 
 
 def sums(formula: sp.Expr) -> list[sp.Expr]:

@@ -96,7 +96,7 @@ def inverse_of(branch: Branch) -> sp.Expr:
     """
     y = sp.Dummy("y")
     back = inverse(branch.formula, y, interior_point(branch.low, branch.high)).xreplace({y: x})
-    if not back.is_polynomial(x):
+    if not (branch.formula.is_polynomial(x) and back.is_polynomial(x) and back.has(x)):  # else both are lines
         parts = sp.Tuple(back, *branch[:3], *branch[4:])
         symbols = parts.free_symbols - {x}
         for variant in range(2 if symbols else 1):

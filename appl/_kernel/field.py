@@ -60,7 +60,7 @@ class Ring:
         self.context = fmpq_mpoly_ctx.get(("g", len(generators)), "lex")
         self.one = self.context.constant(1)
         self.radicals = [i for i, g in enumerate(generators) if g.is_radical]
-        self.x_index = generators.index(Generator(x)) if Generator(x) in generators else None
+        self.x_index = next((i for i, g in enumerate(generators) if g[:2] == (x, 1)), None)
 
 
 _ring = lru_cache(maxsize=4096)(Ring)
@@ -172,20 +172,32 @@ class Symbolic:
     def is_zero(self) -> bool:
         return False
 
+    def _in_x(self) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, int | None]:
+        """With x itself as a generator, where an earlier step has left a root of x in the ring."""
+        ring, i = self.ring, self.ring.x_index
+        if i is None or (root := ring.generators[i].root) == 1:
+            return ring, self.num, self.den, i
+        if self.den.degrees()[i] or any(powers[i] % root for powers in self.num.monoms()):
+            raise NoClosedForm("it is no polynomial in x")
+        strides = [root if j == i else 1 for j in range(len(ring.generators))]
+        plain = _ring((*ring.generators[:i], Generator(x), *ring.generators[i + 1 :]))
+        return plain, self.num.deflate(strides), self.den, i
+
     def degree(self) -> int:
-        return 0 if self.ring.x_index is None else int(self.num.degrees()[self.ring.x_index])
+        _, num, _, i = self._in_x()
+        return 0 if i is None else int(num.degrees()[i])
 
     def derivative(self) -> Any:
-        i = self.ring.x_index
-        return fmpq(0) if i is None else quotient(self.ring, self.num.derivative(i), self.den)
+        ring, num, den, i = self._in_x()
+        return fmpq(0) if i is None else quotient(ring, num.derivative(i), den)
 
     def integral(self) -> Any:
-        i = self.ring.x_index
-        return self * X if i is None else quotient(self.ring, self.num.integral(i), self.den)
+        ring, num, den, i = self._in_x()
+        return self * X if i is None else quotient(ring, num.integral(i), den)
 
     def coeffs(self) -> list[Any]:
-        i = self.ring.x_index
-        return [self] if i is None else coefficients(self.ring, self.num, self.den, i)
+        ring, num, den, i = self._in_x()
+        return [self] if i is None else coefficients(ring, num, den, i)
 
 
 def generator_power(base: sp.Expr, unit: sp.Expr = sp.S.One, exponent: fmpq | int = 1) -> Any:

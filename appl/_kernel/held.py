@@ -73,5 +73,6 @@ def freed(expr: sp.Expr, *, guarded: bool = False) -> sp.Expr:
         and all(a.is_Rational or isinstance(a, Held) for a in result.args)
         and not result.is_Atom
     ):
-        return Held(result.doit())
+        merged = result.doit()
+        return merged if max(abs(merged.p), merged.q) <= 12 else Held(merged)
     return result

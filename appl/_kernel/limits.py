@@ -11,9 +11,10 @@ from flint import arb
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._kernel.effort import bounded
+from appl._kernel.field import exponential
 from appl._kernel.roots import ImplicitLimit
 from appl._kernel.signs import sign_of, with_facts
-from appl._numerics.balls import ball, evaluate, precision
+from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
 from appl._numerics.ends import End, working_bits
 from appl._numerics.functions import by_definitions, singular_parts
 
@@ -39,7 +40,7 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
             poly = sp.Poly(expr, x)
             return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
     else:
-        value = with_facts(expr.xreplace({x: point}))
+        value = with_facts(_substituted(expr, point))
         if expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point)):
             return value
     side = side or 1
@@ -52,10 +53,10 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
             if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
                 return closed
         return _by_sympy(expr, point, side)
-    if value.is_zero() and expr.has(sp.Add):  # a tiny constant may have cancelled in the expansion
+    if value.is_zero() and expr.has(sp.Add):
         with suppress(PrecisionError):
             closed = _part_by_part(expr, point, side)
-            if not closed.has(*_NOT_FINITE, sp.I) and 0 < abs(evaluate(closed, 3, zero=True)) < 1e-30:
+            if abs(evaluate(closed, 3, zero=True)) < 1e-30:
                 return closed
     if (plain := _plain(value)) is not None:
         return plain
@@ -72,6 +73,12 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     return ImplicitLimit(expr, point, side)
 
 
+def _substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The formula at a point; NoClosedForm where SymPy would turn an exponential into an enormous power."""
+    risky = [e for e in expr.atoms(sp.exp) if e.has(sp.log) and e.has(x)]
+    return expr.xreplace({x: point, **{e: exponential(_substituted(e.args[0], point)) for e in risky}})
+
+
 def _plain(value: arb) -> sp.Expr | None:
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo
@@ -80,12 +87,13 @@ def _plain(value: arb) -> sp.Expr | None:
 
 def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
     """False if a denominator vanishes, which SymPy can hide, or if a part vanishes unknown to SymPy."""
-    bases = [p.base for p in by_definitions(expr).atoms(sp.Pow) if p.exp.is_negative and p.base.has(x)]
-    if any(base.xreplace({x: point}) == 0 for base in bases):
-        return False
-    values = [part.xreplace({x: point}) for part in singular_parts(expr)[0]]
+    numeric = not sp.Tuple(expr, point).free_symbols - {x}
     with precision(working_bits(expr, point)):
-        return all(v.is_Rational or not v.is_number or abs(ball(v)) > 0 for v in values)
+        parts = [
+            f for f in singular_parts(expr)[0] if not (numeric and abs(compile_ball(f)(ball(point))) > 0)
+        ]
+    divisors = {p.base for p in by_definitions(expr).atoms(sp.Pow) if p.exp.is_negative}
+    return all(f not in divisors if _substituted(f, point) == 0 else not numeric for f in parts)
 
 
 def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
@@ -94,12 +102,16 @@ def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     def at_end(part: sp.Expr) -> sp.Expr:
         if not part.has(x) or part == x:
             return part.xreplace({x: point})
+        plain = None
+        if part.free_symbols == {x}:
+            value = End(part, point, side).limit()
+            if value is None or not value.is_finite():
+                return sp.nan if value is None else _plain(value)
+            plain = _plain(value)
         operands = [at_end(a) for a in part.args]
         whole = sp.nan if any(a.has(sp.nan, sp.zoo) for a in operands) else part.func(*operands)
-        if part.free_symbols != {x} or not whole.has(sp.nan, sp.zoo, sp.AccumBounds, sp.I):
-            return whole
-        value = End(part, point, side).limit()
-        return sp.nan if value is None or (plain := _plain(value)) is None else plain
+        # A tiny constant may have cancelled in the expansion.
+        return whole if plain is None or (not whole.has(*_NOT_FINITE) and constant_sign(whole)) else plain
 
     return at_end(by_definitions(expr))
 

@@ -13,7 +13,8 @@ from appl._base.symbols import x
 from appl._kernel.arithmetic import charge
 from appl._kernel.branches import has_kinks, smooth_stretches
 from appl._numerics.balls import ball, compile_ball, rational
-from appl._numerics.enclosures import continued, enclose, turns
+from appl._numerics.continuation import continued
+from appl._numerics.enclosures import enclose, turns
 from appl._numerics.functions import Entry
 from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.intervals import ZERO, Interval

@@ -7,23 +7,24 @@ from typing import Any
 from flint import arb, ctx
 
 from appl._kernel.constants import Enclosure
-from appl._numerics.balls import ball
+from appl._numerics.balls import ball, precision
 from appl._numerics.enclosures import without_overflow
 from appl._numerics.ends import End
 from appl._numerics.roots import bracketed_root
 
 
 class Implicit(Enclosure):
-    """A constant that is known by its `definition`, the arguments of `compute`."""
+    """A constant that is known by its `definition`."""
 
     definition: tuple[Any, ...]
 
     def __new__(cls, *definition: Any) -> Any:
-        best: list[Any] = [0, None]
+        best: list[Any] = [0, arb.nan()]
 
         def enclosure() -> arb:
             if best[0] < ctx.prec:
-                best[:] = ctx.prec, cls.compute(*definition)
+                with precision(bits := max(ctx.prec, 3 * best[0] // 2)):
+                    best[:] = bits, cls.compute(best[1], *definition)
             return +best[1]
 
         constant = super().__new__(cls, enclosure)
@@ -31,7 +32,8 @@ class Implicit(Enclosure):
         return constant
 
     @staticmethod
-    def compute(*definition: Any) -> arb:
+    def compute(known: arb, *definition: Any) -> arb:
+        """The constant at the working precision. `known` is the last ball found, or NaN."""
         raise NotImplementedError
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
@@ -45,16 +47,21 @@ class ImplicitRoot(Implicit):
     """ImplicitRoot(formula, low, high, rising): where a formula in x changes sign between two constants."""
 
     @staticmethod
-    def compute(*definition: Any) -> arb:
+    def compute(known: arb, *definition: Any) -> arb:
         formula, low, high, rising = definition
-        return bracketed_root(without_overflow(formula), ball(low), ball(high), ctx.prec, rising=rising)
+        low, high = (
+            (known.lower(), known.upper())
+            if known.rad() > 0 and known.is_finite()
+            else (ball(low), ball(high))
+        )
+        return bracketed_root(without_overflow(formula), low, high, ctx.prec, rising=rising)
 
 
 class ImplicitLimit(Implicit):
     """ImplicitLimit(formula, point, side): the finite limit of a formula in x."""
 
     @staticmethod
-    def compute(*definition: Any) -> arb:
+    def compute(known: arb, *definition: Any) -> arb:
         formula, point, side = definition
         value = End(formula, point, side, ctx.prec).limit()
         return arb.nan() if value is None else value

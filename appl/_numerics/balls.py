@@ -64,7 +64,7 @@ def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
             return value
         if value.is_finite():
             term_size = int(value.rad().man_exp()[1]) + working
-            ceiling = min(_MOST_BITS, max(ceiling, SPARE_BITS + 2 * term_size))
+            ceiling = min(_MOST_BITS, SPARE_BITS + max(4 * bits, 2 * term_size))
         if working >= ceiling:
             if zero and value.is_finite() and value.contains(0):
                 return arb(0)

@@ -1,7 +1,6 @@
-"""Three ways to enclose all the values of a formula on a set of points.
+"""Enclose all the values of a formula on an interval.
 
-`enclose` suits wide or infinite intervals. `taylor` is sharper on short ones and bounds the derivatives
-too. `continued` takes complex balls, which is how an integral's error is bounded.
+`enclose` suits wide or infinite intervals. `taylor` is sharper on short ones and bounds the derivatives too.
 """
 
 from __future__ import annotations
@@ -12,10 +11,8 @@ from functools import lru_cache, reduce
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb, arb_series, ctx
+from flint import arb, arb_series, ctx
 
-from appl._base.errors import PrecisionError
-from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, holds
 from appl._numerics.functions import KINKS, Entry, entry_of, phases
@@ -26,10 +23,6 @@ _NAN = arb.nan()
 #: FLINT evaluates every function this far out.
 _FAR = arb(2**62)
 _LONGEST_DERIVATIVE = 300
-
-
-class NotEnclosed(PrecisionError):
-    """A formula holds a function whose errors cannot be bounded, or whose behaviour at an end is not known."""
 
 
 def enclose(formula: sp.Expr, points: Interval) -> Interval:
@@ -217,49 +210,13 @@ def _derivative(call: sp.Expr, order: int) -> sp.Expr:
 
 @lru_cache(maxsize=2048)
 def derivative(formula: sp.Expr) -> sp.Expr:
-    """The slope of a formula without kinks, with 1/cosh² for 1 - tanh², which cancels."""
-    slope = formula.diff(x)
-    for call in formula.atoms(sp.tanh):
-        slope = slope.subs(1 - call**2, sp.cosh(call.args[0]) ** -2)
-    return slope
+    """The slope of a formula without kinks, with no 1 - tanh² in it, which would cancel."""
+    return formula.replace(sp.tanh, _tanh).diff(x).replace(_tanh, sp.tanh)
 
 
-def continued(formula: sp.Expr) -> Callable[[acb], acb]:
-    """The formula on complex balls. Its value is finite only where it is analytic on the whole ball."""
-    return program(formula, _COMPLEX)
+class _tanh(sp.Function):
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return 4 / (sp.exp(self.args[0]) + sp.exp(-self.args[0])) ** 2
 
 
-def _off_the_cuts(z: acb, domain: tuple[float, float]) -> bool:
-    return bool(domain[0] < z.real < domain[1] or not z.imag.contains(0))
-
-
-class _Complex(Arithmetic):
-    def constant(self, value: arb, variable: Any) -> acb:
-        return acb(value)
-
-    def power(self, base: acb, exponent: arb) -> acb:
-        if not base.is_finite():
-            return acb(_NAN)
-        return base**exponent if exponent.is_integer() else base.pow(exponent, analytic=True)
-
-    def call(self, expr: Any) -> tuple[Step, list[sp.Expr]]:
-        entry = entry_of(expr)
-        if entry is None or entry.complex is None:
-            raise NotEnclosed(f"the errors of {shown(expr)} cannot be bounded")
-        function, domain, cuts, parameters = (
-            entry.complex,
-            entry.domain,
-            entry.imaginary_cuts,
-            parameters_of(expr),
-        )
-
-        def step(_: acb, z: acb) -> acb:
-            clear = not cuts or not z.real.contains(0) or abs(z.imag) < 1
-            if not (z.is_finite() and clear and _off_the_cuts(z, domain)):
-                return acb(_NAN)
-            return function(*map(acb, parameters()), z)
-
-        return step, [expr.args[-1]]
-
-
-INTERVALS, _SERIES, _COMPLEX = _Intervals(), _Series(), _Complex()
+INTERVALS, _SERIES = _Intervals(), _Series()

@@ -38,9 +38,19 @@ def height(expr: sp.Basic) -> int:
     return max(map(height, expr.args), default=0)
 
 
+@lru_cache(maxsize=4096)
+def _spread(expr: sp.Basic) -> int:
+    """The bits that a sum may lose to a tiny constant such as erfc(20), unless no precision would save it."""
+    if not (expr.is_Function and expr.is_number):
+        return max(map(_spread, expr.args), default=0)
+    with precision(64):
+        bits = abs(abs(ball(expr)).log()) * 1.5
+    return int(float(bits)) if bits < 4096 else 0
+
+
 def working_bits(*formulas: sp.Expr) -> int:
     """A precision at which a sum that cancels to a ball around 0 is taken to be 0."""
-    return 64 * math.ceil((192 + min(4 * max(map(height, formulas)), 4096)) / 64)
+    return 64 * math.ceil((192 + min(max(4 * height(f) + _spread(f) for f in formulas), 4096)) / 64)
 
 
 @lru_cache(maxsize=1024)

@@ -13,11 +13,11 @@ from functools import lru_cache
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 from appl._base.symbols import x
 from appl._numerics import limiting_forms as forms
-from appl._numerics.incomplete import lower_beta, lower_gamma
+from appl._numerics.incomplete import lower_beta, lower_gamma, upper_gamma
 from appl._numerics.limiting_forms import Forms
 
 inf = math.inf
@@ -57,7 +57,7 @@ def _method(name: str, **facts: Any) -> Entry:
     def call(*arguments: Any) -> Any:
         return getattr(arguments[-1], name)(*arguments[:-1])
 
-    return Entry(call, **{"complex": call if hasattr(acb, name) else None, **facts})
+    return Entry(**{"ball": call, "complex": call if hasattr(acb, name) else None, **facts})
 
 
 def _native(name: str, **facts: Any) -> Entry:
@@ -99,6 +99,16 @@ def _complex_ei(z: acb) -> acb:
 def _complex_asinh(z: acb) -> acb:
     """FLINT's cancels on wide balls to the right of 0."""
     return -(-z).asinh() if z.real.mid() > 0 else z.asinh()
+
+
+def _erfc(z: arb) -> arb:
+    """By its asymptotic series far out, where FLINT's gives only a loose bound."""
+    if not z > 10**6:
+        return z.erfc()
+    terms = [1 / (z * arb.const_sqrt_pi())]
+    for k in range(1, ctx.prec // 20 + 2):
+        terms.append(terms[-1] * (0.5 - k) / (z * z))
+    return (-z * z).exp() * (sum(terms[:-1]) + terms[-1] * arb(0, 1))
 
 
 def _polygamma(n: Any, z: Any) -> Any:
@@ -172,7 +182,7 @@ TABLE: dict[Any, Entry] = {
     sp.asech: _of_reciprocal("acosh"),
     sp.acsch: _of_reciprocal("asinh"),
     sp.erf: _native("erf", monotone=[(-inf, inf, -1, 1)], near=forms.ERF),
-    sp.erfc: _native("erfc", monotone=[(-inf, inf, 2, 0)], near=forms.ERFC),
+    sp.erfc: _native("erfc", ball=_erfc, monotone=[(-inf, inf, 2, 0)], near=forms.ERFC),
     sp.erfi: _native("erfi", monotone=_RISING, near=forms.ERFI),
     sp.erfinv: _method("erfinv", domain=UNIT, monotone=[(-1, 1, -inf, inf)], near=forms.ERFINV),
     sp.erfcinv: _method("erfcinv", domain=(0, 2), monotone=[(0, 2, inf, -inf)], near=forms.ERFCINV),
@@ -203,7 +213,9 @@ TABLE: dict[Any, Entry] = {
         monotone=[(0, inf, 0, inf)],
         near=forms.LOWERGAMMA,
     ),
-    sp.uppergamma: _method("gamma_upper", domain=POSITIVE, monotone=_FALLING, near=forms.UPPERGAMMA),
+    sp.uppergamma: _method(
+        "gamma_upper", ball=upper_gamma, domain=POSITIVE, monotone=_FALLING, near=forms.UPPERGAMMA
+    ),
     sp.expint: _method("expint", domain=POSITIVE, monotone=_FALLING, near=forms.EXPINT),
     sp.Ei: _native(
         "ei",

@@ -16,7 +16,7 @@ import sympy as sp
 from flint import acb, arb, ctx
 
 from appl._numerics.balls import compile_ball, precision
-from appl._numerics.enclosures import continued
+from appl._numerics.continuation import continued
 from appl._numerics.functions import by_definitions
 
 _ELLIPSES = (1.25, 1.5, 2.25, 4, 12, 100, 10_000)

@@ -17,7 +17,8 @@ from flint import arb, ctx
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision, rational
-from appl._numerics.enclosures import INTERVALS, NotEnclosed, enclose, turns
+from appl._numerics.continuation import NotEnclosed
+from appl._numerics.enclosures import INTERVALS, enclose, turns
 from appl._numerics.ends import End, height, working_bits
 from appl._numerics.functions import by_definitions
 from appl._numerics.gauss import by_rule

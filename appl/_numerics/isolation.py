@@ -56,12 +56,16 @@ class Endless(LimitError):
 
     def __init__(self, what: str, low: sp.Expr, high: sp.Expr) -> None:
         super().__init__(
-            f"{what} more than {MOST_ZEROS} times between {shown(low)} and {shown(high)}; "
+            f"{what} more than {MOST_ZEROS} times between {_place(low)} and {_place(high)}; "
             "Truncate the random variable first"
         )
 
     def __reduce__(self) -> tuple[type, tuple[str, ...]]:
         return LimitError, self.args
+
+
+def _place(end: sp.Expr) -> str:
+    return shown(end.evalf(6) if end.is_Rational and end.q > 10**6 else end)
 
 
 def values_on(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Interval:

@@ -172,7 +172,9 @@ def _routes(session, value):
     case = session.case
     values = {"exact": value, "digits": session.value(case.call(", digits=20"), case.question)}
     method = {"CDF": "cdf", "SF": "sf", "PDF": "pdf", "IDF": "ppf"}.get(case.question)
-    if method and case.answers.resolved:
+    # A float must hold the point's distance from the origin, where a density may be singular.
+    origin, unit = case.answers.floats
+    if method and case.answers.resolved and abs(origin) <= 1e5 * abs(case.points[0]) * unit:
         values["float"] = session.value(f"float(Y.{method}(float({case.argument})))", case.question)
     _agree(case, values, case.question)
 

@@ -11,7 +11,8 @@ from sympy import S, oo
 
 from appl import x
 from appl._numerics.balls import ball, precision, rational
-from appl._numerics.enclosures import continued, enclose, taylor
+from appl._numerics.continuation import continued
+from appl._numerics.enclosures import enclose, taylor
 from appl._numerics.ends import End
 from appl._numerics.functions import TABLE, entry_of, rgamma
 from appl._numerics.intervals import Interval

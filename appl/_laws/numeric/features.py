@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
 from appl._kernel.arithmetic import Array, floats, midpoint
-from appl._kernel.branches import Stretch
+from appl._kernel.branches import Stretch, smooth_stretches
+from appl._kernel.zeros import inside, zeros
 from appl._laws.numeric.points import Key, Places, Point
 from appl._laws.numeric.table import Table
 from appl._numerics.balls import precision
-from appl._numerics.enclosures import NotEnclosed
+from appl._numerics.continuation import NotEnclosed
+from appl._numerics.enclosures import derivative
+from appl._numerics.functions import phases
 from appl._numerics.integration import Integral
+from appl._numerics.isolation import Endless
 
 #: Features are looked for this far from the ends of a segment, in its coordinate u.
 _REACH = 750
@@ -30,12 +36,25 @@ def is_plain(g: sp.Expr) -> bool:
     return bool(g.is_polynomial(x)) or all(p.is_polynomial(x) and not p.diff(x).has(x) for p in parts)
 
 
+def gentle_stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
+    """Smooth stretches, also cut where g turns or inflects, so that a bump or a step lies at an end."""
+    stretches = []
+    for start, stop, formula in smooth_stretches(g, low, high):
+        slopes = [] if is_plain(formula) else [slope := derivative(formula), derivative(slope)]
+        cuts = []
+        with suppress(Endless, PrecisionError):
+            cuts = [point for slope in slopes for point in zeros(slope, start, stop, touching=False)]
+        stretches += [Stretch(a, b, formula) for a, b in pairwise([start, *inside(cuts, start, stop), stop])]
+    return stretches
+
+
 def feature_cuts(
     table: Table, stretches: Sequence[Stretch], panel: Array, low: Array, high: Array
 ) -> tuple[Array, Array, list[Point]]:
     """The segments and coordinates at which to cut these intervals, and the places that need a break.
 
     They are the ends of the cells that a proven integral of g, weighted by the density, is cut into.
+    Where there is no such integral, the breaks are the points where g turns or inflects.
     """
     ar, density = table.ar, table.density
     owner, integral = density.fit.owner[panel], Integral(ar.bits - 4)
@@ -54,12 +73,15 @@ def feature_cuts(
             integral.add_steps(formula, edges, [arb(levels[row]).exp()])
     try:
         integral.value()
-    except NotEnclosed:
-        return np.empty(0, dtype=int), np.empty(0), []
+    except (NotEnclosed, LimitError) as error:
+        if isinstance(error, LimitError) and any(phases(stretch.formula) for stretch in stretches):
+            raise
+        gentle = [part for a, b, formula in stretches for part in gentle_stretches(formula, a, b)]
+        return np.empty(0, dtype=int), np.empty(0), [Point.of(part.low) for part in gentle[1:]]
     keys = sorted({midpoint(end) for cell in integral.cells for end in (cell.low, cell.high)})
     if not set(keys) - planned:
         return np.empty(0, dtype=int), np.empty(0), []
-    index, inside, u = density.partition.locate(Places.at(ar, keys))
+    index, within, u = density.partition.locate(Places.at(ar, keys))
     widths = [
         abs(float(b - a)) if i == j and q not in planned else np.inf
         for (i, a, _), (j, b, q) in pairwise(zip(index, u, keys, strict=True))
@@ -70,7 +92,7 @@ def feature_cuts(
         if width < _NARROW
         and width <= min(widths[max(0, i - 8) : i + 9]) < np.median(widths[max(0, i - 8) : i + 9]) / 2
     ]
-    new = np.array([key not in planned for key in keys]) & inside
+    new = np.array([key not in planned for key in keys]) & within
     return index[new], floats(u)[new], narrow
 
 

@@ -30,7 +30,7 @@ from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
-from appl._numerics.enclosures import NotEnclosed
+from appl._numerics.continuation import NotEnclosed
 from appl._numerics.ends import End
 from appl._numerics.functions import has_quick_series, phases
 from appl._numerics.integration import MOST_STEPS, Integral

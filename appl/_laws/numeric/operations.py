@@ -22,14 +22,14 @@ from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.mixtures import Mixture, Truncation, no_probability
-from appl._laws.numeric.node import Node
+from appl._laws.numeric.node import ROUGH, Node
 from appl._laws.numeric.points import ZERO, Point
 from appl._laws.numeric.products import Product
 from appl._laws.numeric.ranges import Range
 from appl._laws.numeric.series import Points
 from appl._laws.numeric.sums import Sum
 from appl._laws.numeric.transforms import Affine, Transform
-from appl._laws.numeric.unending import Unending
+from appl._laws.numeric.unending import Unending, window
 from appl._numerics.balls import constant_sign, precision
 from appl._numerics.enclosures import turns
 from appl._numerics.ends import End
@@ -165,13 +165,6 @@ def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
     """g(X). If g turns or jumps for ever towards an end, the tail there is cut where it stops mattering."""
 
     def on(low: Point, high: Point) -> Node:
-        window = low.interval() | high.interval()
-        if (
-            not isinstance(a.node, FractionalPart)
-            and periodic_parts(g)
-            and turns(g, window) > _LONGEST_UNFOLDED
-        ):
-            raise Endless(f"{shown(g)} turns", low.exact, high.exact)
         # Cut formulas would lose their CDF, and the branches can do without the mass outside the window.
         law = (
             a if isinstance(a.node, Formulas) and not a.node.has_atoms else truncate(a, low.exact, high.exact)
@@ -186,6 +179,10 @@ def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
             raise
     sides = (ends[0].oscillates, ends[1].oscillates)
     values = [point for end in ends if end.oscillates for point in _values_at(end)]
+    if periodic_parts(g) and not isinstance(a.node, FractionalPart):
+        low, high = window(a.node, sides, ROUGH)
+        if turns(g, low.interval() | high.interval()) > _LONGEST_UNFOLDED:
+            raise Endless(f"{shown(g)} turns", low.exact, high.exact)
     return NumericLaw(Unending(a.node, sides, on, (min(values), max(values))))
 
 

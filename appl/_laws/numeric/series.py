@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
@@ -17,20 +16,17 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import PrecisionError
 from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
-from appl._kernel.branches import Stretch, smooth_stretches
+from appl._kernel.branches import smooth_stretches
 from appl._kernel.quadrature import gregory_weights
-from appl._kernel.zeros import inside, zeros
 from appl._laws.numeric.balls import add_up, unknown
-from appl._laws.numeric.features import is_plain
+from appl._laws.numeric.features import gentle_stretches
 from appl._laws.numeric.formulas import FormulaPiece, Formulas
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import precision
-from appl._numerics.enclosures import derivative, enclose
-from appl._numerics.isolation import Endless
+from appl._numerics.enclosures import enclose
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any
@@ -112,7 +108,7 @@ class Series:
         plain = [
             (g.formula, pmf.formula, sorted(self.points.position(Point.of(end)) for end in (g.low, g.high)))
             for pmf in smooth_stretches(self.pmf, low.exact, high.exact)
-            for g in _gentle_stretches(self.g, pmf.low, pmf.high)
+            for g in gentle_stretches(self.g, pmf.low, pmf.high)
         ]
         terms, reached = [], first
         for g, pmf, (a, b) in sorted(plain, key=lambda stretch: stretch[2]):
@@ -147,18 +143,6 @@ class Series:
             for order in (len(values) - 2, len(values) - 1)
         )
         return lower.union(higher)
-
-
-def _gentle_stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
-    """Smooth stretches, also cut where g turns or inflects, so that a bump or a step lies at an end."""
-    stretches = []
-    for start, stop, formula in smooth_stretches(g, low, high):
-        slopes = [] if is_plain(formula) else [slope := derivative(formula), derivative(slope)]
-        cuts = []
-        with suppress(Endless, PrecisionError):
-            cuts = [point for slope in slopes for point in zeros(slope, start, stop, touching=False)]
-        stretches += [Stretch(a, b, formula) for a, b in pairwise([start, *inside(cuts, start, stop), stop])]
-    return stretches
 
 
 @lru_cache(maxsize=64)

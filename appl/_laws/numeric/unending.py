@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -45,31 +46,16 @@ class Unending(Node):
 
     def _part(self, setting: Setting) -> Node:
         if setting.depth not in self._parts:
-            self._parts[setting.depth] = self.image(*(self._edge(side, setting) for side in (0, 1)))
+            self._parts[setting.depth] = self.image(*window(self.source, self.sides, setting))
         return self._parts[setting.depth]
-
-    def _edge(self, side: int, setting: Setting) -> Point:
-        """A short rational beyond which the source has less than the mass that may be lost."""
-        end = self.source.support[side]
-        if not self.sides[side]:
-            return end
-        with session(self.source), DOUBLE.active():
-            share, rough = midpoint(_lost(setting) / 4), Setting(DOUBLE, setting.depth)
-            found = self.source.quantile(Point(1 - share if side else share), rough, True)
-            if isinstance(found, Point):
-                return found
-            if not found.is_finite():
-                raise PrecisionError("the tail of this law could not be followed far enough")
-            unit = Fraction(2) ** sum(map(int, (found.rad().man_exp()[1], 31)))
-            point = Point((midpoint(found) // unit + (2 if side else -1)) * unit)
-        return min(point, end) if side else max(point, end)
 
     def build(self, setting: Setting) -> Build:
         table = yield self._part(setting), setting
         return replace(table, doubt=table.doubt + Doubt([(setting.floor + _MARGIN, 1.0)]))
 
     def _split(self, point: Point, setting: Setting) -> Split:
-        return Split(*(share + arb(0, _lost(setting)) for share in self._part(setting).split(point, setting)))
+        (below, at, above), lost = self._part(setting).split(point, setting), arb(0, _lost(setting))
+        return Split(below + lost, at if at.is_zero() else at + lost, above + lost)
 
     def points_near(self, value: float) -> list[Point]:
         return self.operands[0].points_near(value)
@@ -91,3 +77,22 @@ class Unending(Node):
 
 def _lost(setting: Setting) -> arb:
     return arb(setting.floor + _MARGIN).exp().upper()
+
+
+def window(source: Node, sides: tuple[bool, bool], setting: Setting) -> Span:
+    """The support, with these sides cut at rationals beyond which less lies than the setting may lose."""
+
+    def edge(side: int) -> Point:
+        with session(source), DOUBLE.active():
+            share, rough = midpoint(_lost(setting) / 4), Setting(DOUBLE, setting.depth)
+            found = source.quantile(Point(1 - share if side else share), rough, True)
+        if isinstance(found, Point):
+            return found
+        if not (found.is_finite() and found.rad() > 0):
+            raise PrecisionError("the tail of this law could not be followed far enough")
+        unit = Fraction(2) ** (math.ceil(float(found.rad().log()) / math.log(2)))
+        point = Point((midpoint(found) // unit + (2 if side else -1)) * unit)
+        return min(point, source.support[1]) if side else max(point, source.support[0])
+
+    low, high = (edge(side) if sides[side] else source.support[side] for side in (0, 1))
+    return low, high

@@ -13,11 +13,11 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.roots import bracketed_root
 from appl._laws.lattice import Formula, LatticeLaw, Run, Spread
 from appl._laws.lattice.floats import FormulaFloats
 from appl._laws.law import Array, Floats, Form
 from appl._numerics.balls import compile_ball, precision, refine
+from appl._numerics.roots import bracketed_root
 from appl._rv.sampling import as_float
 
 _BITS = 56
@@ -35,16 +35,7 @@ def for_balls(formula: sp.Expr) -> sp.Expr:
     """The formula in terms that FLINT can evaluate at arguments of any size."""
     inner = [f for outer in formula.atoms(sp.exp) for f in outer.args[0].atoms(sp.exp)]
     # exp(-exp(u)) has long vanished at this u, and balls cannot hold exp(u) for every u.
-    formula = formula.xreplace({f: sp.exp(sp.Min(f.args[0], 2**2300, evaluate=False)) for f in inner})
-    # FLINT's upper function stalls or loses its bits at a large shape.
-    formula = formula.replace(sp.uppergamma, lambda s, z: sp.gamma(s) - sp.lowergamma(s, z))
-    # Its erfc gives only a loose bound at huge arguments, where this quotient has 24 digits.
-    return formula.replace(
-        sp.erfc,
-        lambda z: sp.Piecewise(
-            (sp.exp(-(z**2)) / (z + 1 / (2 * z)) / sp.sqrt(sp.pi), z > 10**6), (sp.erfc(z), True)
-        ),
-    )
+    return formula.xreplace({f: sp.exp(sp.Min(f.args[0], 2**2300, evaluate=False)) for f in inner})
 
 
 class BallFloats:

@@ -10,7 +10,7 @@ import sympy as sp
 from appl._kernel.display import expression
 from appl._kernel.held import Held
 from appl._kernel.scalars import ONE, scalar, total
-from appl._numerics.balls import evaluate
+from appl._numerics.special import betainc_regularized
 
 _TALLEST_WHOLE, _TALLEST_FRACTION = 1000, 100
 _MOST_TERMS = 30
@@ -77,20 +77,6 @@ def log_beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
 def gamma_tails(a: sp.Expr, z: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """P(G ≤ z) and P(G > z) for a gamma variable of shape a and rate 1."""
     return sp.lowergamma(shape(a), z) / gamma(a), sp.uppergamma(shape(a), z) / gamma(a)
-
-
-class betainc_regularized(sp.betainc_regularized):
-    """SymPy's function, which here knows its values at the ends and keeps its digits near them."""
-
-    @classmethod
-    def eval(cls, a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:
-        if low == 0 and (high in (0, 1) or (a == b and high == sp.S.Half)):
-            return high
-        return None
-
-    def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        # SymPy would round the argument first, and a point close to 1 would become 1.
-        return evaluate(self, prec // 3 + 3) if self.is_number else None
 
 
 def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
