@@ -182,7 +182,7 @@ def square_root(expr: sp.Expr) -> sp.Expr:
 def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, sp.Expr]:
     """Unremarkable numbers for the symbols, which agree with the facts and their own assumptions.
 
-    They rise in the order of the symbols' names, and fall for a negative `variant`, of which -1 is the smallest.
+    They rise in the order of the symbols' names. For a negative `variant` they fall, and -1 is the least.
     """
     free = _parametrisation(_facts.get())
     forms = {s: free.get(s, s) for s in symbols}

@@ -20,7 +20,7 @@ _NAN, _ONE = acb(arb.nan()), acb(1)
 
 
 class NotEnclosed(PrecisionError):
-    """A formula holds a function whose errors cannot be bounded, or whose behaviour at an end is not known."""
+    """A formula holds a function whose errors cannot be bounded, or its behaviour at an end is not known."""
 
 
 def continued(formula: sp.Expr) -> Callable[[acb], acb]:

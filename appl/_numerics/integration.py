@@ -176,7 +176,7 @@ class Integral:
                 self._extend(part)
 
     def _settled(self) -> bool:
-        """Whether the sum is shown to diverge. Endless kinks might yet hide a divergence of the other sign."""
+        """Whether the sum is shown to diverge. Endless kinks may hide one of the other sign."""
         if len(self.infinite) != 1:
             return bool(self.infinite)
         cells = [(part, part if isinstance(part, Cell) else part.edge) for part in self._parts]
@@ -272,7 +272,7 @@ class Integral:
         return replace(tail, value=value, size=value.abs_lower() if value.is_finite() else ZERO)
 
     def _extend(self, tail: _Tail) -> None:
-        """Move the start of a tail outward, each time by a greater factor, and make a cell of what it passed."""
+        """Move a tail's start outward, each time by a greater factor, and make a cell of what it passed."""
         if tail.step > 14:
             self._spend(tail.end.formula, math.inf)
         growth = 2 + 2**tail.step // 2

@@ -91,7 +91,7 @@ def isolate(formula: sp.Expr, low: sp.Expr, high: sp.Expr, *, touching: bool = T
 
 
 def vanishes_identically(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
-    """Whether an analytic formula's whole Taylor series cancels: inside, near each end, and at its landmarks."""
+    """Whether a formula and its first derivatives cancel inside, near each end and at its landmarks."""
     with precision(working_bits(formula, low, high)):
         a, b = ball(low), ball(high)
         places = [root + unit * share for root, unit in landmarks(formula) for share in (_SHARE, _SHARE - 1)]

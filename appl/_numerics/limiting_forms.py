@@ -19,7 +19,7 @@ inf, half = math.inf, sp.S.Half
 
 
 class Between(sp.Function):
-    """Between(low, high, margin): an unknown value in that range, provided that the margin is not negative."""
+    """Between(low, high, margin): some value in that range, if the margin is not negative."""
 
     is_real = True
 

@@ -19,7 +19,7 @@ _EXP, _LOG = sp.exp(x), sp.log(x)
 
 
 class Monomial:
-    """t^a₀·(log t)^a₁·(log log t)^a₂ ··· exp(Σ c·m), with each m an unbounded monomial and no plain logarithm.
+    """t^a₀·(log t)^a₁·(log log t)^a₂ ··· exp(Σ c·m), where each m is unbounded and no plain logarithm.
 
     Exponents are balls, and one that holds 0 is 0.
     """

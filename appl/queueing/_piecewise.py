@@ -140,6 +140,6 @@ class _Evaluator:
             ]
         return sum(
             sum(c * math.prod(map(pow, t, powers)) for powers, c in polynomial)
-            * (-sum(map(arb.__mul__, decay, t))).exp()
+            * (-sum(map(arb.__mul__, decay, t), arb(0))).exp()
             for decay, polynomial in self._balls[ctx.prec]
         )

@@ -56,10 +56,10 @@ class LinearLaw(PiecewiseLaw):
     def _place(self, value: sp.Expr) -> tuple[Scalar, int, int]:
         """The value on the scale of the knots, and how many knots lie below it, and at or below it."""
         point = (scalar(value) - self.shift) / self.slope
-        counts = (
+        below, reached = (
             find(self.knots.values, by_size(point), key=by_size) for find in (bisect_left, bisect_right)
         )
-        return point, *counts
+        return point, below, reached
 
     def _level(self, gap: int) -> Scalar:
         values, masses = self.knots

@@ -46,7 +46,7 @@ SLOW = Rate(ZERO, ZERO, Interval(ONE, ONE))
 
 
 def _order(a: Rate, b: Rate) -> int | None:
-    """1 if a outgrows b whatever their factors, -1 if b outgrows a, 0 if they are alike; None if not known."""
+    """1 if a outgrows b whatever their factors, -1 if b outgrows a, 0 if they are alike, else None."""
     if a is ABSENT or b is ABSENT:
         return (a is ABSENT) - (b is ABSENT)
     if a.p > b.p or a.p < b.p:

@@ -62,7 +62,7 @@ class Density:
             own = self.fit.owner[panel] == owner
             at, level = u[:-1, own].T.ravel(), levels[:-1, own].T.ravel()
             tops = np.flatnonzero((level[1:-1] > level[:-2] + 1e-9) & (level[1:-1] >= level[2:])) + 1
-            for i in {*tops, min(max(level.argmax(), 1), len(at) - 2)}:
+            for i in {*tops.tolist(), min(max(int(level.argmax()), 1), len(at) - 2)}:
                 slopes = np.diff(level[i - 1 : i + 2]) / np.diff(at[i - 1 : i + 2])
                 bend = max(1.0, 2 * (slopes[0] - slopes[1]) / (at[i + 1] - at[i - 1]))
                 summit = np.clip((at[i - 1] + at[i]) / 2 + slopes[0] / bend, at[i - 1], at[i + 1])

@@ -31,7 +31,7 @@ _NARROW = 1 / 256
 
 
 def is_plain(g: sp.Expr) -> bool:
-    """Whether a formula is a product of powers of lines and of exponentials of them, and so has no features."""
+    """Whether a formula is a polynomial or a product of powers and exponentials of lines: featureless."""
     parts = (part for factor in sp.Mul.make_args(g) for part in factor.as_base_exp())
     return bool(g.is_polynomial(x)) or all(p.is_polynomial(x) and not p.diff(x).has(x) for p in parts)
 

@@ -228,7 +228,7 @@ class _Solver:
                 ]
                 v = logs[0] - logs[1] if gaps else y.asinh()
                 if v.rad() < arb((1, -bits)):
-                    rate = sum(1 / gap for gap in gaps) if gaps else (1 + y * y).rsqrt()
+                    rate = sum((1 / gap for gap in gaps), arb(0)) if gaps else (1 + y * y).rsqrt()
                     return (v.mid(), rate.log()) if abs(v) < _FAR else None
             if working > 20000 or abs(v) > _FAR:
                 return None

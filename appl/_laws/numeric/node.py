@@ -172,7 +172,7 @@ class Node:
         return table_quantile(self.table(setting), p, settle)
 
     def solved_quantile(self, p: Point, breaks: Sequence[Point], setting: Setting) -> Point | arb | None:
-        """The quantile from values of the CDF, which is smooth between the breaks; None where it ties with that of a break."""
+        """The quantile from values of a CDF that is smooth between the breaks; None if p ties at one."""
         level = rational_ball(min(p.key, 1 - p.key))
 
         def excess(point: Point, or_at: bool = True) -> arb:
@@ -202,7 +202,7 @@ class Node:
         return None if not value.is_finite() else Cancelled(value) if value.contains(0) else value
 
     def decay(self, point: Point, side: int) -> Rate | None:
-        """How the mass falls off as x nears a point from the right (side 1) or the left; None if not known."""
+        """How the mass falls off as x nears a point from the right (1) or the left; None if not known."""
         low, high = self.support
         if not (low <= point < high if side > 0 else low < point <= high) or (self.discrete and point.finite):
             return ABSENT

@@ -35,7 +35,7 @@ from appl._numerics.enclosures import turns
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
 
-#: A periodic function that turns further than this, in radians or steps, is better had from a fractional part.
+#: A periodic function that turns further than this, in radians or steps, acts on a fractional part.
 _LONGEST_UNFOLDED = 200
 
 

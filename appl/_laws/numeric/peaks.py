@@ -29,7 +29,7 @@ _SCAN = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60, 90, 140, 220, 350, 550, 90
 
 
 def find_peaks(formula: LogFormula, low: Point, high: Point) -> list[tuple[Mark, arb]]:
-    """Peaks of a density's mass per unit of u, with their log heights. A quick search, which may miss some."""
+    """Peaks of a density's mass per unit of u, with their log heights. This search may miss some."""
     if not (low.finite or high.finite):
         return find_peaks(formula, low, Point(0)) + find_peaks(formula, Point(0), high)
     search = _PeakSearch(formula, low, high)
