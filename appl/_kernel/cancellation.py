@@ -8,10 +8,13 @@ from flint import arb, fmpq
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._kernel.constants import is_constant, scalar_ball
 from appl._kernel.field import Symbolic
+from appl._kernel.scalars import size
 from appl._numerics.balls import SPARE_BITS, ball, evaluate, precision
 
 #: SymPy's `evalf` stops short of this many bits, and then gives a wrong number with no warning.
 _SYMPY_BITS = 512
+#: It takes seconds over a longer constant that cancels.
+_LARGEST_TRIED = 3000
 
 
 class Cancelling(sp.UnevaluatedExpr):
@@ -41,7 +44,7 @@ def guarded(expr: sp.Expr) -> sp.Expr:
                 return expr
         with precision(_SYMPY_BITS):
             value = ball(expr)
-            if value.rel_accuracy_bits() >= 53:
+            if value.rel_accuracy_bits() >= 53 and size(expr) <= _LARGEST_TRIED:
                 theirs = expr.evalf()
                 if theirs.is_Float and abs(arb(theirs._to_mpmath(53)) / value - 1) < 1e-13:
                     return expr

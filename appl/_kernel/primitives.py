@@ -1,10 +1,11 @@
-"""The integral of a formula up to x, as a function that has no closed form and is evaluated on balls."""
+"""Integrals that have no closed form, as constants and as functions of x that are evaluated on balls."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_right
 from collections import defaultdict
+from typing import Any
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -12,83 +13,110 @@ from flint import acb, arb, ctx
 from appl._base.symbols import x
 from appl._kernel.arithmetic import charge
 from appl._kernel.branches import has_kinks, smooth_stretches
+from appl._kernel.roots import Implicit
 from appl._numerics.balls import ball, compile_ball, rational
 from appl._numerics.continuation import continued
 from appl._numerics.enclosures import enclose, turns
 from appl._numerics.functions import Entry
 from appl._numerics.integration import MOST_STEPS, Integral
-from appl._numerics.intervals import ZERO, Interval
+from appl._numerics.intervals import ONE, ZERO, Interval
 from appl._numerics.isolation import values_on
 from appl._numerics.limiting_forms import Between
 
 #: Over a longer wave, or one longer than the precision, only a rough bound is given.
 _LONGEST_WAVE = 4000
-
-
 _FAR = arb(2) ** 8192
+
+
+def _bits() -> int:
+    """Callers work with bits to spare, and ask again at a higher precision if they need them."""
+    return max(ctx.prec - 48, 24)
+
+
+def _charged(integral: Integral, floor: arb = ZERO) -> arb:
+    try:
+        return integral.value(floor)
+    finally:
+        charge(40 * (MOST_STEPS - max(integral.steps_left, 0)))
+
+
+def _between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
+    integral = Integral(_bits())
+    integral.add(f, low, high, cutter=smooth_stretches if has_kinks(f) else None)
+    return _charged(integral)
+
+
+class ImplicitIntegral(Implicit):
+    """ImplicitIntegral(f, low, high, before): a constant `before` plus the integral of a positive f."""
+
+    is_positive = is_extended_positive = True
+
+    @staticmethod
+    def compute(known: arb, *definition: Any) -> arb:
+        f, low, high, before = definition
+        return ball(before) + _between(f, low, high)
 
 
 def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """∫ f from `low` to x, for x up to `high` and an f that is not negative."""
-    #: For each precision, the ascending points reached so far and the integrals up to them.
-    reached: dict[int, list[tuple[arb, arb]]] = defaultdict(list)
-    cutter = smooth_stretches if has_kinks(f) else None
+    function, start = _Primitive(f, low, high), sp.S.Zero if low.is_infinite else low
+    least = rational(max(values_on(f, low, high).low, ZERO))
+    entry = Entry(
+        function,
+        None if has_kinks(f) else function.continuation,
+        monotone=[(-math.inf, math.inf, 0, math.inf)],
+        near={math.inf: lambda z: (z - start) * Between(least, sp.oo, z - start)},
+    )
+    members = {"entry": entry, "fdiff": lambda call, _=1: f.xreplace({x: call.args[0]}), "is_real": True}
+    return type("integral", (sp.Function,), members)(x)
 
-    def bits() -> int:
-        return max(ctx.prec - 48, 24)
 
-    def charged(integral: Integral, floor: arb = ZERO) -> arb:
-        try:
-            return integral.value(floor)
-        finally:
-            charge(40 * (MOST_STEPS - max(integral.steps_left, 0)))
+class _Primitive:
+    """Each value is found from the nearest one before it."""
 
-    def between(start: sp.Expr, stop: sp.Expr) -> arb:
-        integral = Integral(bits())
-        integral.add(f, start, stop, cutter=cutter)
-        return charged(integral)
+    def __init__(self, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
+        self.f, self.low, self.high, self.smooth = f, low, high, not has_kinks(f)
+        self.whole = ImplicitIntegral(f, low, high, sp.S.Zero)
+        #: For each precision, the ascending points reached so far and the integrals up to them.
+        self.reached: dict[int, list[tuple[arb, arb]]] = defaultdict(list)
 
-    def up_to(point: arb) -> arb:
-        known = reached[ctx.prec]
+    def __call__(self, z: arb) -> arb:
+        low, high = ball(self.low), ball(self.high)
+        if not abs(z) < _FAR:
+            return arb.nan()
+        if low < z < high:
+            return self._up_to(z.mid()) + compile_ball(self.f)(z) * arb(0, z.rad())
+        if z == low:
+            return ZERO
+        if z.overlaps(low) and low.is_finite():
+            return self._roughly(low, z)
+        step = self._roughly(high, z) if z.overlaps(high) else arb.nan()
+        return ball(self.whole) + step if step.is_finite() else arb.nan()
+
+    def continuation(self, z: acb) -> acb:
+        return self(z.real.mid()) + (z - z.real.mid()) * continued(self.f)(z)
+
+    def _roughly(self, start: arb, stop: arb) -> arb:
+        return enclose(self.f, Interval.of(start) | Interval.of(stop)).ball() * (stop - start)
+
+    def _up_to(self, point: arb) -> arb:
+        known, low = self.reached[ctx.prec], ball(self.low)
         index = bisect_right(known, point, key=lambda pair: pair[0])
-        start, value = known[index - 1] if index else (None, arb(0))
-        origin = ball(low) if start is None else start
-        if turns(f, gap := Interval.of(origin) | Interval.of(point)) > min(_LONGEST_WAVE, ctx.prec):
-            return value + enclose(f, gap).ball() * (point - origin)
-        if start is None or cutter:
-            value += (
-                between(low if start is None else rational(start), rational(point)) if start != point else 0
-            )
-        elif start < point:
-            integral = Integral(bits())
-            integral.add_steps(f, [start, point], [arb(1)])
-            value += charged(integral, (value * arb(2) ** -bits()).mid())
+        start, value = known[index - 1] if index else (low, ZERO)
+        if turns(self.f, Interval.of(start) | Interval.of(point)) > min(_LONGEST_WAVE, ctx.prec):
+            return value + self._roughly(start, point)
+        if index:
+            value += self._step(start, point, value)
+        elif known and known[0][0] - low < 64 * (point - low):
+            value = known[0][1] - self._step(point, known[0][0], known[0][1])
+        else:
+            value = _between(self.f, self.low, rational(point))
         known.insert(index, (point, value))
         return value
 
-    def evaluate(z: arb) -> arb:
-        if not high.is_infinite and z.overlaps(ball(high)) and z.rad() <= ball(high).rad():
-            return between(low, high)
-        if not (z.is_finite() and ball(low) < z < ball(high)):
-            near = enclose(f, Interval.of(z) | Interval.of(ball(low))).ball() * (z - ball(low))
-            return arb(0) if z == ball(low) else near if z.overlaps(ball(low)) else arb.nan()
-        if abs(z) > _FAR:
-            return arb.nan()
-        return up_to(z.mid()) + compile_ball(f)(z) * arb(0, z.rad())
-
-    def continuation(z: acb) -> acb:
-        return evaluate(z.real.mid()) + (z - z.real.mid()) * continued(f)(z)
-
-    least, start = values_on(f, low, high).low, sp.S.Zero if low.is_infinite else low
-    entry = Entry(
-        evaluate,
-        None if cutter else continuation,
-        monotone=[(-math.inf, math.inf, 0, math.inf)],
-        near={math.inf: lambda z: (z - start) * Between(rational(max(least, arb(0))), sp.oo, z - start)},
-    )
-    members = {
-        "entry": entry,
-        "fdiff": lambda call, _=1: f.xreplace({x: call.args[0]}),
-        "is_real": True,
-    }
-    return type("integral", (sp.Function,), members)(x)
+    def _step(self, start: arb, stop: arb, size: arb) -> arb:
+        if start == stop or not self.smooth:
+            return ZERO if start == stop else _between(self.f, rational(start), rational(stop))
+        integral = Integral(_bits())
+        integral.add_steps(self.f, [start, stop], [ONE])
+        return _charged(integral, (size * arb(2) ** -_bits()).mid())

@@ -9,7 +9,7 @@ from flint import arb, ctx
 from appl._kernel.constants import Enclosure
 from appl._numerics.balls import ball, precision
 from appl._numerics.enclosures import without_overflow
-from appl._numerics.ends import End
+from appl._numerics.ends import End, working_bits
 from appl._numerics.roots import bracketed_root
 
 
@@ -49,11 +49,9 @@ class ImplicitRoot(Implicit):
     @staticmethod
     def compute(known: arb, *definition: Any) -> arb:
         formula, low, high, rising = definition
-        low, high = (
-            (known.lower(), known.upper())
-            if known.rad() > 0 and known.is_finite()
-            else (ball(low), ball(high))
-        )
+        # The formula may have no value outside the ends, so they must not be rounded.
+        with precision(max(ctx.prec, working_bits(low, high))):
+            low, high = (known.lower(), known.upper()) if 0 < known.rad() < 1 else (ball(low), ball(high))
         return bracketed_root(without_overflow(formula), low, high, ctx.prec, rising=rising)
 
 

@@ -288,8 +288,6 @@ def _angle(y: sp.Expr, z: sp.Expr) -> sp.Expr:
 _SPELLINGS: dict[Any, Callable[..., sp.Basic]] = {
     sp.re: lambda z: z,
     sp.conjugate: lambda z: z,
-    sp.im: lambda z: sp.S.Zero if z == x else sp.im(z),
-    sp.Eq: lambda a, b: sp.true if isinstance(a, sp.im) and b == 0 else sp.Eq(a, b),
     sp.arg: lambda z: sp.Piecewise((sp.pi, z < 0), (0, True)),
     sp.atan2: _angle,
     sp.Mod: lambda a, m: a - m * sp.floor(a / m),
@@ -307,8 +305,14 @@ def with_plain_kinks(expr: sp.Expr) -> sp.Expr:
     Abs(x)**(1/3)*sign(x)
     """
     for _ in range(4):  # SymPy writes |exp(x)| as exp(re(x)), so one pass may bring in more
-        if not expr.has(*_SPELLINGS):
+        if not expr.has(sp.im, *_SPELLINGS):
             break
+        # A part that also stands outside im() is checked to be real where it stands.
+        parts = expr.atoms(sp.im)
+        rest = expr.xreplace(dict.fromkeys(parts, sp.S.Zero))
+        expr = expr.xreplace(
+            {part: sp.S.Zero for part in parts if part.args[0] == x or rest.has(part.args[0])}
+        )
         expr = expr.replace(
             lambda e: e.func in _SPELLINGS and e.has(x), lambda e: _SPELLINGS[e.func](*e.args)
         )

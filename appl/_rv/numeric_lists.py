@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 
 from appl._base.inputs import shown
-from appl._base.symbols import x
 from appl._kernel.branches import Stretch, smooth_stretches
-from appl._kernel.constants import Enclosure
 from appl._kernel.periods import first_waves
-from appl._kernel.primitives import primitive
+from appl._kernel.primitives import ImplicitIntegral, primitive
 from appl._kernel.signs import order
 from appl._laws.law import Array, Form
 from appl._numerics.balls import ball, compile_ball, precision, rational, to_float
@@ -91,7 +88,7 @@ class NumericListing(Node):
         ):
             total = before + (primitive(hazard, low, high) if hazard != 0 else 0)
             pieces.append(numeric.FormulaPiece(low, high, hazard * sp.exp(-total), sf=sp.exp(-total)))
-            before = before if high.is_infinite else Enclosure(partial(ball, total.xreplace({x: high})))
+            before = ImplicitIntegral(hazard, low, high, before) if hazard != 0 else before
         return numeric.from_formulas(pieces)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:

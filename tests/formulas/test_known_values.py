@@ -131,6 +131,10 @@ VALUES = {
         lambda: SF(typed(1 + sp.tanh(x) * exp(-(x**3)), 0, oo, "HF"), 2),
         lambda: mp.exp(-2 - quad(lambda v: mp.tanh(v) * mp.exp(-(v**3)), [0, 1, 2])),
     ),
+    "hazard on a scale that its location hides": (
+        lambda: SF(typed(10**30 * (1 + sp.cosh(sin(10**30 * (x - 1)))), 1, oo, "HF"), 1 + S(10) ** -30),
+        lambda: mp.exp(-1 - quad(lambda v: mp.cosh(mp.sin(v)), [0, 1])),
+    ),
     # Endless waves and steps.
     "floor": (lambda: ExpectedValue(E1, floor(x)), lambda: 1 / (mp.e - 1)),
     "floor times x": (

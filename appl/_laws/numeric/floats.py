@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
 from appl._laws.numeric.ladder import earn
 from appl._laws.numeric.limits import local_scale
-from appl._laws.numeric.node import FEW, Node, session
+from appl._laws.numeric.node import FEW, ROUGH, Node, session
 from appl._laws.numeric.points import Key, Point, nearest_float
 from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
@@ -184,7 +184,8 @@ class FloatMethods:
     def _exact(self, value: float) -> Point:
         """The point that a float stands for: an atom or a break that rounds to it, or else itself."""
         node = self._node
-        near = [*node.support, *node.points_near(value)]
+        with ROUGH.ar.active():
+            near = [*node.support, *node.points_near(value)]
         if node.unit:
             near.append(Point(round(Fraction(value) / node.unit) * node.unit))
         return next((point for point in near if nearest_float(point.key) == value), Point(Fraction(value)))
