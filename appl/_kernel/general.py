@@ -105,7 +105,7 @@ def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> 
 
 def _integrate(integral: sp.Integral) -> sp.Expr:
     """SymPy's integral, in the argument of one of the functions if their numbers are too long for it."""
-    functions = [f for f in sp.ordered(integral.function.atoms(sp.Function)) if f.has(x)]
+    functions = [f for f in sp.ordered(integral.function.atoms(*_ELEMENTARY)) if f.has(x)]
     lines = [f.args[0] for f in functions if f.args[0].is_polynomial(x) and not f.args[0].diff(x).has(x)]
     if not (lines and any(abs(n) > _HIGHEST_DEGREE for f in functions for n in _multiples(f))):
         return _by_sympy(integral)

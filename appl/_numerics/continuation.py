@@ -93,9 +93,11 @@ class _Complex(Arithmetic):
         return _Scaled(factor, None if base.exponent is None else base.exponent * exponent)
 
     def call(self, expr: Any) -> tuple[Step, list[sp.Expr]]:
-        entry, own, parameters = entry_of(expr), _STEPS.get(expr.func), parameters_of(expr)
+        entry = entry_of(expr)
         if entry is None or (function := entry.complex) is None:
             raise NotEnclosed(f"the errors of {shown(expr)} cannot be bounded")
+
+        own, parameters = _STEPS.get(expr.func), parameters_of(expr)
 
         def step(_: _Scaled, argument: _Scaled) -> _Scaled:
             if own and (found := own(argument)):

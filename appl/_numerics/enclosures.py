@@ -35,12 +35,16 @@ def enclose(formula: sp.Expr, points: Interval) -> Interval:
 
 
 def without_overflow(formula: sp.Expr) -> Callable[[arb], arb]:
-    """The formula on balls, for finding roots: a value too large for FLINT is replaced by a lower bound."""
+    """The formula on balls, for finding roots: where FLINT overflows, a bound of the right sign stands in."""
     function = compile_ball(formula)
 
     def value(point: arb) -> arb:
         result = function(point)
-        if result.is_finite() or not abs(values := enclose(formula, Interval.of(point))).low > _FAR:
+        if (
+            result.is_finite()
+            or not point.is_finite()
+            or not (values := enclose(formula, Interval.of(point))).sign
+        ):
             return result
         return values.low if values.sign > 0 else values.high
 

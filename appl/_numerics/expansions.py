@@ -222,7 +222,7 @@ def _larger(a: Monomial, b: Monomial) -> Monomial:
 def _form(call: sp.Expr, place: float | None) -> sp.Expr:
     entry = entry_of(call)
     assert entry is not None
-    return entry.near[place](*(a.doit() for a in call.args[:-1]), x)
+    return entry.near[place](*call.args[:-1], x)
 
 
 def expand(formula: sp.Expr, variable: Expansion) -> Expansion:

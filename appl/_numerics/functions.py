@@ -274,7 +274,7 @@ def entry_of(call: sp.Basic) -> Entry | None:
     if isinstance(call, _BETAS) and (parameters[0] + parameters[1] - 50).doit().is_positive:
         entry = replace(entry, complex=None)  # FLINT's is too slow
     from_zero = not isinstance(call, _BETAS) or parameters[2] == 0
-    if not from_zero or (isinstance(call, (sp.besseli, sp.lowergamma)) and not parameters[0].is_positive):
+    if not from_zero or (isinstance(call, (sp.besseli, sp.lowergamma)) and not parameters[0].is_nonnegative):
         return replace(entry, monotone=(), near=entry.near if from_zero else {})
     return entry
 

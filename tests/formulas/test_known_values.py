@@ -154,6 +154,10 @@ VALUES = {
         lambda: SF(Transform(A.LogNormalRV(0, 0.5), x * sin(x)), 0),
         lambda: 1 + mp.fsum((-1) ** k * ncdf(-2 * mp.log(k * mp.pi)) for k in range(1, 99)),
     ),
+    "steps that fall on a count's points": (
+        lambda: ExpectedValue(A.PoissonRV(4), sqrt(floor(x / 3))),
+        lambda: mp.fsum(mp.sqrt(k // 3) * mp.exp(-4) * 4**k / mp.factorial(k) for k in range(80)),
+    ),
     # Limits and quantiles.
     "Johnson SU": (
         lambda: IDF(Transform(Z, 2 + 5 * sp.sinh((x - 1) / 2)), 0.5),

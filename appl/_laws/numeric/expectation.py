@@ -51,7 +51,7 @@ def table_expectation(
 ) -> arb:
     """E[g(X)], which is known to converge but at the `undecided` ends of the stretches where g is smooth."""
     formula = LogFormula(g)
-    values = [formula.at(point.ball, table.ar.bits + 4) for point in table.atoms.points]
+    values = [formula.at_point(point, table.ar.bits + 4) for point in table.atoms.points]
     logs, signs = table.ar.from_balls(log for log, _ in values), np.array([s for _, s in values], dtype=float)
     terms = _over_atoms(table, logs, signs, bool(undecided))
     if not table.sketch.cover:

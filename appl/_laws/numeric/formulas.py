@@ -26,7 +26,7 @@ from appl._laws.numeric.doubt import Doubt
 from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit, session
 from appl._laws.numeric.peaks import find_peaks, hidden_peaks
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged, nearest_float
-from appl._laws.numeric.sampling import LogFormula
+from appl._laws.numeric.sampling import LogFormula, off_its_jumps
 from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
@@ -60,7 +60,7 @@ def both_tails(cdf: sp.Expr | None, sf: sp.Expr | None) -> tuple[sp.Expr, sp.Exp
 
 
 def value_at(formula: sp.Expr, point: Point, bits: int) -> arb:
-    function = compile_ball(formula)
+    function = compile_ball(off_its_jumps(formula, point))
     return refine(lambda: function(point.ball()), bits, zero=True)
 
 

@@ -101,7 +101,7 @@ class Lattice(Node):
         return {}
 
     def _log_mass(self, k: int, bits: int = 10) -> arb:
-        return self._masses.at(self.points[k].ball, bits, huge=1e22)[0]
+        return self._masses.at_point(self.points[k], bits, huge=1e22)[0]
 
     @cached_property
     def _mode(self) -> int:

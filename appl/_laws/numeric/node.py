@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -80,7 +81,7 @@ class Node:
         self._splits: dict[tuple[Point, Setting], Split] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_tables": {}, "_splits": {}}
+        return {**self.__dict__, "_tables": {}, "_splits": {}, "_decays": {}}
 
     def build(self, setting: Setting) -> Build:
         raise NotImplementedError
@@ -206,7 +207,29 @@ class Node:
         low, high = self.support
         if not (low <= point < high if side > 0 else low < point <= high) or (self.discrete and point.finite):
             return ABSENT
-        return self._decay(point, side) if self.direct else None
+        if not self.direct:
+            if point.finite:
+                return None
+            for node in self._unvisited():  # from the leaves up, so that nothing recurses deeply
+                for end, inward in zip(node.support, (1, -1), strict=True):
+                    node._decays[end, inward] = None if end.finite else node._decay(end, inward)
+        if (point, side) not in self._decays:
+            self._decays[point, side] = self._decay(point, side)
+        return self._decays[point, side]
+
+    @cached_property
+    def _decays(self) -> dict[tuple[Point, int], Rate | None]:
+        return {}
+
+    def _unvisited(self) -> list[Node]:
+        """The tall nodes below this one whose decays are not yet known, the lowest first."""
+        found, waiting = set(), list(self.operands)
+        while waiting:
+            node = waiting.pop()
+            if not (node.direct or node._decays or node in found):
+                found.add(node)
+                waiting += node.operands
+        return sorted(found, key=lambda node: node.height)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return None

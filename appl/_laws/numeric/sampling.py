@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -14,8 +14,10 @@ from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.arithmetic import VOID, Array, charge, floats
+from appl._kernel.branches import value_at
 from appl._laws.numeric.points import Places, Point, log_size
 from appl._numerics.balls import ball, compile_ball, precision, refine
+from appl._numerics.functions import KINKS
 
 MOST_BITS = 2**17
 
@@ -90,6 +92,11 @@ class LogFormula:
                 )
             spare *= 3
 
+    def at_point(self, point: Point, bits: int, huge: float = 1e15) -> tuple[arb, int]:
+        """The same at an exact point, which may lie on a jump."""
+        plain = off_its_jumps(self.formula, point)
+        return (self if plain is self.formula else LogFormula(plain)).at(point.ball, bits, huge=huge)
+
     def at_places(
         self,
         places: Places,
@@ -110,6 +117,21 @@ class LogFormula:
             logs.append(log)
             signs.append(side)
         return ar.from_balls(logs), np.array(signs, dtype=float)
+
+
+def off_its_jumps(formula: sp.Expr, point: Point) -> sp.Expr:
+    """The formula with exact values for those of its kinks that no ball around the point can settle."""
+    with precision(128):
+        balls = {kink: compile_ball(kink)(point.ball()) for kink in _outer_kinks(formula)}
+        unsure = [kink for kink, value in balls.items() if not value.rad() < (1 + abs(value.mid())) / 2**64]
+    return formula.xreplace({kink: value_at(kink, point.exact) for kink in unsure}) if unsure else formula
+
+
+@lru_cache(maxsize=256)
+def _outer_kinks(expr: sp.Basic) -> tuple[sp.Expr, ...]:
+    if isinstance(expr, (*KINKS, sp.Mod, sp.frac, sp.atan2)):
+        return (expr,) * expr.has(x)
+    return tuple(kink for part in expr.args for kink in _outer_kinks(part))
 
 
 def _exponent(factor: sp.Expr) -> sp.Expr | None:

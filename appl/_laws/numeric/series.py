@@ -58,7 +58,7 @@ class Series:
         self._formula, self._masses = LogFormula(g * pmf), LogFormula(pmf)
 
     def term(self, k: int | Fraction) -> arb:
-        log, sign = self._formula.at(self.points[k].ball, self.bits + 8, huge=1e50)
+        log, sign = self._formula.at_point(self.points[k], self.bits + 8, huge=1e50)
         if not sign:
             return arb(0)
         with precision(self.bits + 192):
@@ -94,7 +94,7 @@ class Series:
             with precision(self.bits + 192):
                 points = self.points[a].interval() | self.points[b - 1].interval()
                 size = abs(enclose(self.g, points)).high
-                part = self._masses.at(self.points[a].ball, 10, huge=1e50)[0].exp() * size * (b - a)
+                part = self._masses.at_point(self.points[a], 10, huge=1e50)[0].exp() * size * (b - a)
             if b - a == 1:
                 total += abs(self.term(a))
             elif part < small / 256 or halvings > 12:
