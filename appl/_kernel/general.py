@@ -48,6 +48,8 @@ def general_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=256)
 def _checked_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr | None:
+    if _is_of_huge_degree(expr):
+        return None
     if not sp.Tuple(expr, low, high).free_symbols - {x}:
         ends = (End(expr, end, side) for end, side in ((low, 1), (high, -1)))
         if any(not end.regular and end.divergence() for end in ends):
@@ -121,10 +123,8 @@ def _by_sympy(integral: sp.Integral) -> sp.Expr:
     functions = [f for f in integral.function.atoms(sp.Function) if f.has(x)]
     if size(integral.function) > _LARGEST_INTEGRAND or not all(isinstance(f, _ELEMENTARY) for f in functions):
         raise NoClosedForm
-    if any(
-        max(abs(r.p), r.q) > _HIGHEST_DEGREE for p in integral.atoms(sp.Pow) for r in p.exp.atoms(sp.Rational)
-    ):
-        raise NoClosedForm  # one step on a polynomial of huge degree could outlast any count of calls
+    if _is_of_huge_degree(integral):
+        raise NoClosedForm
     logarithmic = integral.has(sp.log) or any(p.exp.has(x) for p in integral.atoms(sp.Pow))
     if logarithmic and any(max(abs(r.p), r.q) > 1000 for r in integral.atoms(sp.Rational)):
         raise NoClosedForm  # so could turning c·log(r) into log(r**c)
@@ -137,6 +137,12 @@ def _by_sympy(integral: sp.Integral) -> sp.Expr:
     if result.has(*UNWANTED, sp.oo, -sp.oo) or size(result) > 10 * _LARGEST_INTEGRAND:
         raise NoClosedForm
     return result
+
+
+def _is_of_huge_degree(expr: sp.Expr) -> bool:
+    """One step on such a polynomial could outlast any count of calls."""
+    powers = (r for p in expr.atoms(sp.Pow) for r in p.exp.atoms(sp.Rational))
+    return any(max(abs(r.p), r.q) > _HIGHEST_DEGREE for r in powers)
 
 
 def _multiples(f: sp.Expr) -> list[int]:

@@ -227,6 +227,8 @@ TABLE: dict[Any, Entry] = {
     sp.li: _defined("li", lambda z: sp.Ei(sp.log(z), evaluate=False)),
     sp.Si: _native("si", near=forms.SI),
     sp.Ci: _native("ci", domain=POSITIVE, near=forms.CI),
+    sp.Shi: _native("shi", monotone=_RISING, near=forms.SHI),
+    sp.Chi: _native("chi", domain=POSITIVE, monotone=[(0, inf, -inf, inf)], near=forms.CHI),
     sp.fresnels: _native("fresnel_s", near=forms.FRESNEL),
     sp.fresnelc: _native("fresnel_c", near=forms.FRESNEL),
     sp.besseli: _method("bessel_i", domain=POSITIVE, monotone=[(0, inf, 0, inf)], near=forms.BESSELI),
@@ -291,6 +293,8 @@ _SPELLINGS: dict[Any, Callable[..., sp.Basic]] = {
     sp.arg: lambda z: sp.Piecewise((sp.pi, z < 0), (0, True)),
     sp.atan2: _angle,
     sp.Mod: lambda a, m: a - m * sp.floor(a / m),
+    sp.Rem: lambda a, m: a - m * sp.sign(a / m) * sp.floor(abs(a / m)),
+    sp.SingularityFunction: lambda z, a, n: sp.SingularityFunction(z, a, n).rewrite(sp.Piecewise),
     sp.frac: lambda a: a - sp.floor(a),
     sp.Contains: lambda z, where: where.as_relational(z),
     sp.KroneckerDelta: lambda a, b: sp.Piecewise((1, sp.Eq(a, b)), (0, True)),
@@ -431,6 +435,12 @@ def has_quick_series(expr: sp.Expr) -> bool:
     """Whether FLINT has the power series of all the functions of x in a formula without kinks."""
     entries = (entry_of(call) for call in by_definitions(expr).atoms(sp.Function) if call.has(x))
     return all(entry and entry.series for entry in entries)
+
+
+def is_listed(expr: sp.Expr) -> bool:
+    """Whether all the functions of x in a formula without kinks are in the table."""
+    calls = by_definitions(expr).atoms(sp.Function, sp.Integral, sp.Sum)
+    return all(entry_of(call) for call in calls if call.has(x))
 
 
 def kinks_of(expr: sp.Expr) -> list[sp.Expr]:

@@ -35,6 +35,7 @@ MOST_STEPS = 1_500_000
 _FEW_TURNS = 12
 #: A cell that matters and holds a longer wave is refused at once.
 _MOST_TURNS = 50_000
+_BELOW_FLOATS = 1080
 
 
 @dataclass
@@ -84,6 +85,7 @@ class Integral:
 
     def __init__(self, bits: int, most_steps: float = MOST_STEPS) -> None:
         self.bits, self.steps_left, self.working, self._height = bits, most_steps, bits + 64, 0
+        self._wave_bits = 0
         self._parts: list[Cell | _Tail] = []
         #: The signs of the parts that diverge.
         self.infinite: set[int] = set()
@@ -140,7 +142,14 @@ class Integral:
     @property
     def _cancelling(self) -> int:
         """The bits to which a sum that cancels is followed: twice the length of the longest number in it."""
-        return 16 + min(2 * self._height, 512)
+        return 16 + max(min(2 * self._height, 512), self._wave_bits)
+
+    def _allow_for_waves(self) -> bool:
+        """Follow a sum that cancels as far as its waves can take it, which is e^(-ω²/2) under a normal law."""
+        heavy = [cell for cell in self.cells if cell.size > self.size / 2**20]
+        angle = sum((turns(cell.formula, cell.points) for cell in heavy), ZERO)
+        before, self._wave_bits = self._cancelling, int(min(float(angle / 8) ** 2, _BELOW_FLOATS))
+        return self._cancelling > before + 16
 
     def value(self, floor: arb = ZERO) -> arb:
         """The sum: an infinity or NaN if it diverges. `floor` is an absolute error that is good enough."""
@@ -152,7 +161,9 @@ class Integral:
                 allowed = (guess * arb(2) ** -self.bits).max(floor).mid()
                 good = total.rad() <= self.size * arb(2) ** -self.bits
                 if total.rad() <= allowed:
-                    return total
+                    if floor > 0 or self._wave_bits or not (total.contains(0) and self._allow_for_waves()):
+                        return total
+                    continue
             try:
                 self._improve(allowed)
             except LimitError:

@@ -19,7 +19,7 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.enclosures import enclose, taylor
 from appl._numerics.ends import End, landmarks, working_bits
 from appl._numerics.expansions import Expansion
-from appl._numerics.functions import has_quick_series
+from appl._numerics.functions import has_quick_series, is_listed
 from appl._numerics.intervals import INFINITY, Interval
 from appl._numerics.monomials import cancels
 from appl._numerics.roots import bracketed_root
@@ -32,6 +32,8 @@ _DEGREE = 8
 _SHARE = 0.4871826171875
 #: Halvings to try, when only a higher derivative keeps its sign, before its lower ones are solved for.
 _PATIENCE = 5
+#: A formula with an unlisted function is looked at on 2**this cells, reaching so far in t towards an end.
+_SAMPLED_HALVINGS, _SAMPLED_REACH = 7, 2**24
 _UNDERFLOW = arb((1, -(2**60)))
 
 
@@ -122,6 +124,7 @@ class _Scan:
         self.formula, self.low, self.high, self.touching = formula, low, high, touching
         self.value, self.cells = compile_ball(formula), 0
         self.degree = _DEGREE if has_quick_series(formula) else 3  # other derivatives grow long
+        self.sampled = not is_listed(formula)
 
     def _too_often(self) -> Endless:
         return Endless(f"{shown(self.formula)} changes sign", self.low, self.high)
@@ -143,6 +146,9 @@ class _Scan:
         start, eventual = end.start_inside(other), end.showing(sign_of)
         if eventual is None and end.oscillates:
             raise self._too_often()
+        if eventual is None and self.sampled:
+            place = end.place(start * _SAMPLED_REACH).mid()
+            return _Point(place, _sign(self.value(place)))
         count = 0 if eventual is None else eventual.reach.length
         failed, t = None, start
 
@@ -197,13 +203,18 @@ class _Scan:
             a, (b, tries) = points[-1], pending.pop()
             cell = Interval.of(a.place) | Interval.of(b.place)
             with precision(_bits_to_resolve(cell)):
-                order = self._lowest_order(cell)
+                order = (
+                    (1 if tries == _SAMPLED_HALVINGS else None) if self.sampled else self._lowest_order(cell)
+                )
                 if order is not None and (order < 2 or tries >= _PATIENCE):
                     inner = self._turns(a, b, order)
                     changes += len(inner) + (a.sign != b.sign)
                     points += [*inner, b]
                 else:
-                    middle, tries = split_point(cell.low, cell.high), tries + (order is not None)
+                    middle, tries = (
+                        split_point(cell.low, cell.high),
+                        tries + (order is not None or self.sampled),
+                    )
                     pending += [(b, tries), (_Point(middle, _sign(self.value(middle))), tries)]
         return points
 

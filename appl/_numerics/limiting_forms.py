@@ -77,6 +77,12 @@ def _polygamma(n: sp.Expr, z: sp.Expr) -> sp.Expr:
     return first + (-1) ** (n + 1) * rest
 
 
+def _polygamma_reflected(n: sp.Expr, z: sp.Expr) -> sp.Expr:
+    u = sp.Dummy()
+    poles = (sp.cos(pi * u) / sp.sin(pi * u)).diff(u, n).xreplace({u: z})
+    return (-1) ** n * sp.polygamma(n, 1 - z) - pi * poles
+
+
 def _ei_at_zero(z: sp.Expr) -> sp.Expr:
     return sp.EulerGamma + log(z**2) / 2 + z + z**2 / 4 + z**3 * Between(0, 1, 1 - z**2)
 
@@ -144,6 +150,7 @@ LOGGAMMA: Forms = {inf: _log_gamma, 0: lambda z: sp.loggamma(z + 1) - log(z)}
 POLYGAMMA: Forms = {
     inf: _polygamma,
     0: lambda n, z: sp.polygamma(n, z + 1) - (-1) ** n * sp.gamma(n + 1) / z ** (n + 1),
+    None: _polygamma_reflected,
 }
 UPPERGAMMA: Forms = {inf: _upper_gamma, 0: _upper_gamma_at_zero}
 LOWERGAMMA: Forms = {
@@ -159,6 +166,8 @@ EI: Forms = {
 }
 SI = _odd(inf, lambda z: pi / 2 + _upto(2, z) / z)
 CI: Forms = {inf: lambda z: _upto(2, z) / z, 0: lambda z: sp.EulerGamma + log(z) - z**2 * Between(0, 1, z)}
+SHI = _odd(inf, lambda z: (sp.Ei(z) - sp.Ei(-z)) / 2)
+CHI: Forms = dict.fromkeys((0, inf), lambda z: (sp.Ei(z) + sp.Ei(-z)) / 2)
 FRESNEL = _odd(inf, lambda z: half + _upto(1, z) / z)
 BESSELI: Forms = {
     inf: _besseli,

@@ -10,6 +10,7 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
+from appl._kernel.branches import smooth_stretches
 from appl._kernel.constants import scalar_ball
 from appl._kernel.display import expression
 from appl._kernel.exppoly import Divergent
@@ -25,9 +26,10 @@ from appl._rv.leaves import Given, Rounded
 from appl._rv.node import Node
 from appl._rv.validity import ROUNDING, NotALaw, described, has_rounded_number
 
-#: Outside the closed class, the sign is checked at this many points from each end, and then at doublings.
+#: The sign is checked beside each zero, at this many points from each end, and then at doublings.
 _CHECKED = 500
 _MOST_EXAMPLES = 32
+_SLOW = (sp.gamma, sp.factorial, sp.binomial, sp.uppergamma, sp.lowergamma, sp.zeta, betainc_regularized)
 _NEAR = sp.Rational(1, 16)
 
 
@@ -208,11 +210,15 @@ def _check_signs(run: Run, subject: str) -> None:
 
 
 def _near_zeros(run: Run, f: sp.Expr) -> set[int]:
-    """The integers on each side of every zero of a closed formula."""
-    if not run.closed or _stays_positive(run) or evident_sign(f, run.first, run.last):
+    """The integers on each side of every zero and kink. Gamma functions are too slow to solve for."""
+    if _stays_positive(run) if run.closed else f.has(*_SLOW):
         return set()
     try:
-        return {int(sp.floor(z.evalf(30))) + i for z in zeros(f, run.first, run.last) for i in (-1, 0, 1, 2)}
+        if evident_sign(f, run.first, run.last):
+            return set()
+        stretches = smooth_stretches(f, run.first, run.last)
+        places = [z for low, high, own in stretches for z in (low, *zeros(own, low, high)) if z.is_finite]
+        return {int(sp.floor(z.evalf(30))) + i for z in places for i in (-1, 0, 1, 2)}
     except (NoClosedForm, LimitError, PrecisionError):
         return set()
 

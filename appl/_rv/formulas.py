@@ -33,6 +33,8 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "maximum": sp.Max,
     "minimum": sp.Min,
     "ceil": sp.ceiling,
+    "cbrt": lambda v: sp.real_root(v, 3),
+    "fmod": sp.Rem,
     "square": lambda v: v**2,
     "reciprocal": lambda v: 1 / v,
     "log10": lambda v: sp.log(v, 10),
@@ -49,12 +51,16 @@ def as_formula(value: object, name: str, *, infinite: bool = False) -> sp.Expr:
     expr = exact(value, name, infinite=infinite)
     if expr.has(AppliedUndef):
         raise ApplValueError(f"{name} holds a function that is not defined: {shown(expr)}")
-    if expr.has(sp.DiracDelta):
+    if expr.has(sp.DiracDelta) or any(f.args[2].is_negative for f in expr.atoms(sp.SingularityFunction)):
         raise ApplValueError(
             f"{name} holds a DiracDelta, which is no function; a 'Mixed' list has point masses"
         )
     expr = expr.xreplace({s: x for s in expr.free_symbols if s.name == "x"})
-    return with_plain_kinks(expr) if expr.has(sp.re, sp.im, sp.arg, sp.Contains) else expr
+    return (
+        with_plain_kinks(expr)
+        if expr.has(sp.re, sp.im, sp.arg, sp.Contains, sp.Rem, sp.SingularityFunction)
+        else expr
+    )
 
 
 def parameter(value: object, name: str, *, infinite: bool = False) -> sp.Expr:

@@ -82,13 +82,13 @@ class NumericListing(Node):
             return numeric.normalised(
                 numeric.from_formulas([numeric.FormulaPiece(*s) for s in self._stretches()])
             )
-        pieces, before = [], sp.S.Zero
+        pieces, passed = [], []
         for low, high, hazard in (
             part for stretch in self._stretches() for part in _cut_while_alive(stretch)
         ):
-            total = before + (primitive(hazard, low, high) if hazard != 0 else 0)
+            total = sp.Add(*passed) + (primitive(hazard, low, high) if hazard != 0 else 0)
             pieces.append(numeric.FormulaPiece(low, high, hazard * sp.exp(-total), sf=sp.exp(-total)))
-            before = ImplicitIntegral(hazard, low, high, before) if hazard != 0 else before
+            passed += [ImplicitIntegral(hazard, low, high, sp.S.Zero)] * (hazard != 0)
         return numeric.from_formulas(pieces)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:

@@ -9,10 +9,13 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from flint import arb, ctx
 
+from appl._base.symbols import x
 from appl._numerics.balls import ball
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
+
+_MOST_TERMS = 16
 
 
 def numeric_law(
@@ -20,38 +23,49 @@ def numeric_law(
 ) -> NumericLaw:
     from appl._laws import numeric
 
-    if first.is_infinite and last.is_infinite:
-        halves = [(first, sp.S.NegativeOne), (sp.S.Zero, last)]
-        # A truncation divides by the mass that it keeps.
-        laws = [
-            numeric.truncate(_ray(pmf, -sp.oo, sp.S.Zero), *halves[0]),
-            numeric.truncate(_ray(pmf, sp.S.NegativeOne, sp.oo), *halves[1]),
-        ]
-        return numeric.mixture([_Total(pmf, *ends) for ends in halves], laws)
-    return _ray(pmf, first, last, cdf, sf)
+    parts = _parts(pmf, first, last, apart=cdf is None and sf is None)
+    if len(parts) == 1:
+        return _ray(pmf, first, last, cdf, sf)
+    return numeric.mixture([_Total(*p) for p in parts], [_ray(*p, conditional=True) for p in parts])
 
 
 @lru_cache(maxsize=64)
 def numeric_total(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, digits: int) -> sp.Expr:
+    return sp.Add(*(_ray(*part).expect(sp.S.One, digits) for part in _parts(pmf, first, last)))
+
+
+def _parts(
+    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, apart: bool = True
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Formulas on half-lines that add up to the masses. Each term of a mixture has a peak of its own."""
     if first.is_infinite and last.is_infinite:
-        return numeric_total(pmf, first, sp.S.NegativeOne, digits) + numeric_total(
-            pmf, sp.S.Zero, last, digits
-        )
-    return _ray(pmf, first, last).expect(sp.S.One, digits)
+        return _parts(pmf, first, sp.S.NegativeOne) + _parts(pmf, sp.S.Zero, last)
+    terms, k = [sp.S.One], sp.Dummy(integer=True, nonnegative=True)
+    for factor in sp.Mul.make_args(pmf):
+        summands = (factor,) if factor.is_rational_function(x) else sp.Add.make_args(factor)
+        terms = [term * summand for term in terms for summand in summands][: _MOST_TERMS + 1]
+    point = {x: last - k if first.is_infinite else first + k}
+    mixed = apart and 1 < len(terms) <= _MOST_TERMS and all(t.xreplace(point).is_positive for t in terms)
+    return [(term, first, last) for term in (terms if mixed else [pmf])]
 
 
 def _ray(
-    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
+    pmf: sp.Expr,
+    first: sp.Expr,
+    last: sp.Expr,
+    cdf: sp.Expr | None = None,
+    sf: sp.Expr | None = None,
+    conditional: bool = False,
 ) -> NumericLaw:
     from appl._laws.numeric import from_lattice
 
     if first.is_infinite:
-        return from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf)
-    return from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None)
+        return from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf, None, conditional)
+    return from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None, conditional)
 
 
 class _Total(sp.Expr):
-    """The sum of a formula over a half-line, as a constant that is known to any precision."""
+    """The sum of a formula over a run of integers, as a constant that is known to any precision."""
 
     free_symbols: frozenset[sp.Symbol] = frozenset()
     is_number = is_positive = is_commutative = True

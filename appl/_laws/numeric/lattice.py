@@ -21,7 +21,7 @@ from appl._laws.numeric.formulas import value_at
 from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
-from appl._laws.numeric.series import Number, Points, Series
+from appl._laws.numeric.series import Number, Points, Series, may_have_far_peaks
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
 from appl._numerics.ends import End
 
@@ -151,7 +151,7 @@ class Lattice(Node):
             if first < stop:
                 mass = (
                     self._around(first or stop, setting)[first > 0]
-                    if heavy
+                    if heavy or may_have_far_peaks(self.pmf)
                     else arb(setting.floor - 14).exp()
                 )
                 low, high = sorted((self.points[first], self.points[stop - 1]))

@@ -74,13 +74,17 @@ def from_lattice(
     cdf: sp.Expr | None = None,
     sf: sp.Expr | None = None,
     last: sp.Expr | None = None,
+    conditional: bool = False,
 ) -> NumericLaw:
-    """Mass pmf(x) at start, start + step, … up to `last`, or for ever. cdf and sf need hold only there."""
+    """Mass pmf(x) at start, start + step, … up to `last`, or for ever. cdf and sf need hold only there.
+
+    With `conditional`, the masses are divided by their sum.
+    """
     points = Points(Point.of(start), Point.of(step))
     count = (
         math.inf if last is None or not Point.of(last).finite else int(points.position(Point.of(last))) + 1
     )
-    return NumericLaw(Lattice(sp.S(pmf), points, count, both_tails(cdf, sf)))
+    return NumericLaw(Lattice(sp.S(pmf), points, count, both_tails(cdf, sf), conditional))
 
 
 def _point_mass(point: Point) -> Node:

@@ -16,17 +16,19 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from appl._base.symbols import x
 from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
 from appl._kernel.branches import smooth_stretches
 from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.balls import add_up, unknown
-from appl._laws.numeric.features import gentle_stretches
+from appl._laws.numeric.features import gentle_stretches, is_plain
 from appl._laws.numeric.formulas import FormulaPiece, Formulas
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import precision
 from appl._numerics.enclosures import enclose
+from appl._numerics.functions import has_quick_series
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any
@@ -49,6 +51,12 @@ class Points:
         return ((point - self.start) * Point.of(1 / self.step.exact)).key
 
 
+def may_have_far_peaks(pmf: sp.Expr) -> bool:
+    """Whether masses are enclosed, not taken to fall from their mode on. Gamma functions enclose loosely."""
+    calls = (f for f in pmf.atoms(sp.gamma, sp.factorial, sp.binomial) if f.has(x))
+    return not is_plain(pmf) and not list(calls) and has_quick_series(pmf)
+
+
 class Series:
     """`mode` is the number of the heaviest point."""
 
@@ -56,6 +64,7 @@ class Series:
         self.points, self.pmf, self.g, self.mode, self.setting = points, pmf, g, mode, setting
         self.bits = setting.ar.bits
         self._formula, self._masses = LogFormula(g * pmf), LogFormula(pmf)
+        self._enclosed = may_have_far_peaks(pmf)
 
     def term(self, k: int | Fraction) -> arb:
         log, sign = self._formula.at_point(self.points[k], self.bits + 8, huge=1e50)
@@ -86,7 +95,7 @@ class Series:
         return add_up([total, *self._stretches(first, stop)])
 
     def _bound(self, first: int, stop: Number, small: arb) -> arb:
-        """The rest of a series past its mode, from the range of g on each run and the mass at its start."""
+        """The rest of a series past its mode, from the range of g and the largest mass on each run."""
         edges = [k for j in range(64) if (k := first << j) < stop] + [stop] * (stop < math.inf)
         runs, total = [(a, b, 0) for a, b in pairwise(edges)], arb(0)
         while runs and total < small:
@@ -94,7 +103,11 @@ class Series:
             with precision(self.bits + 192):
                 points = self.points[a].interval() | self.points[b - 1].interval()
                 size = abs(enclose(self.g, points)).high
-                part = self._masses.at_point(self.points[a], 10, huge=1e50)[0].exp() * size * (b - a)
+                if self._enclosed:
+                    mass = abs(enclose(self.pmf, points)).high
+                else:
+                    mass = self._masses.at_point(self.points[a], 10, huge=1e50)[0].exp()
+                part = mass * size * (b - a)
             if b - a == 1:
                 total += abs(self.term(a))
             elif part < small / 256 or halvings > 12:
@@ -105,9 +118,10 @@ class Series:
 
     def _stretches(self, first: int, stop: Number) -> list[arb]:
         low, high = sorted((self.points[first], self.points[stop - 1]))
+        cut = gentle_stretches if self._enclosed else smooth_stretches
         plain = [
             (g.formula, pmf.formula, sorted(self.points.position(Point.of(end)) for end in (g.low, g.high)))
-            for pmf in smooth_stretches(self.pmf, low.exact, high.exact)
+            for pmf in cut(self.pmf, low.exact, high.exact)
             for g in gentle_stretches(self.g, pmf.low, pmf.high)
         ]
         terms, reached = [], first
