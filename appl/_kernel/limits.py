@@ -13,6 +13,7 @@ from appl._base.symbols import x
 from appl._kernel.effort import bounded
 from appl._kernel.field import exponential
 from appl._kernel.roots import ImplicitLimit
+from appl._kernel.scalars import tidy
 from appl._kernel.signs import sign_of, with_facts
 from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
 from appl._numerics.ends import End, working_bits
@@ -76,7 +77,11 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
 def _substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
     """The formula at a point; NoClosedForm where SymPy would turn an exponential into an enormous power."""
     risky = [e for e in expr.atoms(sp.exp) if e.has(sp.log) and e.has(x)]
-    return expr.xreplace({x: point, **{e: exponential(_substituted(e.args[0], point)) for e in risky}})
+    values = {e: exponential(_substituted(e.args[0], point)) for e in risky}
+    # SymPy does not see that erf(z) + erfc(z) - 1 is 0, and looks for its sign at any cost.
+    hidden = [e for e in expr.atoms(sp.exp) if e.has(sp.erfc) and e.has(x)]
+    values |= {e: exponential(tidy(_substituted(e.args[0], point))) for e in hidden}
+    return expr.xreplace({x: point, **values})
 
 
 def _plain(value: arb) -> sp.Expr | None:

@@ -55,6 +55,16 @@ def periodic_parts(g: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     return inner, outer.xreplace({u: x})
 
 
+def period_of(g: sp.Expr) -> sp.Expr | None:
+    """A length after which a formula repeats, if one is evident.
+
+    >>> period_of(sp.Mod(x, 24) + 1), period_of(sp.sin(x**2))
+    (24, None)
+    """
+    parts = periodic_parts(g)
+    return None if parts is None or (length := x / parts[0]).has(x) else abs(length)
+
+
 def rounding_parts(g: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """h and f with g = f∘h, where h is the one floor or ceiling through which g depends on x."""
     roundings, u = [r for r in g.atoms(*ROUNDINGS) if r.has(x)], sp.Dummy()

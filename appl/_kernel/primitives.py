@@ -47,14 +47,13 @@ def _between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
 
 
 class ImplicitIntegral(Implicit):
-    """ImplicitIntegral(f, low, high, before): a constant `before` plus the integral of a positive f."""
+    """ImplicitIntegral(f, low, high): the integral of a positive f."""
 
     is_positive = is_extended_positive = True
 
     @staticmethod
     def compute(known: arb, *definition: Any) -> arb:
-        f, low, high, before = definition
-        return ball(before) + _between(f, low, high)
+        return _between(*definition)
 
 
 def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -76,7 +75,7 @@ class _Primitive:
 
     def __init__(self, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
         self.f, self.low, self.high, self.smooth = f, low, high, not has_kinks(f)
-        self.whole = ImplicitIntegral(f, low, high, sp.S.Zero)
+        self.whole = ImplicitIntegral(f, low, high)
         #: For each precision, the ascending points reached so far and the integrals up to them.
         self.reached: dict[int, list[tuple[arb, arb]]] = defaultdict(list)
 

@@ -147,9 +147,11 @@ def _once_per_precision(function: BallFunction) -> BallFunction:
 
 
 def _compile(expr: Any) -> BallFunction:
-    if expr.is_Rational or expr.is_Float:
-        exact = sp.Rational(expr)
-        return lambda v: arb(fmpq(exact.p, exact.q))
+    if expr.is_Rational:
+        return lambda v: arb(fmpq(expr.p, expr.q))
+    if expr.is_Float:
+        negative, mantissa, exponent, _ = expr._mpf_
+        return lambda v: +arb(((-1) ** negative * int(mantissa), exponent))
     if expr in _CONSTANTS:
         return lambda v: _CONSTANTS[expr]()
     if hasattr(expr, "ball"):

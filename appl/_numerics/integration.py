@@ -145,7 +145,7 @@ class Integral:
         return 16 + max(min(2 * self._height, 512), self._wave_bits)
 
     def _allow_for_waves(self) -> bool:
-        """Follow a sum that cancels as far as its waves can take it, which is e^(-ω²/2) under a normal law."""
+        """Follow a sum that cancels as far as its waves can take it: to e^(-ω²/2) under a normal law."""
         heavy = [cell for cell in self.cells if cell.size > self.size / 2**20]
         angle = sum((turns(cell.formula, cell.points) for cell in heavy), ZERO)
         before, self._wave_bits = self._cancelling, int(min(float(angle / 8) ** 2, _BELOW_FLOATS))

@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from appl._base.inputs import shown
+from appl._base.symbols import x
 from appl._kernel.branches import Stretch, smooth_stretches
-from appl._kernel.periods import first_waves
+from appl._kernel.periods import first_waves, period_of
 from appl._kernel.primitives import ImplicitIntegral, primitive
 from appl._kernel.signs import order
 from appl._laws.law import Array, Form
@@ -22,7 +23,7 @@ from appl._rv.node import Node
 from appl._rv.validity import NotALaw, require_not_negative, require_unit_mass
 
 if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
+    from appl._laws.numeric import FormulaPiece, NumericLaw
 
 
 _DEEPEST_HAZARD = 56
@@ -66,6 +67,9 @@ class NumericListing(Node):
         if self.form is Form.PDF:
             require_unit_mass(to_float(sum(numeric.mass_of(f, low, high) for low, high, f in stretches), 18))
             return
+        if (period := _period(stretches[-1])) is not None:
+            low, high, f = stretches.pop()
+            stretches += [*smooth_stretches(f, low, low + period), Stretch(low + period, high, f)]
         ends = [End(f, end, side) for low, high, f in stretches for end, side in ((low, 1), (high, -1))]
         for end in ends:
             last = end is ends[-1]
@@ -82,17 +86,49 @@ class NumericListing(Node):
             return numeric.normalised(
                 numeric.from_formulas([numeric.FormulaPiece(*s) for s in self._stretches()])
             )
-        pieces, passed = [], []
-        for low, high, hazard in (
-            part for stretch in self._stretches() for part in _cut_while_alive(stretch)
-        ):
-            total = sp.Add(*passed) + (primitive(hazard, low, high) if hazard != 0 else 0)
-            pieces.append(numeric.FormulaPiece(low, high, hazard * sp.exp(-total), sf=sp.exp(-total)))
-            passed += [ImplicitIntegral(hazard, low, high, sp.S.Zero)] * (hazard != 0)
-        return numeric.from_formulas(pieces)
+        *earlier, (low, _, hazard) = stretches = self._stretches()
+        if (period := _period(stretches[-1])) is None:
+            return numeric.from_formulas(_by_hazards(stretches)[0])
+        # Each period is survived with the same chance, so the number of whole ones is geometric.
+        pieces, cycle = _by_hazards(smooth_stretches(hazard, low, low + period))
+        left = sp.exp(-cycle * (x / period + 1))
+        whole = numeric.from_lattice(left * (sp.exp(cycle) - 1), sp.S.Zero, period, 1 - left, left)
+        law = numeric.add(whole, numeric.normalised(numeric.from_formulas(pieces)))
+        pieces, before = _by_hazards(earlier)
+        if before == 0:
+            return law
+        first = numeric.normalised(numeric.from_formulas(pieces))
+        return numeric.mixture([1 - sp.exp(-before), sp.exp(-before)], [first, law])
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return self.floats().ppf(open_uniforms(rng, size))
+
+
+def _period(stretch: Stretch) -> sp.Expr | None:
+    return period_of(stretch.formula) if stretch.low.is_finite and stretch.high.is_infinite else None
+
+
+def _by_hazards(stretches: Sequence[Stretch]) -> tuple[list[FormulaPiece], sp.Expr]:
+    """The density and the survivor function on each stretch, and the integral of the hazard over all."""
+    from appl._laws.numeric import FormulaPiece
+
+    pieces, before = [], sp.S.Zero
+    for low, high, hazard in (part for stretch in stretches for part in _cut_while_alive(stretch)):
+        own, whole = _integrals(hazard, low, high)
+        alive = sp.exp(-before - own)
+        pieces.append(FormulaPiece(low, high, hazard * alive, sf=alive))
+        before += whole
+    return pieces, before
+
+
+def _integrals(hazard: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The integral from `low` to x, and to `high`."""
+    if hazard == 0:
+        return hazard, hazard
+    if not (hazard.is_polynomial(x) and low.is_finite):
+        return primitive(hazard, low, high), ImplicitIntegral(hazard, low, high)
+    from_low = sp.Poly(hazard.xreplace({x: x + low}), x).integrate().as_expr()
+    return from_low.xreplace({x: x - low}), from_low.xreplace({x: high - low})
 
 
 def _cut_while_alive(stretch: Stretch) -> list[Stretch]:

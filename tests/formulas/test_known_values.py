@@ -1,6 +1,7 @@
 """Typed formulas that a look at some points would get wrong, against values by hand or by mpmath."""
 
 import mpmath as mp
+import numpy as np
 import pytest
 import sympy as sp
 from mpmath import inf, ncdf, npdf, quad
@@ -28,10 +29,17 @@ from appl import CDF, IDF, MGF, PDF, RV, SF, ExpectedValue, Mean, Transform, oo,
 
 Z, U, E1 = A.NormalRV(0, 1), A.UniformRV(-1, 1), A.ExponentialRV(1)
 W = A.WeibullRV(1, 1.5)
+TWO_PEAKS = 2 * sum(
+    exp(-(k**2) * (1 - Rational(k, 4990)) ** 2 * Rational(499, 500) ** 2) for k in range(-10, 11)
+)
 
 
 def typed(f, low, high, form="PDF"):
     return RV([[f], [low, high], ["Continuous", form]])
+
+
+def counts(f, form="PDF"):
+    return RV([[f], [0, oo], ["Discrete", form]])
 
 
 def indicator(condition):
@@ -127,6 +135,18 @@ VALUES = {
         lambda: Mean(typed(1 + Abs(sin(x)), 0, oo, "HF")),
         lambda: periodic_mean(lambda v: v + 1 - mp.cos(v), mp.pi, [1]),
     ),
+    "hazard of a daily shift": (
+        lambda: Mean(typed(Piecewise((0.02, sp.Mod(x, 24) < 8), (0.001, True)), 0, oo, "HF")),
+        lambda: periodic_mean(lambda v: (min(v, 8) * 19 + v) / mp.mpf(1000), 24, [8]),
+    ),
+    "sawtooth hazard after a flat one": (
+        lambda: SF(RV([[1, sp.Mod(x, 1)], [0, 2, oo], ["Continuous", "HF"]]), 4.5),
+        lambda: mp.exp(-3.125),
+    ),
+    "hazard with a spike": (
+        lambda: SF(typed(1 + 1000 * exp(-(10**6) * (x - 2) ** 2), 0, oo, "HF"), 3),
+        lambda: mp.exp(-3 - mp.sqrt(mp.pi)),
+    ),
     "hazard with no closed integral": (
         lambda: SF(typed(1 + sp.tanh(x) * exp(-(x**3)), 0, oo, "HF"), 2),
         lambda: mp.exp(-2 - quad(lambda v: mp.tanh(v) * mp.exp(-(v**3)), [0, 1, 2])),
@@ -158,7 +178,38 @@ VALUES = {
         lambda: ExpectedValue(A.PoissonRV(4), sqrt(floor(x / 3))),
         lambda: mp.fsum(mp.sqrt(k // 3) * mp.exp(-4) * 4**k / mp.factorial(k) for k in range(80)),
     ),
+    "a wave that all but cancels": (lambda: ExpectedValue(Z, cos(20 * x)), lambda: mp.exp(-200)),
+    # Masses with a far peak.
+    "two Poissons": (
+        lambda: Mean(counts((3**x / exp(3) + 3000**x / exp(3000)) / sp.factorial(x) / 2)),
+        lambda: 1501.5,
+    ),
+    "two peaks in one exponent": (
+        lambda: Mean(counts(exp(-((x - 10) ** 2) * (x - 5000) ** 2 / 5000**2) / TWO_PEAKS)),
+        lambda: 2505,
+    ),
+    # Other spellings and functions.
+    "Macaulay bracket": (
+        lambda: ExpectedValue(U, sp.SingularityFunction(x, 0.999, 1)),
+        lambda: mp.mpf(1) / 4000000,
+    ),
+    "NumPy's cube root and remainder": (
+        lambda: Mean(Transform(A.UniformRV(-1, 8), np.cbrt)) + ExpectedValue(U, lambda v: np.fmod(v - 1, 1)),
+        lambda: 1.25 - 0.5,
+    ),
+    "a function that is not in the table": (
+        lambda: CDF(typed(sp.hyper([1, 1], [2], -x) * 12 / pi**2, 0, 1), 0.5),
+        lambda: -mp.polylog(2, -0.5) * 12 / mp.pi**2,
+    ),
+    "Fibonacci numbers": (
+        lambda: ExpectedValue(A.PoissonRV(5), sp.fibonacci(x)),
+        lambda: (mp.exp(5 / mp.phi) - mp.exp(-5 * mp.phi)) / mp.sqrt(5),
+    ),
     # Limits and quantiles.
+    "the largest of a billion": (
+        lambda: Mean(A.MaximumIID(Z, 10**9)),
+        lambda: 4 + quad(lambda v: -mp.expm1(10**9 * mp.log1p(-ncdf(-v))), mp.linspace(4, 12, 33)),
+    ),
     "Johnson SU": (
         lambda: IDF(Transform(Z, 2 + 5 * sp.sinh((x - 1) / 2)), 0.5),
         lambda: 2 - 5 * mp.sinh(0.5),
@@ -190,6 +241,7 @@ NOT_FINITE = {
     "pole with no sign change": (lambda: ExpectedValue(A.NormalRV(100, 1), 1 / (1 - cos(x / 50))), oo),
     "endless poles": (lambda: ExpectedValue(A.NormalRV(0, 0.01), sp.tan(x)), nan),
     "poles of gamma": (lambda: ExpectedValue(A.NormalRV(10, 1), sp.gamma(x)), nan),
+    "poles of digamma": (lambda: ExpectedValue(A.NormalRV(5, 0.3), sp.digamma(x) ** 2), oo),
     "pole where the density cancels": (lambda: Mean(1 / (A.NormalRV(50, 1) + E1)), nan),
     "pole where it cancels past all bits": (lambda: Mean(1 / (A.NormalRV(5000, 1) + U)), nan),
     "pole under a maximum": (lambda: Mean(1 / A.MaximumIID(A.NormalRV(500, 1), 3)), nan),
@@ -222,6 +274,18 @@ def test_a_narrow_negative_dip_is_no_law(f, form):
         typed(f, 0, oo, form)
 
 
+@pytest.mark.parametrize(
+    ("f", "form"),
+    [
+        (1 / ((x + 1) * (x + 2)) + (exp(-((x - 700) ** 2)) - exp(-((x - 900) ** 2))) / 100, "PDF"),
+        (1 - 1 / (x + 2) - indicator(sp.Eq(x, 777)) / 100, "CDF"),
+    ],
+)
+def test_a_far_negative_mass_is_no_law(f, form):
+    with pytest.raises(A.ApplError, match="negative mass"):
+        counts(f, form)
+
+
 def test_refusals_name_the_cause():
     with pytest.raises(A.ApplError, match="DiracDelta"):
         ExpectedValue(Z, sp.DiracDelta(x))
@@ -229,6 +293,8 @@ def test_refusals_name_the_cause():
         ExpectedValue(A.CauchyRV(0, 1), sin(x) / x)
     with pytest.raises(A.ApplError, match="infinite at the top"):
         typed(sp.tanh(x) * exp(-(x**3)), 0, oo, "HF")
+    with pytest.raises(A.ApplError, match="infinite at the top"):
+        typed(sp.tan(x) ** 2 + Abs(sin(x)), 0, oo, "HF")
 
 
 def test_a_periodic_hazard_with_symbols():
