@@ -14,7 +14,8 @@ from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel.general import interior_point
 from appl._kernel.inverse import inverse
-from appl._kernel.limits import limit
+from appl._kernel.limits import limit, substituted
+from appl._kernel.roots import ImplicitLimit
 from appl._kernel.scalars import size, tidy
 from appl._kernel.signs import example, known_sign, order, sign_of
 from appl._kernel.zeros import inside, sign_between, zeros
@@ -96,6 +97,11 @@ def inverse_of(branch: Branch) -> sp.Expr:
     """
     y = sp.Dummy("y")
     back = inverse(branch.formula, y, interior_point(branch.low, branch.high)).xreplace({y: x})
+    if has_kinks(back):  # √y² has become |y|
+        first, *others = smooth_stretches(back, *branch[4:][:: branch.direction])
+        if others:
+            raise NoClosedForm
+        back = first.formula
     if not (branch.formula.is_polynomial(x) and back.is_polynomial(x) and back.has(x)):  # else both are lines
         parts = sp.Tuple(back, *branch[:3], *branch[4:])
         symbols = parts.free_symbols - {x}
@@ -121,7 +127,11 @@ def value_at(g: sp.Expr, point: sp.Expr) -> sp.Expr:
     """g at a point that carries mass, where it must be a real number."""
     while isinstance(g, sp.Piecewise):
         g = _case_at(g, point)
-    value = g.xreplace({x: point})
+    try:
+        value = substituted(g, point)
+    except NoClosedForm:
+        plain = not has_kinks(g) and sp.Tuple(g, point).free_symbols == {x}
+        value = ImplicitLimit(g, point, 1) if plain else g.xreplace({x: point})
     if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or (
         not value.is_Rational and value.is_extended_real is False
     ):

@@ -23,12 +23,16 @@ DENSE_DEGREE = 3000
 _MOST_GENERATORS = 200
 
 
-def exponential(exponent: sp.Expr) -> sp.Expr:
+def makes_a_huge_power(exponent: sp.Expr) -> bool:
     """Inside a product in an exponent, SymPy turns c·log(r) + … into log(r**c), however large c is."""
+    sums = {s for term in sp.Add.make_args(exponent) for s in term.atoms(sp.Add)}
+    return any(t.has(sp.log) and abs(t.as_coeff_Mul()[0].p) > 1000 for s in sums for t in s.args)
+
+
+def exponential(exponent: sp.Expr) -> sp.Expr:
     if exponent.has(sp.log):
         exponent = sp.Add(*[sp.expand_mul(term, deep=False) for term in sp.Add.make_args(exponent)])
-        sums = {s for term in sp.Add.make_args(exponent) for s in term.atoms(sp.Add)}
-        if any(t.has(sp.log) and abs(t.as_coeff_Mul()[0].p) > 1000 for s in sums for t in s.args):
+        if makes_a_huge_power(exponent):
             raise NoClosedForm
     return sp.exp(exponent)
 

@@ -149,11 +149,9 @@ def _multiples(f: sp.Expr) -> list[int]:
     """The numerators and denominators of the terms in the argument of an exponential or a wave."""
     if isinstance(f, (sp.log, sp.atan, sp.asin, sp.acos)):
         return []
-    return [
-        n
-        for term in sp.Add.make_args(f.args[0])
-        for n in term.as_coeff_Mul(rational=True)[0].as_numer_denom()
-    ]
+    factors = [term.as_coeff_Mul(rational=True)[0] for term in sp.Add.make_args(f.args[0])]
+    inner = [] if isinstance(f, sp.exp) else f.args[0].atoms(sp.Rational)
+    return [n for number in (*factors, *inner) for n in number.as_numer_denom()]
 
 
 def _agrees(result: sp.Expr, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:

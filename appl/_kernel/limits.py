@@ -10,6 +10,7 @@ from flint import arb
 
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
+from appl._kernel.cancellation import Cancelling
 from appl._kernel.effort import bounded
 from appl._kernel.field import exponential
 from appl._kernel.roots import ImplicitLimit
@@ -25,6 +26,11 @@ UNWANTED = (
     *(sp.exp_polar, sp.polar_lift, sp.floor, sp.I, sp.nan, sp.zoo),
 )
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+#: SymPy reads the sign of these from a rounded argument, so near one of their zeros it may take them for 0.
+_MISJUDGED = (
+    *(sp.acos, sp.acosh, sp.asec, sp.asech, sp.loggamma, sp.polygamma, sp.zeta, sp.Ei, sp.li, sp.Ci, sp.Chi),
+    *(sp.besselj, sp.bessely, sp.airyai, sp.airybi),
+)
 
 
 def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
@@ -41,7 +47,10 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
             poly = sp.Poly(expr, x)
             return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
     else:
-        value = with_facts(_substituted(expr, point))
+        try:
+            value = with_facts(substituted(expr, point))
+        except (TypeError, AttributeError):  # SymPy's, from a comparison that it could not decide
+            value = sp.nan
         if expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point)):
             return value
     side = side or 1
@@ -74,14 +83,31 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     return ImplicitLimit(expr, point, side)
 
 
-def _substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
-    """The formula at a point; NoClosedForm where SymPy would turn an exponential into an enormous power."""
-    risky = [e for e in expr.atoms(sp.exp) if e.has(sp.log) and e.has(x)]
-    values = {e: exponential(_substituted(e.args[0], point)) for e in risky}
-    # SymPy does not see that erf(z) + erfc(z) - 1 is 0, and looks for its sign at any cost.
-    hidden = [e for e in expr.atoms(sp.exp) if e.has(sp.erfc) and e.has(x)]
-    values |= {e: exponential(tidy(_substituted(e.args[0], point))) for e in hidden}
-    return expr.xreplace({x: point, **values})
+def substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """The formula at a point; NoClosedForm where SymPy would turn an exponential into an enormous power.
+
+    >>> substituted(sp.erf(sp.acos(x)), 1 - sp.Rational(1, 10**14)).evalf(5)
+    1.5958e-7
+    """
+    values = {x: point}
+    if expr.has(sp.log, sp.erfc, *_MISJUDGED):
+        for call in sp.postorder_traversal(expr):
+            if isinstance(call, sp.exp) and call.has(sp.log, sp.erfc) and call.has(x):
+                exponent = call.args[0].xreplace(values)
+                # SymPy does not see that erf(z) + erfc(z) - 1 is 0, and looks for its sign at any cost.
+                values[call] = exponential(tidy(exponent) if call.has(sp.erfc) else exponent)
+            elif isinstance(call, _MISJUDGED) and call.has(x):
+                values[call] = _with_true_sign(call.xreplace(values))
+    return expr.xreplace(values)
+
+
+def _with_true_sign(value: sp.Expr) -> sp.Expr:
+    if not (value.is_number and value.has(*_MISJUDGED)):
+        return value
+    with precision(24):
+        rough = ball(value)
+    with precision(working_bits(value)):
+        return Cancelling(value) if not abs(rough) > 0 and abs(ball(value)) > 0 else value
 
 
 def _plain(value: arb) -> sp.Expr | None:
@@ -98,7 +124,7 @@ def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
             f for f in singular_parts(expr)[0] if not (numeric and abs(compile_ball(f)(ball(point))) > 0)
         ]
     divisors = {p.base for p in by_definitions(expr).atoms(sp.Pow) if p.exp.is_negative}
-    return all(f not in divisors if _substituted(f, point) == 0 else not numeric for f in parts)
+    return all(f not in divisors if substituted(f, point) == 0 else not numeric for f in parts)
 
 
 def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:

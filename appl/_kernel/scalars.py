@@ -180,7 +180,7 @@ def _standard_form(expr: sp.Expr) -> sp.Expr:
         # SymPy writes tan(9π/20) in radicals, and then does not know their angle.
         angle = sp.Rational(round(240 * evaluate(expr / sp.pi, zero=True)), 240) * sp.pi
         return expr if constant_sign(expr - angle) else angle
-    if isinstance(expr, sp.UnevaluatedExpr):
+    if isinstance(expr, sp.UnevaluatedExpr) and not expr.args[0].is_Function:  # whose sign SymPy misjudges
         return expr.args[0]
     if isinstance(expr, sp.gamma):
         shift, rest = expr.args[0].as_coeff_Add()

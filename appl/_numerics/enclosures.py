@@ -215,12 +215,31 @@ def _derivative(call: sp.Expr, order: int) -> sp.Expr:
 @lru_cache(maxsize=2048)
 def derivative(formula: sp.Expr) -> sp.Expr:
     """The slope of a formula without kinks, with no 1 - tanh² in it, which would cancel."""
-    return formula.replace(sp.tanh, _tanh).diff(x).replace(_tanh, sp.tanh)
+    if not formula.has(*_STAND_INS):
+        return formula.diff(x)
+    return _renamed(_renamed(formula, _STAND_INS).diff(x), {new: old for old, new in _STAND_INS.items()})
 
 
-class _tanh(sp.Function):
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return 4 / (sp.exp(self.args[0]) + sp.exp(-self.args[0])) ** 2
+def _renamed(formula: sp.Expr, names: dict[Any, Any]) -> sp.Expr:
+    return formula.replace(lambda e: e.func in names, lambda e: names[e.func](*e.args))
 
 
+def _stand_in(name: str, slope: Callable[[sp.Expr], sp.Expr]) -> Any:
+    members = {
+        "fdiff": lambda call, _=1: _renamed(slope(_PLACE), _STAND_INS).xreplace({_PLACE: call.args[0]})
+    }
+    return type(f"_{name}", (sp.Function,), members)
+
+
+_PLACE = sp.Dummy()
+#: SymPy asks whether these are real as it differentiates, which for cosh(exp(n·x)) costs time and space n.
+_SLOPES: dict[Any, Callable[[sp.Expr], sp.Expr]] = {
+    sp.sinh: sp.cosh,
+    sp.cosh: sp.sinh,
+    sp.tanh: lambda z: 4 / (sp.exp(z) + sp.exp(-z)) ** 2,
+    sp.coth: lambda z: -(sp.sinh(z) ** -2),
+    sp.sech: lambda z: -sp.sech(z) * sp.tanh(z),
+    sp.csch: lambda z: -sp.csch(z) * sp.coth(z),
+}
+_STAND_INS = {f: _stand_in(f.__name__, slope) for f, slope in _SLOPES.items()}
 INTERVALS, _SERIES = _Intervals(), _Series()

@@ -431,6 +431,25 @@ def phases(expr: sp.Expr) -> list[sp.Expr]:
     return [wave.args[-1] for wave in waves if wave.has(x)]
 
 
+def parity(expr: sp.Expr) -> int:
+    """1 for a formula that is evidently even in x, -1 for an odd one, and else 0.
+
+    >>> parity(x * sp.exp(-(x**2)) + sp.sin(x)), parity(sp.cos(x**3) / (1 + x**2)), parity(x + 1)
+    (-1, 1, 0)
+    """
+    if expr == x or not expr.has(x):
+        return -1 if expr == x else 1
+    signs = [parity(a) for a in expr.args]
+    if expr.is_Mul:
+        return math.prod(signs)
+    if set(signs) == {1} or (signs == [-1] and isinstance(expr, (sp.cos, sp.cosh))):
+        return 1
+    if expr.is_Pow and signs[0] and expr.exp.is_Integer:
+        return -1 if expr.exp % 2 else 1
+    odd = expr.is_Add or isinstance(expr, (sp.sin, sp.sinh, sp.tanh, sp.atan, sp.asinh, sp.erf))
+    return -1 if odd and set(signs) == {-1} else 0
+
+
 def has_quick_series(expr: sp.Expr) -> bool:
     """Whether FLINT has the power series of all the functions of x in a formula without kinks."""
     entries = (entry_of(call) for call in by_definitions(expr).atoms(sp.Function) if call.has(x))

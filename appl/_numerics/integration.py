@@ -20,7 +20,7 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision, rati
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.enclosures import INTERVALS, enclose, turns
 from appl._numerics.ends import End, height, working_bits
-from appl._numerics.functions import by_definitions
+from appl._numerics.functions import by_definitions, parity
 from appl._numerics.gauss import by_rule
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.isolation import MOST_ZEROS, split_point, vanishes_identically
@@ -128,7 +128,7 @@ class Integral:
                 places[i], exact[i] = end.place(start), None
                 tails.append((end, start))
             cell = Cell(formula, places[0], places[1], weight, cutter, (exact[0], exact[1]))
-            if not self.infinite or cutter:
+            if cutter or not (self.infinite or (low == -high and parity(formula) < 0)):
                 self._parts.append(self._bounded(cell))
                 self._parts += [
                     self._tail(_Tail(end, start, cell, end.terms_to_integrate())) for end, start in tails

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import choice, sequence, shown
@@ -18,6 +19,7 @@ from appl._kernel.scalars import tidy
 from appl._kernel.signs import assuming, example, known_sign, order
 from appl._laws.law import Form, Row
 from appl._laws.piecewise import PiecewiseLaw
+from appl._numerics.enclosures import derivative
 from appl._numerics.isolation import Endless
 from appl._rv.discrete_lists import read_discrete
 from appl._rv.formulas import as_formula, parameter
@@ -225,9 +227,14 @@ def _from_rows(rows: list[Row], atoms: list[tuple[sp.Expr, sp.Expr]], *, survivo
     breaks, formulas = [rows[0].low, *(row.high for row in rows)], [row.formula for row in rows]
     if survivors:
         return PiecewiseLaw.from_formulas(
-            breaks, [tidy(-f.diff(x)) for f in formulas], sf=formulas, atoms=atoms
+            breaks, [tidy(-_slope(f)) for f in formulas], sf=formulas, atoms=atoms
         )
     return PiecewiseLaw.from_formulas(breaks, formulas, atoms=atoms)
+
+
+def _slope(f: sp.Expr) -> sp.Expr:
+    nested = any(call.args[0].has(sp.exp) for call in f.atoms(HyperbolicFunction))
+    return derivative(f) if nested else f.diff(x)
 
 
 def _survivor_limit(f: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:

@@ -210,6 +210,30 @@ VALUES = {
         lambda: Mean(A.MaximumIID(Z, 10**9)),
         lambda: 4 + quad(lambda v: -mp.expm1(10**9 * mp.log1p(-ncdf(-v))), mp.linspace(4, 12, 33)),
     ),
+    "an inverse that SymPy takes for 0": (
+        lambda: CDF(Transform(A.Truncate(Z, 0, oo), sp.cosh(x)), 1 + S(10) ** -14),
+        lambda: mp.erf(mp.sqrt(2) * mp.asinh(mp.sqrt(mp.mpf(10) ** -14 / 2))),
+    ),
+    "a value that SymPy takes for 0": (
+        lambda: Mean(Transform(A.BernoulliRV(0.5), sp.erf(sp.loggamma(1 + x / 10**14)))),
+        lambda: -(mp.euler - mp.zeta(2) / (2 * 10**14)) / mp.sqrt(mp.pi) / 10**14,
+    ),
+    "root of a square": (
+        lambda: PDF(Transform(E1, sqrt((x - 1) ** 2)), 0.5),
+        lambda: 2 * mp.cosh(0.5) / mp.e,
+    ),
+    "wave of a count's cube": (
+        lambda: CDF(Transform(A.GeometricRV(0.5), cos(x**3 / 7)), 0),
+        lambda: mp.fsum(mp.mpf(2) ** -k for k in range(1, 90) if mp.cos(mp.mpf(k**3) / 7) < 0),
+    ),
+    "hyperbolic function of a steep exponential": (
+        lambda: IDF(Transform(U / 10**11, sp.cosh(exp(10**11 * x))), 0.75),
+        lambda: mp.cosh(mp.exp(0.5)),
+    ),
+    "tangent undone on a large scale": (
+        lambda: CDF(Transform(2 * 10**11 * Z, sp.atan(sp.tan(x / (2 * 10**11) - S.Half))), 0),
+        lambda: mp.fsum(ncdf(0.5 + k * mp.pi) - ncdf(0.5 + (k - 0.5) * mp.pi) for k in range(-5, 6)),
+    ),
     "Johnson SU": (
         lambda: IDF(Transform(Z, 2 + 5 * sp.sinh((x - 1) / 2)), 0.5),
         lambda: 2 - 5 * mp.sinh(0.5),

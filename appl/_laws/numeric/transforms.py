@@ -118,8 +118,8 @@ class Transform(Node):
     def _find_structure(self) -> None:
         structure_of(self)
         # A polynomial with rational coefficients keeps a lattice on a lattice.
-        polynomials = [m.formula.as_poly(x, domain=sp.QQ) for m in self.maps]
-        if self.source.unit is not None and None not in polynomials:
+        polynomials = [m.formula.as_poly(x) for m in self.maps]
+        if self.source.unit is not None and all(p and p.domain in (sp.ZZ, sp.QQ) for p in polynomials):
             values = [*self.table(ROUGH).atoms.points, *(value for _, _, value in self.flats)]
             units = [Point.of(c).key * self.source.unit**k for p in polynomials for (k,), c in p.terms()]
             self.unit = common_unit(*units, *(value.key if value.rational else None for value in values))

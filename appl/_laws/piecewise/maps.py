@@ -16,6 +16,7 @@ from appl._kernel.cancellation import resolved
 from appl._kernel.display import expression
 from appl._kernel.effort import spend
 from appl._kernel.exppoly import End, ExpPoly, Function, polynomial
+from appl._kernel.field import makes_a_huge_power
 from appl._kernel.formula import as_end, as_expressions, classify
 from appl._kernel.piecewise import Piecewise, piecewise_sum
 from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
@@ -87,6 +88,8 @@ class _Sheet(NamedTuple):
 
 def _cancelled(expr: sp.Expr, image: tuple[End, End]) -> sp.Expr:
     """Let SymPy undo log(exp(x)) and the like, which it does only for a variable that it knows is real."""
+    if any(makes_a_huge_power(e.args[0]) for e in expr.atoms(sp.exp)):
+        return expr
     positive = image[0] is not None and expression(image[0]).is_nonnegative
     variable = sp.Dummy(positive=True) if positive else sp.Dummy(real=True)
     result = expr.xreplace({x: variable}).xreplace({variable: x})
