@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import sys
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -57,6 +58,18 @@ _SYMPY_GAVE_UP = (
     TypeError,
     ValueError,
 )
+
+
+@contextmanager
+def unless_sympy_fails() -> Iterator[None]:
+    """Give up on an exact route if SymPy itself raises, as it does for the root of some long integers."""
+    try:
+        yield
+    except _SYMPY_GAVE_UP as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if isinstance(error, _OutOfCalls) or not _in_sympy(frame):
+            raise
+        raise NoClosedForm("SymPy failed") from error
 
 
 def bounded(work: Callable[[], T], calls: int = SYMPY_CALLS) -> T:

@@ -11,7 +11,7 @@ from flint import arb
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._kernel.cancellation import Cancelling
-from appl._kernel.effort import bounded
+from appl._kernel.effort import bounded, unless_sympy_fails
 from appl._kernel.field import exponential
 from appl._kernel.roots import ImplicitLimit
 from appl._kernel.scalars import tidy
@@ -49,7 +49,9 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     else:
         try:
             value = with_facts(substituted(expr, point))
-        except (TypeError, AttributeError):  # SymPy's, from a comparison that it could not decide
+        except NoClosedForm as error:
+            if error.__cause__ is None:  # too large, rather than a failure of SymPy's
+                raise
             value = sp.nan
         if expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point)):
             return value
@@ -64,7 +66,7 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
                 return closed
         return _by_sympy(expr, point, side)
     if value.is_zero() and expr.has(sp.Add):
-        with suppress(PrecisionError):
+        with suppress(NoClosedForm, PrecisionError):
             closed = _part_by_part(expr, point, side)
             if abs(evaluate(closed, 3, zero=True)) < 1e-30:
                 return closed
@@ -83,6 +85,7 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     return ImplicitLimit(expr, point, side)
 
 
+@unless_sympy_fails()
 def substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
     """The formula at a point; NoClosedForm where SymPy would turn an exponential into an enormous power.
 
@@ -127,6 +130,7 @@ def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
     return all(f not in divisors if substituted(f, point) == 0 else not numeric for f in parts)
 
 
+@unless_sympy_fails()
 def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     """The formula with each part replaced by its own limit; nan if that gives 0·∞ or the like."""
 

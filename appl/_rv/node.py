@@ -14,6 +14,7 @@ from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._kernel import scalars
 from appl._kernel.display import expression
+from appl._kernel.effort import unless_sympy_fails
 from appl._kernel.general import rules_only
 from appl._kernel.scalars import ONE, scalar
 from appl._kernel.signs import sign_of
@@ -92,15 +93,18 @@ class Node:
         return simpler
 
     @derived
+    @unless_sympy_fails()
     def law(self) -> Law:
         node = self.reduced()
         return self._law() if node is self else node.law()
 
+    @unless_sympy_fails()
     def value(self, form: Form, point: sp.Expr) -> sp.Expr:
         """One of the six forms at a finite point."""
         return self.reduced()._value(form, point)
 
     @derived
+    @unless_sympy_fails()
     def expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         """E g(X), without SymPy's general integration unless `search` is set."""
         node = self.reduced()

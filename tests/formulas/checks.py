@@ -39,7 +39,7 @@ class Session:
         report(line=case.line())
         try:
             exec(case.typing, self.names)
-        except (ValueError, TypeError, NotImplementedError, RecursionError) as error:
+        except (ValueError, TypeError, NotImplementedError, RecursionError, MemoryError) as error:
             raise Untypable(repr(error)) from error
         self.started = time.perf_counter()
         exec(case.build, self.names)

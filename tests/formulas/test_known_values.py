@@ -218,6 +218,10 @@ VALUES = {
         lambda: Mean(Transform(A.BernoulliRV(0.5), sp.erf(sp.loggamma(1 + x / 10**14)))),
         lambda: -(mp.euler - mp.zeta(2) / (2 * 10**14)) / mp.sqrt(mp.pi) / 10**14,
     ),
+    "a root that SymPy fails to take": (
+        lambda: CDF(Transform(10**14 * U, x / (1 + x**2)), Rational("-4.0752e-14")),
+        lambda: 1 / mp.mpf("4.0752") / 2,
+    ),
     "root of a square": (
         lambda: PDF(Transform(E1, sqrt((x - 1) ** 2)), 0.5),
         lambda: 2 * mp.cosh(0.5) / mp.e,
