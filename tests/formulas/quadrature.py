@@ -58,7 +58,10 @@ FINITE, UNKNOWN = 0, None
 def tail(law, g, side):
     """The behaviour towards side * oo, the last point that floats can see, and the integral beyond it."""
     far = np.unique(np.round(OUTWARD[OUTWARD < 400]))[2:] if law.discrete else side * OUTWARD[OUTWARD > 1]
-    decay = -law.log_density(far) - np.log(abs(far))
+    logs = law.log_density(far)
+    if logs[np.isfinite(logs)].min(initial=0) > -746:  # The log of a density that turns subnormal.
+        logs = np.where(logs > -700, logs, -np.inf)
+    decay = -logs - np.log(abs(far))
     seen = np.flatnonzero(g(far).finite & np.isfinite(decay))
     if len(seen) < 4 or seen[-1] - seen[-4] != 3:
         return UNKNOWN, far[seen.max(initial=0)], np.inf

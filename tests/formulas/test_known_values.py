@@ -178,6 +178,14 @@ VALUES = {
         lambda: ExpectedValue(A.PoissonRV(4), sqrt(floor(x / 3))),
         lambda: mp.fsum(mp.sqrt(k // 3) * mp.exp(-4) * 4**k / mp.factorial(k) for k in range(80)),
     ),
+    "a kink that falls on a count's point": (
+        lambda: CDF(Transform(10**12 * A.PoissonRV(3), Max(x / 10**12, cos(x / 10**12 - 1))), 4),
+        lambda: mp.fsum(mp.exp(-3) * 3**k / mp.factorial(k) for k in range(5)),
+    ),
+    "a whole number in disguise": (
+        lambda: PDF(A.PoissonRV(3), sin(1) ** 2 + cos(1) ** 2),
+        lambda: 3 * mp.exp(-3),
+    ),
     "a wave that all but cancels": (lambda: ExpectedValue(Z, cos(20 * x)), lambda: mp.exp(-200)),
     # Masses with a far peak.
     "two Poissons": (

@@ -110,7 +110,7 @@ def image(spread: Spread, g: sp.Expr) -> tuple[Spread, list[Bent]]:
 def _branches(run: Run, g: sp.Expr) -> tuple[Spread, list[Bent]]:
     indexed = Run(run.masses, run.first, run.last, weight=run.weight)
     branches = monotone_branches(g, run.first, run.last) if run.first != run.last else []
-    corners = {run.first, run.last, *(branch.low for branch in branches)}
+    corners = {run.first, run.last, *(indexed.position(branch.low) for branch in branches)}
     atoms = [(value_at(g, k), m) for k in corners if not k.is_infinite and (m := indexed.mass(k))]
     bent = []
     for branch in branches:

@@ -18,6 +18,8 @@ from appl._kernel.scalars import ONE, ZERO, Scalar, scalar, tidy
 from appl._kernel.signs import known_sign, order, sign_of
 from appl._laws.lattice.masses import Closed, Masses, count
 from appl._laws.lattice.terms import is_closed
+from appl._numerics.balls import ball, precision
+from appl._numerics.ends import working_bits
 
 Atom = tuple[sp.Expr, Scalar]
 
@@ -77,7 +79,15 @@ class Run:
         return k * sign_of(self.step) if k.is_infinite else self.origin + self.step * k
 
     def position(self, value: sp.Expr) -> sp.Expr:
-        return value * sign_of(self.step) if value.is_infinite else tidy((value - self.origin) / self.step)
+        """The index that a value would have: an Integer if it is whole, in whatever disguise."""
+        if value.is_infinite:
+            return value * sign_of(self.step)
+        k = tidy((value - self.origin) / self.step)
+        if k.is_Rational or not k.is_number:
+            return k
+        with precision(working_bits(k)):
+            whole = ball(k).unique_fmpz()
+        return k if whole is None or known_sign(k - int(whole)) else sp.Integer(int(whole))
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
         low, high = (self.point(self.first), self.point(self.last))[:: sign_of(self.step)]
@@ -217,6 +227,7 @@ class Spread:
             low, high = run.support()
             stretches = smooth_stretches(g, low, high)
             corners = {end for stretch in stretches for end in stretch[:2] if not end.is_infinite}
+            corners = {run.point(k) if (k := run.position(end)).is_Integer else end for end in corners}
             atoms += [(point, run.mass(point)) for point in corners]
             parts += [(s.formula, Spread([run]).within(s.low, s.high, strictly=True)) for s in stretches]
         return [part for part in parts if part[1].runs], Spread(atoms=atoms).atoms

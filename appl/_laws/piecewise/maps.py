@@ -83,6 +83,9 @@ class _Sheet(NamedTuple):
         if not slope.has(x):
             moved = formula.affine(f, scalar(slope), scalar(self.back.xreplace({x: sp.S.Zero})))
             return moved.scaled(scalar(factor))
+        exponents = (e.args[0].xreplace({x: self.back}) for e in f.expression().atoms(sp.exp))
+        if self.back.has(sp.log) and any(map(makes_a_huge_power, exponents)):
+            raise NoClosedForm
         return classify(_cancelled(f.expression().xreplace({x: self.back}) * factor, self.image), self.image)
 
 
