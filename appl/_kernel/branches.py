@@ -22,8 +22,9 @@ from appl._kernel.zeros import inside, sign_between, zeros
 from appl._numerics.balls import ball, compile_ball, holds, precision
 from appl._numerics.enclosures import derivative
 from appl._numerics.ends import working_bits
-from appl._numerics.functions import ROUNDINGS, kinks_of, singular_parts, with_plain_kinks
+from appl._numerics.functions import ROUNDINGS
 from appl._numerics.isolation import MOST_ZEROS, Endless, values_on
+from appl._numerics.structure import kinks_of, singular_parts, with_plain_kinks
 
 
 class Stretch(NamedTuple):

@@ -17,9 +17,9 @@ from appl._kernel.scalars import size
 from appl._kernel.signs import Facts, example, known_facts, sign_of, with_facts
 from appl._numerics.balls import ball, refine
 from appl._numerics.ends import End
-from appl._numerics.functions import kinks_of, singular_parts
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import isolate
+from appl._numerics.structure import kinks_of, singular_parts
 
 _NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45

@@ -18,7 +18,7 @@ from appl._kernel.scalars import tidy
 from appl._kernel.signs import sign_of, with_facts
 from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
 from appl._numerics.ends import End, working_bits
-from appl._numerics.functions import by_definitions, singular_parts
+from appl._numerics.structure import by_definitions, singular_parts
 
 #: What marks an answer of SymPy's as no closed form.
 UNWANTED = (

@@ -10,8 +10,9 @@ from appl._base.symbols import x
 from appl._numerics.balls import ball, precision, rational
 from appl._numerics.enclosures import turns
 from appl._numerics.ends import landmarks, working_bits
-from appl._numerics.functions import ROUNDINGS, with_plain_kinks
+from appl._numerics.functions import ROUNDINGS
 from appl._numerics.intervals import Interval
+from appl._numerics.structure import with_plain_kinks
 
 _WAVES = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sec, sp.csc)
 _MOST_WAVES_IN_A_PERIOD = 24

@@ -22,7 +22,8 @@ from sympy.logic.boolalg import BooleanFunction
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._numerics.functions import entry_of, with_plain_kinks
+from appl._numerics.functions import entry_of
+from appl._numerics.structure import with_plain_kinks
 
 BallFunction = Callable[[arb], arb]
 

@@ -15,9 +15,10 @@ from flint import arb, arb_series, ctx
 
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, holds
-from appl._numerics.functions import KINKS, Entry, entry_of, phases
+from appl._numerics.functions import KINKS, Entry, entry_of
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
 from appl._numerics.programs import Arithmetic, Step, parameters_of, program
+from appl._numerics.structure import phases
 
 _NAN = arb.nan()
 #: FLINT evaluates every function this far out.

@@ -12,15 +12,9 @@ from flint import arb
 from appl._base.symbols import x
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.expansions import Expansion, Reach, expand
-from appl._numerics.functions import (
-    by_definitions,
-    kinks_of,
-    phases,
-    singular_parts,
-    with_plain_kinks,
-)
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.monomials import UNIT, Monomial, T
+from appl._numerics.structure import by_definitions, kinks_of, phases, singular_parts, with_plain_kinks
 
 #: Expansions start here, where log log log t is positive.
 FIRST = 16

@@ -17,7 +17,7 @@ from flint import acb, arb, ctx
 
 from appl._numerics.balls import compile_ball, precision
 from appl._numerics.continuation import continued
-from appl._numerics.functions import by_definitions
+from appl._numerics.structure import by_definitions
 
 _ELLIPSES = (1.25, 1.5, 2.25, 4, 12, 100, 10_000)
 _SIZES = (2, 3, 4, 6, 8, 11, 14, 18, 23, 29, 36, 45, 56, 70, 90, 128, 180, 256, 360, 512)

@@ -20,11 +20,11 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision, rati
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.enclosures import INTERVALS, enclose, turns
 from appl._numerics.ends import End, height, working_bits
-from appl._numerics.functions import by_definitions, parity
 from appl._numerics.gauss import by_rule
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.isolation import MOST_ZEROS, split_point, vanishes_identically
 from appl._numerics.programs import program
+from appl._numerics.structure import by_definitions, parity
 
 #: Gives (low, high, formula) for the stretches between two constants on which a formula is analytic.
 Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]]

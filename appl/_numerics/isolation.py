@@ -19,10 +19,10 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.enclosures import enclose, taylor
 from appl._numerics.ends import End, landmarks, working_bits
 from appl._numerics.expansions import Expansion
-from appl._numerics.functions import has_quick_series, is_listed
 from appl._numerics.intervals import INFINITY, Interval
 from appl._numerics.monomials import cancels
 from appl._numerics.roots import bracketed_root
+from appl._numerics.structure import has_quick_series, is_listed
 
 MOST_ZEROS = 400
 _MOST_CELLS = 6000

@@ -12,7 +12,7 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball
-from appl._numerics.functions import by_definitions
+from appl._numerics.structure import by_definitions
 
 #: Takes the value of x and those of a node's operands.
 Step = Callable[..., Any]

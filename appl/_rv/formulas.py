@@ -14,7 +14,7 @@ from sympy.core.function import AppliedUndef
 from appl._base.errors import ApplError, ApplTypeError, ApplValueError
 from appl._base.inputs import exact, shown
 from appl._base.symbols import x
-from appl._numerics.functions import with_plain_kinks
+from appl._numerics.structure import with_plain_kinks
 
 _MOST_PATHS = 200
 

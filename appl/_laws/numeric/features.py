@@ -20,9 +20,9 @@ from appl._laws.numeric.table import Table
 from appl._numerics.balls import precision
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.enclosures import derivative
-from appl._numerics.functions import phases
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import Endless
+from appl._numerics.structure import phases
 
 #: Features are looked for this far from the ends of a segment, in its coordinate u.
 _REACH = 750

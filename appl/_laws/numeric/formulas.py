@@ -32,9 +32,9 @@ from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.ends import End
-from appl._numerics.functions import has_quick_series, phases
 from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.isolation import Endless
+from appl._numerics.structure import has_quick_series, phases
 
 #: Formulas are cheap to follow further, and their users then meet no noise from the cut.
 _EXTRA_DEPTH = 32

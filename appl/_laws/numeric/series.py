@@ -28,7 +28,7 @@ from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import precision
 from appl._numerics.enclosures import enclose
-from appl._numerics.functions import has_quick_series
+from appl._numerics.structure import has_quick_series
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any
