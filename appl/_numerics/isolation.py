@@ -16,7 +16,7 @@ from flint import arb, arb_poly, ctx
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.inputs import shown
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
-from appl._numerics.enclosures import enclose, taylor
+from appl._numerics.enclosures import enclose, taylor, turns
 from appl._numerics.ends import End, landmarks, working_bits
 from appl._numerics.expansions import Expansion
 from appl._numerics.intervals import INFINITY, Interval
@@ -104,7 +104,12 @@ def vanishes_identically(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
             with precision(max(bits, ctx.prec)):
                 if not all(cancels(c) for place in inside for c in taylor(formula, place, 3)):
                     return False
-        return bool(inside)
+        return bool(inside) and all(_follows_waves(formula, place) for place in inside)
+
+
+def _follows_waves(formula: sp.Expr, place: arb) -> bool:
+    """Whether the precision holds each wave's phase. If not, a ball around 0 is no sign of cancellation."""
+    return bool(turns(formula, Interval.of(place)) < 2.0**-64)
 
 
 def split_point(low: arb, high: arb) -> arb:
@@ -232,7 +237,10 @@ class _Scan:
         whole = cell.ball()
         centre, steps = whole.mid(), arb(0, whole.rad())
         height = self.value(centre)
-        if height.is_finite() and height.contains(0) and values.high - values.low <= 1024 * height.rad():
+        noise = height.is_finite() and height.contains(0) and values.high - values.low <= 1024 * height.rad()
+        if noise:
+            if not _follows_waves(self.formula, centre):
+                raise self._too_often()
             return 0
         wide = taylor(self.formula, whole, self.degree + 1)
         if not wide[-1].is_finite():

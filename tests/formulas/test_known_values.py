@@ -333,6 +333,19 @@ def test_refusals_name_the_cause():
         typed(sp.tan(x) ** 2 + Abs(sin(x)), 0, oo, "HF")
 
 
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda: CDF(Transform(2 + A.TRV(5) / 4, cos(exp(8 - 4 * x))), -0.5),
+        lambda: CDF(Transform(A.UniformRV(10**4, 2 * 10**4), cos(exp(x + 1)) + 1 / x), -0.5),
+        lambda: ExpectedValue(A.UniformRV(10**4, 2 * 10**4), cos(exp(x + 1)) + sin(exp(x)) ** 2),
+    ],
+)
+def test_a_wave_too_fast_to_follow_is_not_taken_for_zero(ask):
+    with pytest.raises(A.LimitError):
+        ask()
+
+
 def test_a_periodic_hazard_with_symbols():
     a, b, c = sp.symbols("a b c")
     found = SF(typed(a + b * sin(c * x), 0, oo, "HF"), 1)
