@@ -55,9 +55,9 @@ def bits_for(digits: int) -> int:
 def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
     """Call `compute` at growing precision until its ball has `bits` correct bits.
 
-    With `zero`, a ball that still holds 0 at the highest precision counts as 0.
+    With `zero`, a ball that has shrunk and still holds 0 at the highest precision counts as 0.
     """
-    working, ceiling = bits + 24, SPARE_BITS + 4 * bits
+    working, ceiling, before = bits + 24, SPARE_BITS + 4 * bits, arb.nan()
     while True:
         with precision(working):
             value = compute()
@@ -67,9 +67,10 @@ def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
             term_size = int(value.rad().man_exp()[1]) + working
             ceiling = min(_MOST_BITS, SPARE_BITS + max(4 * bits, 2 * term_size))
         if working >= ceiling:
-            if zero and value.is_finite() and value.contains(0):
+            if zero and value.is_finite() and value.contains(0) and not 2 * value.rad() > before:
                 return arb(0)
             raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
+        before = before if before.is_finite() or not value.is_finite() else value.rad()
         working = min(3 * working, ceiling)
 
 
