@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from appl._base.errors import ApplValueError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
@@ -21,7 +22,7 @@ from appl._kernel.signs import example, known_sign, order, sign_of
 from appl._kernel.zeros import inside, sign_between, zeros
 from appl._numerics.balls import ball, compile_ball, holds, precision
 from appl._numerics.enclosures import derivative
-from appl._numerics.ends import working_bits
+from appl._numerics.ends import height, working_bits
 from appl._numerics.functions import ROUNDINGS
 from appl._numerics.isolation import MOST_ZEROS, Endless, values_on
 from appl._numerics.structure import kinks_of, singular_parts, with_plain_kinks
@@ -98,6 +99,8 @@ def inverse_of(branch: Branch) -> sp.Expr:
     """
     y = sp.Dummy("y")
     back = inverse(branch.formula, y, interior_point(branch.low, branch.high)).xreplace({y: x})
+    if any(height(e) > 6 for call in back.atoms(HyperbolicFunction) for e in call.atoms(sp.exp)):
+        raise NoClosedForm  # to ask whether sinh(exp(n·x)) is real, SymPy builds a polynomial of degree n
     if has_kinks(back):  # √y² has become |y|
         first, *others = smooth_stretches(back, *branch[4:][:: branch.direction])
         if others:

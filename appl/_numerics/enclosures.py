@@ -216,6 +216,8 @@ def _derivative(call: sp.Expr, order: int) -> sp.Expr:
 @lru_cache(maxsize=2048)
 def derivative(formula: sp.Expr) -> sp.Expr:
     """The slope of a formula without kinks, with no 1 - tanh² in it, which would cancel."""
+    if hasattr(formula, "entry") and formula.args == (x,):  # a primitive, which knows its integrand
+        return formula.fdiff()
     if not formula.has(*_STAND_INS):
         return formula.diff(x)
     return _renamed(_renamed(formula, _STAND_INS).diff(x), {new: old for old, new in _STAND_INS.items()})

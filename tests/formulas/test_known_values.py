@@ -242,6 +242,17 @@ VALUES = {
         lambda: IDF(Transform(U / 10**11, sp.cosh(exp(10**11 * x))), 0.75),
         lambda: mp.cosh(mp.exp(0.5)),
     ),
+    "an inverse of that shape": (
+        lambda: CDF(Transform(W, log(sp.asinh(x)) / 10**13), -(S(10) ** -13)),
+        lambda: -mp.expm1(-(mp.sinh(1 / mp.e) ** 1.5)),
+    ),
+    "a hazard of that shape": (
+        lambda: Mean(typed(10**5 * (2 + sp.tanh(exp(-((10**5 * x - 1) ** 2)))), 0, oo, "HF")),
+        lambda: (
+            mp.odefun(lambda v, y: [-y[0] * (2 + mp.tanh(mp.exp(-((v - 1) ** 2)))), y[0]], 0, [1, 0])(20)[1]
+            / 10**5
+        ),
+    ),
     "tangent undone on a large scale": (
         lambda: CDF(Transform(2 * 10**11 * Z, sp.atan(sp.tan(x / (2 * 10**11) - S.Half))), 0),
         lambda: mp.fsum(ncdf(0.5 + k * mp.pi) - ncdf(0.5 + (k - 0.5) * mp.pi) for k in range(-5, 6)),
