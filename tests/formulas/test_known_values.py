@@ -253,6 +253,10 @@ VALUES = {
             / 10**5
         ),
     ),
+    "a density on a stretch that its location hides": (
+        lambda: PDF(Transform(10**18 + U / 10**18, exp(10**18 * x - 10**36) + 10**18 * x - 10**36), 1),
+        lambda: 0.25,
+    ),
     "tangent undone on a large scale": (
         lambda: CDF(Transform(2 * 10**11 * Z, sp.atan(sp.tan(x / (2 * 10**11) - S.Half))), 0),
         lambda: mp.fsum(ncdf(0.5 + k * mp.pi) - ncdf(0.5 + (k - 0.5) * mp.pi) for k in range(-5, 6)),

@@ -24,6 +24,9 @@ from appl._numerics.enclosures import derivative, without_overflow
 from appl._numerics.ends import End, working_bits
 from appl._numerics.roots import bracketed_root
 
+#: Irrational knots are not held to many more bits than this.
+_FINEST_SNAP = 700
+
 
 def within(span: Span, places: Places) -> Array:
     """Whether each place is inside the open interval."""
@@ -238,7 +241,8 @@ class Transform(Node):
                 if found is None:
                     return None
                 # The preimage is rounded, so it cannot say on which side of a jump it lies.
-                nearby = _snapped(found[0], self.source.knots(setting), setting)
+                bits = min(setting.ar.bits + working_bits(m.formula) - 48, _FINEST_SNAP)
+                nearby = _snapped(found[0], self.source.knots(setting), bits)
                 total += self.source.density(nearby, side * m.direction, setting) * found[1]
         return total
 
@@ -283,10 +287,8 @@ class Transform(Node):
         return self.source.expect(g.xreplace({x: formulas.pop()}), setting)
 
 
-def _snapped(point: Point, knots: Sequence[Point], setting: Setting) -> Point:
-    close = (
-        knot for knot in knots if abs(knot.key - point.key) * 2 ** (setting.ar.bits + 40) <= abs(knot.key)
-    )
+def _snapped(point: Point, knots: Sequence[Point], bits: int) -> Point:
+    close = (knot for knot in knots if abs(knot.key - point.key) * 2**bits <= abs(knot.key))
     return next(close, point)
 
 
