@@ -61,14 +61,20 @@ DISCRETE = [
 ]
 
 
-@pytest.mark.parametrize(("X", "point", "mass"), DISCRETE)
-def test_a_discrete_law_is_read_back(X, point, mass):
+def lists_of(X):
+    """Each form with its list. Only the IDF may have none."""
     for form in FORMS:
         try:
             written = form(X).to_list()
         except ValueError:
             assert form is IDF
             continue
+        yield form, written
+
+
+@pytest.mark.parametrize(("X", "point", "mass"), DISCRETE)
+def test_a_discrete_law_is_read_back(X, point, mass):
+    for form, written in lists_of(X):
         assert float(PDF(RV(written), point).subs(NUMBERS)) == pytest.approx(mass, rel=1e-9, abs=0), form
 
 
@@ -142,10 +148,5 @@ OTHERS = [
 
 @pytest.mark.parametrize(("X", "point", "below"), OTHERS)
 def test_a_law_with_a_density_is_read_back(X, point, below):
-    for form in FORMS:
-        try:
-            written = form(X).to_list()
-        except ValueError:
-            assert form is IDF
-            continue
+    for form, written in lists_of(X):
         assert float(CDF(RV(written), point).subs(NUMBERS)) == pytest.approx(below, rel=1e-9), form
