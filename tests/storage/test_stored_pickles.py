@@ -1,6 +1,6 @@
 """RVs pickled by each release still open, and give the answers of the same RVs made afresh.
 
-At a release, `python tests/test_stored_pickles.py` adds that release's file. Old files never change.
+At a release, `python tests/storage/test_stored_pickles.py` adds its file. Old files never change.
 """
 
 import pickle
