@@ -11,10 +11,8 @@ and variates. Names and modules load when first used, so a program pays only for
 import importlib as _importlib
 import typing as _typing
 
+from appl._base.pickles import _restore as _restore
 from appl._base.version import __version__ as __version__
-
-if _typing.TYPE_CHECKING:
-    from appl._front.names import *  # noqa: F403
 
 _MODULES = ("benford", "dissertation", "output", "queueing", "reading", "simulation", "spc", "variates")
 

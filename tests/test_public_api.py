@@ -1,6 +1,6 @@
 """The public surface is a promise: public_api.txt may gain lines, and must lose none.
 
-After adding a name, `python tests/test_public_api.py > tests/public_api.txt` writes the list anew.
+After adding a name, `python tests/test_public_api.py` writes that list anew, and the one for type checkers.
 """
 
 import dataclasses
@@ -67,8 +67,23 @@ def surface():
                 yield name + (parameters(value) if inspect.isfunction(value) else "")
 
 
+def stub():
+    """appl's names load on first use, so editors and type checkers need them written out."""
+    homes = {"oo": "sympy", "x": "appl._base.symbols", "t": "appl._base.symbols"}
+    homes |= {"__version__": "appl._base.version"}
+    names = {
+        name: homes.get(name) or getattr(getattr(appl, name), "__module__", "appl") for name in dir(appl)
+    }
+    yield "# Written by tests/test_public_api.py.\n# isort: skip_file"
+    yield from sorted(f"from {home} import {name} as {name}" for name, home in names.items())
+
+
+LISTS = {Path(__file__).with_name("public_api.txt"): surface, Path(appl.__file__).with_suffix(".pyi"): stub}
+
+
 def test_the_public_names_and_signatures_are_those_listed():
-    assert list(surface()) == Path(__file__).with_name("public_api.txt").read_text("utf-8").splitlines()
+    for path, lines in LISTS.items():
+        assert "\n".join(lines()).splitlines() == path.read_text("utf-8").splitlines()
 
 
 def test_every_public_function_and_class_is_documented():
@@ -78,4 +93,5 @@ def test_every_public_function_and_class_is_documented():
 
 
 if __name__ == "__main__":
-    print(*surface(), sep="\n")
+    for path, lines in LISTS.items():
+        path.write_text("\n".join(lines()) + "\n", "utf-8")

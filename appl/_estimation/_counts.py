@@ -15,8 +15,7 @@ from appl._estimation._likelihood import Likelihood
 from appl._estimation._peak import Peak
 from appl._estimation._region import declared_counts, density_rows
 from appl._estimation._space import Space
-from appl._laws.law import Array
-from appl._rv.node import Node
+from appl._extension import Array, Node
 
 Found = tuple[arb, Peak | None]
 
@@ -64,7 +63,7 @@ def lattice_shifts(node: Node, observed: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
     A symbol is left out if the values that do so are the whole numbers.
     """
     shifts = {}
-    for row in density_rows(node) if node.lumpy else []:
+    for row in density_rows(node) if node.may_have_atoms else []:
         for end in row[:2] if row.step is not None and row.step.is_number else ():
             for s in end.free_symbols if len(end.free_symbols) == 1 else ():
                 if s.is_integer or s in declared_counts(node) or not (slope := end.diff(s)).is_number:

@@ -10,10 +10,7 @@ import sympy as sp
 from flint import arb, arb_mat
 
 from appl._base.errors import NoClosedForm
-from appl._kernel.effort import bounded
-from appl._kernel.scalars import size
-from appl._laws.law import Array
-from appl._numerics.balls import to_float
+from appl._extension import Array, bounded, size, to_float
 
 Residuals = Callable[[Sequence[arb]], Sequence[arb]]
 

@@ -9,12 +9,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.inputs import exact, float_data, sequence
-from appl._kernel.scalars import tidy
-from appl._numerics.balls import evaluate
-from appl._rv.approximation import DIGITS
-from appl._rv.families.kolmogorov import pvalue
-from appl._rv.forms import CDF, PDF, checked_digits
-from appl._rv.variable import as_node, wrap
+from appl._extension import CDF, DIGITS, PDF, as_node, checked_digits, evaluate, pvalue, tidy, wrap
 
 _MOST_TIES = 20
 
@@ -51,8 +46,12 @@ def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:
     values = float_data(items, "data")
     points, first, counts = np.unique(values, return_index=True, return_counts=True)
     n, law, reached = len(values), wrap(node), np.cumsum(counts)
-    discrete = node.lumpy and node.numeric().discrete
-    atoms = node.numeric().atoms_between(-np.inf, np.inf)[0] if node.lumpy and not discrete else np.empty(0)
+    discrete = node.may_have_atoms and node.numeric().discrete
+    atoms = (
+        node.numeric().atoms_between(-np.inf, np.inf)[0]
+        if node.may_have_atoms and not discrete
+        else np.empty(0)
+    )
     on_atom, conservative = np.isin(points, atoms) | discrete, bool(discrete or atoms.size)
     after = law.cdf(points)
     before = after - np.where(on_atom, law.pdf(points), 0.0) if on_atom.any() else after

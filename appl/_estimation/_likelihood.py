@@ -22,11 +22,7 @@ from appl._estimation._region import MOST_ROWS, Region, columns
 from appl._estimation._separated import Sample, Separated
 from appl._estimation._space import Cost, pointwise
 from appl._estimation._substitution import substituted
-from appl._laws.law import Array, Form, Row
-from appl._numerics.balls import compile_ball, refine
-from appl._rv.families.family import Member
-from appl._rv.node import Node
-from appl._rv.printing import rows_of
+from appl._extension import Array, Form, Member, Node, Row, compile_ball, refine, rows_of
 
 Values = Mapping[sp.Symbol, sp.Expr]
 

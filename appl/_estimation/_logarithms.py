@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from appl._kernel.constants import Enclosure
+from appl._extension import Enclosure
 
 #: The sign of a value, the logarithm of its size, and an estimate of the error in that logarithm.
 Logarithm = tuple[Any, Any, Any]

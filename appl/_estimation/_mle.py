@@ -18,11 +18,7 @@ from appl._estimation._region import Region
 from appl._estimation._separated import Sample
 from appl._estimation._space import Pole, Space, checked_parameters
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
-from appl._laws.law import Array, Form
-from appl._numerics.balls import evaluate
-from appl._rv.forms import checked_digits
-from appl._rv.node import Node
-from appl._rv.variable import as_node
+from appl._extension import Array, Form, Node, as_node, checked_digits, evaluate
 
 #: The order statistics that stand for a larger sample while peaks are looked for.
 _THINNED = 1000

@@ -17,17 +17,27 @@ from appl._estimation._mle import observations
 from appl._estimation._region import Region, declared_counts
 from appl._estimation._space import Space, checked_parameters, pointwise
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
-from appl._kernel.display import expression
-from appl._kernel.scalars import scalar, tidy, total
-from appl._kernel.signs import assuming, known_sign
-from appl._laws.law import Array
-from appl._numerics.balls import ball, bits_for, evaluate, precision
-from appl._rv.approximation import DIGITS, Approximation
-from appl._rv.forms import checked_digits
-from appl._rv.moments import Effort
-from appl._rv.node import Node
-from appl._rv.statistics import ExpectedValue
-from appl._rv.variable import as_node, wrap
+from appl._extension import (
+    DIGITS,
+    Approximation,
+    Array,
+    Effort,
+    ExpectedValue,
+    Node,
+    as_node,
+    assuming,
+    ball,
+    bits_for,
+    checked_digits,
+    evaluate,
+    expression,
+    known_sign,
+    precision,
+    scalar,
+    tidy,
+    total,
+    wrap,
+)
 
 
 def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp.Expr]:

@@ -18,11 +18,17 @@ from appl._estimation._logarithms import filled
 from appl._estimation._pins import Pins
 from appl._estimation._separated import Separated
 from appl._estimation._space import Space
-from appl._kernel.roots import ImplicitRoot
-from appl._kernel.scalars import tidy
-from appl._laws.law import Array
-from appl._numerics.balls import ball, bits_for, evaluate, precision
-from appl._rv.approximation import DIGITS, Approximation
+from appl._extension import (
+    DIGITS,
+    Approximation,
+    Array,
+    ImplicitRoot,
+    ball,
+    bits_for,
+    evaluate,
+    precision,
+    tidy,
+)
 
 #: The digits of an estimate that only float arithmetic is affordable for.
 FLOAT_DIGITS = 5

@@ -20,12 +20,7 @@ from appl._estimation._likelihood import Likelihood
 from appl._estimation._logarithms import as_function
 from appl._estimation._region import ROUNDING, TypedPiece, sums
 from appl._estimation._space import Pole, Space
-from appl._kernel.effort import bounded
-from appl._kernel.general import limit
-from appl._kernel.scalars import tidy
-from appl._kernel.signs import assuming
-from appl._kernel.zeros import zeros
-from appl._laws.law import Array
+from appl._extension import Array, assuming, bounded, limit, tidy, zeros
 
 _MOST_ROUNDS = 4
 _WINDOW = 100

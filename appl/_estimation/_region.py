@@ -12,15 +12,27 @@ import sympy as sp
 from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._estimation._logarithms import EPSILON, as_function, logarithm
-from appl._kernel.signs import assuming, example, known_sign, order
-from appl._kernel.zeros import evident_sign
-from appl._laws.law import Array, Form, Row
-from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.families.family import Member
-from appl._rv.leaves import Given
-from appl._rv.node import Node, in_order
-from appl._rv.printing import rows_of
-from appl._rv.validity import NotALaw, check_signs, described, is_one, total_mass
+from appl._extension import (
+    Array,
+    Form,
+    Leaf,
+    Member,
+    Node,
+    NotALaw,
+    PiecewiseLaw,
+    Row,
+    assuming,
+    check_signs,
+    described,
+    evident_sign,
+    example,
+    in_order,
+    is_one,
+    known_sign,
+    order,
+    rows_of,
+    total_mass,
+)
 
 MOST_ROWS = 300
 #: A sum that is negative by no more than this share of its terms counts as 0.
@@ -72,13 +84,13 @@ class TypedPiece:
 class Region:
     def __init__(self, node: Node, symbols: Sequence[sp.Symbol]) -> None:
         self.symbols, nodes = list(symbols), in_order(node)
-        self._typed = {leaf: density_rows(leaf) for leaf in nodes if isinstance(leaf, Given) and leaf.symbols}
+        self._typed = {leaf: density_rows(leaf) for leaf in nodes if isinstance(leaf, Leaf) and leaf.symbols}
         self.pieces = [
             TypedPiece(row, symbols) for rows in self._typed.values() for row in rows if row.low != row.high
         ]
         self._members = [member for member in nodes if isinstance(member, Member)]
         # The ends of a law on the integers are whole too.
-        ends_of = [n for n in nodes if n.lumpy and n.symbols and (n is node or not n.operands)]
+        ends_of = [n for n in nodes if n.may_have_atoms and n.symbols and (n is node or not n.operands)]
         lattices = [row for n in ends_of for row in density_rows(n) if row.step == 1]
         counts = declared_counts(node) | {end.as_coeff_Add()[1] for row in lattices for end in row[:2]}
         self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)

@@ -13,11 +13,7 @@ from numpy.typing import NDArray
 
 from appl._base.symbols import x
 from appl._estimation._logarithms import filled
-from appl._kernel.display import expression
-from appl._kernel.scalars import scalar, total
-from appl._laws.law import Array, Form
-from appl._numerics.balls import ball, compile_ball, refine
-from appl._rv.approximation import Approximation
+from appl._extension import Approximation, Array, Form, ball, compile_ball, expression, refine, scalar, total
 
 
 class Sample(NamedTuple):

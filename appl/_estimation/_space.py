@@ -14,8 +14,7 @@ import sympy as sp
 from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError
 from appl._base.inputs import sequence, shown
 from appl._estimation._region import ROUNDING, Region
-from appl._laws.law import Array
-from appl._rv.node import Node
+from appl._extension import Array, Node
 
 #: The cost of one point or, more roughly, of each of a stack of points.
 Cost = Callable[[Array], Any]

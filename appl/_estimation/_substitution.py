@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import copy
-import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
-from types import MethodType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.symbols import x
-from appl._kernel.signs import assuming, known_sign
-from appl._rv.maps import Affine, Image
-from appl._rv.node import Node, in_order
+from appl._extension import Affine, Image, Node, assuming, in_order, known_sign, rebuilt
 
 T = TypeVar("T")
 
@@ -31,18 +25,18 @@ def substituted(root: Node, values: Mapping[sp.Symbol, sp.Expr]) -> Node:
         if fact.xreplace(values).is_positive is False:
             given = ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
             raise ApplValueError(f"{root.label} needs {fact} > 0, got {given}")
-    return _copied(root, values)
+    return rebuilt(root, values, [fact.xreplace(values) for fact in root.facts])
 
 
 def with_signed_scales(fit: Callable[[Node], T], node: Node) -> T:
     """Fit with every scale of unknown sign taken to be positive or, if nothing then fits, negative."""
     scales = _unsigned_scales(node)
     try:
-        return fit(_copied(node, {}, scales))
+        return fit(rebuilt(node, {}, scales))
     except NoEstimate as fault:
         for scale in scales:
             with suppress(NoEstimate):
-                return fit(_copied(node, {}, [-s if s == scale else s for s in scales]))
+                return fit(rebuilt(node, {}, [-s if s == scale else s for s in scales]))
         raise ApplValueError(str(fault)) from None
 
 
@@ -70,34 +64,3 @@ def _needs_signs(node: Image) -> bool:
     except (AssumptionError, NoClosedForm) as error:
         return isinstance(error, AssumptionError)
     return False
-
-
-def _copied(root: Node, values: Mapping[sp.Symbol, sp.Expr], facts: Iterable[sp.Expr] = ()) -> Node:
-    """A node's attributes are SymPy values, nodes, containers and functions bound to such data."""
-    copies: dict[Node, Node] = {}
-
-    def replaced(item: Any) -> Any:
-        if isinstance(item, Node):
-            return copies.get(item, item)
-        if isinstance(item, sp.Basic):
-            return item.xreplace(values)
-        if isinstance(item, partial):
-            return partial(item.func, *replaced(item.args), **replaced(item.keywords))
-        if isinstance(item, MethodType) and dataclasses.is_dataclass(item.__self__):
-            owner: Any = item.__self__
-            return MethodType(item.__func__, dataclasses.replace(owner, **replaced(vars(owner))))
-        if isinstance(item, dict):
-            return {replaced(key): replaced(value) for key, value in item.items()}
-        if isinstance(item, tuple) and hasattr(item, "_fields"):
-            return type(item)(*map(replaced, item))
-        return type(item)(map(replaced, item)) if isinstance(item, (tuple, list, frozenset)) else item
-
-    for node in in_order(root):
-        added = [fact for fact in facts if fact.free_symbols <= node.symbols]
-        if added or node.symbols & values.keys():
-            twin = copy.copy(node)  # without its cache
-            twin.__dict__.update(replaced(twin.__dict__))
-            twin.symbols = frozenset().union(*(values.get(s, s).free_symbols for s in node.symbols))
-            twin.facts = frozenset(fact for fact in (*twin.facts, *added) if not fact.is_number)
-            copies[node] = twin
-    return copies.get(root, root)

@@ -13,9 +13,9 @@ from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import exact, float_data, real, sequence, shown
 from appl._estimation._mle import observed_flags
 from appl._estimation._substitution import substituted
+from appl._graph.node import Node
+from appl._graph.variable import as_node, as_rv
 from appl._laws.law import Array, Floats, Form
-from appl._rv.node import Node
-from appl._rv.variable import as_node, as_rv
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +44,9 @@ def PlotDist(X: Any, low: Any = None, high: Any = None, *, ax: Axes | None = Non
         _draw_quantiles(ax, node, ends, style)
     else:
         _draw_law(ax, node, form, ends, style)
-    name = "Probability" if form is Form.PDF and node.lumpy and node.numeric().discrete else form.value
+    name = (
+        "Probability" if form is Form.PDF and node.may_have_atoms and node.numeric().discrete else form.value
+    )
     return _finish(ax, "p" if form is Form.IDF else "x", name, style["label"])
 
 
@@ -79,7 +81,7 @@ def PlotEmpVsFittedCDF(
 def PPPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw the empirical CDF against that of X, at each observation."""
     node, (points, survivors) = _fitted(X, params), _product_limit(data, None)
-    levels = 1 - survivors[1:] if node.lumpy else 1 - (survivors[1:] + survivors[:-1]) / 2
+    levels = 1 - survivors[1:] if node.may_have_atoms else 1 - (survivors[1:] + survivors[:-1]) / 2
     ax = _draw_pairs(axes_or_new(ax), node.floats().cdf(points), levels, style)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
     return _finish(ax, "model probability", "empirical probability", _text(node))
@@ -112,8 +114,9 @@ def _fitted(X: Any, params: Any) -> Node:
             )
         values[pair[0]] = exact(pair[1], str(pair[0]))
     if values:
-        node = substituted(node, values)
-        node.label += "".join(f", {s} = {v.evalf(4) if len(str(v)) > 8 else v}" for s, v in values.items())
+        given = "".join(f", {s} = {v.evalf(4) if len(str(v)) > 8 else v}" for s, v in values.items())
+        fitted = substituted(node, values)
+        node = fitted.written_as(fitted.tag, *fitted.args, label=node.label + given)
     node.require_numbers("A plot")
     return node
 
@@ -157,7 +160,7 @@ def _window(default: tuple[float, float], low: Any, high: Any) -> tuple[float, f
 
 
 def _atoms(node: Node, low: float, high: float) -> tuple[Array, Array]:
-    return node.numeric().atoms_between(low, high) if node.lumpy else (np.empty(0), np.empty(0))
+    return node.numeric().atoms_between(low, high) if node.may_have_atoms else (np.empty(0), np.empty(0))
 
 
 def _function(floats: Floats, form: Form) -> Callable[[Array], Array]:
@@ -174,7 +177,7 @@ def _function(floats: Floats, form: Form) -> Callable[[Array], Array]:
 def _draw_law(ax: Axes, node: Node, form: Form, ends: tuple[float, float], style: dict[str, Any]) -> None:
     floats, (atoms, masses) = node.floats(), _atoms(node, *ends)
     function, heights = _function(floats, form), form in (Form.PDF, Form.HF)
-    discrete = node.lumpy and node.numeric().discrete
+    discrete = node.may_have_atoms and node.numeric().discrete
     with np.errstate(all="ignore"):
         if discrete:
             edges = np.concatenate([ends[:1], atoms, ends[1:]])
@@ -226,7 +229,7 @@ def _fit_height(ax: Axes, curve: Any, tops: Array) -> None:
 def _draw_quantiles(ax: Axes, node: Node, ends: tuple[float, float], style: dict[str, Any]) -> None:
     floats, (low, high) = node.floats(), _range_of(node)
     marks = _atoms(node, low, high)[0]
-    if not (node.lumpy and node.numeric().discrete):
+    if not (node.may_have_atoms and node.numeric().discrete):
         marks = np.union1d(marks, [float(b) for b in node.numeric().breaks[:_MOST_BREAKS]])
     cuts = floats.cdf(marks)
     cuts = cuts[(cuts > ends[0]) & (cuts < ends[1])]

@@ -8,8 +8,8 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl._kernel.scalars import tidy
 from appl._laws.law import Form, Law
+from appl._symbolic.scalars import tidy
 
 
 def form_value(law: Law, form: Form, value: sp.Expr) -> sp.Expr:

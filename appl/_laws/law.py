@@ -7,21 +7,21 @@ numeric evaluator answers instead.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import reduce
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from appl._base.errors import NoClosedForm
+from appl._laws.doubling import repeat
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
 
-T = TypeVar("T")
 Array = NDArray[np.float64]
 
 
@@ -198,12 +198,3 @@ def extreme(a: Law, b: Law, side: int) -> Law:
 def mixture(weights: Sequence[sp.Expr], laws: Sequence[Law]) -> Law:
     laws = unified(*laws)
     return laws[0].mixture(weights, laws)
-
-
-def repeat(operation: Callable[[T, T], T], operand: T, n: int) -> T:
-    """Combine n copies by repeated doubling."""
-    result = operand
-    for bit in bin(n)[3:]:
-        result = operation(result, result)
-        result = operation(result, operand) if bit == "1" else result
-    return result

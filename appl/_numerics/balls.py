@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import operator
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache, reduce
 from typing import Any
@@ -72,6 +72,23 @@ def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
             raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
         before = before if before.is_finite() or not value.is_finite() else value.rad()
         working = min(3 * working, ceiling)
+
+
+def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:
+    """Call `compute` at growing precision until all its balls have so many correct bits."""
+    values: list[arb] = []
+
+    def widest() -> arb:
+        values[:] = compute()
+        return min(values, key=arb.rel_accuracy_bits)
+
+    refine(widest, bits)
+    return values
+
+
+def earned(compute: Callable[[], Iterable[arb]], digits: int) -> list[sp.Expr]:
+    """The balls that `compute` gives, as Floats whose digits are all right."""
+    return [to_float(value, digits) for value in earned_balls(compute, bits_for(digits))]
 
 
 def to_float(value: arb, digits: int) -> sp.Expr:

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import sympy as sp
 
+from appl._base.pickles import reduce_expression, unpickles
 from appl._numerics.balls import evaluate
 
 
+@unpickles("betainc_regularized")
 class betainc_regularized(sp.betainc_regularized):
     """SymPy's function, which here knows its values at the ends and keeps its digits near them."""
+
+    __reduce_ex__ = reduce_expression
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr | None:

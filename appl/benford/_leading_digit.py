@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.symbols import x
-from appl._kernel.branches import Branch
-from appl._kernel.scalars import tidy
-from appl._laws.finite import Finite, discrete_law
-from appl._laws.law import Law
-from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.node import Drawing, Node
-from appl._rv.variable import RV, as_node, wrap
+from appl._extension import (
+    RV,
+    Branch,
+    Drawing,
+    Finite,
+    Law,
+    Node,
+    PiecewiseLaw,
+    as_node,
+    builds,
+    discrete_law,
+    numeric,
+    tidy,
+    wrap,
+)
 from appl.benford._digits import first_digit, scientific
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 _DIGITS = [sp.Integer(d) for d in range(1, 10)]
 _LOG10 = sp.log(x) / sp.log(10)
@@ -29,6 +34,7 @@ _EDGES = [sp.log(d) / sp.log(10) for d in range(1, 11)]
 _MOST_DECADES = 40
 
 
+@builds("leading_digit")
 def leading_digit(X: Any) -> RV:
     """The first significant digit of X, given that X is not 0: a law on 1, …, 9.
 
@@ -40,9 +46,11 @@ def leading_digit(X: Any) -> RV:
 
 
 class LeadingDigit(Node):
+    tag = "leading_digit"
+
     def __init__(self, operand: Node) -> None:
-        super().__init__(f"leading_digit({operand.label})", [operand])
-        self.operand, self.lumpy = operand, True
+        super().__init__(operand)
+        self.operand, self.may_have_atoms = operand, True
 
     def _law(self) -> Law:
         law = self.operand.law()
@@ -61,9 +69,7 @@ class LeadingDigit(Node):
             )
         return Finite((digit, w) for digit, w in weighted if digit)
 
-    def _numeric(self) -> NumericLaw:
-        from appl._laws import numeric
-
+    def _numeric(self) -> numeric.NumericLaw:
         zero, oo = sp.S.Zero, sp.oo
         sides = [Branch(-oo, zero, _LOG10.subs(x, -x), -1, oo, -oo), Branch(zero, oo, _LOG10, 1, -oo, oo)]
         cells = [Branch(a, b, d, 0, d, d) for d, (a, b) in zip(_DIGITS, pairwise(_EDGES), strict=True)]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, integer, shown
-from appl._rv.variable import RV, as_node, as_rv
+from appl._extension import RV, as_node, as_rv
 from appl.benford._chi_square import critical_value, pearson_statistic
 from appl.benford._digits import scientific
 from appl.benford._ks import ks_statistic

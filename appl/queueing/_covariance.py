@@ -11,12 +11,13 @@ import sympy as sp
 
 from appl._base.errors import LimitError
 from appl._base.inputs import choice, integer, shown
+from appl._extension import earned
 from appl.queueing import _phases
 from appl.queueing._cases import population
 from appl.queueing._chain import EXACT_WORK, exact_work
 from appl.queueing._model import markovian_rates
 from appl.queueing._paths import distinct_case_probabilities, path_covariances
-from appl.queueing._rates import Arithmetic, Rates, earned
+from appl.queueing._rates import Arithmetic, Rates
 
 _METHODS = ("polynomial", "paths", "float")
 _MOST_FLOAT_ROWS, _MOST_SYMPY_ROWS = 3000, 300

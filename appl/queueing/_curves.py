@@ -14,16 +14,24 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, integer, real, shown
-from appl._kernel.signs import assuming, known_sign
-from appl._numerics.balls import ball, precision
-from appl._rv.node import Node
-from appl._rv.statistics import Kurtosis, Mean, Skewness, Variance
-from appl._rv.variable import wrap
+from appl._extension import (
+    Kurtosis,
+    Mean,
+    Node,
+    Skewness,
+    Variance,
+    assuming,
+    ball,
+    earned_balls,
+    known_sign,
+    precision,
+    wrap,
+)
 from appl.queueing._chain import Chain, delay_moments, exact_work, mean_or_central, sojourn_moments
 from appl.queueing._lindley import Lindley
 from appl.queueing._markovian import LISTED_WORK, customer, guard_bits, servers, steady_delay_moments
 from appl.queueing._model import duration, markovian_rates, rates_if_markovian
-from appl.queueing._rates import Rates, earned_balls
+from appl.queueing._rates import Rates
 from appl.queueing._series import MOST_ARRIVALS, SERIES_WORK, delay_moment_curves
 from appl.queueing._steady import require_stable
 from appl.queueing._times import GeneralTime

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,20 +11,34 @@ import sympy as sp
 
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, exact_list, integer, random_generator, sequence, shown
-from appl._kernel.effort import allowance
-from appl._kernel.exppoly import ExpPoly, polynomial
-from appl._kernel.piecewise import Piecewise
-from appl._kernel.scalars import ZERO, Scalar, scalar
-from appl._laws.law import Array, Form, Law
-from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.approximation import settle
-from appl._rv.derived import derived
-from appl._rv.forms import checked_digits, in_form
-from appl._rv.formulas import parameter
-from appl._rv.leaves import Constant
-from appl._rv.moments import Effort, Moment
-from appl._rv.node import Node
-from appl._rv.variable import RV, as_node, wrap
+from appl._base.pickles import reduction, unpickles
+from appl._extension import (
+    RV,
+    ZERO,
+    Array,
+    Constant,
+    Effort,
+    ExpPoly,
+    Form,
+    Law,
+    Moment,
+    Node,
+    Piecewise,
+    PiecewiseLaw,
+    Scalar,
+    allowance,
+    as_node,
+    builds,
+    call_text,
+    checked_digits,
+    derived,
+    in_form,
+    parameter,
+    polynomial,
+    scalar,
+    settle,
+    wrap,
+)
 from appl.queueing._cases import RACE, SERVICE, checked_case, segments_before, sojourn_spans
 from appl.queueing._chain import mean_or_central
 from appl.queueing._laplace import Formula, Transform
@@ -86,11 +99,16 @@ class JointSojourn:
         given = "" if self._case is None else f".given({list(self._case)})"
         return f"JointSojourn({self._laws[0]}, {self._laws[1]}, {list(self._customers)}, {self._k}){given}"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in ("_rates", "_laws", "_k", "_customers", "_case")}
+    @property
+    def _args(self) -> tuple[Any, ...]:
+        return *self._laws, self._customers, self._k, self._case
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduction("JointSojourn", *self._args)
 
     def _varied(self, customers: Iterable[int], case: tuple[int, ...] | None) -> JointSojourn:
-        other = copy.copy(self)
+        other = object.__new__(JointSojourn)
+        other._rates, other._laws, other._k = self._rates, self._laws, self._k
         other._customers, other._case = tuple(customers), case
         return other
 
@@ -124,9 +142,11 @@ class JointSojourn:
             )
         if len(chosen) > 1:
             return self._varied(chosen, self._case)
-        return wrap(
-            _Combination(self._varied(chosen, self._case), [sp.S.One], f"{self}.marginal({chosen[0]})")
+        node, label = (
+            _Combination(self._varied(chosen, self._case), [sp.S.One]),
+            f"{self}.marginal({chosen[0]})",
         )
+        return wrap(node.written_as("JointSojourn.marginal", *self._args, chosen[0], label=label))
 
     @property
     def marginals(self) -> tuple[RV, ...]:
@@ -142,7 +162,7 @@ class JointSojourn:
             )
         if all(value == 0 for value in values):
             return wrap(Constant(sp.S.Zero))
-        return wrap(_Combination(self, values, f"{self}.combine([{', '.join(map(shown, values))}])"))
+        return wrap(_Combination(self, values))
 
     def given(self, case: Iterable[int]) -> JointSojourn:
         """The joint law given the order of the events, which is a row of `queueing.cases(n, k)`."""
@@ -229,6 +249,22 @@ def _numbers(customers: object) -> tuple[int, ...]:
     return tuple(integer(c, f"customers[{i}]", 1) for i, c in enumerate(sequence(customers, "customers")))
 
 
+@unpickles("JointSojourn")
+def _joint(X: object, Y: object, customers: Any, k: Any, case: Any) -> JointSojourn:
+    joint = JointSojourn(X, Y, customers, k)
+    return joint if case is None else joint.given(case)
+
+
+@builds("JointSojourn.marginal")
+def _marginal(X: object, Y: object, customers: Any, k: Any, case: Any, customer: Any) -> RV:
+    return _joint(X, Y, customers, k, case).marginal(customer)
+
+
+@builds("JointSojourn.combine")
+def _combination(X: object, Y: object, customers: Any, k: Any, case: Any, weights: Any) -> RV:
+    return _joint(X, Y, customers, k, case).combine(weights)
+
+
 @in_form.register
 def _joint_form(J: JointSojourn, form: Form, value: Any, digits: int | None) -> sp.Expr:
     choice(form.value, "the form of a joint law", ("PDF", "CDF"))
@@ -245,40 +281,37 @@ def _joint_form(J: JointSojourn, form: Form, value: Any, digits: int | None) -> 
 class _Combination(Node):
     """A linear combination of dependent sojourn times. It is drawn by simulating the queue."""
 
+    tag = "JointSojourn.combine"
     has_moment_rule = True
 
-    def __init__(self, joint: JointSojourn, weights: Sequence[sp.Expr], label: str) -> None:
-        super().__init__(label, joint._laws, weights)
-        # Plain data, so that numbers put for the symbols reach it.
-        self.definition, self.weights = joint.__getstate__(), tuple(weights)
+    def __init__(self, joint: JointSojourn, weights: Sequence[sp.Expr]) -> None:
+        self.joint, self.weights = joint, tuple(weights)
+        super().__init__(*joint._args, self.weights)
         self.cost *= max(joint.customers)
 
-    @derived
-    def joint(self) -> JointSojourn:
-        joint = object.__new__(JointSojourn)
-        joint.__dict__.update(self.definition)
-        return joint
+    def _label(self) -> str:
+        return call_text(f"{self.joint}.combine", [self.weights])
 
     @derived
     def _in_one_field(self) -> tuple[Transform, list[Scalar], Any]:
         """The transform, weights that it can be multiplied by, and the way from its field to the kernel's."""
         weights, convert = (
-            list(map(scalar, self.joint()._ascending(self.weights))),
-            self.joint()._rates.exact.scalar,
+            list(map(scalar, self.joint._ascending(self.weights))),
+            self.joint._rates.exact.scalar,
         )
         if all(weight.is_Rational for weight in self.weights):
-            return self.joint()._transform, weights, convert
-        return self.joint()._transform.mapped(convert), weights, lambda value: value
+            return self.joint._transform, weights, convert
+        return self.joint._transform.mapped(convert), weights, lambda value: value
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         with allowance(float("inf")):
             transform, weights, convert = self._in_one_field()
             value = convert(mean_or_central(transform.moments(weights, k), k))
-            return Moment(value * scalar(self.joint()._rates.unit(k)))
+            return Moment(value * scalar(self.joint._rates.unit(k)))
 
     def _law(self) -> Law:
         transform, weights, convert = self._in_one_field()
-        mu = scalar(self.joint()._rates.service)
+        mu = scalar(self.joint._rates.service)
 
         def density(formula: Formula) -> ExpPoly:
             return ExpPoly(
@@ -295,4 +328,4 @@ class _Combination(Node):
         return PiecewiseLaw(Piecewise([ZERO], list(map(density, sides))))
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
-        return self.joint()._draw(rng, size) @ np.array(self.weights, dtype=float)
+        return self.joint._draw(rng, size) @ np.array(self.weights, dtype=float)

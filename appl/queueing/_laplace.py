@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mpoly_ctx, fmpz_mat
 
-from appl._kernel.signs import sign
+from appl._extension import sign
 
 Vector = tuple[int, ...]
 #: A sum of polynomials times exponentials: {decay rates: {powers: coefficient}}.

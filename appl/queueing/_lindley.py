@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import arb, arb_poly
@@ -12,22 +11,26 @@ from flint import arb, arb_poly
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._kernel.effort import spend
-from appl._laws import law as laws
-from appl._laws.law import Law, repeat
-from appl._numerics.balls import ball, bits_for, precision
-from appl._rv.approximation import approximate
-from appl._rv.derived import derived
-from appl._rv.folds import Sum
-from appl._rv.leaves import Constant
-from appl._rv.moments import of_sum
-from appl._rv.node import Node
-from appl._rv.statistics import ExpectedValue
-from appl._rv.variable import minus, wrap
+from appl._extension import (
+    Constant,
+    ExpectedValue,
+    Law,
+    Node,
+    Sum,
+    approximate,
+    ball,
+    bits_for,
+    derived,
+    minus,
+    numeric,
+    of_sum,
+    precision,
+    repeat,
+    spend,
+    wrap,
+)
+from appl._extension import law as laws
 from appl.queueing._model import exponential_rate, time_facts
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 #: The most arrivals for a numeric law: with a smooth service law, and with one that has breakpoints.
 MOST_SMOOTH, MOST_BROKEN = 100, 15
@@ -38,12 +41,14 @@ MOST_POISSON, MOST_HEAVY = 1000, 250
 class Lindley(Node):
     """The delays of arrivals 1 to n. It is a node only so that what it derives is cached."""
 
+    tag = "Lindley"
+
     def __init__(self, arrivals: Node, service: Node, n: int, k: int) -> None:
         self.arrivals, self.service, self.n, self.k = arrivals, service, n, k
         self.zero, self.change = Constant(sp.S.Zero), minus(service, arrivals)
         self.first = minus(Sum.of([(service, k)]), arrivals) if k else self.zero
         parts = [arrivals, service, self.change, self.first]
-        super().__init__("Lindley's recursion", parts, facts=time_facts(arrivals, service))
+        super().__init__(arrivals, service, n, k, operands=parts, facts=time_facts(arrivals, service))
 
     @derived
     def exact_delays(self) -> list[Law]:
@@ -57,9 +62,7 @@ class Lindley(Node):
         return delays
 
     @derived
-    def numeric_delays(self) -> list[NumericLaw]:
-        from appl._laws import numeric
-
+    def numeric_delays(self) -> list[numeric.NumericLaw]:
         # Each step adds a service time's breakpoints to all those that the delay has.
         service = self.service.numeric()
         most = MOST_BROKEN if service.discrete or any(point > 0 for point in service.breaks) else MOST_SMOOTH

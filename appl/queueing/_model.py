@@ -9,13 +9,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import shown
-from appl._kernel.display import expression
-from appl._kernel.exppoly import ExpPoly
-from appl._kernel.signs import assuming, known_sign
-from appl._laws.piecewise import PiecewiseLaw
-from appl._rv.node import Node
-from appl._rv.sampling import sample
-from appl._rv.variable import as_node
+from appl._extension import ExpPoly, Node, PiecewiseLaw, as_node, assuming, expression, known_sign, sample
 from appl.queueing._rates import Rates
 from appl.simulation._queue import Draw
 

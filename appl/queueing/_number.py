@@ -9,19 +9,29 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import exact, integer, shown
-from appl._laws.law import Array, Floats
-from appl._numerics.balls import ball, constant_sign
-from appl._rv.approximation import approximate
-from appl._rv.forms import PDF
-from appl._rv.leaves import Constant
-from appl._rv.moments import Effort, Moment
-from appl._rv.node import Node
-from appl._rv.variable import RV, as_node, wrap
+from appl._extension import (
+    PDF,
+    RV,
+    Array,
+    Constant,
+    CountFloats,
+    Effort,
+    Floats,
+    Moment,
+    Node,
+    approximate,
+    as_node,
+    ball,
+    builds,
+    constant_sign,
+    earned,
+    phase,
+    wrap,
+)
 from appl.queueing._chain import mean_or_central
-from appl.queueing._floats import CountFloats
 from appl.queueing._markovian import require_affordable, servers
 from appl.queueing._model import markovian_rates, samplers
-from appl.queueing._rates import Rates, earned
+from appl.queueing._rates import Rates
 from appl.queueing._uniformization import FLOAT_BITS, float_masses, lower_masses, offers_needed
 
 #: The most that (λ + s·μ)·time may be.
@@ -29,13 +39,13 @@ MOST_EVENTS = 30_000
 
 
 class _Number(Node):
+    tag = "NumberInSystem"
     has_moment_rule = True
 
     def __init__(self, arrivals: Node, service: Node, rates: Rates, time: sp.Expr, k: int, s: int) -> None:
-        label = f"NumberInSystem({arrivals.label}, {service.label}, {shown(time)}, {k}, {s})"
-        super().__init__(label, [arrivals, service])
+        super().__init__(arrivals, service, time, k, s)
         self.rates, self.time, self.k, self.s = rates, time, k, s
-        self.lumpy = True
+        self.may_have_atoms = True
         self.cost *= k + 1 + int(rates.arrival * time)
 
     def _reach(self, bits: int) -> int:
@@ -62,9 +72,7 @@ class _Number(Node):
         return lower_masses(load, time, self.k, self._servers(bits), bits)
 
     def _numeric(self) -> Any:
-        from appl.queueing._enclosed import CountLaw
-
-        return CountLaw(self._lower, self.floats, self._reach)
+        return phase.CountLaw(self._lower, self.floats, self._reach)
 
     def _floats(self) -> Floats:
         self._events(FLOAT_BITS)
@@ -102,6 +110,7 @@ class _Number(Node):
         return present
 
 
+@builds("NumberInSystem")
 def NumberInSystem(X: object, Y: object, time: object, k: int = 0, s: int = 1) -> RV:
     """The number waiting or in service in an M/M/s queue at a clock time, given k at time 0.
 

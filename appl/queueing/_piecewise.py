@@ -12,7 +12,7 @@ import sympy as sp
 from flint import arb, ctx
 from numpy.typing import NDArray
 
-from appl._numerics.balls import ball, refine
+from appl._extension import ball, refine
 from appl.queueing._laplace import Formula, Transform, Vector
 from appl.queueing._rates import Rates
 

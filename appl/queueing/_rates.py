@@ -15,8 +15,7 @@ from flint import arb, fmpq, fmpz, fmpz_poly
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl._kernel.scalars import Scalar, scalar
-from appl._numerics.balls import ball, bits_for, refine, to_float
+from appl._extension import Scalar, ball, earned, scalar
 
 #: Past this degree only the factors that a queue is known to bring are looked for.
 _FACTORED_DEGREE = 60
@@ -211,23 +210,6 @@ class Polynomials(ExactArithmetic):
 def fixed_point(probability: arb, bits: int) -> int:
     """A whole number that is at most, and close to, 2^bits·probability."""
     return max(0, int((probability * 2**bits).lower().floor().unique_fmpz()))
-
-
-def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:
-    """Call `compute` at growing precision until all its balls have so many correct bits."""
-    values: list[arb] = []
-
-    def widest() -> arb:
-        values[:] = compute()
-        return min(values, key=arb.rel_accuracy_bits)
-
-    refine(widest, bits)
-    return values
-
-
-def earned(compute: Callable[[], Iterable[arb]], digits: int) -> list[sp.Expr]:
-    """The balls that `compute` gives, as Floats whose digits are all right."""
-    return [to_float(value, digits) for value in earned_balls(compute, bits_for(digits))]
 
 
 class Rates(NamedTuple):

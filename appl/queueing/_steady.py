@@ -9,12 +9,19 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl._kernel.signs import assuming, known_sign
-from appl._rv.conditions import Mixture
-from appl._rv.families import ExponentialRV
-from appl._rv.leaves import Constant
-from appl._rv.node import Node
-from appl._rv.variable import RV, as_node, plus, wrap
+from appl._extension import (
+    RV,
+    Constant,
+    ExponentialRV,
+    MixtureNode,
+    Node,
+    as_node,
+    assuming,
+    builds,
+    known_sign,
+    plus,
+    wrap,
+)
 from appl.queueing import _markovian
 from appl.queueing._model import markovian_rates
 from appl.queueing._rates import Rates
@@ -33,10 +40,10 @@ class _SteadyTime(Node):
         exact = rates.exact
         waits = exact.express(_markovian.waiting_probability(exact, s))
         wait = as_node(ExponentialRV(s * rates.service - rates.arrival))
-        delay = Mixture([1 - waits, waits], [Constant(sp.S.Zero), wait])
+        delay = MixtureNode([1 - waits, waits], [Constant(sp.S.Zero), wait])
         self.equivalent = delay if not served else wait if s == 1 else plus(delay, service)
-        label = f"steady_state_{'sojourn' if served else 'delay'}({arrivals.label}, {service.label}, {s})"
-        super().__init__(label, [arrivals, service, self.equivalent])
+        self.tag = "steady_state_sojourn" if served else "steady_state_delay"
+        super().__init__(arrivals, service, s, operands=[arrivals, service, self.equivalent])
 
     def _reduced(self) -> Node:
         return self.equivalent.reduced()
@@ -53,6 +60,7 @@ def require_stable(rates: Rates, s: int) -> None:
         )
 
 
+@builds("steady_state_sojourn")
 def steady_state_sojourn(X: object, Y: object, s: int = 1) -> RV:
     """The limit of `Queue(X, Y, n, k, s)` as n grows, for M/M/s. Symbolic rates are taken to have λ < s·μ.
 
@@ -63,6 +71,7 @@ def steady_state_sojourn(X: object, Y: object, s: int = 1) -> RV:
     return wrap(_SteadyTime(X, Y, s, served=True))
 
 
+@builds("steady_state_delay")
 def steady_state_delay(X: object, Y: object, s: int = 1) -> RV:
     """The limit of `Delay(X, Y, n, k, s)`. Its chance of being positive is Erlang's C formula.
 

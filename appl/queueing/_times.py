@@ -4,29 +4,48 @@ from __future__ import annotations
 
 from collections import deque
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
 from appl._base.errors import LimitError, NoClosedForm
-from appl._base.inputs import shown
-from appl._kernel.effort import allowance
-from appl._kernel.exppoly import ExpPoly, polynomial
-from appl._kernel.piecewise import Piecewise
-from appl._kernel.scalars import ZERO, scalar
-from appl._laws import law as laws
-from appl._laws.law import Array, Floats, Form, Law
-from appl._laws.piecewise import PiecewiseLaw
-from appl._numerics.balls import ball, bits_for, precision
-from appl._rv.approximation import Approximation, approximate
-from appl._rv.derived import derived
-from appl._rv.leaves import Constant
-from appl._rv.moments import Effort, Moment
-from appl._rv.node import Node
-from appl._rv.sampling import cleared
-from appl._rv.variable import RV, plus, wrap
+from appl._extension import (
+    RV,
+    ZERO,
+    Approximation,
+    Array,
+    Constant,
+    Effort,
+    ErlangMixture,
+    ExpPoly,
+    Floats,
+    Form,
+    Law,
+    Moment,
+    Node,
+    PhaseFloats,
+    Piecewise,
+    PiecewiseLaw,
+    allowance,
+    approximate,
+    ball,
+    bits_for,
+    builds,
+    cleared,
+    derived,
+    earned,
+    log_phase_weights,
+    numeric,
+    phase,
+    plus,
+    polynomial,
+    precision,
+    scalar,
+    wrap,
+)
+from appl._extension import law as laws
 from appl.queueing import _markovian
 from appl.queueing._chain import (
     EXACT_WORK,
@@ -38,15 +57,10 @@ from appl.queueing._chain import (
     mean_or_central,
     sojourn_moments,
 )
-from appl.queueing._erlang import ErlangMixture, log_phase_weights
-from appl.queueing._floats import PhaseFloats
 from appl.queueing._lindley import Lindley
 from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers, time_facts
-from appl.queueing._rates import Rates, earned
+from appl.queueing._rates import Rates
 from appl.simulation._queue import last_customer
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 #: With Poisson arrivals, exact moments of a general queue are sought up to this many arrivals.
 _SHORT_RECURSION = 50
@@ -58,12 +72,11 @@ class _CustomerTime(Node):
     """The delay of arrival n, with or without its service. It is drawn by simulating the queue."""
 
     def __init__(self, arrivals: Node, service: Node, n: int, k: int, s: int, *, served: bool) -> None:
-        arguments = ", ".join([arrivals.label, service.label, *map(shown, (n, k, s))])
-        facts = time_facts(arrivals, service)
-        super().__init__(f"{'Queue' if served else 'Delay'}({arguments})", [arrivals, service], facts=facts)
+        self.tag = "Queue" if served else "Delay"
+        super().__init__(arrivals, service, n, k, s, facts=time_facts(arrivals, service))
         self.n, self.k, self.s, self.served = n, k, s, served
         self.cost *= n + k
-        self.lumpy |= not served
+        self.may_have_atoms |= not served
 
     def _without_delay(self) -> Node:
         return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
@@ -71,7 +84,7 @@ class _CustomerTime(Node):
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         delay, service = last_customer(*samplers(self.operands, rng), self.n, self.k, self.s, size)
         times = delay + service if self.served else delay
-        if not self.operands[1].lumpy:
+        if not self.operands[1].may_have_atoms:
             return times
         # A wait of 0.1 + 0.2 − 0.3 belongs to the point mass at 0.
         return cleared(times, (self.n + self.k) * np.max(delay + service, initial=0.0, keepdims=True))
@@ -85,7 +98,6 @@ class GeneralTime(_CustomerTime):
     def __init__(self, recursion: Lindley, n: int, *, served: bool) -> None:
         super().__init__(recursion.arrivals, recursion.service, n, recursion.k, 1, served=served)
         self.recursion = recursion
-        self.operands += (recursion,)  # so that numbers put for its symbols reach it
 
     def _reduced(self) -> Node:
         if self.n + self.k > 1 and (self.symbols or self.recursion.delay_support(self.n)[1] > 0):
@@ -98,9 +110,7 @@ class GeneralTime(_CustomerTime):
             raise NoClosedForm
         return laws.add(delays[self.n - 1], self.operands[1].law()) if self.served else delays[self.n - 1]
 
-    def _numeric(self) -> NumericLaw:
-        from appl._laws import numeric
-
+    def _numeric(self) -> numeric.NumericLaw:
         delay = self._delay().numeric() if self.served else self.recursion.numeric_delays()[self.n - 1]
         return numeric.add(delay, self.operands[1].numeric()) if self.served else delay
 
@@ -210,13 +220,11 @@ class _MarkovianTime(_CustomerTime):
 
     @derived
     def numeric(self) -> Any:
-        from appl.queueing._enclosed import PhaseLaw
-
         self.require_numbers("This has no closed form, and a numeric answer")
         if self.reduced() is not self:
             return self.reduced().numeric()
         rate = self.rates.service * self.s
-        return PhaseLaw(self._lower_phases, self.floats, rate, self.law, may_be_zero=not self.served)
+        return phase.PhaseLaw(self._lower_phases, self.floats, rate, self.law, may_be_zero=not self.served)
 
     def _lower_phases(self, bits: int) -> list[int]:
         return _markovian.lower_phases(
@@ -243,6 +251,7 @@ def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, ser
     return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))
 
 
+@builds("Queue")
 def Queue(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
     """The sojourn time, delay plus service, of the n-th customer to arrive at a first-come queue.
 
@@ -259,6 +268,7 @@ def Queue(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
     return _customer_time(X, Y, n, k, s, served=True)
 
 
+@builds("Delay")
 def Delay(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
     """The time that the n-th arrival waits for a server, with its point mass at 0. See `Queue`.
 

@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from appl.queueing._erlang import log_poisson
+from appl._extension import log_poisson
 from appl.queueing._rates import fixed_point
 
 #: Floats leave out a probability of about 2^−this.

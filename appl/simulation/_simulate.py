@@ -11,8 +11,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import integer, random_generator
-from appl._rv.statistics import Mean
-from appl._rv.variable import RV, as_node, as_rv
+from appl._extension import RV, Mean, as_node, as_rv
 from appl.output._series import table
 from appl.simulation._plot import plot_sample
 from appl.simulation._queue import BLOCK, WIDTH, Floats, blocks

@@ -14,9 +14,7 @@ import sympy as sp
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError, PrecisionError
 from appl._base.inputs import float_data, integer, random_generator, shown
 from appl._base.symbols import x
-from appl._rv.sampling import MOST_DRAWS
-from appl._rv.statistics import ExpectedValue, Kurtosis, Mean, Skewness, Variance
-from appl._rv.variable import RV, as_node, as_rv
+from appl._extension import MOST_DRAWS, RV, ExpectedValue, Kurtosis, Mean, Skewness, Variance, as_node, as_rv
 from appl.output._series import fraction, series
 from appl.simulation._distribution import LEVELS, Blur, Counts, Cuts, check_distribution, landmarks
 from appl.simulation._moments import DIGITS, NAMES, ORDER, Moments, check_moments

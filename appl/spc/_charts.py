@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import real, shown
-from appl._rv.variable import wrap
+from appl._extension import wrap
 from appl.output._series import table
 from appl.spc._deviation import Floats
 from appl.spc._factors import DIGITS, deviation_constants, range_constants, three_sigma

@@ -12,16 +12,21 @@ from typing import Any
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
-from appl._kernel.display import expression
-from appl._kernel.effort import allowance
-from appl._kernel.scalars import size, tidy
-from appl._kernel.signs import assuming, with_facts
-from appl._laws.finite import Finite
-from appl._rv.approximation import Approximation, settle
-from appl._rv.forms import checked_digits
-from appl._rv.moments import Effort
-from appl._rv.node import Node
-from appl._rv.variable import as_node
+from appl._extension import (
+    Approximation,
+    Effort,
+    Finite,
+    Node,
+    allowance,
+    as_node,
+    assuming,
+    checked_digits,
+    expression,
+    settle,
+    size,
+    tidy,
+    with_facts,
+)
 from appl.spc._population import is_normal, population, sample_range, subgroup_size
 from appl.spc._quadrature import by_quadrature
 

@@ -9,11 +9,19 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, exact, shown
-from appl._kernel.signs import assuming, with_facts
-from appl._rv.algebra import ConvolutionIID
-from appl._rv.forms import CDF, IDF, SF, checked_digits
-from appl._rv.statistics import Mean, Variance
-from appl._rv.variable import RV, wrap
+from appl._extension import (
+    CDF,
+    IDF,
+    RV,
+    SF,
+    ConvolutionIID,
+    Mean,
+    Variance,
+    assuming,
+    checked_digits,
+    with_facts,
+    wrap,
+)
 from appl.spc._constants import d2
 from appl.spc._factors import DIGITS, range_constants, three_sigma
 from appl.spc._population import population, sample_range, subgroup_size

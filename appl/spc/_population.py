@@ -9,19 +9,25 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
-from appl._kernel.scalars import tidy
-from appl._rv import families
-from appl._rv.families.family import Member
-from appl._rv.maps import Affine
-from appl._rv.node import Node
-from appl._rv.samples import Range
-from appl._rv.statistics import Kurtosis, Skewness, Variance
-from appl._rv.variable import RV, as_node, wrap
+from appl._extension import (
+    RV,
+    Affine,
+    Kurtosis,
+    Member,
+    Node,
+    NormalRV,
+    Range,
+    Skewness,
+    Variance,
+    as_node,
+    tidy,
+    wrap,
+)
 
 
 def given(X: object, name: str = "X") -> Node:
     """The node of X, or of the standard normal law if X is None."""
-    return as_node(families.NormalRV(0, 1) if X is None else X, name)
+    return as_node(NormalRV(0, 1) if X is None else X, name)
 
 
 def population(X: object, name: str = "X") -> Node:

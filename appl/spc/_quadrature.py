@@ -16,10 +16,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
-from appl._laws.finite import Finite
-from appl._rv.node import Node
-from appl._rv.statistics import Mean, Variance
-from appl._rv.variable import RV, as_node, wrap
+from appl._extension import RV, Finite, Mean, Node, Variance, as_node, wrap
 from appl.spc._deviation import Floats, cost, mean_deviation
 
 _DEFAULT_DIGITS, _MOST_DIGITS, _FEWEST_DIGITS = 12, 13, 4

@@ -10,8 +10,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, sequence
-from appl._rv.statistics import Variance
-from appl._rv.variable import RV, wrap
+from appl._extension import RV, Variance, wrap
 from appl.simulation._statistics import Claim, verify_statistics
 from appl.spc._constants import c4, c5, d2, d3
 from appl.spc._deviation import Floats

@@ -12,9 +12,7 @@ from flint import fmpq
 
 from appl._base.errors import PrecisionError
 from appl._base.inputs import exact, typed_fraction
-from appl._kernel.scalars import ONE, ZERO, scalar
-from appl._kernel.signs import compare, sign
-from appl._rv.moments import shifted
+from appl._extension import ONE, ZERO, compare, scalar, shifted, sign
 from appl.variates._knots import Array, Floats
 from appl.variates._matching import moment_excess
 from appl.variates._recipe import Knots

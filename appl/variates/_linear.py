@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import choice, float_data, sequence, shown
-from appl._rv.variable import RV, wrap
+from appl._extension import RV, builds, wrap
 from appl.variates._draws import switch
 from appl.variates._exact import exact_order
 from appl.variates._knots import Array, Floats
@@ -52,6 +52,24 @@ def PiecewiseLinearRV(
     >>> Variance(PiecewiseLinearRV([1, 2, 5, 7, 8, 9], match="weights"))
     32/3
     """
+    node = _node(data, weights, match, thin, censor)
+    recipe, values = node.recipe, node.float_data
+    if recipe.observed is not None and not recipe.observed[-1]:
+        warnings.warn(
+            f"the greatest time in data, {values.max():g}, is censored, so the tail is unknown; the "
+            f"probability {node.functions.masses[-1]:.3g} of outliving it is put there as a point mass",
+            ApplWarning,
+            stacklevel=2,
+        )
+    advice = "without matching the values stay in place"
+    if weights is None and censor is None:
+        advice = "matching weights would leave the values in place"
+    warn_if_negative(values.min(), node.functions.values[0], "data", advice)
+    return wrap(node)
+
+
+@builds(PiecewiseLinear.tag)
+def _node(data: Any, weights: Any, match: Any, thin: Any, censor: Any) -> PiecewiseLinear:
     given, values = _numbers(data, "data")
     match = None if match is None else choice(match, "match", _MATCHED)
     if (weights is not None) + (censor is not None) + (match == "weights") > 1:
@@ -67,21 +85,8 @@ def PiecewiseLinearRV(
         None if observed is None or observed.all() else observed[order],
         switch(thin, "thin"),
     )
-    options = {"weights": own_weights, "match": match, "thin": thin or None, "censor": observed}
-    kind = PiecewiseLinear if match is None else _MATCHED[match]
-    node = kind(_label(given, options), recipe, values[order], shares[order])
-    if recipe.observed is not None and not recipe.observed[-1]:
-        warnings.warn(
-            f"the greatest time in data, {values.max():g}, is censored, so the tail is unknown; the "
-            f"probability {node.functions.masses[-1]:.3g} of outliving it is put there as a point mass",
-            ApplWarning,
-            stacklevel=2,
-        )
-    advice = "without matching the values stay in place"
-    if weights is None and censor is None:
-        advice = "matching weights would leave the values in place"
-    warn_if_negative(values.min(), node.functions.values[0], "data", advice)
-    return wrap(node)
+    args = given.copy(), None if own_weights is None else own_weights.copy(), match, recipe.thin, observed
+    return (PiecewiseLinear if match is None else _MATCHED[match])(args, recipe, values[order], shares[order])
 
 
 def _numbers(values: object, name: str) -> tuple[Array, Floats]:
@@ -127,11 +132,3 @@ def _order(given: Array, values: Floats, observed: NDArray[np.bool_] | None) -> 
     if (given[order[tied]] != given[order[tied + 1]]).any():
         return order[exact_order(given[order])]
     return order
-
-
-def _label(data: Array, options: dict[str, Any]) -> str:
-    def brief(value: Any) -> str:
-        return shown((value[:7] * 1).tolist() if isinstance(value, np.ndarray) else value)
-
-    named = (f"{name}={brief(value)}" for name, value in options.items() if value is not None)
-    return f"PiecewiseLinearRV({', '.join([brief(data), *named])})"

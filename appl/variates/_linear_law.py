@@ -11,15 +11,23 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import LimitError
-from appl._kernel.display import expression
-from appl._kernel.exppoly import ExpPoly
-from appl._kernel.piecewise import Piecewise
-from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
-from appl._kernel.signs import compare, sign
-from appl._laws.law import Form, Law, Row
-from appl._laws.piecewise import PiecewiseLaw
-from appl._laws.piecewise.measure import Measure
-from appl._rv.sampling import as_float
+from appl._extension import (
+    ONE,
+    ZERO,
+    ExpPoly,
+    Form,
+    Law,
+    Measure,
+    Piecewise,
+    PiecewiseLaw,
+    Row,
+    Scalar,
+    as_float,
+    compare,
+    expression,
+    scalar,
+    sign,
+)
 from appl.variates._exact import by_size, total
 from appl.variates._floats import LinearFloats
 from appl.variates._recipe import Knots

@@ -10,16 +10,26 @@ import sympy as sp
 from flint import arb, fmpq
 
 from appl._base.errors import ApplValueError, LimitError
-from appl._kernel.display import expression
-from appl._kernel.effort import allowance
-from appl._kernel.scalars import ONE, ZERO, Scalar, scalar
-from appl._laws.law import Law
-from appl._numerics.balls import ball, bits_for, precision
-from appl._rv.approximation import DIGITS, Approximation
-from appl._rv.derived import derived
-from appl._rv.forms import MOST_DIGITS
-from appl._rv.moments import Effort, Moment
-from appl._rv.node import Node
+from appl._base.inputs import shown
+from appl._extension import (
+    DIGITS,
+    MOST_DIGITS,
+    ONE,
+    ZERO,
+    Approximation,
+    Effort,
+    Law,
+    Moment,
+    Node,
+    Scalar,
+    allowance,
+    ball,
+    bits_for,
+    derived,
+    expression,
+    precision,
+    scalar,
+)
 from appl.variates._exact import central_moment, knot_moments, rational_weights, scalars_of, target_moments
 from appl.variates._floats import LinearFloats
 from appl.variates._knots import Array, Floats, every_other, gap_masses
@@ -36,13 +46,23 @@ _LONGEST_RADICAND = 600
 class PiecewiseLinear(Node):
     """The law on the knots of a recipe. Subclasses match its moments to the sample's."""
 
+    tag = "PiecewiseLinearRV"
     has_moment_rule = True
 
-    def __init__(self, label: str, recipe: Recipe, values: Floats, weights: Floats) -> None:
-        super().__init__(label)
-        self.recipe = recipe
+    def __init__(self, args: tuple[Any, ...], recipe: Recipe, values: Floats, weights: Floats) -> None:
+        super().__init__(*args)
+        self.recipe, self.float_data = recipe, values
         self.functions = LinearFloats(*self._float_knots(values, weights))
-        self.lumpy = not np.diff(self.functions.values).all()
+        self.may_have_atoms = not np.diff(self.functions.values).all()
+
+    def _label(self) -> str:
+        def brief(value: Any) -> str:
+            return shown((value[:7] * 1).tolist() if isinstance(value, np.ndarray) else value)
+
+        data, weights, match, thin, censor = self.args
+        options = {"weights": weights, "match": match, "thin": thin or None, "censor": censor}
+        named = (f"{name}={brief(value)}" for name, value in options.items() if value is not None)
+        return f"PiecewiseLinearRV({', '.join([brief(data), *named])})"
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         return self.functions.quantiles(rng.random(size))

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplValueError
-from appl._base.inputs import choice, exact, float_data, real, sequence, shown
-from appl._laws.law import Form, Law
-from appl._rv.algebra import BootstrapRV
-from appl._rv.families import NormalRV, UniformRV
-from appl._rv.moments import Effort, Moment
-from appl._rv.node import Drawing, Node
-from appl._rv.variable import RV, as_node, wrap
+from appl._base.inputs import choice, exact, exact_list, float_data, real, sequence, shown
+from appl._extension import (
+    RV,
+    BootstrapRV,
+    Drawing,
+    Effort,
+    Form,
+    Law,
+    Moment,
+    Node,
+    NormalRV,
+    UniformRV,
+    as_node,
+    builds,
+    numeric,
+    wrap,
+)
 from appl.variates._knots import Floats
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 @dataclass(frozen=True)
@@ -124,12 +130,19 @@ class _KernelFloats:
 class _KernelEstimate(Node):
     """The sum of an observation and noise, whose floats need no convolution."""
 
+    tag = "kernel_estimate"
     has_moment_rule = True
 
-    def __init__(self, label: str, total: Node, functions: _KernelFloats) -> None:
-        super().__init__(label, [total])
-        self.total, self.functions = total, functions
-        self.lumpy = False
+    def __init__(
+        self, data: Sequence[sp.Expr], kernel: str, bandwidth: sp.Expr, functions: _KernelFloats
+    ) -> None:
+        self.total, self.functions = as_node(BootstrapRV(data) + functions.kernel.noise(bandwidth)), functions
+        super().__init__(tuple(data), kernel, bandwidth, operands=[self.total])
+        self.may_have_atoms = False
+
+    def _label(self) -> str:
+        data, width = shown(self.functions.data[:7].tolist()), self.functions.width
+        return f"kernel_estimate({data}, kernel={self.args[1]!r}, bandwidth={width:g})"
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         return (yield self.total, size)
@@ -137,7 +150,7 @@ class _KernelEstimate(Node):
     def _law(self) -> Law:
         return self.total.law()
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return self.total.numeric()
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
@@ -175,6 +188,10 @@ def kernel_estimate(data: ArrayLike, *, kernel: str = "normal", bandwidth: objec
     width = real(bandwidth, "bandwidth")
     if width <= 0:
         raise ApplValueError(f"bandwidth must be positive, got {shown(bandwidth)}")
-    total = BootstrapRV(given) + shape.noise(exact(bandwidth, "bandwidth"))
-    label = f"kernel_estimate({shown(values[:7].tolist())}, kernel={name!r}, bandwidth={width:g})"
-    return wrap(_KernelEstimate(label, as_node(total), _KernelFloats(values, shape, width)))
+    functions = _KernelFloats(values, shape, width)
+    return wrap(_KernelEstimate(exact_list(given, "data"), name, exact(bandwidth, "bandwidth"), functions))
+
+
+@builds("kernel_estimate")
+def _rebuilt(data: ArrayLike, kernel: str, bandwidth: object) -> RV:
+    return kernel_estimate(data, kernel=kernel, bandwidth=bandwidth)

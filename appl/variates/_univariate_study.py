@@ -9,7 +9,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
-from appl._rv.variable import as_rv
+from appl._extension import as_rv
 from appl.simulation._runner import replicate
 from appl.variates._knots import Floats, every_other
 from appl.variates._matching import stretched

@@ -11,8 +11,7 @@ from scipy import integrate, stats
 
 import appl
 from appl import CDF, CHF, HF, IDF, MGF, PDF, SF, Entropy, ExpectedValue, x
-from appl._rv import families
-from appl._rv.families.family import FAMILIES
+from appl._families.family import FAMILIES
 
 CASES = [(name, example) for name, family in FAMILIES.items() for example in family.examples]
 LEVELS = np.array([1e-12, 1e-4, 0.1, 0.37, 0.5, 0.9])
@@ -101,7 +100,7 @@ def by_summation(X, g):
 
 
 def test_every_family_has_a_public_constructor():
-    assert set(FAMILIES) <= set(families.__all__) <= set(appl.__all__)
+    assert set(FAMILIES) <= set(appl.__all__)
 
 
 @cases()

@@ -9,7 +9,7 @@ from scipy import stats
 
 import appl as A
 from appl import CDF, IDF, MGF, PDF, SF, ApplError, Mean, Variance, x
-from appl._rv.families.family import FAMILIES
+from appl._families.family import FAMILIES
 
 #: Arguments as a function of the distance e from an edge, and the limit as e falls to 0.
 LIMITS = [

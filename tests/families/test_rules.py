@@ -8,8 +8,11 @@ from hypothesis import strategies as st
 
 import appl
 from appl import CDF, IDF, ConvolutionIID, Mean, MinimumIID, Transform, Variance, x
-from appl._rv.families import family, rules
-from appl._rv.maps import Affine
+from appl._families import family
+from appl._graph.ops.extremes import Smallest
+from appl._graph.ops.product import ProductNode
+from appl._graph.ops.sum import Sum
+from appl._graph.ops.transform import Affine, Image
 
 A = appl
 COMPOSITIONS = {
@@ -76,9 +79,8 @@ def test_a_rule_keeps_the_law(name, monkeypatch):
     points = ruled.ppf([0.1, 0.8])
     wanted = ruled.cdf(points)
 
-    for hook in ("sum_of", "product_of", "extreme_of"):
-        monkeypatch.setattr(rules, hook, lambda terms, *_: terms)
-    monkeypatch.setattr(rules, "image", lambda *_: None)
+    for operation in (Sum, ProductNode, Smallest, Image):
+        monkeypatch.setattr(operation, "rules", [])
     plain = COMPOSITIONS[name]()._node
     assert not isinstance(plain.reduced(), family.Member)
     law = plain._numeric()

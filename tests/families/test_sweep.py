@@ -14,10 +14,10 @@ import sympy as sp
 from flint import arb
 
 import appl
+from appl._families.family import FAMILIES, Member
+from appl._families.floats.ball_floats import Guarded
 from appl._numerics.balls import ball, precision
 from appl._numerics.incomplete import lower_beta, lower_gamma, upper_gamma
-from appl._rv.families.ball_floats import Guarded
-from appl._rv.families.family import FAMILIES, Member
 
 LAWS = 200 if os.environ.get("APPL_LONG") == "1" else 4
 #: A value is right if it is this close to the true one at a point this close to the one given.

@@ -7,10 +7,10 @@ from sympy import Rational as R
 from sympy import S, cos, erf, exp, log, oo, pi, sin, sqrt, tanh
 
 from appl import LimitError, PrecisionError, x
-from appl._kernel.limits import limit
-from appl._kernel.zeros import zeros
 from appl._numerics.balls import ball, evaluate, precision, rational
 from appl._numerics.integration import Integral
+from appl._symbolic.limits import limit
+from appl._symbolic.zeros import zeros
 
 FAR = S(10) ** 40
 

@@ -44,7 +44,7 @@ from appl import (
 )
 from appl._base.errors import LimitError
 from appl._estimation._substitution import substituted
-from appl._rv.variable import as_node, wrap
+from appl._graph.variable import as_node, wrap
 from appl.queueing._lindley import Lindley
 from appl.queueing._times import GeneralTime
 
@@ -260,7 +260,7 @@ def test_numbers_can_be_put_for_symbols_as_a_fit_does(model):
 def test_point_masses_are_declared_for_plots_and_tests_of_fit():
     for X in (Delay(A, B, 2), Delay(UniformRV(0, 2), B, 2), queueing.NumberInSystem(A, B, 1)):
         points, masses = as_node(X).numeric().atoms_between(-1, 0.5)
-        assert as_node(X).lumpy and list(points) == [0] and masses[0] == pytest.approx(X.cdf(0))
+        assert as_node(X).may_have_atoms and list(points) == [0] and masses[0] == pytest.approx(X.cdf(0))
 
 
 def test_steady_state():

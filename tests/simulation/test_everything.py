@@ -34,7 +34,7 @@ from appl import (
     WeibullRV,
     x,
 )
-from appl._rv.families.family import FAMILIES
+from appl._families.family import FAMILIES
 from appl.simulation import simulate_queue
 
 ARGUMENTS = {name: family.examples[0] for name, family in FAMILIES.items() if family.examples} | {

@@ -9,10 +9,11 @@ import inspect
 import re
 from typing import Any
 
+import appl._extension  # noqa: F401 - it declares the families
 from appl._base.errors import ApplValueError
 from appl._base.inputs import exact, shown
-from appl._rv import families
-from appl._rv.variable import RV
+from appl._base.registry import EXPORTS
+from appl._graph.variable import RV
 
 # Families whose parameters set only location and scale, on which no constant depends.
 _STANDARD = {
@@ -45,9 +46,7 @@ def parse_law(text: str) -> RV:
     match = re.fullmatch(r"\s*([A-Za-z][A-Za-z _-]*)(\(.*\))?\s*", text) if len(text) <= _LONGEST else None
     if match is None:
         raise _malformed(text)
-    constructors = {
-        name[:-2].lower(): getattr(families, name) for name in dir(families) if name[2:].endswith("RV")
-    }
+    constructors = {name[:-2].lower(): f for name, f in EXPORTS.items() if "._families." in f.__module__}
     name = re.sub(r"[ _-]", "", match[1]).lower().removesuffix("rv")
     if name not in constructors:
         near = difflib.get_close_matches(name, constructors) or sorted(constructors)

@@ -19,7 +19,7 @@ from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import integer, shown
 from appl._front.commands import _shared
 from appl._front.commands._law import add_law_argument, parse_law
-from appl._rv.variable import RV
+from appl._graph.variable import RV
 from appl.output._series import table
 from appl.spc._population import is_normal, population
 

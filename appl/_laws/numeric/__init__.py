@@ -3,28 +3,33 @@
 docs/numerics.md describes the method.
 """
 
-from appl._laws.numeric.formulas import FormulaPiece
-from appl._laws.numeric.law import NumericLaw
-from appl._laws.numeric.operations import (
-    add,
-    add_iid,
-    affine,
-    fractional_part,
-    from_formulas,
-    from_lattice,
-    image,
-    mass_of,
-    maximum,
-    minimum,
-    mixture,
-    multiply,
-    multiply_iid,
-    normalised,
-    order_stat,
-    range_stat,
-    transform,
-    truncate,
-)
+from typing import TYPE_CHECKING
+
+from appl._base.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from appl._laws.numeric.formulas import FormulaPiece
+    from appl._laws.numeric.law import NumericLaw
+    from appl._laws.numeric.operations import (
+        add,
+        add_iid,
+        affine,
+        fractional_part,
+        from_formulas,
+        from_lattice,
+        image,
+        mass_of,
+        maximum,
+        minimum,
+        mixture,
+        multiply,
+        multiply_iid,
+        normalised,
+        order_stat,
+        range_stat,
+        transform,
+        truncate,
+    )
 
 __all__ = [
     "FormulaPiece",
@@ -48,3 +53,4 @@ __all__ = [
     "transform",
     "truncate",
 ]
+__getattr__ = lazy_names(__name__, "formulas", "law", "operations")

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from appl._kernel.arithmetic import Array, floats
-from appl._kernel.chebyshev import Fit, fit, ordered_pairs
-from appl._kernel.quadrature import Intervals, integrate, solve_increasing
 from appl._laws.numeric.points import Key, Partition, Places, Point, is_finite
+from appl._numerics.array_quadrature import Intervals, integrate
+from appl._numerics.chebyshev import Fit, fit, ordered_pairs
+from appl._numerics.log_arrays import Array, floats
+from appl._numerics.roots import solve_increasing
 
 
 class Grid(NamedTuple):

@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb
 
-from appl._kernel.arithmetic import NEARLY_VOID, Array, floats
 from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Point
+from appl._numerics.log_arrays import NEARLY_VOID, Array, floats
 
 #: A tail that is not a plain power is called divergent only when it has been followed this deep.
 DECISIVE_DEPTH = 1000

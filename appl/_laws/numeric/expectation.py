@@ -13,20 +13,20 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, Array, floats
-from appl._kernel.branches import Stretch
-from appl._kernel.chebyshev import LADDER
-from appl._kernel.quadrature import Intervals, integrate_parts
 from appl._laws.numeric.atoms import Stray
 from appl._laws.numeric.balls import Cancelled, add_up, unknown
+from appl._laws.numeric.density_shape import Sketch
 from appl._laws.numeric.divergence import DECISIVE_DEPTH, Tail, Weight, infinite
 from appl._laws.numeric.features import feature_cuts, is_plain
+from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import KEY_BITS, Places, Point, nearest_float
-from appl._laws.numeric.sampling import LogFormula
-from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.table import Table, tabulate
+from appl._numerics.array_quadrature import Intervals, integrate_parts
 from appl._numerics.balls import precision
+from appl._numerics.chebyshev import LADDER
 from appl._numerics.enclosures import enclose
+from appl._numerics.log_arrays import NEARLY_VOID, Array, floats
+from appl._symbolic.branches import Stretch
 
 #: A point, and the side of it (1 for the right) from which it is neared.
 Approach = tuple[Point, int]

@@ -10,17 +10,17 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from appl._kernel.arithmetic import Arithmetic, Array, floats
-from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, jointly
+from appl._laws.numeric.density_shape import Sketch
 from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
 from appl._laws.numeric.quantiles import quantile_marks
-from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.table import Setting, Split, Table, restricted, tabulate
+from appl._numerics.array_quadrature import Intervals, integrate
 from appl._numerics.balls import precision
+from appl._numerics.log_arrays import Arithmetic, Array, floats
 
 #: Up to this many terms, a binomial tail is summed directly.
 _MOST_TERMS = 2000

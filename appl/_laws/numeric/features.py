@@ -12,9 +12,6 @@ from flint import arb
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import Array, floats, midpoint
-from appl._kernel.branches import Stretch, smooth_stretches
-from appl._kernel.zeros import inside, zeros
 from appl._laws.numeric.points import Key, Places, Point
 from appl._laws.numeric.table import Table
 from appl._numerics.balls import precision
@@ -22,7 +19,10 @@ from appl._numerics.continuation import NotEnclosed
 from appl._numerics.enclosures import derivative
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import Endless
+from appl._numerics.log_arrays import Array, floats, midpoint
 from appl._numerics.structure import phases
+from appl._symbolic.branches import Stretch, smooth_stretches
+from appl._symbolic.zeros import inside, zeros
 
 #: Features are looked for this far from the ends of a segment, in its coordinate u.
 _REACH = 750

@@ -11,13 +11,13 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from appl._kernel.arithmetic import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
-from appl._laws.numeric.ladder import earn
 from appl._laws.numeric.limits import local_scale
 from appl._laws.numeric.node import FEW, ROUGH, Node, session
 from appl._laws.numeric.points import Key, Point, nearest_float
+from appl._laws.numeric.precision import earn
 from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
+from appl._numerics.log_arrays import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
 
 Floats = NDArray[np.float64]
 

@@ -16,25 +16,25 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import Arithmetic, Array, arithmetic
-from appl._kernel.branches import Stretch, has_kinks, smooth_stretches
-from appl._kernel.scalars import size
 from appl._laws.numeric.atoms import Atoms
 from appl._laws.numeric.balls import Cancelled, add_up
 from appl._laws.numeric.decay import ABSENT, Rate, decay_of
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.density_shape import Mark, Sketch
+from appl._laws.numeric.error_estimate import Doubt
+from appl._laws.numeric.log_formula import LogFormula, off_its_jumps
 from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit, session
 from appl._laws.numeric.peaks import find_peaks, hidden_peaks
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged, nearest_float
-from appl._laws.numeric.sampling import LogFormula, off_its_jumps
-from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.ends import End
 from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.isolation import Endless
+from appl._numerics.log_arrays import Arithmetic, Array, arithmetic
 from appl._numerics.structure import has_quick_series, phases
+from appl._symbolic.branches import Stretch, has_kinks, smooth_stretches
+from appl._symbolic.scalars import size
 
 #: Formulas are cheap to follow further, and their users then meet no noise from the cut.
 _EXTRA_DEPTH = 32

@@ -7,13 +7,13 @@ import math
 import numpy as np
 
 from appl._base.errors import LimitError
-from appl._kernel.arithmetic import Array, rational_ball
-from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.atoms import Atoms
+from appl._laws.numeric.density_shape import Mark, Sketch
 from appl._laws.numeric.node import Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import ZERO, Key, Places, Point, Span
-from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import Setting, Table, tabulate
+from appl._numerics.array_quadrature import gregory_weights
+from appl._numerics.log_arrays import Array, rational_ball
 
 ONE = Point(1)
 

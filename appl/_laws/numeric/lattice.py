@@ -13,17 +13,17 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import LimitError
-from appl._kernel.arithmetic import NEARLY_VOID, floats, rational_ball
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.balls import tie
 from appl._laws.numeric.decay import Rate, decay_of
 from appl._laws.numeric.formulas import value_at
+from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
-from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.series import Number, Points, Series, may_have_far_peaks
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
 from appl._numerics.ends import End
+from appl._numerics.log_arrays import NEARLY_VOID, floats, rational_ball
 
 MOST_ATOMS = 200_000
 #: So many are listed of a law that would need more.

@@ -10,13 +10,13 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl._kernel.arithmetic import floats
 from appl._laws.numeric.floats import FloatMethods, Floats
-from appl._laws.numeric.ladder import Question, earn
 from appl._laws.numeric.node import ROUGH, Node, session
 from appl._laws.numeric.points import Point, nearest_float
+from appl._laws.numeric.precision import Question, earn
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import to_float
+from appl._numerics.log_arrays import floats
 
 
 class NumericLaw:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from flint import arb
 
-from appl._kernel.arithmetic import Array, floats
 from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Places, Point
 from appl._laws.numeric.table import Table, estimate
+from appl._numerics.log_arrays import Array, floats
 
 
 def local_scale(density: Density, index: Array, u: Array) -> Array:

@@ -12,9 +12,8 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.arithmetic import Arithmetic, Array, charge, floats, midpoint, rational_ball
-from appl._kernel.chebyshev import LADDER
-from appl._kernel.quadrature import solve_increasing
+from appl._laws.numeric.density_shape import Mark, Sketch
+from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import (
     KEY_BITS,
     Key,
@@ -27,9 +26,10 @@ from appl._laws.numeric.points import (
     key_of,
     log_size,
 )
-from appl._laws.numeric.sampling import LogFormula
-from appl._laws.numeric.sketch import Mark, Sketch
 from appl._numerics.balls import compile_ball, constant_sign, precision
+from appl._numerics.chebyshev import LADDER
+from appl._numerics.log_arrays import Arithmetic, Array, charge, floats, midpoint, rational_ball
+from appl._numerics.roots import solve_increasing
 
 #: Takes places y to the places x that map to them, and log|dx/dy|.
 Pull = Callable[[Places], tuple[Places, Array]]

@@ -15,8 +15,6 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
-from appl._kernel.arithmetic import DOUBLE, midpoint, rational_ball, work_limit
-from appl._kernel.branches import Stretch, smooth_stretches
 from appl._laws.numeric.balls import Cancelled, add_up
 from appl._laws.numeric.decay import ABSENT, LEVEL, SLOW, Rate, converges, growth_of
 from appl._laws.numeric.expectation import table_entropy, table_expectation
@@ -27,7 +25,9 @@ from appl._laws.numeric.table import Setting, Split, Table
 from appl._numerics.balls import precision
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
+from appl._numerics.log_arrays import DOUBLE, midpoint, rational_ball, work_limit
 from appl._numerics.roots import bracketed_root
+from appl._symbolic.branches import Stretch, smooth_stretches
 
 #: A generator that yields each operand whose table it needs, is sent that table, and returns its own.
 Build = Generator[tuple["Node", Setting], Table, Table]

@@ -12,9 +12,7 @@ import sympy as sp
 from flint import arb
 
 from appl._base.inputs import shown
-from appl._kernel.branches import monotone_branches, value_at
-from appl._kernel.periods import periodic_parts
-from appl._laws.law import repeat
+from appl._laws.doubling import repeat
 from appl._laws.numeric.extremes import Extreme, OrderStat
 from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
 from appl._laws.numeric.fractional import FractionalPart
@@ -34,6 +32,8 @@ from appl._numerics.balls import constant_sign, precision
 from appl._numerics.enclosures import turns
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
+from appl._symbolic.branches import monotone_branches, value_at
+from appl._symbolic.periods import periodic_parts
 
 #: A periodic function that turns further than this, in radians or steps, acts on a fractional part.
 _LONGEST_UNFOLDED = 200

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from appl._kernel.arithmetic import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
-from appl._kernel.chebyshev import Fit
-from appl._kernel.quadrature import Intervals, integrate
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Key, Places, plus
+from appl._numerics.array_quadrature import Intervals, integrate
+from appl._numerics.chebyshev import Fit
+from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
 
 _MOST_SEEDS = 2**19
 

@@ -8,12 +8,12 @@ from fractions import Fraction
 
 from flint import arb
 
-from appl._kernel.arithmetic import NEARLY_VOID, midpoint, rational_ball
+from appl._laws.numeric.density_shape import Mark
+from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import Point, log_size
-from appl._laws.numeric.sampling import LogFormula
-from appl._laws.numeric.sketch import Mark
 from appl._numerics.balls import precision
 from appl._numerics.integration import Cell
+from appl._numerics.log_arrays import NEARLY_VOID, midpoint, rational_ball
 
 
 def hidden_peaks(formula: LogFormula, cells: Sequence[Cell]) -> list[tuple[Mark, arb]]:

@@ -14,10 +14,10 @@ from flint import arb
 
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
-from appl._kernel import arithmetic
-from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
+from appl._numerics import log_arrays as arithmetic
 from appl._numerics.balls import ball, precision, refine
 from appl._numerics.intervals import Interval
+from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
 
 #: An int, a Fraction, or an infinite float.
 Key = Any

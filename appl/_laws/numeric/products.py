@@ -10,17 +10,17 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.arithmetic import Array
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_product
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.density_shape import Sketch
+from appl._laws.numeric.error_estimate import Doubt
 from appl._laws.numeric.maps import Monotone, pull_exp
 from appl._laws.numeric.node import Build, Node
 from appl._laws.numeric.points import BOTTOM, TOP, ZERO, Places, Point
-from appl._laws.numeric.sketch import Sketch
 from appl._laws.numeric.sums import Convolution, check_pairs
 from appl._laws.numeric.table import Setting, Split, Table, estimate, tabulate
 from appl._laws.numeric.transforms import pushed_density, within
+from appl._numerics.log_arrays import Array
 
 _HALF_LINES = {1: (ZERO, TOP), -1: (BOTTOM, ZERO)}
 

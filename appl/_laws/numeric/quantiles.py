@@ -8,11 +8,11 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from appl._kernel.arithmetic import Array, floats, rational_ball
 from appl._laws.numeric.balls import Cancelled, tie, unknown
+from appl._laws.numeric.density_shape import Mark
 from appl._laws.numeric.points import BOTTOM, TOP, Key, Places, Point
-from appl._laws.numeric.sketch import Mark
 from appl._laws.numeric.table import Table, estimate
+from appl._numerics.log_arrays import Array, floats, rational_ball
 
 
 class Steps:

@@ -17,18 +17,18 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, VOID, rational_ball
-from appl._kernel.branches import smooth_stretches
-from appl._kernel.quadrature import gregory_weights
 from appl._laws.numeric.balls import add_up, unknown
 from appl._laws.numeric.features import gentle_stretches, is_plain
 from appl._laws.numeric.formulas import FormulaPiece, Formulas
+from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import Point
-from appl._laws.numeric.sampling import LogFormula
 from appl._laws.numeric.table import Setting
+from appl._numerics.array_quadrature import gregory_weights
 from appl._numerics.balls import precision
 from appl._numerics.enclosures import enclose
+from appl._numerics.log_arrays import NEARLY_VOID, VOID, rational_ball
 from appl._numerics.structure import has_quick_series
+from appl._symbolic.branches import smooth_stretches
 
 #: The number of a point: an int, or math.inf as the end of an endless run.
 Number = Any

@@ -9,17 +9,17 @@ import numpy as np
 from flint import arb, arb_poly
 
 from appl._base.errors import LimitError
-from appl._kernel.arithmetic import Arithmetic, Array, charge, floats
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import Rate, jointly, of_sum
 from appl._laws.numeric.density import Density
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.density_shape import SMOOTH_ORDER, Mark, Sketch, thinned
+from appl._laws.numeric.error_estimate import Doubt
 from appl._laws.numeric.formulas import Formulas
 from appl._laws.numeric.node import Build, Node, common_unit
 from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
 from appl._laws.numeric.points import ZERO, Places, Point, merged, nearest_float
-from appl._laws.numeric.sketch import SMOOTH_ORDER, Mark, Sketch, thinned
 from appl._laws.numeric.table import Setting, Split, Table, between, estimate, light_doubt, tabulate
+from appl._numerics.log_arrays import Arithmetic, Array, charge, floats
 
 MOST_PAIRS = 10**6
 

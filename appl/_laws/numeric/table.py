@@ -12,13 +12,13 @@ import numpy as np
 from flint import arb
 
 from appl._base.errors import LimitError, PrecisionError
-from appl._kernel.arithmetic import NEARLY_VOID, Arithmetic, Array, floats
-from appl._kernel.chebyshev import Fit, fit
 from appl._laws.numeric.atoms import Atoms, Stray, gathered
 from appl._laws.numeric.density import Density
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.density_shape import SMOOTH_ORDER, Mark, Sketch, thinned
+from appl._laws.numeric.error_estimate import Doubt
 from appl._laws.numeric.points import Partition, Places, Point, Span, merged
-from appl._laws.numeric.sketch import SMOOTH_ORDER, Mark, Sketch, thinned
+from appl._numerics.chebyshev import Fit, fit
+from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, floats
 
 MOST_SEGMENTS = 2000
 

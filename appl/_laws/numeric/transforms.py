@@ -11,17 +11,17 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
-from appl._kernel.arithmetic import NEARLY_VOID, Array, charge, floats, midpoint
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
+from appl._laws.numeric.density_shape import Mark, Sketch
 from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.node import FEW, ROUGH, Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
-from appl._laws.numeric.sketch import Mark, Sketch
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine
 from appl._numerics.enclosures import derivative, without_overflow
 from appl._numerics.ends import End, working_bits
+from appl._numerics.log_arrays import NEARLY_VOID, Array, charge, floats, midpoint
 from appl._numerics.roots import bracketed_root
 
 #: Irrational knots are not held to many more bits than this.

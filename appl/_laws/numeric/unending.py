@@ -10,12 +10,12 @@ from fractions import Fraction
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._kernel.arithmetic import DOUBLE, midpoint, rational_ball
 from appl._laws.numeric.balls import unknown
-from appl._laws.numeric.doubt import Doubt
+from appl._laws.numeric.error_estimate import Doubt
 from appl._laws.numeric.node import ROUGH, Build, Node, session
 from appl._laws.numeric.points import Point, Span
 from appl._laws.numeric.table import Setting, Split
+from appl._numerics.log_arrays import DOUBLE, midpoint, rational_ball
 
 #: The tails that are cut hold e^this times the floor of a setting, and still less than its rounding.
 _MARGIN = 17

@@ -1,0 +1,264 @@
+"""A family of laws, declared as data, and the node for one of its members."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.inputs import integer, shown, typed_fraction
+from appl._base.registry import builds
+from appl._base.symbols import x
+from appl._families.floats.ball_floats import Guarded
+from appl._graph.derived import derived
+from appl._graph.leaves import Constant
+from appl._graph.node import Node
+from appl._graph.sampling import as_float
+from appl._graph.variable import RV, wrap
+from appl._laws.forms import cumulative_hazard, hazard
+from appl._laws.law import Array, Floats, Form, Law
+from appl._symbolic.scalars import tidy
+from appl._symbolic.signs import assuming, known_sign
+from appl._symbolic.user_input import parameter
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+T = TypeVar("T")
+
+FAMILIES: dict[str, Family] = {}
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values a parameter may take: those that make every one of `margins(value)` positive."""
+
+    description: str
+    margins: Callable[[sp.Expr], Sequence[sp.Expr]] = lambda value: ()
+    #: Whether a plain symbol is estimated among the whole numbers.
+    whole: bool = False
+    #: Whether a number may be a fraction all the same.
+    fractions: bool = False
+
+    def read(self, value: object, name: str) -> sp.Expr:
+        """An argument as an exact value. A symbol is taken to be whole where it has to be."""
+        result = parameter(value, name)
+        if self.whole and not self.fractions and (result.is_number or result.is_integer is False):
+            return sp.Integer(integer(value, name))
+        return result
+
+
+REAL = Domain("real")
+POSITIVE = Domain("positive", lambda value: [value])
+PROBABILITY = Domain("between 0 and 1", lambda value: [value, 1 - value])
+COUNT = Domain("a positive whole number", lambda value: [value], whole=True)
+
+
+def _unknown(*arguments: object) -> NoReturn:
+    raise NoClosedForm
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Every function takes the parameters last, in order, as SymPy values unless it says floats.
+
+    Only `law` and `draw` are needed. Each of the others is a short cut, and may raise NoClosedForm
+    to leave the question to the law.
+    """
+
+    name: str
+    parameters: Mapping[str, Domain]
+    law: Callable[..., Law]
+    #: (rng, size, *parameters as floats) -> variates
+    draw: Callable[..., Any]
+    #: Conditions across parameters, in words, each with an expression that it makes positive.
+    relations: Callable[..., Mapping[str, sp.Expr]] = lambda *values: {}
+    _: KW_ONLY
+    #: For each edge of the domain that has a limiting law: () -> that law, or the place of a point mass.
+    #: An edge is named "p = 0", or by the words of a relation. Where edges meet, the first listed holds.
+    limits: Mapping[str, Callable[..., Node | sp.Expr | int]] = field(default_factory=dict)
+    #: () -> (low, high)
+    support: Callable[..., tuple[Any, Any]] = _unknown
+    #: (form, point) -> the PDF, CDF or SF at any finite point. The HF and the CHF follow from them.
+    value: Callable[..., sp.Expr] = _unknown
+    #: (p) -> the least x with F(x) ≥ p, for 0 < p < 1
+    quantile: Callable[..., sp.Expr] = _unknown
+    #: (k: int) -> E Xᵏ for k ≥ 1; see `provided`.
+    moment: Callable[..., sp.Expr] = _unknown
+    #: (t) -> E exp(tX) for t ≠ 0; see `provided`.
+    mgf: Callable[..., sp.Expr] = _unknown
+    entropy: Callable[..., sp.Expr] = _unknown
+    #: (*parameters as floats) -> Floats, which may give nan to leave a point to `ball_floats`.
+    floats: Callable[..., Floats] = _unknown
+    #: () -> Floats that are slow, and right for all parameters and points.
+    ball_floats: Callable[..., Floats] = _unknown
+    #: (*parameters as floats) -> whether `floats` is tested good there, given sizes within 10^±100.
+    tested: Callable[..., bool] = lambda *values: True
+    #: () -> NumericLaw, where there is a better one than the law's own.
+    numeric: Callable[..., NumericLaw] = _unknown
+    #: () -> whether the formulas are too large to be of use at a number, so that digits serve better.
+    unwieldy: Callable[..., bool] = lambda *values: False
+    #: Whether all the mass is in points.
+    discrete: bool = False
+    #: Arguments for the tests and the manual.
+    examples: Sequence[tuple[Any, ...]] = ((),)
+
+    def __post_init__(self) -> None:
+        FAMILIES[self.name] = self
+        builds(self.name)(self)
+
+    def __call__(self, *arguments: object) -> RV:
+        named = zip(self.parameters.items(), arguments, strict=True)
+        return wrap(self.member(*(domain.read(value, name) for (name, domain), value in named)))
+
+    def member(self, *values: sp.Expr | int) -> Node:
+        """The law with these parameters, or its limit if they lie on an edge of the domain."""
+        return _member(self, *map(sp.S, values))
+
+    def allowed(self, name: str) -> str:
+        """A parameter's values in words, with the edges that have a limit."""
+        edges = [edge.split(" = ")[1] for edge in self.limits if edge.startswith(f"{name} = ")]
+        return self.parameters[name].description + f", or exactly {' or '.join(edges)}" * bool(edges)
+
+    def label(self, values: Sequence[sp.Expr]) -> str:
+        return f"{self.name}({', '.join(map(shown, values))})"
+
+
+def provided(value: Callable[[], sp.Expr], *margins: sp.Expr, otherwise: sp.Expr = sp.oo) -> sp.Expr:
+    """`value()` where all the margins are positive: a Piecewise if that depends on symbols."""
+    signs = [known_sign(sp.S(margin)) for margin in margins]
+    if 0 in signs or -1 in signs:
+        return otherwise
+    open_ones = [margin for margin, sign in zip(margins, signs, strict=True) if sign is None]
+    if not open_ones:
+        return value()
+    conditions = [rest > -number for number, rest in (margin.as_coeff_Add() for margin in open_ones)]
+    return sp.Piecewise((value(), sp.And(*conditions)), (otherwise, True))
+
+
+@lru_cache(maxsize=256)
+def _member(family: Family, *values: sp.Expr) -> Node:
+    """Equal members are one node, so that a sum of them is recognised as a sum of copies."""
+    with assuming(()):
+        return new_member(family, values)
+
+
+def new_member(family: Family, values: Sequence[sp.Expr]) -> Node:
+    """A node that no other graph shares, once the values are checked."""
+    facts, edges = [], set()
+    for words, edge, margin in _conditions(family, values):
+        sign = known_sign(margin)
+        if sign == 0 and edge in family.limits:
+            edges.add(edge)
+        elif sign in (0, -1):
+            raise ApplValueError(
+                f"{family.name}({', '.join(family.parameters)}): {words}, got {family.label(values)}"
+                + ", where the law has no limit" * (sign == 0 and edge != words)
+            )
+        facts.append(margin)
+    if not edges:
+        return Member(family, values, facts)
+    limit = next(law for edge, law in family.limits.items() if edge in edges)(*values)
+    if isinstance(limit, Node):
+        return limit
+    point = Constant(sp.S(limit)).written_as(family.name, *values)
+    return point.with_facts(f for f in facts if f.free_symbols and f.free_symbols <= point.symbols)
+
+
+class Member(Node):
+    """One law of a family."""
+
+    def __init__(self, family: Family, values: Sequence[sp.Expr], facts: Sequence[sp.Expr]) -> None:
+        self.tag = family.name
+        super().__init__(*values, facts=facts)
+        self.family, self.values, self.may_have_atoms = family, tuple(values), family.discrete
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.family.draw(rng, size, *map(as_float, self.values)), dtype=np.float64)
+
+    def _law(self) -> Law:
+        return self.family.law(*self.values)
+
+    def _declared(self, function: Callable[..., T], *arguments: object, otherwise: Callable[[], T]) -> T:
+        try:
+            return function(*arguments, *self.values)
+        except NoClosedForm:
+            return otherwise()
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        low, high = self._declared(self.family.support, otherwise=super()._support)
+        return sp.S(low), sp.S(high)
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        if point.is_number and not self.symbols and self.family.unwieldy(*self.values):
+            raise NoClosedForm
+        by_law = partial(super()._value, form, point)
+        if form is Form.IDF:
+            return self._declared(self.family.quantile, point, otherwise=by_law)
+        if form is Form.CHF:
+            return cumulative_hazard(self._value(Form.SF, point))
+        if form is not Form.HF:
+            return self._declared(self.family.value, form, point, otherwise=by_law)
+        height = self._value(Form.PDF, point)
+        at_risk = self._value(Form.SF, point) + (height if self.family.discrete else 0)
+        return tidy(hazard(height, at_risk))
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        by_law = partial(super()._expect, g, search)
+        base, exponent = g.as_base_exp()
+        if base == x and exponent.is_Integer and exponent > 0:
+            return self._declared(self.family.moment, int(exponent), otherwise=by_law)
+        if base is sp.E and not (exponent / x).has(x):
+            return self._declared(self.family.mgf, exponent / x, otherwise=by_law)
+        return by_law()
+
+    @property
+    def has_moment_rule(self) -> bool:  # type: ignore[override]
+        return self.family.moment is not _unknown
+
+    def _entropy(self, search: bool) -> sp.Expr:
+        return self._declared(self.family.entropy, otherwise=partial(super()._entropy, search))
+
+    @derived
+    def numeric(self) -> NumericLaw:
+        self.require_numbers("No closed form was found, and a numeric answer")
+        return self._declared(self.family.numeric, otherwise=self._numeric)
+
+    def _floats(self) -> Floats:
+        family, numbers = self.family, [as_float(value) for value in self.values]
+        sure = partial(self._declared, family.ball_floats, otherwise=super()._floats)
+        if not (_survive_rounding(family, self.values, numbers) and family.tested(*numbers)):
+            return sure()
+        try:
+            quick = family.floats(*numbers)
+        except NoClosedForm:
+            return super()._floats()
+        return quick if family.ball_floats is _unknown else Guarded(quick, sure)
+
+
+def _survive_rounding(family: Family, values: Sequence[sp.Expr], numbers: Sequence[float]) -> bool:
+    """Whether floats hold the parameters, their products, and their distances from the domain's edges."""
+    for number, value in zip(numbers, values, strict=True):
+        # At a shape of exactly 1 or 2, a density jumps at the end of its support.
+        if not (value == int(number) if number in (0, 1, 2) else 1e-100 <= abs(number) <= 1e100):
+            return False
+    typed = [sp.Rational(typed_fraction(n)) for n in numbers]
+    pairs = zip(_conditions(family, values), _conditions(family, typed), strict=True)
+    return typed == list(values) or all(
+        math.isclose(as_float(true), as_float(rounded), rel_tol=1e-14) for (*_, true), (*_, rounded) in pairs
+    )
+
+
+def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, str, sp.Expr]]:
+    """Each condition in words, the name of the edge at which it just fails, and its margin."""
+    for (name, domain), value in zip(family.parameters.items(), values, strict=True):
+        for margin in domain.margins(value):
+            yield f"{name} must be {family.allowed(name)}", f"{name} = {shown(value)}", margin
+    for words, margin in family.relations(*values).items():
+        yield words, words, margin

@@ -1,0 +1,1 @@
+"""The float functions of the families."""

@@ -1,0 +1,1 @@
+"""The graph of a random variable: its nodes, their operations, and the questions put to them."""

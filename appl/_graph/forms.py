@@ -1,0 +1,209 @@
+"""The six forms of a law, as functions or at a value."""
+
+from __future__ import annotations
+
+from functools import singledispatch
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from appl._base.effort import allowance
+from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, NoClosedForm
+from appl._base.inputs import exact, integer, shown
+from appl._base.registry import exported
+from appl._base.symbols import x
+from appl._graph.node import Node
+from appl._graph.printing import rows_of
+from appl._graph.variable import as_node, wrap
+from appl._laws.forms import hazard
+from appl._laws.law import Form, Row
+from appl._laws.validity import NotALaw, is_one
+from appl._symbolic.approximation import DIGITS, approximate, settle
+from appl._symbolic.signs import assuming, known_sign
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+MOST_DIGITS = 10_000
+_MOST_CASES = 500
+
+#: Each form to the left of the support, and to the right.
+_OUTSIDE = {
+    Form.PDF: (sp.S.Zero, sp.S.Zero),
+    Form.CDF: (sp.S.Zero, sp.S.One),
+    Form.SF: (sp.S.One, sp.S.Zero),
+    Form.HF: (sp.S.Zero, sp.nan),
+    Form.CHF: (sp.S.Zero, sp.oo),
+    Form.IDF: (sp.nan, sp.nan),
+}
+
+
+@exported
+def PDF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """The density at a value, or the mass if the value has one. Without a value, X in this form.
+
+    >>> from appl import *
+    >>> PDF(TriangularRV(2, 4, 6), 5), PDF(BinomialRV(4, 0.5), 2)
+    (1/4, 3/8)
+    """
+    return in_form(X, Form.PDF, value, digits)
+
+
+@exported
+def CDF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """P(X ≤ value). Without a value, X in this form.
+
+    >>> from appl import *
+    >>> CDF(ExponentialRV(2), 1), CDF(ExponentialRV(2), 1, digits=5)
+    (1 - exp(-2), 0.86466)
+    """
+    return in_form(X, Form.CDF, value, digits)
+
+
+@exported
+def SF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """The survivor function P(X > value). Without a value, X in this form."""
+    return in_form(X, Form.SF, value, digits)
+
+
+@exported
+def HF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """The hazard: PDF(X, value) / P(X ≥ value). Without a value, X in this form."""
+    return in_form(X, Form.HF, value, digits)
+
+
+@exported
+def CHF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """The cumulative hazard -log P(X > value). Without a value, X in this form."""
+    return in_form(X, Form.CHF, value, digits)
+
+
+@exported
+def IDF(X: Any, value: Any = None, *, digits: int | None = None) -> Any:
+    """The least x with P(X ≤ x) ≥ value. Without a value, X in this form.
+
+    >>> from appl import *
+    >>> IDF(ExponentialRV(2), 0.5), IDF(ErlangRV(2, 3), 0.5)
+    (log(2)/2, 1.33703015686178)
+    """
+    return in_form(X, Form.IDF, value, digits)
+
+
+@exported
+def CriticalPoint(X: Any, p: Any, *, digits: int = DIGITS) -> sp.Expr:
+    """The p-quantile as a number: `IDF(X, p, digits=digits)`."""
+    return IDF(X, exact(p, "p"), digits=digits)
+
+
+@exported
+def VerifyPDF(X: Any) -> bool:
+    """Whether X has unit mass. A list-of-lists is also checked for sign.
+
+    >>> from appl import *
+    >>> VerifyPDF([[x], [0, 1], ["Continuous", "PDF"]]), VerifyPDF(RangeStat(UniformRV(1, 2), 3))
+    (False, True)
+    """
+    try:
+        node = as_node(X)
+    except NotALaw:
+        return False
+    with assuming(node.facts):
+        try:
+            total = node.law().expect(sp.S.One)
+            if total.is_number and not total.has(sp.Integral):
+                return is_one(total)
+        except NoClosedForm:
+            pass
+    return is_one(node.numeric().expect(sp.S.One, 10))
+
+
+def checked_digits(digits: object) -> int | None:
+    return None if digits is None else integer(digits, "digits", 1, MOST_DIGITS)
+
+
+@singledispatch
+def in_form(X: object, form: Form, value: Any, digits: int | None) -> Any:
+    """What the six procedures do. Other kinds of law, such as joint ones, register their own."""
+    node, digits = as_node(X), checked_digits(digits)
+    if value is None:
+        if digits is not None:
+            raise ApplTypeError(
+                f"digits needs a value to evaluate at: {form.value}(X, value, digits={digits})"
+            )
+        return wrap(node, form)
+    if isinstance(value, (list, tuple)) or getattr(value, "shape", ()) != ():
+        raise ApplTypeError(
+            f"value must be one number, got {shown(value)}; X.pdf, X.cdf, X.sf and X.ppf take arrays"
+        )
+    point = exact(value, "value", infinite=form is not Form.IDF)
+    with assuming(node.facts), allowance():
+        if form is Form.IDF and -1 in (known_sign(point), known_sign(1 - point)):
+            raise ApplValueError(f"the probability must be from 0 to 1, got {shown(point)}")
+        return settle(lambda working: _at(node, form, point, working), digits)
+
+
+def _at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+    if point.is_infinite:
+        return _OUTSIDE[form][bool(point > 0)]
+    if form is Form.IDF and point in (0, 1):
+        return node.support()[int(point)]
+    try:
+        return _exactly(node, form, point)
+    except NoClosedForm:
+        if point.free_symbols:
+            raise AssumptionError(
+                f"no closed form was found for the {form.value} of {node.label}, so value must be a number; "
+                f"got {shown(point)}"
+            ) from None
+    return _numerically(node.numeric(), form, point, digits)
+
+
+def _exactly(node: Node, form: Form, point: sp.Expr) -> sp.Expr:
+    if point.has(x):
+        stand_in = sp.Dummy()
+        return _exactly(node, form, point.xreplace({x: stand_in})).xreplace({stand_in: x})
+    try:
+        return node.value(form, point)
+    except AssumptionError:
+        rows = rows_of(node, form, _MOST_CASES + 1)
+        if len(rows) > _MOST_CASES or any(row.step is not None for row in rows):
+            raise
+    return _by_cases(node, form, rows, point)
+
+
+def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Expr:
+    """The value at a point whose place among the breakpoints is not known."""
+
+    def below(end: sp.Expr, *, or_at: bool) -> sp.Basic:
+        turn = known_sign(end - point) if end.is_finite is not False else int(sp.sign(end))
+        if turn is None:
+            return point <= end if or_at else point < end
+        return sp.S(turn > 0 or (or_at and turn == 0))
+
+    before, after = _OUTSIDE[form]
+    cases = [(before, below(rows[0].low, or_at=False))]
+    for row, following in zip(rows, [*rows[1:], None], strict=True):
+        closed = row.low == row.high or form is Form.IDF or (following is None and form is Form.PDF)
+        cases.append((row.formula.xreplace({x: point}), below(row.high, or_at=closed)))
+        if following is not None and following.low != row.high:
+            level = sp.S.Zero if form in (Form.PDF, Form.HF) else node.value(form, row.high)
+            cases.append((level, below(following.low, or_at=False)))
+    if form is Form.IDF:  # a symbolic probability lies between 0 and 1
+        return sp.Piecewise(*cases[1:-1], (cases[-1][0], True))
+    return sp.Piecewise(*cases, (after, True))
+
+
+def _numerically(law: NumericLaw, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+    def ask(question: Any) -> sp.Expr:
+        return approximate(question(point, digits), digits)
+
+    if form in (Form.CDF, Form.SF, Form.IDF):
+        return ask({Form.CDF: law.cdf, Form.SF: law.sf, Form.IDF: law.quantile}[form])
+    if form is Form.CHF:
+        survivor = ask(law.sf)
+        return sp.oo if survivor == 0 else -sp.log(survivor if survivor < sp.S.Half else 1 - ask(law.cdf))
+    mass = ask(law.mass)
+    height = ask(law.density) if mass == 0 and not law.discrete else mass
+    if form is Form.PDF:
+        return height
+    return hazard(height, ask(law.sf) + mass)

@@ -1,0 +1,113 @@
+"""Products, quotients and powers of independent operands."""
+
+from __future__ import annotations
+
+import math
+from functools import partial, reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import ApplValueError
+from appl._base.registry import builds, exported
+from appl._base.symbols import x
+from appl._graph import moments
+from appl._graph.leaves import Constant
+from appl._graph.moments import Effort, Moment
+from appl._graph.node import Node, bracketed
+from appl._graph.ops.fold import Fold, copies_of, operands_of
+from appl._graph.ops.transform import affine, image, written
+from appl._graph.variable import RV, wrap
+from appl._laws import law as laws
+from appl._laws import numeric
+from appl._laws.doubling import repeat
+from appl._laws.law import Law
+from appl._symbolic.scalars import Scalar
+from appl._symbolic.signs import known_sign, order
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+
+class ProductNode(Fold):
+    tag, operator, ufunc, precedence = "Product", " * ", np.multiply, 1
+    has_moment_rule = True
+
+    def _law(self) -> Law:
+        return reduce(laws.multiply, (repeat(laws.multiply, node.law(), n) for node, n in self.terms.items()))
+
+    def _numeric(self) -> NumericLaw:
+        return reduce(
+            numeric.multiply, (numeric.multiply_iid(node.numeric(), n) for node, n in self.terms.items())
+        )
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        known = {node: node.moments(k, effort) for node in self.terms}
+        parts = [
+            repeat(_times, (own[0].value, moments.centred(own)), self.terms[node])
+            for node, own in known.items()
+        ]
+        mean, central = reduce(_times, parts)
+        excesses = [
+            moments.scaled_excess(own[-1].excess, partial(self._sign_of_rest, node, k))
+            for node, own in known.items()
+        ]
+        return Moment(mean if k == 1 else central[k], moments.total_excess(excesses))
+
+    def _sign_of_rest(self, left_out: Node, k: int) -> int | None:
+        """The sign of the k-th power of the product of all factors but one; None if it takes both."""
+        signs = []
+        for node, copies in self.terms.items():
+            low, high = (order(end, sp.S.Zero) for end in node.support())
+            count = copies - (node is left_out)
+            sign = None if low < 0 < high else low or high
+            signs += [1 if k % 2 == 0 and sign != 0 else sign and sign**count] if count else []
+        return 0 if 0 in signs else None if None in signs else math.prod(s or 0 for s in signs)
+
+
+def _times(a: tuple[Scalar, list[Scalar]], b: tuple[Scalar, list[Scalar]]) -> tuple[Scalar, list[Scalar]]:
+    return a[0] * b[0], moments.of_product(*a, *b)
+
+
+@builds("*")
+def times(a: Node, b: Node) -> Node:
+    a, b = (b, a) if isinstance(a, Constant) else (a, b)
+    return affine(a, b.number, sp.S.Zero) if isinstance(b, Constant) else ProductNode.of([(a, 1), (b, 1)])
+
+
+@builds("/")
+def _quotient(a: Node, b: Node) -> Node:
+    return times(a, _reciprocal(b))
+
+
+@builds("1/")
+def _reciprocal(node: Node) -> Node:
+    if isinstance(node, Constant) and node.number == 0:
+        raise ApplValueError("a random variable cannot be divided by 0")
+    return written(image(node, 1 / x), "1/", node, label=f"1/{bracketed(node, 2)}")
+
+
+@builds("**")
+def _power(a: Node, b: Node) -> Node:
+    if isinstance(b, Constant):
+        power = image(a, x**b.number)
+    elif not isinstance(a, Constant):
+        power = image(times(image(a, sp.log(x)), b), sp.exp(x))
+    elif known_sign(a.number) == 0:
+        raise ApplValueError("the base of a random power must not be 0")
+    else:
+        power = image(b, a.number**x)
+    return power if power is a else written(power, "**", a, b, label=f"{bracketed(a, 2)}**{bracketed(b, 2)}")
+
+
+@exported
+def Product(*rvs: Any) -> RV:
+    """The product X·Y·…."""
+    return wrap(reduce(times, operands_of(rvs)))
+
+
+@exported
+def ProductIID(X: Any, n: int) -> RV:
+    """The product of n independent copies of X."""
+    return copies_of(ProductNode, X, n)

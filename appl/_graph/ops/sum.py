@@ -1,0 +1,118 @@
+"""Sums and differences of independent operands."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._base.registry import builds, exported
+from appl._base.symbols import x
+from appl._graph import moments
+from appl._graph.leaves import Constant
+from appl._graph.moments import Effort, Moment
+from appl._graph.node import Node, is_summable
+from appl._graph.ops.fold import Fold, Terms, copies_of, operands_of
+from appl._graph.ops.transform import affine
+from appl._graph.variable import RV, as_node, wrap
+from appl._laws import law as laws
+from appl._laws import numeric
+from appl._laws.continuous import PiecewiseLaw
+from appl._laws.doubling import repeat
+from appl._laws.law import Form, Law
+from appl._symbolic import scalars
+from appl._symbolic.scalars import tidy
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+
+class Sum(Fold):
+    tag, operator, ufunc, precedence = "Convolution", " + ", np.add, 0
+    has_moment_rule = True
+
+    def _law(self) -> Law:
+        return laws.total([(node.law(), copies) for node, copies in self.terms.items()])
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        try:
+            return super()._value(form, point)
+        except NoClosedForm:
+            if form not in (Form.CDF, Form.SF) or sum(self.terms.values()) != 2:
+                raise
+        # One value may have a closed form where the law has none: P(X + Y ≤ z) = E F(z - Y).
+        first, second = (PiecewiseLaw.adopt(node.law()) for node, n in self.terms.items() for _ in range(n))
+        below = first.chance_of_sum(second, point)
+        return below if form is Form.CDF else tidy(1 - below)
+
+    def _numeric(self) -> NumericLaw:
+        closed = {node: copies for node, copies in self.terms.items() if is_summable(node)}
+        closed = closed if len(closed) < len(self.terms) else {}
+        parts = [numeric.add_iid(node.numeric(), n) for node, n in self.terms.items() if node not in closed]
+        parts += [self._subsum(closed).numeric()] if closed else []
+        while len(parts) > 1:  # a balanced tree keeps approximations few levels deep
+            parts = [*parts[2:], numeric.add(*parts[:2])]
+        return parts[0]
+
+    def _subsum(self, terms: Terms) -> Node:
+        return self.cache.setdefault(("closed part",), self.of(terms.items()))
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        low, high = (sp.Add(*[n * node.support()[end] for node, n in self.terms.items()]) for end in (0, 1))
+        return low, high
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        if not (isinstance(g, sp.exp) and not (g.args[0] / x).has(x)):
+            return super()._expect(g, search)
+        factors = [node.expect(g, search) ** copies for node, copies in self.terms.items()]
+        return sp.oo if sp.oo in factors else tidy(sp.Mul(*factors))
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        known = [(node.moments(k, effort), copies) for node, copies in self.terms.items()]
+        excess = moments.total_excess([own[-1].excess for own, _ in known])
+        if k <= 3:
+            return Moment(scalars.total(own[-1].value * copies for own, copies in known), excess)
+        central = reduce(
+            moments.of_sum, (repeat(moments.of_sum, moments.centred(own), n) for own, n in known)
+        )
+        return Moment(central[k], excess)
+
+
+@builds("+")
+def plus(a: Node, b: Node) -> Node:
+    a, b = (b, a) if isinstance(a, Constant) else (a, b)
+    return affine(a, sp.S.One, b.number) if isinstance(b, Constant) else Sum.of([(a, 1), (b, 1)])
+
+
+@builds("-")
+def minus(a: Node, b: Node) -> Node:
+    return plus(a, affine(b, sp.S.NegativeOne, sp.S.Zero))
+
+
+@exported
+def Convolution(*rvs: Any) -> RV:
+    """The sum X + Y + ….
+
+    >>> from appl import *
+    >>> Convolution(UniformRV(0, 1), UniformRV(0, 2))
+    UniformRV(0, 1) + UniformRV(0, 2): continuous PDF
+      x/2         for 0 < x < 1
+      1/2         for 1 < x < 2
+      3/2 - x/2   for 2 < x < 3
+    """
+    return wrap(reduce(plus, operands_of(rvs)))
+
+
+@exported
+def ConvolutionIID(X: Any, n: int) -> RV:
+    """The sum of n independent copies of X."""
+    return copies_of(Sum, X, n)
+
+
+@exported
+def Difference(X: Any, Y: Any) -> RV:
+    """X - Y."""
+    return wrap(minus(as_node(X), as_node(Y, "Y")))

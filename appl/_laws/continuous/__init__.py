@@ -1,0 +1,9 @@
+"""Laws with a piecewise density and finitely many point masses.
+
+`measure` holds the data and answers questions; `sums`, `extremes` and `maps` hold the operations,
+as functions from measures to measures; `law` puts them behind the interface of every law.
+"""
+
+from appl._laws.continuous.law import PiecewiseLaw
+
+__all__ = ["PiecewiseLaw"]

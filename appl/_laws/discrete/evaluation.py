@@ -1,0 +1,72 @@
+"""Hand a formula for masses on the integers to the numeric evaluator, whose lattices have a first point."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.symbols import x
+from appl._laws import numeric
+from appl._numerics.balls import ball
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+_MOST_TERMS = 16
+
+
+def numeric_law(
+    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
+) -> NumericLaw:
+    parts = _parts(pmf, first, last, apart=cdf is None and sf is None)
+    if len(parts) == 1:
+        return _ray(pmf, first, last, cdf, sf)
+    return numeric.mixture([_Total(*p) for p in parts], [_ray(*p, conditional=True) for p in parts])
+
+
+@lru_cache(maxsize=64)
+def numeric_total(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, digits: int) -> sp.Expr:
+    return sp.Add(*(_ray(*part).expect(sp.S.One, digits) for part in _parts(pmf, first, last)))
+
+
+def _parts(
+    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, apart: bool = True
+) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]]:
+    """Formulas on half-lines that add up to the masses. Each term of a mixture has a peak of its own."""
+    if first.is_infinite and last.is_infinite:
+        return _parts(pmf, first, sp.S.NegativeOne) + _parts(pmf, sp.S.Zero, last)
+    terms, k = [sp.S.One], sp.Dummy(integer=True, nonnegative=True)
+    for factor in sp.Mul.make_args(pmf):
+        summands = (factor,) if factor.is_rational_function(x) else sp.Add.make_args(factor)
+        terms = [term * summand for term in terms for summand in summands][: _MOST_TERMS + 1]
+    point = {x: last - k if first.is_infinite else first + k}
+    mixed = apart and 1 < len(terms) <= _MOST_TERMS and all(t.xreplace(point).is_positive for t in terms)
+    return [(term, first, last) for term in (terms if mixed else [pmf])]
+
+
+def _ray(
+    pmf: sp.Expr,
+    first: sp.Expr,
+    last: sp.Expr,
+    cdf: sp.Expr | None = None,
+    sf: sp.Expr | None = None,
+    conditional: bool = False,
+) -> NumericLaw:
+    if first.is_infinite:
+        return numeric.from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf, None, conditional)
+    return numeric.from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None, conditional)
+
+
+class _Total(sp.Expr):
+    """The sum of a formula over a run of integers, as a constant that is known to any precision."""
+
+    free_symbols: frozenset[sp.Symbol] = frozenset()
+    is_number = is_positive = is_commutative = True
+
+    def ball(self) -> arb:
+        digits = 5 * math.ceil(ctx.prec * math.log10(2) / 5)
+        return ball(numeric_total(*self.args, digits)) * arb(1, arb(10) ** -digits)

@@ -1,0 +1,108 @@
+"""Images of a discrete law under a function."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import sympy as sp
+
+from appl._base.effort import spend
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._laws.discrete import closed
+from appl._laws.discrete.runs import Atom, Run, Spread
+from appl._numerics.roots import least_index
+from appl._symbolic import scalars
+from appl._symbolic.branches import monotone_branches, value_at
+from appl._symbolic.display import expression
+from appl._symbolic.scalars import ZERO, Scalar, scalar, tidy
+from appl._symbolic.signs import order
+
+
+class Bent(NamedTuple):
+    """The image of a run under a function g of its index, which rises (`turn` 1) or falls between `ends`."""
+
+    run: Run
+    g: sp.Expr
+    turn: int
+    ends: tuple[sp.Expr, sp.Expr]
+
+    def _compared(self, k: sp.Expr, value: sp.Expr) -> int:
+        spend(1000)
+        return self.turn * order(value_at(self.g, k), value)
+
+    def _reaching(self, value: sp.Expr) -> sp.Expr:
+        """The first index whose point is at or past a value; infinite if that holds for all, or for none."""
+        before, after = (self.turn * order(end, value) for end in self.ends)
+        if before > 0 or (before == 0 and self.run.first.is_infinite):
+            return -sp.oo
+        if after < 0 or (after == 0 and self.run.last.is_infinite):
+            return sp.oo
+        return least_index(lambda k: self._compared(k, value) >= 0, self.run.first, self.run.last)
+
+    def mass(self, value: sp.Expr) -> Scalar:
+        k = self._reaching(value)
+        return ZERO if k.is_infinite or self._compared(k, value) else self.run.mass(k)
+
+    def tail(self, value: sp.Expr, side: int) -> Scalar:
+        k = self._reaching(value)
+        if k.is_infinite:
+            return self.run.total() if (k < 0) == (side * self.turn > 0) else ZERO
+        level = self.turn > 0 and not self._compared(k, value)
+        return self.run.tail(k if level else k - 1, side * self.turn)
+
+
+def smooth_parts(spread: Spread, g: sp.Expr) -> tuple[list[tuple[sp.Expr, Spread]], list[Atom]]:
+    """Runs on which g is smooth, each with its formula, and the images of the points between them."""
+    parts: list[tuple[sp.Expr, Spread]] = []
+    images: list[Atom] = []
+    try:
+        unrounded = closed.unrounded(spread, g)
+    except NoClosedForm:
+        unrounded = [(g, spread.listed())]
+    for formula, part in unrounded:
+        smooth, atoms = part.cut(formula)
+        parts += smooth
+        images += [(value_at(formula, point), mass) for point, mass in atoms]
+    return parts, images
+
+
+def expectation(spread: Spread, g: sp.Expr) -> sp.Expr:
+    parts, images = smooth_parts(spread, g)
+    values = [run.expect(formula) for formula, part in parts for run in part.runs]
+    values.append(expression(scalars.total(mass * scalar(value) for value, mass in images)))
+    infinite = [value for value in values if value.is_infinite or value is sp.nan]
+    value = sp.Add(*(infinite or values))
+    return sp.piecewise_fold(value) if value.has(sp.oo, -sp.oo) else tidy(value)
+
+
+def image(spread: Spread, g: sp.Expr) -> tuple[Spread, list[Bent]]:
+    """The part of g(X) that is again runs and single points, and the part on which g is not straight."""
+    parts, atoms = smooth_parts(spread, g)
+    straight, bent = [Spread(atoms=atoms)], []
+    for formula, part in parts:
+        if formula.is_polynomial(x) and not formula.diff(x).has(x):
+            straight.append(part.affine(formula.diff(x), formula.xreplace({x: sp.S.Zero})))
+            continue
+        for run in part.runs:
+            points, branches = _branches(run, formula.xreplace({x: run.point(x)}))
+            straight.append(points)
+            bent += branches
+    return Spread.union(straight), bent
+
+
+def _branches(run: Run, g: sp.Expr) -> tuple[Spread, list[Bent]]:
+    indexed = Run(run.masses, run.first, run.last, weight=run.weight)
+    branches = monotone_branches(g, run.first, run.last) if run.first != run.last else []
+    corners = {run.first, run.last, *(indexed.position(branch.low) for branch in branches)}
+    atoms = [(value_at(g, k), m) for k in corners if not k.is_infinite and (m := indexed.mass(k))]
+    bent = []
+    for branch in branches:
+        inner = indexed.within(branch.low, branch.high, strictly=True)
+        if inner and not branch.direction:
+            atoms.append((branch.formula, inner.total()))
+        elif inner:
+            ends = ((inner.first, branch.low_image), (inner.last, branch.high_image))
+            start, end = (limit if k.is_infinite else value_at(g, k) for k, limit in ends)
+            bent.append(Bent(inner, g, branch.direction, (start, end)))
+    return Spread(atoms=atoms), bent

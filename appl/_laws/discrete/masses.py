@@ -1,0 +1,336 @@
+"""Masses on the integers: in the closed class, by a formula, or known only point by point."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import sympy as sp
+from flint import fmpz
+
+from appl._base.effort import spend
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._laws import numeric
+from appl._laws.discrete.evaluation import numeric_law, numeric_total
+from appl._laws.discrete.floats import FormulaFloats, IndexFloats, TermsFloats
+from appl._laws.discrete.ratios import Ratios
+from appl._laws.discrete.terms import MOST_BITS, Terms, is_closed, plain
+from appl._symbolic import scalars
+from appl._symbolic.branches import value_at
+from appl._symbolic.cancellation import resolved
+from appl._symbolic.display import expression
+from appl._symbolic.exppoly import Divergent
+from appl._symbolic.field import Symbolic
+from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
+from appl._symbolic.signs import sign
+
+if TYPE_CHECKING:
+    from appl._laws.numeric import NumericLaw
+
+#: The most masses that are added one by one for an exact value.
+MOST_TERMS = 1000
+_MOST_ADDED_BITS = 10**7
+
+
+def count(first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """How many indices there are; oo if that is not a number."""
+    return last - first + 1 if (last - first).is_Integer else sp.oo
+
+
+class Masses(ABC):
+    """A sequence that is not negative. Indices are SymPy integers, or symbols that stand for them."""
+
+    @abstractmethod
+    def at(self, k: sp.Expr) -> Scalar: ...
+
+    @abstractmethod
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar: ...
+
+    @abstractmethod
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        """Σ g·mass for a g that is smooth in the index, written x. It may be oo, -oo or nan."""
+
+    @abstractmethod
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        """A multiple of the mass at an index in x, as it is printed."""
+
+    @abstractmethod
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        """A multiple of the sum between two indices, of which one is in x."""
+
+    @abstractmethod
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        """The law of the index, given that it lies between these."""
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
+        return None
+
+    def require_short(self, first: sp.Expr, last: sp.Expr) -> None:
+        """Give up on a sum that has too many terms, or too long ones, to add one by one."""
+        if count(first, last) > MOST_TERMS or count(first, last) * _bits(self.at(last)) > _MOST_ADDED_BITS:
+            raise NoClosedForm
+
+    def one_by_one(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        self.require_short(first, last)
+        indices = [first + i for i in range(count(first, last))]
+        spend(100 * len(indices))
+        return scalars.total(self.at(k) * scalar(value_at(g, k)) for k in indices)
+
+
+def _bits(value: Scalar) -> int:
+    return int((value.num.leading_coefficient() if isinstance(value, Symbolic) else value).height_bits())
+
+
+def _closed_sum(terms: Terms, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    try:
+        return expression(terms.sum(first, last))
+    except Divergent as divergent:
+        return divergent.value
+
+
+@dataclass(frozen=True, eq=False)
+class Closed(Masses):
+    terms: Terms
+
+    def at(self, k: sp.Expr) -> Scalar:
+        return self.terms.at(k)
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        # Masses converge, so their antidifference vanishes at an infinite end.
+        ends = [(last, 1), (first - 1, -1)]
+        return scalars.total(side * self.terms.antidifference.at(k) for k, side in ends if not k.is_infinite)
+
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        try:
+            weighted = Terms.parse(g) * self.terms
+        except NoClosedForm:
+            return expression(self.one_by_one(g, first, last))
+        return _closed_sum(weighted, first, last)
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        return self.terms.scaled(weight).expression(k, int(first) if first.is_Integer else 0)
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        primitive = self.terms.antidifference.scaled(weight)
+        moving, fixed, side = (last, first - 1, 1) if last.has(x) else (first - 1, last, -1)
+        rest = Terms() if fixed.is_infinite else Terms.constant(primitive.at(fixed))
+        shift = moving.xreplace({x: sp.S.Zero})
+        anchor = int(shift) if shift.is_Integer and abs(shift) < 64 else 0
+        return (primitive - rest).scaled(side * ONE).expression(moving, anchor)
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        share = 1 / self.sum(first, last)
+        pmf = self.formula(x, first, share)
+        tails = self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
+        return numeric_law(pmf, first, last, *tails)
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
+        return TermsFloats(self.terms.scaled(weight), first, last)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summed(Masses):
+    """A whole law on the integers from `first` to `last`, whose sums are mostly taken term by term."""
+
+    first: sp.Expr
+    last: sp.Expr
+    #: (j, q) -> E Kʲ·q^K, which may be oo, or a Piecewise of a value and oo.
+    moment: Callable[[int, sp.Expr], sp.Expr] | None = None
+
+    _known: dict[sp.Expr, Scalar] = field(default_factory=dict)
+    _running: dict[sp.Expr, list[Scalar]] = field(default_factory=dict)
+
+    @abstractmethod
+    def _at(self, k: sp.Expr) -> Scalar: ...
+
+    def at(self, k: sp.Expr) -> Scalar:
+        if k not in self._known:
+            self._known[k] = self._at(k)
+        return self._known[k]
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if self._shorter_inside(first, last):
+            return self._added(first, last)
+        rest = ONE - scalars.total(self._added(*ends) for ends in self._others(first, last))
+        return resolved(rest)
+
+    def _added(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        self.require_short(first, last)
+        sums = self._running.setdefault(first, [ZERO])
+        while len(sums) <= count(first, last):
+            done = len(sums) - 1
+            sums[done + 1 : done + 2] = [sums[done] + self.at(first + done)]  # the same in any thread
+        return sums[count(first, last)]
+
+    def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        if not g.has(x):
+            return g * expression(self.sum(first, last))
+        if self.moment and is_closed(g) and not self._shorter_inside(first, last):
+            try:
+                return self._whole(g, -self._outside(g, first, last))
+            except NoClosedForm:
+                pass
+        return expression(self.one_by_one(g, first, last))
+
+    def _others(self, first: sp.Expr, last: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+        return [(self.first, first - 1)] * (first != self.first) + [(last + 1, self.last)] * (
+            last != self.last
+        )
+
+    def _shorter_inside(self, first: sp.Expr, last: sp.Expr) -> bool:
+        return bool(count(first, last) <= sum(count(*ends) for ends in self._others(first, last)))
+
+    def _outside(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        return scalars.total(self.one_by_one(g, *ends) for ends in self._others(first, last))
+
+    def _whole(self, g: sp.Expr, value: Scalar) -> sp.Expr:
+        """E g(K) plus a value. Where a moment diverges, the leading power decides the sign."""
+        assert self.moment
+        excesses = []
+        for q, poly in Terms.parse(g).terms:
+            moments = [self.moment(j, expression(q)) if c else sp.S.Zero for j, c in enumerate(poly.coeffs())]
+            if moments[-1].has(sp.oo):
+                finite = moments[-1].args[0].cond if moments[-1].is_Piecewise else False
+                excesses.append((finite, sp.oo * sign(poly.coeffs()[-1])))
+            values = [m.args[0].expr if m.is_Piecewise else m for m in moments]
+            value += scalars.total(
+                c * scalar(m) for c, m in zip(poly.coeffs(), values, strict=True) if m != sp.oo
+            )
+        if len(excesses) > 1:
+            raise NoClosedForm
+        finite, excess = excesses[0] if excesses else (True, sp.S.Zero)
+        return sp.Piecewise((expression(value), finite), (excess, True))
+
+    def _given(self, law: NumericLaw, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        return law if (first, last) == (self.first, self.last) else numeric.truncate(law, first, last)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Formula(Summed):
+    """Masses by a formula in x, with its CDF and survivor function at the integers if they are known."""
+
+    pmf: sp.Expr
+    cdf: sp.Expr | None = None
+    sf: sp.Expr | None = None
+    #: Whether `sf` is elementary, and so the shortest way to an exact sum.
+    by_tails: bool = False
+    #: Whether ball arithmetic evaluates `cdf` and `sf` sooner than it adds up the masses.
+    quick_tails: bool = False
+    #: The same three formulas, written so that they do not cancel in the tails.
+    stable: tuple[sp.Expr, sp.Expr, sp.Expr] | None = None
+    ratios: Ratios | None = None
+    make_floats: Callable[[], IndexFloats] | None = None
+
+    def _at(self, k: sp.Expr) -> Scalar:
+        meter(self.pmf, k)
+        return plain(_value(self.pmf, k))
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if self._is_unbounded(first, last):
+            return scalar(self.sum_formula(first, last, ONE))
+        if not self.by_tails:
+            return super().sum(first, last)
+        return (ONE if first == self.first else self._above(first - 1)) - (
+            ZERO if last == self.last else self._above(last)
+        )
+
+    def _is_unbounded(self, first: sp.Expr, last: sp.Expr) -> bool:
+        """Whether symbols leave open how many terms there are, both in a sum and outside it."""
+        outside = sum(count(*ends) for ends in self._others(first, last))
+        return bool(first.free_symbols or last.free_symbols) and count(first, last) is outside is sp.oo
+
+    def _above(self, k: sp.Expr) -> Scalar:
+        assert self.sf is not None
+        meter(self.sf, k)
+        return plain(value_at(self.sf, k))
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        return expression(weight) * self.pmf.xreplace({x: k})
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        if self.cdf is None or self.sf is None:
+            raise NoClosedForm
+
+        def tail(formula: sp.Expr, k: sp.Expr, ends: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
+            whole = k.free_symbols or self._is_unbounded(*ends)
+            return formula.xreplace({x: k}) if whole else expression(self.sum(*ends))
+
+        if last == self.last:
+            return expression(weight) * tail(self.sf, first - 1, (first, last))
+        before = 0 if first == self.first else tail(self.cdf, first - 1, (self.first, first - 1))
+        return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        from appl._laws.discrete.summation import SummedLaw
+
+        tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
+        pmf, cdf, sf = self.stable or (self.pmf, *tails)
+        law = numeric_law(pmf, self.first, self.last, cdf, sf)
+        return self._given(SummedLaw(law, self.ratios) if self.ratios else law, first, last)
+
+    def numeric_total(self, digits: int) -> sp.Expr:
+        return numeric_total(self.pmf, self.first, self.last, digits)
+
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
+        whole = weight == 1 and not self._others(first, last)
+        if whole and self.by_tails:
+            return FormulaFloats(*(self.stable or (self.pmf, self.cdf, self.sf)))
+        make = self.ratios.floats if self.ratios else self.make_floats
+        return make() if whole and make else None
+
+
+def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
+    """A formula at an index, with FLINT's binomial coefficients, since SymPy's take quadratic time."""
+    known = {}
+    for ways in formula.atoms(sp.binomial):
+        top, chosen = (argument.xreplace({x: k}) for argument in ways.args)
+        if top.is_Integer and chosen.is_Integer and 0 <= chosen <= top < 2**63:
+            known[ways] = sp.Integer(int(fmpz.bin_uiui(int(top), int(chosen))))
+    return value_at(formula.xreplace(known), k)
+
+
+def meter(formula: sp.Expr, k: sp.Expr) -> None:
+    """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
+    bits = 0
+    for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):
+        size = part.args[-1].xreplace({x: k}) if not part.args[-1].has(sp.Pow, sp.factorial) else sp.S.Zero
+        if size.is_Rational:
+            numbers = [n for n in (*part.args[0].atoms(sp.Rational), k) if n.is_Rational]
+            numbers = numbers[:-1] if part.is_Pow and k.is_Rational and not part.base.has(x) else numbers
+            bits += abs(int(size)) * max([1, *(max(abs(n.p), n.q).bit_length() for n in numbers)])
+    if bits > MOST_BITS:
+        raise NoClosedForm
+    spend(300 + bits / 8)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pointwise(Summed):
+    """Masses that are each a finite sum. `below(k)` is P(K ≤ k), where that is quicker than adding them."""
+
+    mass: Callable[[sp.Expr], Scalar]
+    below: Callable[[sp.Expr], Scalar] | None = None
+    make_numeric: Callable[[], NumericLaw]
+
+    def _at(self, k: sp.Expr) -> Scalar:
+        if not k.is_Integer:
+            raise NoClosedForm
+        return self.mass(k)
+
+    def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
+        if self.below is None or first.free_symbols or last.free_symbols:
+            return super().sum(first, last)
+        return (ONE if last == self.last else self.below(last)) - (
+            0 if first == self.first else self.below(first - 1)
+        )
+
+    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
+        raise NoClosedForm
+
+    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
+        raise NoClosedForm
+
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+        return self._given(self.make_numeric(), first, last)

@@ -1,0 +1,226 @@
+"""Numeric laws of queues, from whole-number lower bounds on their weights.
+
+A recursion in fixed point that always rounds down gives weights that are each a little short.
+What their sum lacks of 1 is then a proved bound on rounding and truncation together.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import arb, arb_poly, ctx
+
+from appl._base.errors import LimitError, NoClosedForm, PrecisionError
+from appl._base.inputs import shown
+from appl._laws.law import Law
+from appl._laws.numeric import NumericLaw, from_formulas
+from appl._numerics.balls import (
+    ball,
+    bits_for,
+    compile_ball,
+    constant_sign,
+    earned,
+    precision,
+    refine,
+    to_float,
+)
+from appl._numerics.roots import bracketed_root
+
+_GUARD_BITS, _FIRST_BITS = 48, 176
+#: A law that enters a further operation lists the points whose mass is over 2^−this.
+_LISTED_BITS = 200
+
+
+class _Bounds:
+    """Lower bounds `counts[j]·unit` on the weights, and `lost`, the sum of their errors."""
+
+    def __init__(self, counts: list[int], bits: int) -> None:
+        self.counts, self.bits, self.unit = counts, bits, arb(2) ** -bits
+        self.lost = 2**bits - sum(counts) + 2  # with room for a change of the model by 2^−bits
+        self.above = list(accumulate(counts[:0:-1], initial=0))[::-1]
+
+    def enclose(self, count: Any, spread: Any = 1) -> arb:
+        """A sum of weights times factors of at most `spread`, given that sum for the bounds."""
+        return (count + arb(0, 1) * self.lost * spread) * self.unit
+
+
+class _EnclosedLaw(NumericLaw):
+    """A law on [0, ∞) that answers from its own weights, and has a general node only for operations."""
+
+    def __init__(self, lower: Callable[[int], list[int]], floats: Callable[[], Any]) -> None:
+        self._lower, self._floats = lower, floats
+        self._known: dict[int, _Bounds] = {}
+
+    def _at(self, bits: int) -> _Bounds:
+        if bits not in self._known:
+            with precision(bits + _GUARD_BITS):
+                self._known[bits] = _Bounds(self._lower(bits), bits)
+        return self._known[bits]
+
+    def _bounds(self) -> _Bounds:
+        """Bounds that are tight enough for the working precision."""
+        needed = max(ctx.prec + _GUARD_BITS, _FIRST_BITS)
+        return self._at(min((bits for bits in self._known if bits >= needed), default=needed))
+
+    @property
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return sp.S.Zero, sp.oo
+
+    @cached_property
+    def floats(self) -> Any:
+        return self._floats()
+
+    def _survivor(self, v: sp.Expr) -> arb:
+        raise NotImplementedError
+
+    def sf(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        return sp.S.One if self._before(v) else earned(lambda: [self._survivor(v)], digits)[0]
+
+    def cdf(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        return sp.S.Zero if self._before(v) else earned(lambda: [1 - self._survivor(v)], digits)[0]
+
+    def _before(self, v: sp.Expr) -> bool:
+        return constant_sign(v) < 0
+
+
+class PhaseLaw(_EnclosedLaw):
+    """The time that a random number of phases take. Weight j is the chance of j phases."""
+
+    def __init__(
+        self,
+        lower: Callable[[int], list[int]],
+        floats: Callable[[], Any],
+        rate: sp.Expr,
+        exact: Callable[[], Law],
+        *,
+        may_be_zero: bool,
+    ) -> None:
+        super().__init__(lower, floats)
+        self._rate, self._exact, self._may_be_zero = rate, exact, may_be_zero
+        self._series: dict[tuple[int, bool], arb_poly] = {}
+
+    @cached_property
+    def node(self) -> Any:  # type: ignore[override]
+        try:
+            return self._exact().numeric().node
+        except NoClosedForm:
+            raise LimitError(
+                "this queue is past the limit for an exact law, which this operation needs; its moments, "
+                "its six forms at a point, its float methods and rvs still work"
+            ) from None
+
+    @property
+    def discrete(self) -> bool:
+        return False
+
+    @property
+    def breaks(self) -> list[sp.Expr]:
+        return [sp.S.Zero]
+
+    def atoms_between(self, low: float, high: float) -> tuple[Any, Any]:
+        points = np.zeros(int(self._may_be_zero and low <= 0 <= high))
+        return points, self.floats.cdf(points)
+
+    def _before(self, v: sp.Expr) -> bool:
+        return constant_sign(v) < (0 if self._may_be_zero else 1)
+
+    def _poisson_sum(self, time: arb, *, tail: bool) -> arb:
+        bounds, y = self._bounds(), time * ball(self._rate)
+        if (ctx.prec, tail) not in self._series:
+            counts = bounds.above if tail else bounds.counts[1:]
+            self._series[ctx.prec, tail] = arb_poly([c / arb.fac_ui(j) for j, c in enumerate(counts)])
+        return bounds.enclose(self._series[ctx.prec, tail](y) * (-y).exp())
+
+    def _survivor(self, v: sp.Expr) -> arb:
+        return self._poisson_sum(ball(v), tail=True)
+
+    def mass(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        return self.cdf(v, digits) if v == 0 else sp.S.Zero
+
+    def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        if constant_sign(v) < 0:
+            return sp.S.Zero
+        return earned(lambda: [self._poisson_sum(ball(v), tail=False) * ball(self._rate)], digits)[0]
+
+    def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
+        def excess(time: arb) -> arb:
+            return ball(1 - p) - self._poisson_sum(time, tail=True)
+
+        if self._may_be_zero and refine(lambda: excess(arb(0)), 4, zero=True) >= 0:
+            return sp.S.Zero
+        return to_float(bracketed_root(excess, arb(0), arb.pos_inf(), bits_for(digits), rising=True), digits)
+
+
+class CountLaw(_EnclosedLaw):
+    """A law on 0, 1, 2, … with a tail no heavier than a Poisson one. Weight j is the mass at j."""
+
+    def __init__(
+        self, lower: Callable[[int], list[int]], floats: Callable[[], Any], reach: Callable[[int], int]
+    ) -> None:
+        """`reach(bits)` is a count that is exceeded with probability under 2^−bits."""
+        super().__init__(lower, floats)
+        self._reach = reach
+
+    @cached_property
+    def node(self) -> Any:  # type: ignore[override]
+        bounds = self._at(2 * _FIRST_BITS)
+        least, whole = 2 ** (bounds.bits - _LISTED_BITS), sum(bounds.counts)
+        atoms = [(sp.Integer(j), sp.Rational(c, whole)) for j, c in enumerate(bounds.counts) if c > least]
+        return from_formulas([], atoms).node
+
+    @property
+    def discrete(self) -> bool:
+        return True
+
+    def _entry(self, index: int, *, tail: bool) -> arb:
+        bounds = self._bounds()
+        counts = bounds.above if tail else bounds.counts
+        return bounds.enclose(counts[index] if index < len(counts) else 0)
+
+    def _survivor(self, v: sp.Expr) -> arb:
+        return self._entry(int(sp.floor(v)), tail=True)
+
+    def mass(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        if not (v.is_Integer and v >= 0):
+            return sp.S.Zero
+        return earned(lambda: [self._entry(int(v), tail=False)], digits)[0]
+
+    def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
+        return sp.S.Zero
+
+    def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
+        def reached(j: int) -> bool:
+            return bool(refine(lambda: ball(1 - p) - self._entry(j, tail=True), 4, zero=True) >= 0)
+
+        bits = math.ceil(-sp.log(1 - p, 2).evalf(5)) + 1
+        return sp.Integer(bisect_left(range(self._reach(bits) + 1), True, key=reached))
+
+    def raw_moments(self, order: int) -> list[arb]:
+        """E N^r for r = 0, …, order, at the working precision."""
+        bounds = self._bounds()
+        # Past twice the reach the terms of E N^r fall faster than a geometric series of ratio 6/7.
+        most = 2 * (self._reach(bounds.bits) + order)
+        sums = (sum(c * j**r for j, c in enumerate(bounds.counts)) for r in range(order + 1))
+        return [bounds.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
+
+    def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
+        """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
+        function, wanted = compile_ball(g), bits_for(digits)
+        total = arb.nan()
+        for multiple in (1, 2, 6):
+            bounds = self._at(multiple * max(wanted + _GUARD_BITS, _FIRST_BITS))
+            with precision(bounds.bits):
+                terms = (function(arb(j)) * c for j, c in enumerate(bounds.counts) if c)
+                before, total = total, sum(terms) * bounds.unit
+                if abs(total - before) < abs(total) * arb(2) ** -wanted:
+                    return total.union(before)
+        if total.is_zero():  # g vanishes wherever the mass is over 1e-300
+            return total
+        raise PrecisionError(f"the series for the expectation of {shown(g)} does not settle; it may diverge")

@@ -1,0 +1,289 @@
+"""Read a random variable in list-of-lists form: `[functions, support, [kind, form]]`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from sympy.functions.elementary.hyperbolic import HyperbolicFunction
+
+from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
+from appl._base.inputs import choice, sequence, shown
+from appl._base.registry import builds
+from appl._base.symbols import x
+from appl._graph.node import Node
+from appl._graph.ops.transform import image
+from appl._laws.continuous import PiecewiseLaw
+from appl._laws.law import Form, Row
+from appl._laws.validity import (
+    ROUNDING,
+    NotALaw,
+    ascending_facts,
+    check_signs,
+    described,
+    has_floats,
+    has_rounded_number,
+    require_not_negative,
+    require_unit_mass,
+    total_mass,
+)
+from appl._numerics.enclosures import derivative
+from appl._numerics.isolation import Endless
+from appl._parse.discrete_lists import MOST_POINTS, read_discrete
+from appl._parse.numeric_lists import NumericListing
+from appl._parse.typed import Rounded, Typed, list_label
+from appl._symbolic.branches import monotone_branches, smooth_stretches
+from appl._symbolic.exppoly import Divergent
+from appl._symbolic.formula import as_end, classify
+from appl._symbolic.limits import limit
+from appl._symbolic.scalars import tidy
+from appl._symbolic.signs import assuming, example, known_sign, order
+from appl._symbolic.user_input import as_formula, parameter
+
+KINDS = ("Continuous", "Discrete", "Mixed")
+#: A mass with no closed form is known this well.
+_MASS_ERROR = 1e-16
+
+
+class _NoClosedIntegral(NotALaw):
+    pass
+
+
+@builds("RV")
+def read_list(functions: object, support: object, types: object, rounded: bool = False) -> Node:
+    """`rounded` says that the list was first typed with floats, so that its mass may miss 1 by their rounding."""
+    names = [types] if isinstance(types, str) else sequence(types, "the list [kind, form]")
+    if len(names) not in (1, 2):
+        raise ApplValueError(
+            f"the third list must be [kind, form], such as ['Continuous', 'PDF']; got {shown(types)}"
+        )
+    kind = choice(names[0], "the kind", KINDS)
+    form = Form(choice(names[1] if names[1:] else "PDF", "the form", [form.value for form in Form]))
+    single = callable(functions) or isinstance(functions, (sp.Expr, int, float))
+    given = [functions] if single else sequence(functions, "functions")
+    if not given:
+        raise ApplValueError("functions is empty; it needs at least one function")
+    formulas = [
+        as_formula(f, f"functions[{i}]", infinite=form in (Form.HF, Form.CHF)) for i, f in enumerate(given)
+    ]
+    if isinstance(support, range) and len(support) > MOST_POINTS:
+        raise LimitError(f"support has {len(support)} points; the limit is {MOST_POINTS}")
+    ends = sequence(support, "support")
+    points = [parameter(p, f"support[{i}]", infinite=True) for i, p in enumerate(ends)]
+    rounded = rounded is True or has_floats(given if kind == "Discrete" else [*given, *ends])
+    if kind == "Discrete":
+        node = read_discrete(formulas, points, form, rounded=rounded)
+        label = node.label
+    else:
+        node = _Listing(tuple(formulas), tuple(points), form, kind == "Mixed", rounded).node()
+        label = list_label(formulas, points)
+    return node.written_as("RV", tuple(formulas), tuple(points), (kind, form.value), rounded, label=label)
+
+
+@dataclass(frozen=True)
+class _Listing:
+    """Formulas between breakpoints. In a mixed law, a repeated breakpoint is a point mass."""
+
+    formulas: tuple[sp.Expr, ...]
+    breaks: tuple[sp.Expr, ...]
+    form: Form
+    mixed: bool
+    #: Whether it was typed with floats, so that its mass may miss 1 by their rounding.
+    rounded: bool = False
+
+    def node(self) -> Node:
+        if len(self.breaks) != len(self.formulas) + 1:
+            raise ApplValueError(
+                f"support must hold one breakpoint more than there are functions: got {len(self.breaks)} "
+                f"breakpoints for {len(self.formulas)} functions"
+            )
+        label = list_label(self.formulas, self.breaks)
+        facts = ascending_facts(self.breaks, "the breakpoints of support", ties=self.mixed)
+        numeric = not self._expressions.free_symbols - {x}
+        try:
+            facts = self._facts(facts)
+        except (Endless, _NoClosedIntegral):
+            if self.mixed or not numeric or self.form not in (Form.PDF, Form.HF):
+                raise
+            return NumericListing(self.formulas, self.breaks, self.form)
+        with assuming(facts):
+            if self.form is Form.IDF:
+                uniform = _Listing((sp.S.One,), (sp.S.Zero, sp.S.One), Form.PDF, False)
+                return image(Typed("U", uniform.law, self._expressions, facts), self._quantile_function())
+            if self.form is Form.PDF and numeric:
+                return self._with_unit_mass(label)
+        return Typed(label, self.law, self._expressions, facts)
+
+    @property
+    def _expressions(self) -> sp.Tuple:
+        return sp.Tuple(*self.formulas, *self.breaks)
+
+    def _facts(self, facts: list[sp.Expr]) -> list[sp.Expr]:
+        """Check the law at examples of its symbols, and take as positive those that must be."""
+        symbols = self._expressions.free_symbols - {x}
+        unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
+        tries = (
+            [(positive, variant) for positive in (unsigned, []) for variant in (0, 1, 2, -3, -1, -4)]
+            if symbols
+            else [([], 0)]
+        )
+        failures = []
+        for positive, variant in tries:
+            fault = self._fault([*facts, *positive], variant)
+            if fault is None:
+                needed = [
+                    s
+                    for s in positive
+                    if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
+                ]
+                return facts + needed
+            failures.append(fault)
+        raise failures[0]
+
+    def _fault(self, facts: list[sp.Expr], variant: int) -> ApplValueError | None:
+        with assuming(facts):
+            values = example(self._expressions.free_symbols - {x}, variant)
+        instance = replace(
+            self,
+            formulas=tuple(f.xreplace(values) for f in self.formulas),
+            breaks=tuple(b.xreplace(values) for b in self.breaks),
+        )
+        try:
+            ascending_facts(instance.breaks, "support", ties=self.mixed)
+            instance._check()
+        except ApplValueError as error:
+            where = ", ".join(f"{s} = {v}" for s, v in sorted(values.items(), key=str))
+            if isinstance(error, Endless):
+                return error
+            return type(error)(f"{error} (tried with {where})") if values else error
+        return None
+
+    def _check(self) -> None:
+        if self.form is Form.IDF:
+            return self._check_quantiles()
+        for low, high, f, _ in self._rows() if self.form is Form.HF else []:
+            if low != high and f is not sp.oo:
+                require_not_negative(f, low, high, "the HF")
+        measure = self.law().measure
+        check_signs(measure, f"the {self.form.value}", density=self.form is not Form.HF)
+        if self.form is Form.PDF:
+            require_unit_mass(total_mass(measure), rounded=self.rounded)
+
+    def _with_unit_mass(self, label: str) -> Node:
+        """Divide out what rounded numbers make a PDF's mass differ from 1."""
+        total = total_mass(self.law().measure)
+        if not total.has(sp.Float):
+            whole = replace(self, formulas=tuple(f / total for f in self.formulas)) if self.rounded else self
+            return Typed(label, whole.law, ())
+        misses = has_rounded_number(self._expressions) or abs(total - 1) > _MASS_ERROR
+        return (Rounded if misses else Typed)(label, self.law, ())
+
+    def _rows(self) -> list[Row]:
+        """The pieces, cut at any kinks in their formulas."""
+        rows = []
+        for f, low, high in zip(self.formulas, self.breaks, self.breaks[1:], strict=False):
+            point = order(low, high) == 0
+            rows += (
+                [Row(low, low, f.xreplace({x: low}))]
+                if point
+                else [Row(*s) for s in smooth_stretches(f, low, high)]
+            )
+        return rows
+
+    def law(self) -> PiecewiseLaw:
+        rows = self._rows()
+        if self.form is Form.PDF:
+            atoms = [(row.low, row.formula) for row in rows if row.low == row.high]
+            return _from_rows([row for row in rows if row.low != row.high], atoms, survivors=False)
+        rows = _SURVIVORS[self.form](rows)
+        return _from_rows([row for row in rows if row.low != row.high], self._jumps(rows), survivors=True)
+
+    def _jumps(self, rows: list[Row]) -> list[tuple[sp.Expr, sp.Expr]]:
+        """The point masses of a survivor function: where it drops from one row to the next."""
+        jumps, before = [], sp.S.One
+        for low, high, f, _ in [*rows, Row(rows[-1].high, rows[-1].high, sp.S.Zero)]:
+            drop = before - _survivor_limit(f, low, 1)
+            if known_sign(drop) != 0 and not (drop.is_number and abs(drop) < ROUNDING):
+                if low.is_infinite or not self.mixed:
+                    raise NotALaw(self._jump_message(low, drop))
+                jumps.append((low, tidy(drop)))
+            before = _survivor_limit(f, high, -1)
+        return jumps
+
+    def _jump_message(self, place: sp.Expr, drop: sp.Expr) -> str:
+        cause = f"the {self.form.value} puts a mass of {described(tidy(drop))} at x = {shown(place)}"
+        return f"{cause}; a CDF rises from 0 to 1, and has jumps only if the kind is 'Mixed'"
+
+    def _quantile_function(self) -> sp.Expr:
+        cases = [(f, x <= high) for f, high in zip(self.formulas, self.breaks[1:-1], strict=False)]
+        return sp.Piecewise(*cases, (self.formulas[-1], True))
+
+    def _check_quantiles(self) -> None:
+        if (self.breaks[0], self.breaks[-1]) != (0, 1):
+            raise NotALaw(f"the breakpoints of an IDF must run from 0 to 1, got {shown(list(self.breaks))}")
+        reached = -sp.oo
+        for branch in monotone_branches(self._quantile_function(), sp.S.Zero, sp.S.One):
+            if branch.direction < 0 or order(branch.low_image, reached) < 0:
+                raise NotALaw(f"an IDF must not decrease, but this one does from p = {shown(branch.low)}")
+            reached = branch.high_image
+
+
+def _from_rows(rows: list[Row], atoms: list[tuple[sp.Expr, sp.Expr]], *, survivors: bool) -> PiecewiseLaw:
+    if not rows:
+        return PiecewiseLaw.from_formulas([-sp.oo, sp.oo], [sp.S.Zero], atoms=atoms)
+    breaks, formulas = [rows[0].low, *(row.high for row in rows)], [row.formula for row in rows]
+    if survivors:
+        return PiecewiseLaw.from_formulas(
+            breaks, [tidy(-_slope(f)) for f in formulas], sf=formulas, atoms=atoms
+        )
+    return PiecewiseLaw.from_formulas(breaks, formulas, atoms=atoms)
+
+
+def _slope(f: sp.Expr) -> sp.Expr:
+    nested = any(call.args[0].has(sp.exp) for call in f.atoms(HyperbolicFunction))
+    return derivative(f) if nested else f.diff(x)
+
+
+def _survivor_limit(f: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
+    try:
+        return limit(f, point, side)
+    except (NoClosedForm, AssumptionError):
+        if not point.is_infinite:
+            raise ApplValueError(f"the limit of {shown(f)} at x = {shown(point)} was not found") from None
+        if f.free_symbols - {x}:
+            return sp.S.One if point < 0 else sp.S.Zero  # it was checked at an example of the symbols
+        raise ApplValueError(
+            f"the limit of {shown(f)} at {point} was not found; give the PDF instead"
+        ) from None
+
+
+def _from_hazards(rows: list[Row]) -> list[Row]:
+    """S(x) = S(low)·exp(-∫ h); a point mass takes the share h of what is left."""
+    survivors, left = [], sp.S.One
+    for low, high, hazard, _ in rows:
+        ends = as_end(low), as_end(high)
+        try:
+            kept = (
+                1 - hazard if low == high else sp.exp(-classify(hazard, ends).accumulated(*ends).expression())
+            )
+        except (NoClosedForm, Divergent):
+            raise _NoClosedIntegral(
+                f"the hazard {shown(hazard)} has no finite integral in closed form from x = {shown(low)}; "
+                "give the CHF or the PDF instead"
+            ) from None
+        survivors.append(Row(low, high, tidy(left * kept)))
+        left = left if high.is_infinite else _survivor_limit(survivors[-1].formula, high, -1)
+    return survivors
+
+
+def _each(convert: Callable[[sp.Expr], sp.Expr]) -> Callable[[list[Row]], list[Row]]:
+    return lambda rows: [row._replace(formula=convert(row.formula)) for row in rows]
+
+
+_SURVIVORS = {
+    Form.CDF: _each(lambda f: 1 - f),
+    Form.SF: _each(lambda f: f),
+    Form.CHF: _each(lambda f: sp.exp(-f)),
+    Form.HF: _from_hazards,
+}

@@ -1,1 +1,0 @@
-"""Random variables: the graph, the families and the APPL procedures."""

@@ -1,0 +1,100 @@
+"""Numeric values inside exact arithmetic, with their errors carried along."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import PrecisionError
+from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
+from appl._symbolic.cancellation import guarded
+from appl._symbolic.constants import Enclosure
+from appl._symbolic.implicit import Implicit
+from appl._symbolic.signs import oriented
+from appl._symbolic.unevaluated import freed
+
+#: The digits of a number that nobody asked digits for.
+DIGITS = 15
+
+
+class Approximation(Enclosure):
+    """A constant that is known only as one fixed ball."""
+
+    def __new__(cls, value: arb) -> Any:
+        return super().__new__(cls, lambda: value)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return to_float(self.ball(), prec // 3 + 3)
+
+
+def approximate(value: sp.Expr, digits: int) -> sp.Expr:
+    """A Float of the numeric evaluator as an Approximation; an exact answer as it is."""
+    if not value.is_Float:
+        return value
+    with precision(bits_for(digits) + 30):
+        return Approximation(ball(value) * arb(1, arb(10) ** -digits / 2))
+
+
+def from_ball(value: arb) -> sp.Expr:
+    """An Approximation, unless the ball is exactly 0 or is not finite."""
+    if not value.is_finite():
+        return sp.Float(float(value.mid()))
+    return sp.S.Zero if value.is_zero() else Approximation(value)
+
+
+def enclosed(expr: sp.Expr, digits: int) -> sp.Expr:
+    """An irrational constant as an Approximation with digits to spare, which is cheap to compute with."""
+    if expr.is_Atom or not expr.is_number or expr.has(sp.oo, -sp.oo, sp.nan, Approximation):
+        return expr
+    return Approximation(refine(lambda: ball(expr), bits_for(2 * digits + 20), zero=True))
+
+
+def condensed(expr: sp.Expr, digits: int) -> sp.Expr:
+    """One Approximation for a constant expression in several, to keep later arithmetic short."""
+    if not (expr.is_number and expr.has(Approximation)) or expr.is_Atom:
+        return expr
+    with precision(bits_for(2 * digits) + 200):
+        return Approximation(ball(expr))
+
+
+def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
+    """What the user sees of `compute(d)`, whose Approximations have d digits.
+
+    If the arithmetic on them loses digits, it is repeated with more. A value whose terms cancel to
+    twice the digits asked for is 0.
+    """
+    wanted = working = digits or DIGITS
+    while True:
+        value = compute(working)
+        if not value.has(Approximation):
+            return _finish(value, digits)
+        if not value.is_number:
+            return with_floats(compute(wanted + 3), wanted)
+        with precision(bits_for(2 * working) + 200):
+            result = ball(value)
+            straddles = result.contains(0) or not result.is_finite()
+            excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
+        if result.is_zero() or (not straddles and excess <= 1.01):
+            return to_float(result, wanted)
+        if working >= 2 * wanted + 2 and result.is_finite() and straddles:
+            return sp.Float(0, wanted)
+        if working > 4 * wanted + 20:
+            raise PrecisionError(f"the terms of the answer cancel, and {wanted} digits could not be earned")
+        working += wanted + 2 if straddles else math.ceil(math.log10(excess))
+
+
+def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
+    if digits is None and not value.has(Implicit):
+        return guarded(oriented(freed(value)))
+    if value.is_number and not value.has(sp.Integral, sp.Sum):
+        return evaluate(value, digits or DIGITS, zero=True)
+    return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)
+
+
+def with_floats(expr: sp.Expr, digits: int = DIGITS) -> sp.Expr:
+    """Show the constants that have no closed form as the Floats that they are."""
+    return expr.xreplace({a: a.evalf(digits) for a in expr.atoms(Approximation, Implicit)})

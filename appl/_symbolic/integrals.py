@@ -1,0 +1,150 @@
+"""Integration by rule, for formulas outside the closed classes.
+
+The rules cover c·xᵃ·logᵏx, c·xᵃ·exp(-b·xᵖ) and polynomial × Gaussian × erf, each also after a
+shift or a reflection of x, and the last also in log x.
+"""
+
+from __future__ import annotations
+
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._symbolic import scalars
+from appl._symbolic.display import expression
+from appl._symbolic.exppoly import Divergent, End, ExpPoly, finite_sum, polynomial
+from appl._symbolic.gaussian import gaussian_integral
+from appl._symbolic.powerlog import PowerLog
+from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
+from appl._symbolic.signs import known_sign, with_facts
+from appl._symbolic.terms import Term, Terms, expand
+
+Interval = tuple[End, End]
+
+# SymPy unrolls an incomplete gamma function of whole or half-whole shape into this many terms.
+_HIGHEST_UNROLLED_SHAPE = 60
+
+
+def integral_by_rule(expr: sp.Expr, limits: Interval, within: Interval | None = None) -> Scalar:
+    """The integral between two limits, which may be variables that stay `within` an interval.
+
+    >>> expression(integral_by_rule(x**3 * sp.exp(-8 * x**3), (ZERO, None)))
+    gamma(1/3)/144
+    """
+    centres = _singular_points(expr)
+    if len(centres) > 1:
+        raise NoClosedForm
+    if not centres:
+        try:
+            return gaussian_integral(expand(expr, positive=False), *limits)
+        except NoClosedForm:
+            pass
+    centre = centres.pop() if centres else ZERO
+    side = side_of(centre, within or limits)
+    if side:
+        return _one_sided(expr, limits, centre, side)
+    if within is not None:
+        raise NoClosedForm
+    low, high = limits
+    return finite_sum(
+        [
+            lambda: _one_sided(expr, (low, centre), centre, -1),
+            lambda: _one_sided(expr, (centre, high), centre, 1),
+        ]
+    )
+
+
+def side_of(point: Scalar, interval: Interval) -> int:
+    """1 if the interval lies to the right of the point, -1 if to the left, 0 if around it."""
+    low, high = (
+        side if end is None else known_sign(expression(end - point))
+        for end, side in zip(interval, (-1, 1), strict=True)
+    )
+    if low in (0, 1) or high in (0, -1):
+        return 1 if low in (0, 1) else -1
+    if low is None or high is None:
+        raise NoClosedForm
+    return 0
+
+
+def _singular_points(expr: sp.Expr) -> set[Scalar]:
+    """The roots of the linear expressions under logarithms and under powers that are not natural."""
+    bases = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    bases += [f.args[0] for f in expr.atoms(sp.log)]
+    lines = [(b, b.diff(x)) for b in bases if b.has(x) and b.is_polynomial(x)]
+    return {-scalar(b.xreplace({x: sp.S.Zero})) / scalar(slope) for b, slope in lines if not slope.has(x)}
+
+
+def _one_sided(expr: sp.Expr, limits: Interval, centre: Scalar, side: int) -> Scalar:
+    """Integrate in the distance from `centre`."""
+    near, far = (None if end is None else (end - centre) * side for end in limits[::side])
+    moved = expr.xreplace({x: expression(centre) + side * x})
+    terms = expand(moved, positive=True)
+    if any(term.others or any(inner.logs for inner, _ in term.exponent) for term in terms):
+        return _in_logarithm(moved, near, far)
+    powers = ExpPoly(
+        (term.power, polynomial([ZERO] * term.logs + [c])) for term, c in terms.items() if not term.exponent
+    )
+    stretched = {term: c for term, c in terms.items() if term.exponent}
+    return _gamma_integrals(stretched, near, far, alone=len(terms) == 1) + PowerLog(powers, 1).integral(
+        near, far
+    )
+
+
+def _in_logarithm(expr: sp.Expr, near: End, far: End) -> Scalar:
+    if not expr.has(sp.log):
+        raise NoClosedForm
+    size, u = sp.Dummy(positive=True), sp.Dummy(real=True)
+    split = (expr * x).xreplace({x: size}).replace(sp.log, lambda a: sp.expand_log(sp.log(a)))
+    terms = expand(split.xreplace({size: sp.exp(u)}).xreplace({u: x}), positive=False)
+    return gaussian_integral(terms, *(scalars.log(end) if end else None for end in (near, far)))
+
+
+def _gamma_integrals(terms: Terms, near: End, far: End, *, alone: bool) -> Scalar:
+    result = ZERO
+    for term, c in terms.items():
+        try:
+            result += c * _gamma_integral(term, near, far)
+        except Divergent as error:
+            side = known_sign(expression(c))
+            if alone and side and not term.logs:
+                raise Divergent(side * sp.oo) from None
+            raise NoClosedForm from error  # other terms may cancel it
+    return result
+
+
+def _gamma_integral(term: Term, near: End, far: End) -> Scalar:
+    """∫ xᵃ·exp(-b·xᵖ) dx = (Γ(s, b·nearᵖ) - Γ(s, b·farᵖ)) / (p·bˢ), with s = (a + 1)/p."""
+    (inner, minus_b), *more = term.exponent
+    if more or not inner.is_power:
+        return _bessel_integral(term, near, far)
+    b, p, shape = expression(-minus_b), expression(inner.power), expression((term.power + ONE) / inner.power)
+    turn = known_sign(p)
+    if known_sign(b) != 1 or not turn:
+        raise NoClosedForm
+    start, stop = [b * expression(end) ** p if end else None for end in (near, far)][::turn]
+    if start is None and known_sign(shape) != 1:
+        raise NoClosedForm if known_sign(shape) is None else Divergent(sp.oo)
+    if start is None and stop is None:
+        s = sp.Dummy()
+        whole = (sp.gamma(s) * b**-s).diff(s, term.logs).xreplace({s: shape}) / p**term.logs
+        return scalar(with_facts(whole * turn / p, sp.expand_power_base))
+    if term.logs or ((2 * shape).is_Integer and abs(shape) > _HIGHEST_UNROLLED_SHAPE):
+        raise NoClosedForm
+    if start is None:
+        part = sp.lowergamma(shape, stop)
+    else:
+        part = sp.uppergamma(shape, start) - (0 if stop is None else sp.uppergamma(shape, stop))
+    return scalar(with_facts(part * turn / p) * with_facts(b**-shape, sp.expand_power_base))
+
+
+def _bessel_integral(term: Term, near: End, far: End) -> Scalar:
+    """∫₀^∞ xᵃ·exp(-b·xᵖ - c·x⁻ᵖ) dx = (2/p)·(c/b)^(s/2)·Kₛ(2√(bc)), with s = (a + 1)/p."""
+    parts = {expression(inner.power): expression(-c) for inner, c in term.exponent if inner.is_power}
+    p = next((power for power in parts if known_sign(power) == 1), None)
+    if near or far is not None or term.logs or p is None or len(term.exponent) != 2 or -p not in parts:
+        raise NoClosedForm
+    b, c, s = parts[p], parts[-p], expression(term.power + ONE) / p
+    if known_sign(b) != 1 or known_sign(c) != 1:
+        raise NoClosedForm
+    return scalar(with_facts(2 / p * (c / b) ** (s / 2) * sp.besselk(s, 2 * sp.sqrt(b * c))))
