@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import integer, shown
+from appl._base.pickles import stored
 from appl.benford._digits import PROBABILITIES, testable
 from appl.benford._multinomial import tail_probability
 from appl.benford._plot import plot_digits
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("benford.ChiSquareResult")
 @dataclass(frozen=True, repr=False)
 class ChiSquareResult:
     """The test of the `counts` of the digits 1 to 9. `exact` tells how `pvalue` was found."""

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import exact, sequence, shown
+from appl._base.pickles import reduction, unpickles
 
 PROBABILITIES = np.log10(1 + 1 / np.arange(1, 10))
 _ROUNDS_TO_NEAREST = {float, int, Decimal, Fraction, np.float64, np.int64, type(None)}
@@ -50,13 +51,14 @@ class FirstDigits(np.ndarray):
         return self.view(np.ndarray)[index]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _first_digits, (self.view(np.ndarray), self.zeros, self.blanks)
+        return reduction("benford.FirstDigits", self.view(np.ndarray), self.zeros, self.blanks)
 
     def __repr__(self) -> str:
         digits = np.array2string(self.view(np.ndarray), separator=", ", prefix="FirstDigits(")
         return f"FirstDigits({digits}, zeros={self.zeros}, blanks={self.blanks})"
 
 
+@unpickles("benford.FirstDigits")
 def _first_digits(digits: NDArray[Any], zeros: int, blanks: int) -> FirstDigits:
     result = digits.astype(np.int64).view(FirstDigits)
     result.zeros, result.blanks = zeros, blanks

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from appl._base.errors import ApplWarning
+from appl._base.pickles import stored
 from appl.benford._digits import Scientific, testable
 from appl.benford._plot import plot_mantissas
 from appl.benford._text import left_out
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _TOLERANCE = 0.1
 
 
+@stored("benford.KSResult")
 @dataclass(frozen=True, repr=False)
 class KSResult:
     """The test of `n` values. `caution` says why rounding or ties make it unsound, or is None."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, integer, shown
+from appl._base.pickles import stored
 from appl._extension import RV, as_node, as_rv
 from appl.benford._chi_square import critical_value, pearson_statistic
 from appl.benford._digits import scientific
@@ -57,6 +58,7 @@ _DRAWS: dict[str, Draw] = {
 ALTERNATIVES = tuple(_DRAWS)
 
 
+@stored("benford.PowerCurves")
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerCurves:
     """The shares of samples that each test rejected, `chi_square` and `ks`, at each `p`."""

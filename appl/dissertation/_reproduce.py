@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import choice, integer, shown
+from appl._base.pickles import stored
 from appl._base.version import __version__
 from appl.dissertation._catalogue import CATALOGUE, chosen
 from appl.dissertation._computed.bivariate import NO_GEYSER, geyser
@@ -30,6 +31,7 @@ _WRITERS = {"text": as_text, "markdown": as_markdown, "latex": as_latex, "csv": 
 _MOST_NAMED = 10
 
 
+@stored("dissertation.Reproduction")
 @dataclass(frozen=True, repr=False)
 class Reproduction:
     """The tables of one run. `result[name]` is a `Table`, and the result is true unless a cell differs."""

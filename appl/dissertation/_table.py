@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
+from appl._base.pickles import stored
 from appl.dissertation._verdicts import Cell, Verdict
 
 
+@stored("dissertation.Table")
 @dataclass(frozen=True, repr=False)
 class Table:
     """One table of the dissertation, or one list of its worked examples, with a verdict on each cell.

@@ -7,10 +7,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from appl._base.pickles import stored
 from appl.dissertation._claims import Claim, show_estimate
 from appl.dissertation._values import Estimate, Key, Unavailable
 
 
+@stored("dissertation.Verdict")
 class Verdict(enum.StrEnum):
     """How a computed value stands to the printed one. Only `DIFFERS` makes a run fail."""
 
@@ -29,6 +31,7 @@ class Erratum:
     reason: str
 
 
+@stored("dissertation.Cell")
 @dataclass(frozen=True)
 class Cell:
     """One printed value beside the computed one.

@@ -12,6 +12,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import exact, float_data, integer, sequence, shown
+from appl._base.pickles import stored
 from appl.output._plot import plot_batch_means
 from appl.output._serial import Correlogram, autocorrelation
 from appl.output._series import Floats, centre, constant_error, fraction, frozen, in_range, series
@@ -127,6 +128,7 @@ def estimate_batch_variance_bias(
     return batch_variance_bias(autocorrelation(values, lags, estimator=estimator), b)
 
 
+@stored("output.BatchMeans")
 @dataclass(frozen=True, eq=False, repr=False)
 class BatchMeans:
     """A confidence interval for the mean of a stationary series.

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.pickles import stored
 from appl.output._series import Floats
 
 Counts = NDArray[np.int64]
@@ -25,6 +26,7 @@ def batch_size(n: int) -> int:
     return 1 << ((n - 1) // BATCHES).bit_length() if n else 1
 
 
+@stored("output.Grid")
 @dataclass(frozen=True)
 class Grid:
     """The prescribed levels top·ratioⁱ. With `closed`, a value equal to a point counts as beyond it."""
@@ -49,6 +51,7 @@ class Grid:
         return (levels * n * (1 + 1e-12)).astype(np.int64)
 
 
+@stored("output.Tally")
 @dataclass(frozen=True)
 class Tally:
     """For each point: the values beyond it in each batch, the steps that stay beyond it, the values on it."""
@@ -81,6 +84,7 @@ class Tally:
         return replace(self, batches=np.pad(merged, ((0, 0), (0, BATCHES - merged.shape[1]))))
 
 
+@stored("output.Steps")
 @dataclass(frozen=True)
 class Steps:
     """Values in time order, each with its place in the run and the lesser of it and its predecessor."""
@@ -109,6 +113,7 @@ class Steps:
         return Tally(points, batches, len(self.lows) - np.sort(self.lows).searchsorted(points, side), ties)
 
 
+@stored("output.Memory")
 @dataclass(frozen=True)
 class Memory:
     """All that is remembered of n values."""

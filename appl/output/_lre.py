@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplTypeError, ApplValueError, ApplWarning
 from appl._base.inputs import choice, exact, integer, real, shown
+from appl._base.pickles import stored
 from appl.output._levels import KEPT, Grid, Memory, Tally, batch_size
 from appl.output._plot import plot_lre
 from appl.output._series import Blocks, Floats, constant_error, fraction, frozen, table
@@ -42,6 +43,7 @@ def lre_trials(min_level: float, max_error: float, rho: float = 0) -> int:
     return int(sp.ceiling((1 - level) / (level * error**2) * (1 + r) / (1 - r)))
 
 
+@stored("output.LREResult")
 @dataclass(frozen=True, eq=False, repr=False)
 class LREResult:
     """The estimates at each of the `points` z, which ascend.
@@ -94,6 +96,7 @@ class LREResult:
         return f"LRE: {self.n:,} values {verdict}\n" + table(row[: 4 + self.mass.any()] for row in rows)
 
 
+@stored("output.LRE")
 class LRE:
     """Estimate a tail of a stationary, correlated series, and say when the run is long enough.
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import as_floats, shown
+from appl._base.pickles import stored
 from appl.output._plot import plot_pairs
 from appl.output._series import Floats, centre, constant_error, in_range, series, table
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("output.Line")
 @dataclass(frozen=True)
 class Line:
     """The line v = slope·u + intercept, and the mean square of the distances that it minimises."""
@@ -33,6 +35,7 @@ class Line:
         return f"v = {self.slope:.6g} u {'-' if self.intercept < 0 else '+'} {abs(self.intercept):.6g}"
 
 
+@stored("output.PairedStatistics")
 class PairedStatistics:
     """Running statistics of pairs (u, v), in constant memory. Variances and the covariance divide by n.
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, integer
+from appl._base.pickles import stored
 from appl.output._plot import plot_correlogram
 from appl.output._series import (
     Blocks,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 ESTIMATORS = ("usual", "two-pass", "one-pass")
 
 
+@stored("output.Correlogram")
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlogram:
     """Autocorrelations by lag, from lag 0. Those of independent values mostly lie within ±`limit`.
@@ -63,6 +65,7 @@ class Correlogram:
         )
 
 
+@stored("output.LaggedSums")
 @dataclass(frozen=True)
 class _LaggedSums:
     """Sums over y = x − origin, and as many of the first and last y as there are lags."""
@@ -124,6 +127,7 @@ def _check_length(n: int, max_lag: int) -> None:
         )
 
 
+@stored("output.SerialStatistics")
 class SerialStatistics:
     """The autocorrelations of a stream up to `max_lag`, in memory that does not grow with its length.
 
@@ -204,6 +208,7 @@ def correlogram(
     return _whole(data, max_lag).correlogram(estimator=estimator, confidence=confidence)
 
 
+@stored("output.AutocorrelationTest")
 @dataclass(frozen=True)
 class AutocorrelationTest:
     """`statistic` is `estimate`/`standard_error`; `estimate` is the mean of `pairs` products, less 1/4."""

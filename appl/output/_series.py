@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import as_floats, float_data, real, shown
+from appl._base.pickles import stored
 
 Floats = NDArray[np.float64]
 
@@ -66,6 +67,7 @@ def table(rows: Iterable[Iterable[str]]) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+@stored("output.Blocks")
 class Blocks:
     """Cuts a stream into blocks of one size, so that results do not depend on how it was handed over."""
 

@@ -3,13 +3,19 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from appl._base.pickles import reduction, unpickles
 
 
+@unpickles("reading.WorkbookNumber")
 class Stored(str):
     """The text of a number that a workbook holds as a number, so that its point is a decimal point."""
 
     __slots__ = ()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduction("reading.WorkbookNumber", str(self))
 
 
 class Written(NamedTuple):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
+from appl._base.pickles import stored
 from appl.reading._cells import is_blank, is_number, is_unit
 from appl.reading._layout import Row
 from appl.reading._messages import ReadError, quoted
@@ -25,6 +26,7 @@ _NAMED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
 
+@stored("reading.Text")
 @dataclass(frozen=True)
 class Text:
     """The rows of encoded text. They are split anew on each pass, which keeps memory to the file's size."""

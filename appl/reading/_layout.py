@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
+from appl._base.pickles import stored
 from appl.reading._cells import is_blank, is_number, is_unit, tidy
 from appl.reading._messages import ReadError, quoted, rows_named, tell
 
@@ -25,6 +26,7 @@ _YEAR = re.compile(r"(19|20)[0-9][0-9]")
 _MISTYPED_NUMBER = re.compile(r"[-+<>~]?([\d.,]+\w?[\d.,]*|inf(inity)?)|#[A-Z/0]+[!?]|=.*", re.IGNORECASE)
 
 
+@stored("reading.Layout")
 @dataclass(frozen=True)
 class Layout:
     """`start` is the first row of data. `numeric` holds the indices of the columns of numbers."""

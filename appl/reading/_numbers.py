@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.pickles import stored
 from appl.reading._cells import FITS, PLAIN, UNITS, Stored, is_blank, marks_of, take_apart, tidy
 from appl.reading._messages import ReadError, listed, quoted, rows_named, tell
 
@@ -23,6 +24,7 @@ _ONES = str.maketrans("0123456789", "1" * 10)
 _VOTES = 1000
 
 
+@stored("reading.Notation")
 @dataclass(frozen=True)
 class Notation:
     """What is known of how a file writes numbers. `usual` is the mark that its first rows show."""

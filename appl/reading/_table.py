@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import choice, integer, sequence, shown
+from appl._base.pickles import stored
 from appl.reading._cells import tidy
 from appl.reading._delimited import delimited
 from appl.reading._encoding import find_encoding
@@ -28,6 +29,7 @@ from appl.reading._numbers import Cells, Notation, shown_mark
 from appl.reading._workbook import sheet_rows
 
 
+@stored("reading.Column")
 @dataclass(frozen=True, eq=False, repr=False)
 class Column:
     """The numbers of one column, usable wherever an array is.
@@ -57,6 +59,7 @@ class Column:
         return f"<Column {self.name!r}: {len(self):,} rows, {self.blank.sum():,} blank>"
 
 
+@stored("reading.Table")
 class Table:
     """The table in a file, from `read_table`. A column is given by name, or by position counted from 1."""
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.pickles import stored
 from appl.simulation._queue import Floats
 from appl.simulation._report import Check
 
@@ -92,6 +93,7 @@ class Cuts:
         return f"P({a:.{digits}g} < X {'<' if self.short[i + 1] else '<='} {b:.{digits}g})"
 
 
+@stored("simulation.Curves")
 @dataclass(frozen=True)
 class Curves:
     """The exact and the sample CDF at the cuts, their gap beyond what rounding explains, and its bound."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
+from appl._base.pickles import stored
 from appl.output._series import table
 from appl.simulation._plot import plot_verification
 
@@ -21,6 +22,7 @@ MIN_REPLICATIONS = 100
 MOST_ROWS = 60
 
 
+@stored("simulation.Check")
 @dataclass(frozen=True)
 class Check:
     """One row of a report. It passes if `interval`, made from the sample, holds the exact value.
@@ -55,6 +57,7 @@ class Check:
         return [self.name, f"{self.exact:.{digits}g}", f"{self.estimate:.{digits}g}", interval, z, verdict]
 
 
+@stored("simulation.Verification")
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
     """Exact values beside their estimates. If all are right, the chance that it fails is at most `alpha`.

@@ -11,6 +11,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import integer, random_generator
+from appl._base.pickles import stored
 from appl._extension import RV, Mean, as_node, as_rv
 from appl.output._series import table
 from appl.simulation._plot import plot_sample
@@ -24,6 +25,7 @@ MOST_TIMES = 2 * 10**8
 Times = tuple[Floats, Floats, Floats]
 
 
+@stored("simulation.QueueSample")
 @dataclass(frozen=True, eq=False, repr=False)
 class QueueSample:
     """Simulated times: a row for each replication, and a column for each customer, the initial ones first.

@@ -9,6 +9,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, real
+from appl._base.pickles import stored
 from appl.output._series import frozen, series, table
 from appl.simulation._plot import plot_trace
 from appl.simulation._queue import Floats, admit
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("simulation.QueueTrace")
 @dataclass(frozen=True, eq=False, repr=False)
 class QueueTrace:
     """A queue from `start_time` until `end_time`, when the last of the traced customers enters service.

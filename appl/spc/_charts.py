@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import real, shown
+from appl._base.pickles import stored
 from appl._extension import wrap
 from appl.output._series import table
 from appl.spc._deviation import Floats
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("spc.Panel")
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
     """One statistic of each subgroup, with its centre line and limits. A single value has a NaN spread."""
@@ -48,6 +50,7 @@ class Panel:
         return f"<Panel of the {self.name}: {len(self.out_of_control)} of {len(self.values)} out of control>"
 
 
+@stored("spc.Chart")
 @dataclass(frozen=True, eq=False, repr=False)
 class Chart:
     """The panels `mean` and `spread`, with the process's `center` and standard deviation `sigma`."""

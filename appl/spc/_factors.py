@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, sequence
+from appl._base.pickles import stored
 from appl.output._series import table
 from appl.spc._constants import c4, d2, d3
 from appl.spc._plot import plot_constants
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 DIGITS = 10
 
 
+@stored("spc.Factors")
 @dataclass(frozen=True)
 class Factors:
     """The constants and factors for subgroups of n, as floats.
@@ -71,6 +73,7 @@ def factors(n: int, X: Any = None) -> Factors:
     return Factors(n, d2, d3, c4, c5, A2, A3, *three_sigma(1, c5 / c4), *three_sigma(1, d3 / d2))
 
 
+@stored("spc.FactorTable")
 @dataclass(frozen=True, repr=False)
 class FactorTable(Mapping[int, Factors]):
     """The factors of one `law` by subgroup size: `table[5].A2`."""

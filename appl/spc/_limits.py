@@ -9,6 +9,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, exact, shown
+from appl._base.pickles import stored
 from appl._extension import (
     CDF,
     IDF,
@@ -27,6 +28,7 @@ from appl.spc._factors import DIGITS, range_constants, three_sigma
 from appl.spc._population import population, sample_range, subgroup_size
 
 
+@stored("spc.Limits")
 class Limits(NamedTuple):
     """Limits for the range of a subgroup, in units of σ."""
 
