@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import sympy as sp
 
@@ -23,6 +24,8 @@ from appl._symbolic.signs import known_sign, order
 from appl._symbolic.sympy_integration import rules_only
 from appl._symbolic.zeros import sign_between, zeros
 
+T = TypeVar("T")
+
 #: How far from 1 a total of rounded floats may be. Such a total is divided out.
 ROUNDING = sp.Rational(1, 10**12)
 _QUADRATURE_ERROR = 1e-9
@@ -30,6 +33,28 @@ _QUADRATURE_ERROR = 1e-9
 
 class NotALaw(ApplValueError):
     """Masses or a density are negative somewhere, or do not add up to 1."""
+
+
+def fault_at(values: dict[sp.Symbol, sp.Expr], check: Callable[[], object]) -> ApplValueError | None:
+    """The error, if any, from checking a law with these values for its symbols. It names the values."""
+    try:
+        check()
+    except ApplValueError as error:
+        if not values or isinstance(error, Endless):
+            return error
+        where = ", ".join(f"{s} = {v}" for s, v in sorted(values.items(), key=str))
+        return type(error)(f"{error} (tried with {where})")
+    return None
+
+
+def first_valid(examples: Iterable[T], fault: Callable[[T], ApplValueError | None]) -> T:
+    """The first example that has no fault. If all have one, that of the first is raised."""
+    faults = []
+    for example in examples:
+        if (found := fault(example)) is None:
+            return example
+        faults.append(found)
+    raise faults[0]
 
 
 def ascending_facts(points: Sequence[sp.Expr], name: str, *, ties: bool = False) -> list[sp.Expr]:

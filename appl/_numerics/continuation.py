@@ -14,7 +14,7 @@ from flint import acb, arb
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._numerics.functions import entry_of
-from appl._numerics.programs import Arithmetic, Step, parameters_of, program
+from appl._numerics.programs import Interpreter, Step, parameters_of, program
 
 _NAN, _ONE = acb(arb.nan()), acb(1)
 
@@ -82,7 +82,7 @@ _STEPS: dict[Any, Callable[[_Scaled], _Scaled | None]] = {
 }
 
 
-class _Complex(Arithmetic):
+class _Complex(Interpreter):
     def constant(self, value: arb, variable: Any) -> _Scaled:
         return _Scaled(acb(value))
 

@@ -17,7 +17,7 @@ from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, holds
 from appl._numerics.functions import KINKS, Entry, entry_of
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
-from appl._numerics.programs import Arithmetic, Step, parameters_of, program
+from appl._numerics.programs import Interpreter, Step, parameters_of, program
 from appl._numerics.structure import phases
 
 _NAN = arb.nan()
@@ -58,7 +58,7 @@ def turns(formula: sp.Expr, points: Interval) -> arb:
     return max(((r.high - r.low).upper() if r.finite else INFINITY for r in ranges), default=ZERO)
 
 
-class _Intervals(Arithmetic):
+class _Intervals(Interpreter):
     def constant(self, value: arb, variable: Any) -> Interval:
         return Interval.of(value)
 
@@ -166,7 +166,7 @@ def _analytic(series: arb_series) -> arb_series:
     return series
 
 
-class _Series(Arithmetic):
+class _Series(Interpreter):
     def constant(self, value: arb, variable: arb_series) -> arb_series:
         return _analytic(arb_series([value], prec=variable.prec))
 

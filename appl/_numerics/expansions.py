@@ -17,7 +17,7 @@ from appl._numerics.functions import ROUNDINGS, entry_of
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
 from appl._numerics.limiting_forms import Between
 from appl._numerics.monomials import UNIT, Monomial, Term, cancels, collected, compare
-from appl._numerics.programs import Arithmetic, Step, program
+from appl._numerics.programs import Interpreter, Step, program
 
 #: A monomial times a function whose values lie in an interval.
 Bound = tuple[Monomial, Interval]
@@ -230,7 +230,7 @@ def expand(formula: sp.Expr, variable: Expansion) -> Expansion:
     return program(formula, EXPANSIONS)(variable)
 
 
-class _Expansions(Arithmetic):
+class _Expansions(Interpreter):
     def constant(self, value: arb, variable: Expansion) -> Expansion:
         return variable.constant(value)
 

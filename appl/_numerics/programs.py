@@ -1,8 +1,9 @@
-"""Formulas as straight-line programs, to be run in any arithmetic."""
+"""Compile a formula into a list of steps, to be run on intervals, power series or other kinds of value."""
 
 from __future__ import annotations
 
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any
@@ -17,33 +18,36 @@ from appl._numerics.structure import by_definitions
 #: Takes the value of x and those of a node's operands.
 Step = Callable[..., Any]
 
+#: The value of x that is passed to a constant.
 _NO_POINT = arb.nan()
 
 
-class Arithmetic:
-    """A kind of value that has + and *. A subclass says how to do the rest."""
+class Interpreter(ABC):
+    """Says how to evaluate constants, powers and functions on a kind of value that has its own + and *."""
 
+    @abstractmethod
     def constant(self, value: arb, variable: Any) -> Any:
-        return value
+        """A constant, as a value of the same kind as `variable`, which is the value of x."""
 
-    def power(self, base: Any, exponent: arb) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def power(self, base: Any, exponent: arb) -> Any: ...
 
+    @abstractmethod
     def call(self, expr: Any) -> tuple[Step, list[sp.Expr]]:
         """The step that evaluates a function, and the operands that it needs."""
-        raise NotImplementedError
 
 
 class Program:
     """Evaluates each distinct part of a formula once."""
 
-    def __init__(self, formula: sp.Expr, arithmetic: Arithmetic) -> None:
-        self._arithmetic = arithmetic
+    def __init__(self, formula: sp.Expr, interpreter: Interpreter) -> None:
+        self._interpreter = interpreter
         self._places: dict[sp.Expr, int] = {x: 0}
         self.steps: list[tuple[Step, list[int]]] = []
         self._result = self._place(by_definitions(formula))
 
     def _place(self, expr: sp.Expr) -> int:
+        """The index of a part's value in the list that a run fills."""
         if expr not in self._places:
             step, operands = self._step(expr)
             self.steps.append((step, [0, *map(self._place, operands)]))
@@ -51,17 +55,17 @@ class Program:
         return self._places[expr]
 
     def _step(self, expr: Any) -> tuple[Step, list[sp.Expr]]:
-        arithmetic = self._arithmetic
+        interpreter = self._interpreter
         if x not in expr.free_symbols:
             value = compile_ball(expr)
-            return lambda v: arithmetic.constant(value(_NO_POINT), v), []
+            return lambda v: interpreter.constant(value(_NO_POINT), v), []
         if expr.is_Add or expr.is_Mul:
             fold = operator.add if expr.is_Add else operator.mul
             return lambda _, *parts: reduce(fold, parts), list(expr.args)
         if expr.is_Pow:
             exponent = compile_ball(expr.exp)
-            return lambda _, base: arithmetic.power(base, exponent(_NO_POINT)), [expr.base]
-        return arithmetic.call(expr)
+            return lambda _, base: interpreter.power(base, exponent(_NO_POINT)), [expr.base]
+        return interpreter.call(expr)
 
     def __call__(self, variable: Any) -> Any:
         values = [variable]
@@ -70,9 +74,7 @@ class Program:
         return values[self._result]
 
 
-@lru_cache(maxsize=2048)
-def program(formula: sp.Expr, arithmetic: Arithmetic) -> Program:
-    return Program(formula, arithmetic)
+program = lru_cache(maxsize=2048)(Program)
 
 
 def parameters_of(call: sp.Expr) -> Callable[[], list[arb]]:

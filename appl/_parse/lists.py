@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,8 @@ from appl._laws.validity import (
     ascending_facts,
     check_signs,
     described,
+    fault_at,
+    first_valid,
     has_floats,
     has_rounded_number,
     require_not_negative,
@@ -44,6 +47,8 @@ from appl._symbolic.user_input import as_formula, parameter
 KINDS = ("Continuous", "Discrete", "Mixed")
 #: A mass with no closed form is known this well.
 _MASS_ERROR = 1e-16
+#: The `example` values at which a law with symbols is checked, in turn, until it is a law at one.
+_VARIANTS = (0, 1, 2, -3, -1, -4)
 
 
 class _NoClosedIntegral(NotALaw):
@@ -52,7 +57,10 @@ class _NoClosedIntegral(NotALaw):
 
 @builds("RV")
 def read_list(functions: object, support: object, types: object, rounded: bool = False) -> Node:
-    """`rounded` says that the list was first typed with floats, so that its mass may miss 1 by their rounding."""
+    """Check a typed list and make its node.
+
+    `rounded` says that the list was first typed with floats, so that its mass may miss 1 by their rounding.
+    """
     names = [types] if isinstance(types, str) else sequence(types, "the list [kind, form]")
     if len(names) not in (1, 2):
         raise ApplValueError(
@@ -123,23 +131,11 @@ class _Listing:
         """Check the law at examples of its symbols, and take as positive those that must be."""
         symbols = self._expressions.free_symbols - {x}
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
-        tries = (
-            [(positive, variant) for positive in (unsigned, []) for variant in (0, 1, 2, -3, -1, -4)]
-            if symbols
-            else [([], 0)]
-        )
-        failures = []
-        for positive, variant in tries:
-            fault = self._fault([*facts, *positive], variant)
-            if fault is None:
-                needed = [
-                    s
-                    for s in positive
-                    if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
-                ]
-                return facts + needed
-            failures.append(fault)
-        raise failures[0]
+        tries = itertools.product((unsigned, []), _VARIANTS) if symbols else [(unsigned, 0)]
+        positive, variant = first_valid(tries, lambda tried: self._fault([*facts, *tried[0]], tried[1]))
+        return facts + [
+            s for s in positive if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
+        ]
 
     def _fault(self, facts: list[sp.Expr], variant: int) -> ApplValueError | None:
         with assuming(facts):
@@ -149,17 +145,10 @@ class _Listing:
             formulas=tuple(f.xreplace(values) for f in self.formulas),
             breaks=tuple(b.xreplace(values) for b in self.breaks),
         )
-        try:
-            ascending_facts(instance.breaks, "support", ties=self.mixed)
-            instance._check()
-        except ApplValueError as error:
-            where = ", ".join(f"{s} = {v}" for s, v in sorted(values.items(), key=str))
-            if isinstance(error, Endless):
-                return error
-            return type(error)(f"{error} (tried with {where})") if values else error
-        return None
+        return fault_at(values, instance._check)
 
     def _check(self) -> None:
+        ascending_facts(self.breaks, "support", ties=self.mixed)
         if self.form is Form.IDF:
             return self._check_quantiles()
         for low, high, f, _ in self._rows() if self.form is Form.HF else []:
