@@ -22,6 +22,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.truncation import Truncation
 from appl._graph.sampling import as_float
+from appl._laws import numeric
 from appl._laws.discrete import Closed, LatticeLaw, race, spread_of, urn
 from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.float_table import FloatTable
@@ -296,10 +297,9 @@ class WithoutReplacement(Node):
     def _numeric(self) -> NumericLaw:
         if self._is_exact():
             return self.law().numeric()
-        from appl._laws.discrete.tabulated import TabulatedLaw
-
         refusal = self._too_large("it is known only as a table of limited accuracy, which cannot be built on")
-        return TabulatedLaw(self._float_table(), self.support(), refusal)
+        table = self._float_table()
+        return numeric.TabulatedLaw(table.points, table.pdf(table.points), self.support(), refusal)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         width, samples = self._sampler()

@@ -264,12 +264,10 @@ class Formula(Summed):
         return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
 
     def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
-        from appl._laws.discrete.summation import SummedLaw
-
         tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
         pmf, cdf, sf = self.stable or (self.pmf, *tails)
         law = numeric_law(pmf, self.first, self.last, cdf, sf)
-        return self._given(SummedLaw(law, self.ratios) if self.ratios else law, first, last)
+        return self._given(numeric.SummedLaw(law, self.ratios) if self.ratios else law, first, last)
 
     def numeric_total(self, digits: int) -> sp.Expr:
         return numeric_total(self.pmf, self.first, self.last, digits)

@@ -30,10 +30,13 @@ if TYPE_CHECKING:
         transform,
         truncate,
     )
+    from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
 
 __all__ = [
     "FormulaPiece",
     "NumericLaw",
+    "SummedLaw",
+    "TabulatedLaw",
     "add",
     "add_iid",
     "affine",
@@ -53,4 +56,4 @@ __all__ = [
     "transform",
     "truncate",
 ]
-__getattr__ = lazy_names(__name__, "formulas", "law", "operations")
+__getattr__ = lazy_names(__name__, "formulas", "law", "operations", "shortcuts")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -20,19 +19,21 @@ from appl._laws.numeric.formulas import value_at
 from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
-from appl._laws.numeric.series import Number, Points, Series, may_have_far_peaks
+from appl._laws.numeric.series import Index, LatticeSum, Points, may_have_far_peaks
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
 from appl._numerics.ends import End
 from appl._numerics.log_arrays import NEARLY_VOID, floats, rational_ball
+from appl._numerics.roots import least_index
 
-MOST_ATOMS = 200_000
-#: So many are listed of a law that would need more.
-_MOST_HEAVY_ATOMS = 32_768
-_MOST_POWERS = 30
+#: A law whose table would need more points than this is heavy-tailed, and lists at most the second number.
+MOST_ATOMS, _MOST_HEAVY_ATOMS = 200_000, 32_768
+#: The largest sample whose order statistics are written as formulas.
+_LARGEST_SAMPLE = 30
+_LAST_SEARCHED = sp.Integer(2**1001)
 
 
 class Lattice(Node):
-    """Mass pmf(x) at `count` points. With `conditional`, the masses are a multiple of the law's.
+    """Mass pmf(x) at `count` points. With `conditional`, the masses are divided by their sum.
 
     `tails` are the CDF and the survivor function at the points.
     """
@@ -43,18 +44,13 @@ class Lattice(Node):
         self,
         pmf: sp.Expr,
         points: Points,
-        count: Number = math.inf,
+        count: Index = math.inf,
         tails: tuple[sp.Expr, sp.Expr] | None = None,
         conditional: bool = False,
     ) -> None:
         super().__init__()
-        self.pmf, self.points, self.count, self.tails, self.conditional = (
-            pmf,
-            points,
-            count,
-            tails,
-            conditional,
-        )
+        self.pmf, self.points, self.count = pmf, points, count
+        self.tails, self.conditional = tails, conditional
         self.rising = points.step.key > 0
         self.support = (min(ends := (points[0], points[count - 1])), max(ends))
         self.has_atoms, self.solid = True, False
@@ -77,8 +73,8 @@ class Lattice(Node):
         )
 
     def order_stat(self, n: int, r: int) -> Lattice | None:
-        """The r-th of n by formulas, with which even a heavy tail can be summed."""
-        if self.tails is None or n > _MOST_POWERS:
+        """The r-th smallest of n draws, by formulas, with which even a heavy tail can be summed."""
+        if self.tails is None or n > _LARGEST_SAMPLE:
             return None
         cdf, sf = self.tails
 
@@ -105,10 +101,11 @@ class Lattice(Node):
 
     @cached_property
     def _mode(self) -> int:
-        ladder = sorted({min(k, self.count - 1) for k in (0, 1, 2, 3, *(2**j for j in range(2, 64)))})
-        logs = [self._log_mass(k) for k in ladder]
-        best = max(range(len(ladder)), key=logs.__getitem__)
-        low, high = ladder[max(best - 1, 0)], ladder[min(best + 1, len(ladder) - 1)]
+        """The index of the largest mass: the best power of 2, and then a ternary search around it."""
+        probes = sorted({min(k, self.count - 1) for k in (0, 1, 2, 3, *(2**j for j in range(2, 64)))})
+        logs = [self._log_mass(k) for k in probes]
+        best = max(range(len(probes)), key=logs.__getitem__)
+        low, high = probes[max(best - 1, 0)], probes[min(best + 1, len(probes) - 1)]
         while high - low > 2:
             a, b = low + (high - low) // 3, high - (high - low) // 3
             low, high = (a, high) if self._log_mass(a) < self._log_mass(b) else (low, b)
@@ -118,17 +115,17 @@ class Lattice(Node):
         """How far from the mode the masses stay above the floor; past `MOST_ATOMS` if they go on."""
         room = self._mode if direction < 0 else self.count - 1 - self._mode
 
-        def faint(distance: int) -> bool:
+        def below(distance: int) -> bool:
             numbers = (self._mode + direction * (distance - j) for j in range(6))
             return all(self._log_mass(k) + math.log(distance) < floor for k in numbers)
 
         distance = 8
-        while distance < min(room, MOST_ATOMS) and not (faint(distance) and faint(min(room, 2 * distance))):
+        while distance < min(room, MOST_ATOMS) and not (below(distance) and below(min(room, 2 * distance))):
             distance += distance // 4
         return min(distance, room)
 
-    def _sum(self, g: sp.Expr, first: int, stop: Number, setting: Setting) -> arb:
-        return Series(self.points, self.pmf, g, self._mode, setting).total(first, stop)
+    def _sum(self, g: sp.Expr, first: int, stop: Index, setting: Setting) -> arb:
+        return LatticeSum(self.points, self.pmf, g, self._mode, setting).total(first, stop)
 
     def _total(self, setting: Setting) -> arb:
         if self.conditional and setting not in self._totals:
@@ -161,7 +158,7 @@ class Lattice(Node):
         return discrete_table(setting, doubt, atoms, strays).normalised()
 
     def _around(self, k: int, setting: Setting) -> tuple[arb, arb]:
-        """The mass of the points numbered below k, and of the others."""
+        """The mass of the points whose index is below k, and that of the others."""
         if not 0 < k < self.count:
             return arb(int(k > 0)), arb(int(k <= 0))
         if self.tails is not None:
@@ -194,7 +191,10 @@ class Lattice(Node):
             below, above = self._around(k + self.rising, setting)[:: 1 if self.rising else -1]
             return min(below - rational_ball(p.key), rational_ball(1 - p.key) - above, key=lambda b: b.rad())
 
-        k = _first(lambda k: (not excess(k) < 0) == self.rising) - (not self.rising)
+        found = least_index(lambda k: (not excess(int(k)) < 0) == self.rising, sp.S.Zero, _LAST_SEARCHED)
+        if found == _LAST_SEARCHED:
+            raise LimitError("this quantile lies past the first 2^1000 points of the law")
+        k = int(found) - (not self.rising)
         margin = excess(k)
         if settle or margin.is_zero() or not margin.contains(0):
             return self.points[k]
@@ -214,16 +214,3 @@ class Lattice(Node):
         if not self.table(setting).heavy_strays:
             return super().entropy(setting)
         return self.expect(-sp.log(self.pmf), setting) + self._total(setting).log()
-
-
-def _first(holds: Callable[[int], bool]) -> int:
-    """The least k >= 0 at which a condition starts to hold."""
-    low, high = -1, 0
-    while not holds(high):
-        if high > 2**1000:
-            raise LimitError("this quantile lies past the first 2^1000 points of the law")
-        low, high = high, 2 * high + 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
-    return high

@@ -1,4 +1,4 @@
-"""Sums of g·pmf over a long or endless run of evenly spaced points.
+"""Sums of g·pmf over a long or infinite run of evenly spaced points.
 
 Near each end, and near each kink of the formula, the terms are added one by one. What lies between varies
 slowly, and is an integral with Gregory's corrections.
@@ -30,9 +30,10 @@ from appl._numerics.log_arrays import NEARLY_VOID, VOID, rational_ball
 from appl._numerics.structure import has_quick_series
 from appl._symbolic.branches import smooth_stretches
 
-#: The number of a point: an int, or math.inf as the end of an endless run.
-Number = Any
+#: The index of a point: an int, or math.inf as the end of an infinite run.
+Index = Any
 
+#: How many terms are added one by one beside an end or a kink, and how many between tests of the rest.
 _HEAD = 1024
 _BLOCK = 64
 
@@ -43,22 +44,25 @@ class Points:
     def __init__(self, start: Point, step: Point) -> None:
         self.start, self.step = start, step
 
-    def __getitem__(self, k: Number) -> Point:
+    def __getitem__(self, k: Index) -> Point:
         return self.start + self.step * Point(k)
 
-    def position(self, point: Point) -> Number:
-        """The number that the point would have, which is whole if it is one of the points."""
+    def position(self, point: Point) -> Index:
+        """The index that the point would have, which is whole if it is one of the points."""
         return ((point - self.start) * Point.of(1 / self.step.exact)).key
 
 
 def may_have_far_peaks(pmf: sp.Expr) -> bool:
-    """Whether masses are enclosed, not taken to fall from their mode on. Gamma functions enclose loosely."""
+    """Whether to bound the tails by interval arithmetic, and not assume that the masses fall from the mode.
+
+    That bound is too loose to be of use for gamma functions, factorials and binomial coefficients.
+    """
     calls = (f for f in pmf.atoms(sp.gamma, sp.factorial, sp.binomial) if f.has(x))
     return not is_plain(pmf) and not list(calls) and has_quick_series(pmf)
 
 
-class Series:
-    """`mode` is the number of the heaviest point."""
+class LatticeSum:
+    """Σ g·pmf over a range of the points. `mode` is the index of the largest mass."""
 
     def __init__(self, points: Points, pmf: sp.Expr, g: sp.Expr, mode: int, setting: Setting) -> None:
         self.points, self.pmf, self.g, self.mode, self.setting = points, pmf, g, mode, setting
@@ -76,7 +80,7 @@ class Series:
     def _added(self, first: int, stop: int) -> arb:
         return sum(map(self.term, range(first, stop)), arb(0))
 
-    def total(self, first: int, stop: Number) -> arb:
+    def total(self, first: int, stop: Index) -> arb:
         """The sum over first <= k < stop."""
         total, size, limit = arb(0), arb(0), min(stop, first + _HEAD)
         while first < limit:
@@ -94,8 +98,8 @@ class Series:
             return total + self._added(first, stop)
         return add_up([total, *self._stretches(first, stop)])
 
-    def _bound(self, first: int, stop: Number, small: arb) -> arb:
-        """The rest of a series past its mode, from the range of g and the largest mass on each run."""
+    def _bound(self, first: int, stop: Index, small: arb) -> arb:
+        """A bound on the terms past the mode, from the range of g and the largest mass on each block."""
         edges = [k for j in range(64) if (k := first << j) < stop] + [stop] * (stop < math.inf)
         runs, total = [(a, b, 0) for a, b in pairwise(edges)], arb(0)
         while runs and total < small:
@@ -116,7 +120,8 @@ class Series:
                 runs += [(a, (a + b) // 2, halvings + 1), ((a + b) // 2, b, halvings + 1)]
         return total
 
-    def _stretches(self, first: int, stop: Number) -> list[arb]:
+    def _stretches(self, first: int, stop: Index) -> list[arb]:
+        """Parts of the sum: an integral on each long smooth stretch, and single terms between those."""
         low, high = sorted((self.points[first], self.points[stop - 1]))
         cut = gentle_stretches if self._enclosed else smooth_stretches
         plain = [
@@ -133,7 +138,8 @@ class Series:
                 reached = end + 1
         return terms if reached == math.inf else [*terms, self._added(reached, stop)]
 
-    def _smooth(self, g: sp.Expr, pmf: sp.Expr, first: int, last: Number) -> arb:
+    def _smooth(self, g: sp.Expr, pmf: sp.Expr, first: int, last: Index) -> arb:
+        """The sum from `first` to `last` by Gregory's formula."""
         if g * pmf == 0:
             return arb(0)
         # A term such as cos(2πx) varies slowly from point to point, but not between them.
@@ -150,7 +156,7 @@ class Series:
         return add_up([*ends, value * scale if value.is_finite() else value])
 
     def _correction(self, term: Callable[[int], arb]) -> arb:
-        """Gregory's correction at one end, as the span of two orders of it."""
+        """Gregory's correction at one end, as a ball that holds two successive orders of it."""
         values = [term(j) for j in range(self.bits // 5 + 2)]
         lower, higher = (
             sum((rational_ball(w) * v for w, v in zip(gregory_weights(order), values, strict=False)), arb(0))
