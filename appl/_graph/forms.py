@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -15,14 +15,12 @@ from appl._base.symbols import x
 from appl._graph.node import Node
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
+from appl._laws import numeric
 from appl._laws.forms import hazard
 from appl._laws.law import Form, Row
 from appl._laws.validity import NotALaw, is_one
 from appl._symbolic.approximation import DIGITS, approximate, settle
 from appl._symbolic.signs import assuming, known_sign
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 MOST_DIGITS = 10_000
 _MOST_CASES = 500
@@ -193,7 +191,7 @@ def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Exp
     return sp.Piecewise(*cases, (after, True))
 
 
-def _numerically(law: NumericLaw, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+def _numerically(law: numeric.NumericLaw, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
     def ask(question: Any) -> sp.Expr:
         return approximate(question(point, digits), digits)
 

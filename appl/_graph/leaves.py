@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -15,9 +15,6 @@ from appl._graph.node import Node
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.law import Array, Law
 from appl._symbolic.user_input import parameter
-
-if TYPE_CHECKING:
-    pass
 
 
 class Leaf(Node):

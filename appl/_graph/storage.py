@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -76,12 +77,17 @@ def from_json(text: object) -> tuple[Node, Form]:
     _check_count(len(records))
     form = Form(choice(document["form"], '"form"', [form.value for form in Form]))
     nodes: list[Node] = []
+    unused = set(range(len(records)))
     for record in records:
         try:
-            nodes.append(_node(record, nodes))
+            nodes.append(_node(record, nodes, unused))
         except ApplError as error:
             kind = LimitError if isinstance(error, LimitError) else ApplValueError
             raise kind(f"node {len(nodes)}: {error}") from None
+    if unused - {len(nodes) - 1}:
+        raise ApplValueError(
+            f"node {min(unused)} is not used by a later one, so a part of the text is missing"
+        )
     return nodes[-1], form
 
 
@@ -90,11 +96,21 @@ def _parsed(text: object) -> Any:
         raise ApplTypeError(f"text must be the JSON text itself, got {type(text).__name__} {shown(text)}")
     _check_length(text)
     try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
+        text = text.removeprefix("\ufeff") if isinstance(text, str) else text  # Windows editors add this mark
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_float=_float)
+    except LimitError:
+        raise
     except RecursionError:
         raise LimitError(f"the text is nested past the limit on depth, {MOST_DEPTH}") from None
     except ValueError as error:
         raise ApplValueError(f"the text is not in JSON format: {error}") from None
+
+
+def _float(text: str) -> float:
+    value = float(text)
+    if math.isinf(value) or (value == 0 and text.lower().partition("e")[0].strip("-0.")):
+        raise LimitError(f"the exponent of {shown(text)} is past the range of floats")
+    return value
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -103,7 +119,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _node(record: Any, earlier: Sequence[Node]) -> Node:
+def _node(record: Any, earlier: Sequence[Node], unused: set[int]) -> Node:
     def read(value: Any, depth: int) -> Any:
         check_depth(depth)
         if isinstance(value, list):
@@ -114,17 +130,16 @@ def _node(record: Any, earlier: Sequence[Node]) -> Node:
             return from_tree(value, depth)
         if type(value["node"]) is not int or not 0 <= value["node"] < len(earlier):
             raise ApplValueError(f"{shown(value)} does not refer to an earlier node")
+        unused.discard(value["node"])
         return earlier[value["node"]]
 
-    match record:
-        case {"tag": str(tag), "args": list(args), **rest} if not rest:
-            values = read(args, 0)
-        case _:
-            raise ApplValueError(
-                f'the format of a node is {{"tag": text, "args": list}}, got {shown(record)}'
-            )
+    if not (
+        isinstance(record, dict) and {k: type(v) for k, v in record.items()} == {"tag": str, "args": list}
+    ):
+        raise ApplValueError(f'the format of a node is {{"tag": text, "args": list}}, got {shown(record)}')
+    tag, args = record["tag"], record["args"]
     try:
-        node = build(tag, *values)
+        node = build(tag, *read(args, 0))
     except _MALFORMED as error:
         if isinstance(error, ApplError):
             raise

@@ -15,9 +15,6 @@ from appl._symbolic.user_input import parameter
 
 Values = Mapping[sp.Symbol, sp.Expr]
 
-#: The assumptions that an error names first, if a value contradicts several.
-_PLAINEST = ("integer", "positive", "negative", "nonnegative", "nonpositive", "nonzero", "even", "odd")
-
 
 def rebuilt(root: Node, values: Values, facts: Iterable[sp.Expr] = ()) -> Node:
     """The graph with these values, all put in at once. Each node also takes the `facts` about its symbols."""
@@ -30,11 +27,11 @@ def rebuilt(root: Node, values: Values, facts: Iterable[sp.Expr] = ()) -> Node:
         if not isinstance(part, sp.Basic) or part.is_Number:
             return part
         # Only `subs` knows that the index of a sum is not the symbol of the same name outside it.
-        return (
-            part.subs(values, simultaneous=True)
-            if part.has(sp.Sum, sp.Product, sp.Integral)
-            else part.xreplace(values)
-        )
+        binds = part.has(sp.Sum, sp.Product, sp.Integral)
+        result = part.subs(values, simultaneous=True) if binds else part.xreplace(values)
+        if result.has(sp.zoo, sp.nan) and not part.has(sp.zoo, sp.nan):
+            raise ApplValueError(f"{shown(part)} has no value at {shown(dict(values))}")
+        return result
 
     for node in in_order(root, written_operands):
         args = mapped(node.args, replaced)
@@ -52,7 +49,7 @@ def read_values(root: Node, mapping: object) -> Values:
         )
     parts = [part for node in in_order(root, written_operands) for part in leaves(node.args)]
     symbols = set().union(*(p.free_symbols for p in parts if isinstance(p, sp.Basic) and not p.is_Number))
-    values = {}
+    values: dict[sp.Symbol, sp.Expr] = {}
     for key, given in mapping.items():
         if not isinstance(key, (str, sp.Symbol)):
             raise ApplTypeError(f"a key of mapping must be a symbol or its name, got {shown(key)}")
@@ -70,15 +67,16 @@ def read_values(root: Node, mapping: object) -> Values:
             )
         for symbol in namesakes if isinstance(key, str) else {key} & symbols:
             _require_assumptions(symbol, value)
-            values[symbol] = value
+            if values.setdefault(symbol, value) != value:
+                raise ApplValueError(f"mapping gives {name} two values")
     return values
 
 
 def _require_assumptions(symbol: sp.Symbol, value: sp.Expr) -> None:
     """SymPy may have simplified a formula by what was declared of a symbol, as in |a| = a."""
-    declared = symbol.assumptions0
-    for name in sorted(declared, key=lambda name: (not declared[name], name not in _PLAINEST, name)):
-        if getattr(value, f"is_{name}") is (not declared[name]):
+    declared = symbol._assumptions_orig
+    for name in declared:
+        if getattr(value, f"is_{name}", None) is (not declared[name]):
             raise ApplValueError(
                 f"{symbol} was declared {'' if declared[name] else 'not '}{name}, got {shown(value)}"
             )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +11,7 @@ import sympy as sp
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import as_floats, integer, random_generator, shown
 from appl._base.pickles import reduction, unpickles
+from appl._base.registry import Function, builds
 from appl._graph import printing, storage, substitution
 from appl._graph.leaves import Constant
 from appl._graph.node import Node, build, in_order, written_operands
@@ -287,6 +288,16 @@ def as_rv(value: object, name: str = "X") -> RV:
 
 def as_node(value: object, name: str = "X") -> Node:
     return value if isinstance(value, Node) else as_rv(value, name)._node
+
+
+def implements(tag: str) -> Callable[[Function], Function]:
+    """Declare the function of nodes behind one of an RV's operators, which finds it by this tag."""
+
+    def declare(function: Function) -> Function:
+        builds(tag)(lambda *operands: function(*map(as_node, operands)))
+        return function
+
+    return declare
 
 
 def _operate(tag: str, left: object, right: object) -> RV:

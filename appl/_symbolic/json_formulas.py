@@ -13,11 +13,12 @@ from functools import cache
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpz
+from flint import arb, fmpq, fmpz
 
 from appl._base.effort import bounded
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import shown
+from appl._numerics.balls import ball, precision
 from appl._numerics.special import betainc_regularized
 from appl._symbolic.cancellation import Cancelling
 from appl._symbolic.unevaluated import Held
@@ -148,6 +149,8 @@ def _call(name: str, args: Sequence[sp.Basic]) -> sp.Basic:
 
 
 def _check_call(function: Any, args: Sequence[sp.Basic]) -> None:
+    for argument in args if issubclass(function, sp.Function) else ():
+        _check_size(argument)
     if function is sp.Pow and len(args) == 2:
         _check_power(*args)
     elif function is sp.exp and len(args) == 1:
@@ -165,15 +168,28 @@ def _check_call(function: Any, args: Sequence[sp.Basic]) -> None:
 def _check_power(base: sp.Basic, exponent: sp.Basic) -> None:
     if not (isinstance(base, sp.Expr) and isinstance(exponent, sp.Expr)):
         raise ApplValueError(f"a power needs two expressions, got {shown([base, exponent])}")
-    number = exponent.as_coeff_Add()[0]
-    size = abs(number) if number.is_Rational else 0
     factors = [factor.as_base_exp() for factor in sp.Mul.make_args(base)]
-    digits = sum(_digits(b) * (e if e.is_Rational and e > 1 else 1) for b, e in factors if b.is_Rational)
-    if size > MOST_EXPONENT or size * digits > MOST_DIGITS:
+    digits = sum(_digits(b) * _number_in(e * exponent) for b, e in factors if b.is_Rational)
+    if _number_in(exponent) > MOST_EXPONENT or digits > MOST_DIGITS:
         raise LimitError(
             f"the exponent {shown(exponent)} is too large: the limit is {MOST_EXPONENT:,}, "
             f"and a power may have {MOST_DIGITS:,} digits"
         )
+
+
+def _number_in(exponent: sp.Expr) -> sp.Expr:
+    """The size of the rational term, which is the part that SymPy multiplies out."""
+    number = exponent.as_coeff_Add()[0]
+    return abs(number) if number.is_Rational else sp.S.Zero
+
+
+def _check_size(argument: sp.Basic) -> None:
+    """To take the floor or the sine of exp(10**12), SymPy would compute all its digits."""
+    if argument.is_number and not (argument.is_Atom or argument.has(sp.Sum, sp.Product, sp.Integral)):
+        with precision(64):
+            size = ball(argument).abs_upper()
+            if size > arb(10) ** MOST_DIGITS:
+                raise _too_long()
 
 
 def _digits(number: int | sp.Rational) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from appl._base.inputs import exact_list, shown
 from appl._base.registry import builds, exported
@@ -11,9 +11,6 @@ from appl._graph.leaves import Leaf
 from appl._graph.variable import RV, wrap
 from appl._laws.discrete.finite import empirical_law
 from appl._symbolic.user_input import parameter
-
-if TYPE_CHECKING:
-    pass
 
 
 class _Bootstrap(Leaf):

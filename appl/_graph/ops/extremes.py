@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -18,9 +18,6 @@ from appl._graph.variable import RV, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.law import Form, Law
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 _MOST_MULTIPLIED = 100
 
@@ -60,7 +57,7 @@ class Extreme(Fold):
             raise NoClosedForm
         return image(rest[0].operand, (sp.Max if self.side > 0 else sp.Min)(rest[0].g, *bounds))
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         parts = [
             node.numeric() if n == 1 else numeric.order_stat(node.numeric(), n, self._rank(n))
             for node, n in self.terms.items()

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from itertools import islice
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,9 +19,6 @@ from appl._base.registry import builds
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node, bracketed
 from appl._graph.variable import RV, as_node, wrap
-
-if TYPE_CHECKING:
-    pass
 
 Terms = dict[Node, int]
 
@@ -61,7 +58,7 @@ class Fold(Node):
 
     def _label(self) -> str:
         parts = [
-            f"{self.tag}IID({node.label}, {copies})"
+            f"{self.tag}IID({node.label}, {shown(copies)})"
             if copies > 1
             else bracketed(node, self.precedence * bool(self.operator))
             for node, copies in islice(self.terms.items(), _MOST_LABELLED)

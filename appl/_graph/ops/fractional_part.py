@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from appl._graph.node import Drawing, Node
 from appl._graph.variable import RV, as_node, wrap
 from appl._laws import numeric
 from appl._laws.law import Law
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 class FractionalPart(Node):
@@ -27,7 +24,7 @@ class FractionalPart(Node):
     def _law(self) -> Law:
         return self.operand.law().fractional_part()
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.fractional_part(self.operand.numeric())
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -25,9 +25,6 @@ from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
 from appl._symbolic.user_input import parameter
 
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
-
 
 class MixtureNode(Node):
     tag = "Mixture"
@@ -41,7 +38,7 @@ class MixtureNode(Node):
     def _law(self) -> Law:
         return laws.mixture(self.weights, [operand.law() for operand in self.operands])
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.mixture(self.weights, [operand.numeric() for operand in self.operands])
 
     def _average(self, values: Sequence[sp.Expr]) -> sp.Expr:

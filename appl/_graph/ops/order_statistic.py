@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -20,9 +20,6 @@ from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Floats, Form, Law
 from appl._numerics.special import betainc_regularized
 from appl._symbolic.unevaluated import Held
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 _LARGEST_SMALL_SAMPLE = 100
 #: Python prints whole numbers of up to 4,300 digits.
@@ -77,7 +74,7 @@ class OrderStatistic(Node):
         height = slope * self.operand.value(Form.PDF, point)
         return height if form is Form.PDF else hazard(height, survivor)
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.order_stat(self.operand.numeric(), self.n, self.r)
 
     def _floats(self) -> Floats:

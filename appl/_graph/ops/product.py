@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from functools import partial, reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError
-from appl._base.registry import builds, exported
+from appl._base.registry import exported
 from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.leaves import Constant
@@ -18,16 +18,13 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, bracketed
 from appl._graph.ops.fold import Fold, copies_of, operands_of
 from appl._graph.ops.transform import affine, image, written
-from appl._graph.variable import RV, wrap
+from appl._graph.variable import RV, implements, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.doubling import repeat
 from appl._laws.law import Law
 from appl._symbolic.scalars import Scalar
 from appl._symbolic.signs import known_sign, order
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 class ProductNode(Fold):
@@ -37,7 +34,7 @@ class ProductNode(Fold):
     def _law(self) -> Law:
         return reduce(laws.multiply, (repeat(laws.multiply, node.law(), n) for node, n in self.terms.items()))
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return reduce(
             numeric.multiply, (numeric.multiply_iid(node.numeric(), n) for node, n in self.terms.items())
         )
@@ -70,25 +67,25 @@ def _times(a: tuple[Scalar, list[Scalar]], b: tuple[Scalar, list[Scalar]]) -> tu
     return a[0] * b[0], moments.of_product(*a, *b)
 
 
-@builds("*")
+@implements("*")
 def times(a: Node, b: Node) -> Node:
     a, b = (b, a) if isinstance(a, Constant) else (a, b)
     return affine(a, b.number, sp.S.Zero) if isinstance(b, Constant) else ProductNode.of([(a, 1), (b, 1)])
 
 
-@builds("/")
+@implements("/")
 def _quotient(a: Node, b: Node) -> Node:
     return times(a, _reciprocal(b))
 
 
-@builds("1/")
+@implements("1/")
 def _reciprocal(node: Node) -> Node:
     if isinstance(node, Constant) and node.number == 0:
         raise ApplValueError("a random variable cannot be divided by 0")
     return written(image(node, 1 / x), "1/", node, label=f"1/{bracketed(node, 2)}")
 
 
-@builds("**")
+@implements("**")
 def _power(a: Node, b: Node) -> Node:
     if isinstance(b, Constant):
         power = image(a, x**b.number)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -22,9 +22,6 @@ from appl._graph.ops.without_replacement import range_statistic, without_replace
 from appl._graph.variable import RV, as_node, wrap
 from appl._laws import numeric
 from appl._laws.law import Array, Law
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 class Range(Node):
@@ -51,7 +48,7 @@ class Range(Node):
     def _law(self) -> Law:
         return self._distance().law() if self.n == 2 else self.operand.law().range_stat(self.n)
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.range_stat(self.operand.numeric(), self.n)
 
     def _law_helps_numerics(self) -> bool:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
-from appl._base.registry import builds, exported
+from appl._base.registry import exported
 from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.leaves import Constant
@@ -17,7 +17,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, is_summable
 from appl._graph.ops.fold import Fold, Terms, copies_of, operands_of
 from appl._graph.ops.transform import affine
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, implements, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
@@ -25,9 +25,6 @@ from appl._laws.doubling import repeat
 from appl._laws.law import Form, Law
 from appl._symbolic import scalars
 from appl._symbolic.scalars import tidy
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 class Sum(Fold):
@@ -48,7 +45,7 @@ class Sum(Fold):
         below = first.chance_of_sum(second, point)
         return below if form is Form.CDF else tidy(1 - below)
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         closed = {node: copies for node, copies in self.terms.items() if is_summable(node)}
         closed = closed if len(closed) < len(self.terms) else {}
         parts = [numeric.add_iid(node.numeric(), n) for node, n in self.terms.items() if node not in closed]
@@ -81,13 +78,13 @@ class Sum(Fold):
         return Moment(central[k], excess)
 
 
-@builds("+")
+@implements("+")
 def plus(a: Node, b: Node) -> Node:
     a, b = (b, a) if isinstance(a, Constant) else (a, b)
     return affine(a, sp.S.One, b.number) if isinstance(b, Constant) else Sum.of([(a, 1), (b, 1)])
 
 
-@builds("-")
+@implements("-")
 def minus(a: Node, b: Node) -> Node:
     return plus(a, affine(b, sp.S.NegativeOne, sp.S.Zero))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -19,7 +19,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node, bracketed
 from appl._graph.ops.fractional_part import FractionalPart
 from appl._graph.sampling import as_float, combined, vectorised
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, implements, wrap
 from appl._laws import numeric
 from appl._laws.discrete.rounding import rounded
 from appl._laws.law import Law
@@ -30,9 +30,6 @@ from appl._symbolic.periods import periodic_parts, rounding_parts
 from appl._symbolic.scalars import scalar, size
 from appl._symbolic.signs import assuming, order, sign_of
 from appl._symbolic.user_input import as_formula, parameter
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 _LARGEST_COMPOSITION = 1500
 
@@ -117,7 +114,7 @@ class Image(Node):
                     raise endless from None
                 raise
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         try:
             return numeric.image(self.operand.numeric(), self.g)
         except LimitError:
@@ -166,7 +163,7 @@ class Affine(Image):
     def _law(self) -> Law:
         return self.operand.law().affine(self.slope, self.shift)
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.affine(self.operand.numeric(), self.slope, self.shift)
 
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
@@ -197,7 +194,7 @@ def written(node: Node, tag: str, *args: Node, label: str | None = None) -> Node
     return node.written_as(tag, *args, label=label) if type(node) is Image else node
 
 
-@builds("abs")
+@implements("abs")
 def _absolute(node: Node) -> Node:
     return written(image(node, sp.Abs(x)), "abs", node)
 
@@ -234,6 +231,8 @@ def Transform(X: Any, g: Any) -> RV:
 def _checked_image(node: Node, g: sp.Expr) -> Node:
     if x not in g.free_symbols and g.free_symbols - node.symbols:
         raise ApplValueError(f"g must be a function of x, got {shown(g)}")
+    if g.has(sp.oo, -sp.oo) and g.is_polynomial(x):
+        raise ApplValueError(f"g must be finite, got {shown(g)}")
     return image(node, g)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,9 +19,6 @@ from appl._laws.forms import no_mass
 from appl._laws.law import Array, Law
 from appl._symbolic.signs import assuming, known_sign, order
 from appl._symbolic.user_input import parameter
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 
 class Truncation(Node):
@@ -48,7 +45,7 @@ class Truncation(Node):
     def _law(self) -> Law:
         return self.operand.law().truncate(self.low, self.high)
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         return numeric.truncate(self.operand.numeric(), self.low, self.high)
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
