@@ -2,6 +2,13 @@
 
 `Queue`, `Delay`, `MMSQprob`, `moment_curves` and `settling_customer` count arrivals only, so their
 customer n is number k + n overall. Everything about several customers counts the k initial ones first.
+
+The package is built in four groups, on `_model` (argument checks), `_rates` and `_arithmetic`:
+
+    one customer      `_times`, `_curves`, `_steady`  from `_chain`, `_markovian`, `_series`, `_lindley`
+    covariances       `_covariance`, `_correlations`  from `_covariance_sums`, or `_paths` over `_cases`
+    joint laws        `_joint`                        from `_sojourn_transform`, `_laplace`, `_joint_function`
+    number at a time  `_number`                       from `_uniformization`
 """
 
 from appl.queueing._cases import case_matrix, cases, count_cases, segment_matrix, sojourn_spans

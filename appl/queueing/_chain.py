@@ -3,29 +3,33 @@
 Between two arrivals the number present falls from m to m − 1 with probability d_m, or the next
 customer comes with probability u_m = 1 − d_m = λ/(λ + min(m, s)·μ). So the chance R_m of passing
 through m is a running sum, R_m = P(n, m) + d_{m+1}·R_{m+1}, and P(n + 1, m + 1) = u_m·R_m.
+
+It comes in three forms. `Chain` is exact, or in balls. `fixed_point_state` bounds the absolute error
+and skips negligible states, so it reaches longer queues. `float_states` is quickest, and has no bound.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
-from itertools import accumulate, islice, repeat
-from math import comb, factorial, prod
-from operator import mul
+from itertools import accumulate, repeat
+from operator import floordiv, mul, truediv
 from typing import Any
 
 import numpy as np
+from flint import arb, fmpz
 from numpy.typing import NDArray
 
-from appl._base.errors import LimitError
-from appl.queueing._rates import Arithmetic, ExactArithmetic
+from appl._base.errors import LimitError, PrecisionError
+from appl._base.inputs import shown
+from appl.queueing._arithmetic import Arithmetic, Balls, ExactArithmetic, Integers, fixed_point
 
-#: The most work that the exact recursion takes on: numbers computed, times their size in bits.
-EXACT_WORK = 2 * 10**11
-#: The most states, summed over the arrivals, that the recursion in floats takes on.
-FLOAT_WORK = 10**9
+#: The limit on `exact_work` for a few results, and for many that all become SymPy expressions.
+EXACT_WORK, LISTED_WORK = 2 * 10**11, 2 * 10**10
+#: The limit on `states_visited` for guaranteed digits, and for floats.
+MOST_STATES, _MOST_FLOAT_STATES = 6 * 10**7, 10**9
 _NEGLIGIBLE = 1e-305
 
 
@@ -53,11 +57,9 @@ class Chain:
         self.arithmetic, self.n, self.k, self.s = arithmetic, n, k, s
         a, b = arithmetic.a, arithmetic.b
         totals = [a + m * b for m in range(1, max(1, min(s, n + k - 1)) + 1)]
-        self.scale = reduce(arithmetic.common_multiple, totals)
-        divide = (
-            (lambda c: self.scale // c) if isinstance(arithmetic, ExactArithmetic) else self.scale.__truediv__
-        )
-        shares = [divide(total) for total in totals]
+        self.scale = reduce(fmpz.lcm if isinstance(arithmetic, Integers) else mul, totals)
+        divide = truediv if isinstance(arithmetic, Balls) else floordiv
+        shares = [divide(self.scale, total) for total in totals]
         self.up = [self.scale, *(a * share for share in shares)]
         self.down = [0 * b, *(m * b * share for m, share in enumerate(shares, 1))]
 
@@ -93,40 +95,57 @@ class Chain:
 
 
 def states_visited(n: int, k: int) -> int:
+    """The number of states, summed over the arrivals."""
     return n * (n + 2 * k + 1) // 2
 
 
 def exact_work(arithmetic: ExactArithmetic, n: int, k: int, s: int) -> int:
-    """A measure of the cost of the exact recursion, found without starting it."""
+    """The cost of the exact recursion: about how many numbers it computes, times their size in bits."""
     busy = max(1, min(s, n + k - 1))
     size = arithmetic.bits(arithmetic.a + busy * arithmetic.b, busy * (2 * n + k))
     # Bringing the result over one denominator costs about as much as some tens of steps.
     return (states_visited(n, k) + 50 * (n + k)) * size * (1 + busy // 10)
 
 
-def delay_moments(arithmetic: Arithmetic, weights: Weights, s: int, order: int) -> list[Any]:
-    """E[D^r] for r = 0, …, order, in mean service times. Given i > s, D is Erlang(s, i − s)."""
-    moments = [arithmetic.quotient(1)]
-    for r in range(1, order + 1):
-        waiting = enumerate(islice(weights.numerators, s + 1, None), 1)
-        total = sum(prod(range(z, z + r)) * numerator for z, numerator in waiting)
-        moments.append(arithmetic.quotient(total, weights.denominator * s**r))
-    return moments
+def require_ball_chain(n: int, k: int) -> None:
+    if states_visited(n, k) > MOST_STATES:
+        raise LimitError(
+            f"n = {shown(n)} with k = {shown(k)} is past the limit for probabilities to guaranteed digits, "
+            "n·(n/2 + k) ≤ 6e7; use the float methods of Queue, such as cdf"
+        )
 
 
-def sojourn_moments(delay: Sequence[Any]) -> list[Any]:
-    """The raw moments of a delay plus an independent service time of rate 1."""
-    return [sum(delay[j] * (comb(r, j) * factorial(r - j)) for j in range(r + 1)) for r in range(len(delay))]
+def require_affordable(states: int, bits: int) -> None:
+    """Refuse a recursion in fixed point that is both long and at a high precision."""
+    if bits > 450 and states * (bits / 800) ** 1.5 > 10**7:
+        raise PrecisionError(
+            "the value is too far in a tail, or its digits too many, for the limit on work in a "
+            "queue of this size; the float methods, such as sf, reach down to 1e-290"
+        )
 
 
-def mean_or_central(raw: Sequence[Any], order: int) -> Any:
-    """From raw moments, the mean (order 1) or E[(T − E T)^order], by Horner's rule."""
-    if order == 1:
-        return raw[1]
-    total = raw[0]
-    for j in range(1, order + 1):
-        total = raw[j] * comb(order, j) - total * raw[1]
-    return total
+def fixed_point_state(load: arb, n: int, k: int, s: int, bits: int) -> list[int]:
+    """Whole numbers that are at most 2^bits·P_k(n, i), from i = 0.
+
+    Every rounding is downwards, so what their sum lacks of 2^bits bounds all their errors together.
+    """
+    require_ball_chain(n, k)
+    require_affordable(states_visited(n, k), bits)
+    moves = [(fixed_point(load / (load + m), bits), fixed_point(m / (load + m), bits)) for m in range(s + 1)]
+    moves += moves[-1:] * (n + k - s)
+    state = [0] * k + [2**bits]
+    for _ in range(n):
+        following, passing, lowest = [0] * (len(state) + 1), 0, next(m for m, p in enumerate(state) if p)
+        for m in reversed(range(len(state))):
+            passing += state[m]
+            if not passing and m < lowest:
+                break
+            up, down = moves[m]
+            following[m + 1], passing = up * passing >> bits, down * passing >> bits
+        while not following[-1]:
+            following.pop()
+        state = following
+    return state
 
 
 def float_states(load: float, n: int, k: int, s: int) -> Iterator[NDArray[np.float64]]:
@@ -136,10 +155,11 @@ def float_states(load: float, n: int, k: int, s: int) -> Iterator[NDArray[np.flo
     """
     from scipy.linalg.blas import dtbsv
 
-    if states_visited(n, k) > FLOAT_WORK:
+    if states_visited(n, k) > _MOST_FLOAT_STATES:
         raise LimitError(
             f"n = {n} with k = {k} is past the limit for a queue's distribution, n·(n/2 + k) ≤ "
-            f"{FLOAT_WORK:.0e}; use moments, queueing.steady_state_sojourn or simulation.simulate_queue"
+            f"{_MOST_FLOAT_STATES:.0e}; use moments, queueing.steady_state_sojourn or "
+            "simulation.simulate_queue"
         )
     busy = np.minimum(np.arange(n + k + 1), min(s, n + k))
     up = load / (load + busy)

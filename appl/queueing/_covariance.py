@@ -12,12 +12,13 @@ import sympy as sp
 from appl._base.errors import LimitError
 from appl._base.inputs import choice, integer, shown
 from appl._extension import earned
-from appl.queueing import _phases
+from appl.queueing import _covariance_sums as sums
+from appl.queueing._arithmetic import Arithmetic
 from appl.queueing._cases import population
 from appl.queueing._chain import EXACT_WORK, exact_work
 from appl.queueing._model import markovian_rates
 from appl.queueing._paths import distinct_case_probabilities, path_covariances
-from appl.queueing._rates import Arithmetic, Rates
+from appl.queueing._rates import Rates
 
 _METHODS = ("polynomial", "paths", "float")
 _MOST_FLOAT_ROWS, _MOST_SYMPY_ROWS = 3000, 300
@@ -28,7 +29,7 @@ Rows = list[list[Any]]
 
 @dataclass(frozen=True)
 class _Request:
-    """A queue, and the way in which its covariances are wanted."""
+    """The checked arguments that the functions below share. Its methods choose the route by `method`."""
 
     rates: Rates
     k: int
@@ -50,7 +51,7 @@ class _Request:
     def in_floats(self) -> bool:
         return self.method == "float"
 
-    def admit(self, last: int, *, matrix: bool) -> None:
+    def check_limit(self, last: int, *, matrix: bool) -> None:
         """Refuse a customer past the limit of the route. Path enumeration has a limit of its own."""
         if self.in_floats:
             most = _MOST_FLOAT_ROWS if matrix else _MOST_FLOAT_CUSTOMER
@@ -75,33 +76,34 @@ class _Request:
     def pair(self, arithmetic: Arithmetic, first: int, second: int) -> Any:
         if self.method == "paths":
             return path_covariances(arithmetic, [first, second], self.k)[0, 1]
-        return _phases.covariance(arithmetic, first, second, self.k)
+        return sums.covariance(arithmetic, first, second, self.k)
 
     def triangle(self, arithmetic: Arithmetic, n: int) -> Rows:
+        """The upper triangle of the covariance matrix, each row from its diagonal entry on."""
         if self.method == "paths":
             matrix = path_covariances(arithmetic, range(1, n + self.k + 1), self.k)
             return [list(row[i:]) for i, row in enumerate(matrix)]
-        return list(_phases.covariance_rows(arithmetic, n, self.k))
+        return list(sums.covariance_rows(arithmetic, n, self.k))
 
     def expressed(self, compute: Callable[[Arithmetic], Iterable[Any]]) -> list[sp.Expr]:
-        """Values in squared mean service times, as the user wants them."""
+        """Values in squared mean service times, in the user's units: exactly, or to `digits`."""
         return self.rates.expressed(compute, 2, self.digits)
 
-    def customers(self, a: object, b: object, most: int | None = None) -> tuple[int, int]:
+    def checked_pair(self, a: object, b: object, most: int | None = None) -> tuple[int, int]:
         first, second = sorted(integer(c, f"customer {name}", 1, most) for name, c in (("a", a), ("b", b)))
         if second > self.k:
-            self.admit(second, matrix=False)
+            self.check_limit(second, matrix=False)
         return first, second
 
     def covariance(self, first: int, second: int) -> Any:
         if self.in_floats:
-            value = _phases.float_covariance(self.rates.float_load, first, second, self.k)
+            value = sums.float_covariance(self.rates.float_load, first, second, self.k)
             return value * float(self.rates.unit(2))
         return self.expressed(lambda arithmetic: [self.pair(arithmetic, first, second)])[0]
 
-    def arrivals(self, n: object) -> int:
+    def checked_arrivals(self, n: object) -> int:
         count = population(n, self.k)[0]
-        self.admit(count + self.k, matrix=True)
+        self.check_limit(count + self.k, matrix=True)
         return count
 
 
@@ -124,7 +126,7 @@ def Cov(
     5/36
     """
     request = _Request.checked(X, Y, 0, method, digits)
-    return request.covariance(*request.customers(a, b))
+    return request.covariance(*request.checked_pair(a, b))
 
 
 def kCov(
@@ -147,7 +149,7 @@ def kCov(
     11651/26244
     """
     request = _Request.checked(X, Y, k, method, digits)
-    return request.covariance(*request.customers(a, b, sum(population(n, k))))
+    return request.covariance(*request.checked_pair(a, b, sum(population(n, k))))
 
 
 def CovMatrix(
@@ -162,9 +164,9 @@ def CovMatrix(
     [[1/4, 5/36], [5/36, 7/18]]
     """
     request = _Request.checked(X, Y, k, method, digits)
-    n, rates = request.arrivals(n), request.rates
+    n, rates = request.checked_arrivals(n), request.rates
     if request.in_floats:
-        matrix = _phases.float_covariances(rates.float_load, n, request.k)
+        matrix = sums.float_covariances(rates.float_load, n, request.k)
         matrix *= float(rates.unit(2))
         return matrix
     upper = request.expressed(lambda arithmetic: [c for row in request.triangle(arithmetic, n) for c in row])
@@ -181,7 +183,7 @@ def variance_of_average(
     1.7766
     """
     request = _Request.checked(X, Y, k, method, digits)
-    n = request.arrivals(n)
+    n = request.checked_arrivals(n)
     if request.in_floats:
         return float(CovMatrix(X, Y, n, k, method=method).mean())
 
@@ -211,10 +213,10 @@ def correlation(
     5*sqrt(14)/42
     """
     request = _Request.checked(X, Y, k, method, digits)
-    first, second = request.customers(a, b)
+    first, second = request.checked_pair(a, b)
     pairs = (first, second), (first, first), (second, second)
     if request.in_floats:
-        c, u, v = (_phases.float_covariance(request.rates.float_load, *pair, request.k) for pair in pairs)
+        c, u, v = (sums.float_covariance(request.rates.float_load, *pair, request.k) for pair in pairs)
         return c / (u * v) ** 0.5
     return _correlations(request, lambda arithmetic: [[request.pair(arithmetic, *p) for p in pairs]])[0]
 
@@ -229,9 +231,9 @@ def correlation_matrix(
     [[1.00, 0.445], [0.445, 1.00]]
     """
     request = _Request.checked(X, Y, k, method, digits)
-    n = request.arrivals(n)
+    n = request.checked_arrivals(n)
     if request.in_floats:
-        matrix = _phases.float_covariances(request.rates.float_load, n, request.k)
+        matrix = sums.float_covariances(request.rates.float_load, n, request.k)
         matrix /= np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
         return matrix
 

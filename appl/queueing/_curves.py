@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +12,10 @@ import sympy as sp
 from flint import arb, ctx
 from numpy.typing import NDArray
 
+from appl._base.axes import axes_or_new
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, integer, real, shown
+from appl._base.text_table import text_table
 from appl._extension import (
     Kurtosis,
     Mean,
@@ -27,13 +29,19 @@ from appl._extension import (
     precision,
     wrap,
 )
-from appl.queueing._chain import Chain, delay_moments, exact_work, mean_or_central, sojourn_moments
+from appl.queueing._chain import Chain, exact_work
 from appl.queueing._lindley import Lindley
-from appl.queueing._markovian import LISTED_WORK, customer, guard_bits, servers, steady_delay_moments
-from appl.queueing._model import duration, markovian_rates, rates_if_markovian
+from appl.queueing._markovian import (
+    delay_moments,
+    guard_bits,
+    law_work_limit,
+    mean_or_central,
+    sojourn_moments,
+)
+from appl.queueing._model import checked_customer, checked_laws, checked_servers, markovian_rates
 from appl.queueing._rates import Rates
 from appl.queueing._series import MOST_ARRIVALS, SERIES_WORK, delay_moment_curves
-from appl.queueing._steady import require_stable
+from appl.queueing._steady import require_stable, steady_delay_moments
 from appl.queueing._times import GeneralTime
 
 if TYPE_CHECKING:
@@ -62,26 +70,36 @@ class MomentCurves:
     k: int
 
     def __repr__(self) -> str:
-        def row(label: object, values: Sequence[Any]) -> str:
-            cells = (f"{float(v):.6g}" if sp.S(v).is_number else shown(v) for v in values)
-            return f"{label:>8}" + "".join(
-                f"  {c:>{len(name) + 6}}" for c, name in zip(cells, _ORDERS, strict=True)
-            )
+        def row(label: object, values: Iterable[Any]) -> list[str]:
+            return [str(label), *(f"{float(v):.6g}" if sp.S(v).is_number else shown(v) for v in values)]
 
         n = len(self.customers)
         listed = range(n) if n <= 12 else [0, 1, 2, 3, 4, n - 3, n - 2, n - 1]
-        lines = [row(i + 1, [getattr(self, name)[i] for name in _ORDERS]) for i in listed]
-        lines[5:5] = [f"{'...':>8}"] * (n > 12)
-        lines += [row("steady", list(self.steady_state.values()))] if self.steady_state else []
-        heading = f"{'n':>8}" + "".join(f"  {name:>{len(name) + 6}}" for name in _ORDERS)
-        return "\n".join([f"Moments of the {self.of} time of arrival n, with k = {self.k}", heading, *lines])
+        rows = [row(i + 1, (getattr(self, name)[i] for name in _ORDERS)) for i in listed]
+        rows[5:5] = [["..."]] * (n > 12)
+        rows += [row("steady", self.steady_state.values())] if self.steady_state else []
+        # Row by row, so that one long formula does not widen every line.
+        widths = [8, *(len(name) + 6 for name in _ORDERS)]
+        lines = (text_table([cells], left=0, widths=widths) for cells in [["n", *_ORDERS], *rows])
+        return "\n".join([f"Moments of the {self.of} time of arrival n, with k = {self.k}", *lines])
 
     def plot(self, ax: Axes | None = None, *, measure: str = "mean") -> Axes:
         """Draw one measure against n. Curves for several k can share `ax`."""
-        from appl.queueing._plot import plot_curve
+        from matplotlib.ticker import MaxNLocator
 
         measure = _measure_name(measure)
-        return plot_curve(self, measure, as_floats(getattr(self, measure), "a curve to plot"), ax)
+        values, ax = as_floats(getattr(self, measure), "a curve to plot"), axes_or_new(ax)
+        ax.plot(self.customers, values, marker="." if len(values) <= 50 else None, label=f"k = {self.k}")
+        if self.steady_state is not None:
+            level = float(self.steady_state[measure])
+            gid = f"steady {level}"  # curves for several k on one set of axes share one steady state
+            if not any(line.get_gid() == gid for line in ax.lines):
+                ax.axhline(level, color="0.4", linestyle="--", linewidth=1, label="steady state", gid=gid)
+        ax.set(xlabel="customer n", ylabel=f"{measure.replace('_', ' ')} of the {self.of} time")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        lines = sorted(ax.lines, key=lambda line: line.get_label() == "steady state")
+        ax.legend(handles=[line for line in lines if not str(line.get_label()).startswith("_")])
+        return ax
 
 
 def _measure_name(measure: object) -> str:
@@ -102,7 +120,7 @@ def _measure(name: str, central: Sequence[Any]) -> Any:
     return central[order - 1] / central[1] ** (order / 2)
 
 
-def _in_floats(rates: Rates, delay: Any, of: str) -> dict[str, Any]:
+def _float_measures(rates: Rates, delay: Any, of: str) -> dict[str, Any]:
     """Every measure, given a function that computes arrays of the delay's raw moments."""
     balls = earned_balls(lambda: np.ravel(_central_moments(delay(), of)), 56)
     with precision(64):
@@ -111,7 +129,8 @@ def _in_floats(rates: Rates, delay: Any, of: str) -> dict[str, Any]:
         return {name: _measure(name, central).astype(float) for name in _ORDERS}
 
 
-def _exactly(rates: Rates, delay: Sequence[Any], of: str) -> list[sp.Expr]:
+def _exact_measures(rates: Rates, delay: Sequence[Any], of: str) -> list[sp.Expr]:
+    """Every measure, given the delay's exact raw moments."""
     exact, (mean, m2, m3, m4) = rates.exact, _central_moments(delay, of)
     if not m2:
         return [sp.S.Zero] * 3 + [sp.nan] * 2
@@ -130,15 +149,16 @@ def _columns(rows: list[list[sp.Expr]], kind: type) -> dict[str, Any]:
 
 def _exact_curves(rates: Rates, n: int, k: int, s: int, of: str, stable: bool) -> tuple[Any, Any]:
     exact = rates.exact
-    if exact_work(exact, n, k, s) > LISTED_WORK // (1 if rates.load.is_Rational else 200):
+    if exact_work(exact, n, k, s) > law_work_limit(rates):
         raise LimitError(
             f"n = {shown(n)} is past the limit for exact curves, which with one server is about 1,500 for "
             "short fractions and 50 for symbols; use numeric rates and leave exact=False"
         )
     rows = [
-        _exactly(rates, delay_moments(exact, weights, s, 4), of) for weights in Chain(exact, n, k, s).each()
+        _exact_measures(rates, delay_moments(exact, weights, s, 4), of)
+        for weights in Chain(exact, n, k, s).each()
     ]
-    steady = _exactly(rates, steady_delay_moments(exact, s, 4), of) if stable else None
+    steady = _exact_measures(rates, steady_delay_moments(exact, s, 4), of) if stable else None
     return _columns(rows, object), steady and dict(zip(_ORDERS, steady, strict=True))
 
 
@@ -147,8 +167,9 @@ def _float_curves(rates: Rates, n: int, k: int, s: int, of: str, stable: bool) -
         with precision(ctx.prec + guard_bits(n + k, 4)):
             return delay_moment_curves(rates.balls.a, n, k, s, 4)
 
-    steady = _in_floats(rates, lambda: steady_delay_moments(rates.balls, s, 4), of) if stable else None
-    return _in_floats(rates, transient, of), steady and {name: float(v[0]) for name, v in steady.items()}
+    steady = _float_measures(rates, lambda: steady_delay_moments(rates.balls, s, 4), of) if stable else None
+    limits = steady and {name: float(value) for name, (value,) in steady.items()}
+    return _float_measures(rates, transient, of), limits
 
 
 def _lindley_curves(arrivals: Node, service: Node, n: int, k: int, of: str, exact: bool) -> dict[str, Any]:
@@ -172,9 +193,8 @@ def moment_curves(
     >>> moment_curves(ExponentialRV(1), ExponentialRV(2), 3, exact=True).mean.tolist()
     [1/2, 2/3, 41/54]
     """
-    (n, k, s), of = customer(n, k, s), choice(of, "of", _TIMES)
-    arrivals, service = duration(X, "X"), duration(Y, "Y")
-    rates = rates_if_markovian(arrivals, service) if s == 1 else markovian_rates(X, Y, f"s = {s} servers")
+    (n, k, s), of = checked_customer(n, k, s), choice(of, "of", _TIMES)
+    arrivals, service, rates = checked_laws(X, Y, s)
     exact = bool(exact or arrivals.symbols or service.symbols)
     if rates is None:
         curves, steady = _lindley_curves(arrivals, service, n, k, of, exact), None
@@ -204,7 +224,8 @@ def settling_customer(
     >>> [settling_customer(ExponentialRV(1), ExponentialRV(2), k) for k in (0, 4, 8)]
     [19, 21, 36]
     """
-    k, s, measure, of = integer(k, "k", 0), servers(s), _measure_name(measure), choice(of, "of", _TIMES)
+    k, s = integer(k, "k", 0), checked_servers(s)
+    measure, of = _measure_name(measure), choice(of, "of", _TIMES)
     rates, band = markovian_rates(X, Y, "a steady state"), real(tolerance, "tolerance")
     rates.require_numbers("settling_customer")
     require_stable(rates, s)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
+from appl._base.axes import axes_or_new
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, exact_list, integer, random_generator, sequence, shown
 from appl._base.pickles import reduction, unpickles
@@ -16,7 +17,6 @@ from appl._extension import (
     RV,
     ZERO,
     Array,
-    Constant,
     Effort,
     ExpPoly,
     Form,
@@ -29,21 +29,19 @@ from appl._extension import (
     allowance,
     as_node,
     builds,
-    call_text,
     checked_digits,
     derived,
     in_form,
     parameter,
-    polynomial,
     scalar,
     settle,
     wrap,
 )
 from appl.queueing._cases import RACE, SERVICE, checked_case, segments_before, sojourn_spans
-from appl.queueing._chain import mean_or_central
+from appl.queueing._joint_function import JointFunction
 from appl.queueing._laplace import Formula, Transform
+from appl.queueing._markovian import mean_or_central
 from appl.queueing._model import markovian_rates, samplers
-from appl.queueing._piecewise import JointFunction
 from appl.queueing._sojourn_transform import case_transform, sojourn_transform
 from appl.simulation._queue import WIDTH, blocks
 
@@ -106,7 +104,8 @@ class JointSojourn:
     def __reduce__(self) -> tuple[Any, ...]:
         return reduction("JointSojourn", *self._args)
 
-    def _varied(self, customers: Iterable[int], case: tuple[int, ...] | None) -> JointSojourn:
+    def _replaced(self, customers: Iterable[int], case: tuple[int, ...] | None) -> JointSojourn:
+        """The same queue with other customers or another case, unchecked: one customer is allowed."""
         other = object.__new__(JointSojourn)
         other._rates, other._laws, other._k = self._rates, self._laws, self._k
         other._customers, other._case = tuple(customers), case
@@ -141,11 +140,9 @@ class JointSojourn:
                 f"customers must be different members of {list(self._customers)}, got {list(chosen)}"
             )
         if len(chosen) > 1:
-            return self._varied(chosen, self._case)
-        node, label = (
-            _Combination(self._varied(chosen, self._case), [sp.S.One]),
-            f"{self}.marginal({chosen[0]})",
-        )
+            return self._replaced(chosen, self._case)
+        node = _Combination(self._replaced(chosen, self._case), [sp.S.One])
+        label = f"{self}.marginal({chosen[0]})"
         return wrap(node.written_as("JointSojourn.marginal", *self._args, chosen[0], label=label))
 
     @property
@@ -160,9 +157,7 @@ class JointSojourn:
             raise ApplValueError(
                 f"weights must have {len(self._customers)} values, one for each customer, got {len(values)}"
             )
-        if all(value == 0 for value in values):
-            return wrap(Constant(sp.S.Zero))
-        return wrap(_Combination(self, values))
+        return wrap(_Combination(self, values) if any(value != 0 for value in values) else as_node(0))
 
     def given(self, case: Iterable[int]) -> JointSojourn:
         """The joint law given the order of the events, which is a row of `queueing.cases(n, k)`."""
@@ -172,7 +167,7 @@ class JointSojourn:
                 f"case must have from {max(self._customers)} to {_MOST[2, True]} customers, "
                 f"got {events.count(-1)}"
             )
-        return self._varied(self._customers, events)
+        return self._replaced(self._customers, events)
 
     def _exactly(self, form: Form, point: Sequence[sp.Expr]) -> sp.Expr:
         finite = {c: t for c, t in zip(self._customers, point, strict=True) if not t.is_infinite}
@@ -180,7 +175,9 @@ class JointSojourn:
             return (self._density if form is Form.PDF else self._distribution).at(self._ascending(point))
         if form is Form.PDF or -sp.oo in point:
             return sp.S.Zero
-        return self._varied(finite, self._case)._exactly(form, list(finite.values())) if finite else sp.S.One
+        return (
+            self._replaced(finite, self._case)._exactly(form, list(finite.values())) if finite else sp.S.One
+        )
 
     def _floats(self, form: Form, points: object) -> Any:
         self._rates.require_numbers("float values")
@@ -196,7 +193,7 @@ class JointSojourn:
         unbounded = (rows >= 0).all(axis=1) & ~finite.all(axis=1) & (form is Form.CDF)
         for kept in np.unique(finite[unbounded], axis=0):
             alike = unbounded & (finite == kept).all(axis=1)
-            fewer = self._varied(np.compress(kept, self._customers).tolist(), self._case)
+            fewer = self._replaced(np.compress(kept, self._customers).tolist(), self._case)
             values[alike] = fewer._floats(form, rows[alike][:, kept]) if kept.any() else 1.0
         return np.where(np.isnan(rows).any(axis=1), np.nan, values).reshape(array.shape[:-1])[()]
 
@@ -237,12 +234,19 @@ class JointSojourn:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the contours of the joint density of two customers."""
-        from appl.queueing._plot import plot_joint
-
         if len(self._customers) != 2:
             pair = ", ".join(map(str, self._customers[:2]))
             raise ApplValueError(f"a plot needs two customers, got three; use .marginal({pair}).plot()")
-        return plot_joint(self, ax)
+        ax = axes_or_new(ax)
+        # The two grids differ, so that no point falls where the formula changes.
+        cells = [(np.arange(count) + 0.5) / count for count in (120, 121)]
+        grids = [cell * float(T.ppf(0.9)) for cell, T in zip(cells, self.marginals, strict=True)]
+        density = self.pdf(np.stack(np.meshgrid(*grids), axis=-1))
+        contours = ax.contourf(*grids, density, levels=12, cmap="Blues")
+        ax.figure.colorbar(contours, ax=ax, label="joint density")
+        first, second = (f"sojourn time of customer {customer}" for customer in self._customers)
+        ax.set(xlabel=first, ylabel=second)
+        return ax
 
 
 def _numbers(customers: object) -> tuple[int, ...]:
@@ -290,15 +294,13 @@ class _Combination(Node):
         self.cost *= max(joint.customers)
 
     def _label(self) -> str:
-        return call_text(f"{self.joint}.combine", [self.weights])
+        return f"{self.joint}.combine([{', '.join(map(shown, self.weights))}])"
 
     @derived
     def _in_one_field(self) -> tuple[Transform, list[Scalar], Any]:
-        """The transform, weights that it can be multiplied by, and the way from its field to the kernel's."""
-        weights, convert = (
-            list(map(scalar, self.joint._ascending(self.weights))),
-            self.joint._rates.exact.scalar,
-        )
+        """The transform and the weights in one number type, and the map from it to the core's scalars."""
+        weights = list(map(scalar, self.joint._ascending(self.weights)))
+        convert = self.joint._rates.exact.scalar
         if all(weight.is_Rational for weight in self.weights):
             return self.joint._transform, weights, convert
         return self.joint._transform.mapped(convert), weights, lambda value: value
@@ -311,16 +313,10 @@ class _Combination(Node):
 
     def _law(self) -> Law:
         transform, weights, convert = self._in_one_field()
-        mu = scalar(self.joint._rates.service)
 
         def density(formula: Formula) -> ExpPoly:
-            return ExpPoly(
-                (
-                    -convert(decay) * mu,
-                    polynomial(
-                        convert(terms.get((j,), ZERO)) * mu ** (j + 1) for j in range(max(terms)[0] + 1)
-                    ),
-                )
+            return self.joint._rates.density(
+                (convert(decay), (convert(terms.get((j,), ZERO)) for j in range(max(terms)[0] + 1)))
                 for (decay,), terms in formula.items()
             )
 

@@ -110,7 +110,7 @@ class Transform:
             terms[tuple(merged)] += coefficient
         return Transform(tuple(distinct), dict(terms))
 
-    def _unity(self, support: Vector) -> list[tuple[int, int | None, Any]]:
+    def _partition_of_one(self, support: Vector) -> list[tuple[int, int | None, Any]]:
         """1 as a sum of c·L_i/L_j, in triples (i, j, c), if these factors' directions are dependent."""
         relation = [(support[i], a) for i, a in _circuit(tuple(self.factors[i].direction for i in support))]
         if not relation:
@@ -126,12 +126,12 @@ class Transform:
 
         # Each rewriting lowers the degree, or moves a power to an earlier factor. Taking the
         # terms in that order lets all the contributions to one term meet before it is rewritten.
-        def turn(powers: Vector) -> tuple[int, Vector]:
+        def priority(powers: Vector) -> tuple[int, Vector]:
             return -sum(powers), powers
 
-        unity = cache(self._unity)
+        unity = cache(self._partition_of_one)
         waiting, done = dict(self.terms), {}
-        queue = sorted(map(turn, waiting))
+        queue = sorted(map(priority, waiting))
         while queue:
             powers = heapq.heappop(queue)[1]
             coefficient = waiting.pop(powers)
@@ -144,7 +144,7 @@ class Transform:
                 lowered = bumped(powers, above, -1)
                 key = lowered if below is None else bumped(lowered, below, 1)
                 if key not in waiting:
-                    heapq.heappush(queue, turn(key))
+                    heapq.heappush(queue, priority(key))
                 waiting[key] = waiting.get(key, 0) + coefficient * share
         return Transform(self.factors, done)
 

@@ -12,16 +12,15 @@ from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._extension import (
-    Constant,
+    ConvolutionIID,
     ExpectedValue,
     Law,
     Node,
-    Sum,
     approximate,
+    as_node,
     ball,
     bits_for,
     derived,
-    minus,
     numeric,
     of_sum,
     precision,
@@ -45,14 +44,16 @@ class Lindley(Node):
 
     def __init__(self, arrivals: Node, service: Node, n: int, k: int) -> None:
         self.arrivals, self.service, self.n, self.k = arrivals, service, n, k
-        self.zero, self.change = Constant(sp.S.Zero), minus(service, arrivals)
-        self.first = minus(Sum.of([(service, k)]), arrivals) if k else self.zero
+        X, Y = wrap(arrivals), wrap(service)
+        self.zero, self.change = as_node(0), as_node(Y - X)
+        # The first arrival waits for the positive part of this.
+        self.first = as_node(ConvolutionIID(Y, k) - X) if k else self.zero
         parts = [arrivals, service, self.change, self.first]
         super().__init__(arrivals, service, n, k, operands=parts, facts=time_facts(arrivals, service))
 
     @derived
     def exact_delays(self) -> list[Law]:
-        """As many of the laws as have a closed form that one allowance of effort can find."""
+        """The exact laws of the first delays: as many as can be found within one effort budget."""
         zero, delays = self.zero.law(), list[Law]()
         with suppress(NoClosedForm):
             while len(delays) < self.n:
@@ -119,7 +120,10 @@ class Lindley(Node):
 
     @derived
     def _chances_of_no_wait(self, digits: int) -> list[arb]:
-        """An arrival does not wait if the last customer left nobody behind: follow that number's series."""
+        """An arrival does not wait if the customer before left nobody behind.
+
+        `behind` is the generating function of the number that a departure leaves behind.
+        """
         with precision(bits_for(digits) + 30):
             during, lost = self._arrivals_in_a_service(digits)
             behind, chances = arb_poly([1]), []
@@ -131,7 +135,7 @@ class Lindley(Node):
         return chances
 
     def _arrivals_in_a_service(self, digits: int) -> tuple[arb_poly, arb]:
-        """The generating function, to n terms or until the rest is negligible, and the mass so lost."""
+        """Their generating function, to n terms or until the rest is negligible, and the mass left out."""
         mean, chances, rest = self.poisson_rate() * x, list[arb](), arb(1)
         for j in range(self.n):
             chances.append(self._expect_ball(mean**j * sp.exp(-mean), digits) / math.factorial(j))

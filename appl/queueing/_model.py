@@ -1,4 +1,4 @@
-"""A queue's interarrival and service laws: checked, and recognised as exponential if they are."""
+"""Checks on the arguments that describe a queue, and the test for exponential laws."""
 
 from __future__ import annotations
 
@@ -8,13 +8,24 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
-from appl._base.inputs import shown
+from appl._base.inputs import integer, shown
 from appl._extension import ExpPoly, Node, PiecewiseLaw, as_node, assuming, expression, known_sign, sample
 from appl.queueing._rates import Rates
 from appl.simulation._queue import Draw
 
 
-def duration(value: object, name: str) -> Node:
+def checked_servers(s: object) -> int:
+    return integer(s, "s, the number of servers,", 1, 10**6)
+
+
+def checked_customer(n: object, k: object, s: object) -> tuple[int, int, int]:
+    """The checked arrival number, initial customers and servers."""
+    if n is sp.oo or (isinstance(n, float) and n == float("inf")):
+        raise ApplValueError("n must be finite, got oo; queueing.steady_state_sojourn gives the limit")
+    return integer(n, "n, the customer's number,", 1), integer(k, "k", 0), checked_servers(s)
+
+
+def _duration(value: object, name: str) -> Node:
     """The node of a law of times, which cannot be negative."""
     node = as_node(value, name)
     low = node.support()[0]
@@ -28,7 +39,7 @@ def duration(value: object, name: str) -> Node:
 
 
 def time_facts(arrivals: Node, service: Node) -> frozenset[sp.Expr]:
-    """What two laws of times imply: a symbolic least time, such as a constant d, is positive."""
+    """The expressions known to be positive: those of the two laws, and any symbolic least time."""
     facts = arrivals.facts | service.facts
     with assuming(facts):
         starts = (node.support()[0] for node in (arrivals, service))
@@ -49,23 +60,27 @@ def exponential_rate(node: Node) -> sp.Expr | None:
     return expression(-density.terms[0][0])
 
 
-def rates_if_markovian(arrivals: Node, service: Node) -> Rates | None:
-    lam = exponential_rate(arrivals)
-    mu = None if lam is None else exponential_rate(service)
-    return None if lam is None or mu is None else Rates(lam, mu)
-
-
 def markovian_rates(X: object, Y: object, purpose: str) -> Rates:
     """The rates of two exponential laws, or an error that points to simulation."""
-    arrivals, service = duration(X, "X"), duration(Y, "Y")
-    rates = rates_if_markovian(arrivals, service)
-    if rates is None:
-        name, node = ("X", arrivals) if exponential_rate(arrivals) is None else ("Y", service)
-        raise ApplValueError(
-            f"{name} must be exponential for {purpose}, got {node.label}; "
-            "simulation.simulate_queue takes any laws and any number of servers"
-        )
-    return rates
+    rates = []
+    for name, node in ("X", _duration(X, "X")), ("Y", _duration(Y, "Y")):
+        rates.append(exponential_rate(node))
+        if rates[-1] is None:
+            raise ApplValueError(
+                f"{name} must be exponential for {purpose}, got {node.label}; "
+                "simulation.simulate_queue takes any laws and any number of servers"
+            )
+    return Rates(*rates)
+
+
+def checked_laws(X: object, Y: object, s: int) -> tuple[Node, Node, Rates | None]:
+    """The interarrival and service laws, and their rates if both are exponential, as several servers need."""
+    arrivals, service = _duration(X, "X"), _duration(Y, "Y")
+    if s > 1:
+        return arrivals, service, markovian_rates(arrivals, service, f"s = {s} servers")
+    lam = exponential_rate(arrivals)
+    mu = None if lam is None else exponential_rate(service)
+    return arrivals, service, None if mu is None else Rates(lam, mu)
 
 
 def samplers(laws: tuple[Node, ...], rng: np.random.Generator) -> tuple[Draw, Draw]:

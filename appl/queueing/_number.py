@@ -13,26 +13,23 @@ from appl._extension import (
     PDF,
     RV,
     Array,
-    Constant,
-    CountFloats,
     Effort,
-    Floats,
     Moment,
     Node,
     approximate,
     as_node,
     ball,
     builds,
-    constant_sign,
     earned,
+    known_sign,
     phase,
     wrap,
 )
-from appl.queueing._chain import mean_or_central
-from appl.queueing._markovian import require_affordable, servers
-from appl.queueing._model import markovian_rates, samplers
+from appl.queueing._chain import require_affordable
+from appl.queueing._markovian import mean_or_central
+from appl.queueing._model import checked_servers, markovian_rates, samplers
 from appl.queueing._rates import Rates
-from appl.queueing._uniformization import FLOAT_BITS, float_masses, lower_masses, offers_needed
+from appl.queueing._uniformization import FLOAT_BITS, float_masses, mass_bounds, poisson_bound
 
 #: The most that (λ + s·μ)·time may be.
 MOST_EVENTS = 30_000
@@ -49,7 +46,8 @@ class _Number(Node):
         self.cost *= k + 1 + int(rates.arrival * time)
 
     def _reach(self, bits: int) -> int:
-        return self.k + offers_needed(float(self.rates.arrival * self.time), bits)
+        """A number present that is exceeded with probability under 2^−bits."""
+        return self.k + poisson_bound(float(self.rates.arrival * self.time), bits)
 
     def _servers(self, bits: int) -> int:
         """The servers that matter: any more are used with probability under 2^−bits."""
@@ -65,20 +63,20 @@ class _Number(Node):
             )
         return events
 
-    def _lower(self, bits: int) -> list[int]:
-        offers = offers_needed(self._events(bits), bits)
+    def _mass_bounds(self, bits: int) -> list[int]:
+        offers = poisson_bound(self._events(bits), bits)
         require_affordable(3 * offers * (offers // 2 + min(self.k, offers)), bits)
         load, time = ball(self.rates.load), ball(self.time * self.rates.service)
-        return lower_masses(load, time, self.k, self._servers(bits), bits)
+        return mass_bounds(load, time, self.k, self._servers(bits), bits)
 
     def _numeric(self) -> Any:
-        return phase.CountLaw(self._lower, self.floats, self._reach)
+        return phase.CountLaw(self._mass_bounds, self.floats, self._reach)
 
-    def _floats(self) -> Floats:
+    def _floats(self) -> phase.CountFloats:
         self._events(FLOAT_BITS)
         load, time = self.rates.float_load, float(self.time * self.rates.service)
         masses = float_masses(load, time, self.k, self._servers(FLOAT_BITS))
-        return CountFloats(masses, self._log_masses)
+        return phase.CountFloats(masses, self._log_masses)
 
     def _log_masses(self, counts: Array) -> Array:
         return np.array([float(sp.log(PDF(wrap(self), int(count), digits=17))) for count in counts])
@@ -123,7 +121,7 @@ def NumberInSystem(X: object, Y: object, time: object, k: int = 0, s: int = 1) -
     """
     rates = markovian_rates(X, Y, "NumberInSystem")
     rates.require_numbers("NumberInSystem")
-    clock, k, s = exact(time, "time"), integer(k, "k", 0, 10**6), servers(s)
-    if not clock.is_number or constant_sign(clock) < 0:
+    clock, k, s = exact(time, "time"), integer(k, "k", 0, 10**6), checked_servers(s)
+    if not clock.is_number or known_sign(clock) == -1:
         raise ApplValueError(f"time must be a number that is at least 0, got {shown(clock)}")
-    return wrap(_Number(as_node(X), as_node(Y), rates, clock, k, s) if clock else Constant(sp.Integer(k)))
+    return wrap(_Number(as_node(X), as_node(Y), rates, clock, k, s) if clock else as_node(k))

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from appl.queueing._arithmetic import Arithmetic
 from appl.queueing._cases import RACE, SERVICE, case_matrix, races_won, segments_before
-from appl.queueing._rates import Arithmetic
 
 _CHUNK = 2**14
 

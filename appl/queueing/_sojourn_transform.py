@@ -12,8 +12,8 @@ from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
+from appl.queueing._arithmetic import Arithmetic
 from appl.queueing._laplace import Factor, Transform, Vector, bumped
-from appl.queueing._rates import Arithmetic
 
 
 class _Segments:

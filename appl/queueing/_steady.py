@@ -5,13 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._extension import (
     RV,
-    Constant,
     ExponentialRV,
     MixtureNode,
     Node,
@@ -19,11 +17,10 @@ from appl._extension import (
     assuming,
     builds,
     known_sign,
-    plus,
     wrap,
 )
-from appl.queueing import _markovian
-from appl.queueing._model import markovian_rates
+from appl.queueing._arithmetic import Arithmetic
+from appl.queueing._model import checked_servers, markovian_rates
 from appl.queueing._rates import Rates
 
 
@@ -33,15 +30,15 @@ class _SteadyTime(Node):
     has_moment_rule = True
 
     def __init__(self, X: object, Y: object, s: object, *, served: bool) -> None:
-        s, rates = _markovian.servers(s), markovian_rates(X, Y, "a steady state")
+        s, rates = checked_servers(s), markovian_rates(X, Y, "a steady state")
         arrivals, service = as_node(X), as_node(Y)
         with assuming(arrivals.facts | service.facts):
             require_stable(rates, s)
         exact = rates.exact
-        waits = exact.express(_markovian.waiting_probability(exact, s))
+        waits = exact.express(_waiting_probability(exact, s))
         wait = as_node(ExponentialRV(s * rates.service - rates.arrival))
-        delay = MixtureNode([1 - waits, waits], [Constant(sp.S.Zero), wait])
-        self.equivalent = delay if not served else wait if s == 1 else plus(delay, service)
+        delay = MixtureNode([1 - waits, waits], [as_node(0), wait])
+        self.equivalent = delay if not served else wait if s == 1 else as_node(wrap(delay) + wrap(service))
         self.tag = "steady_state_sojourn" if served else "steady_state_delay"
         super().__init__(arrivals, service, s, operands=[arrivals, service, self.equivalent])
 
@@ -50,6 +47,24 @@ class _SteadyTime(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Any:
         return self.equivalent.draw(rng, size)
+
+
+def _waiting_probability(arithmetic: Arithmetic, s: int) -> Any:
+    """Erlang's C: the chance of finding every server busy in the steady state."""
+    load, inverse = arithmetic.quotient(arithmetic.a, arithmetic.b), arithmetic.quotient(1)
+    for m in range(1, s + 1):
+        inverse = inverse * m / load + 1  # one over Erlang's B
+    return s / (inverse * (s - load) + load)
+
+
+def steady_delay_moments(arithmetic: Arithmetic, s: int, order: int) -> list[Any]:
+    """E[D^r] in the steady state, where a wait is exponential with rate s·μ − λ."""
+    spare, moment = s - arithmetic.quotient(arithmetic.a, arithmetic.b), _waiting_probability(arithmetic, s)
+    moments = [arithmetic.quotient(1)]
+    for r in range(1, order + 1):
+        moment = moment * r / spare
+        moments.append(moment)
+    return moments
 
 
 def require_stable(rates: Rates, s: int) -> None:

@@ -1,4 +1,15 @@
-"""One customer's sojourn time or delay, as a random variable."""
+"""One customer's sojourn time or delay, as a random variable.
+
+With exponential laws each question has its own route, and the exact ones give way past a limit on work:
+
+    exact moments        `Chain`, then `delay_moments`
+    exact law            `Chain`, then `density_terms`
+    moments to digits    `ball_delay_moments`
+    values to digits     `phase_bounds`, in a `phase.PhaseLaw`
+    float methods        `float_states`, in a `phase.ErlangMixture`
+
+With any other laws there is one server, and the answers come from `Lindley`.
+"""
 
 from __future__ import annotations
 
@@ -16,49 +27,43 @@ from appl._extension import (
     ZERO,
     Approximation,
     Array,
-    Constant,
     Effort,
-    ErlangMixture,
     ExpPoly,
-    Floats,
     Form,
     Law,
     Moment,
     Node,
-    PhaseFloats,
     Piecewise,
     PiecewiseLaw,
     allowance,
     approximate,
+    as_node,
     ball,
     bits_for,
     builds,
     cleared,
     derived,
     earned,
-    log_phase_weights,
     numeric,
     phase,
-    plus,
-    polynomial,
     precision,
     scalar,
     wrap,
 )
 from appl._extension import law as laws
-from appl.queueing import _markovian
-from appl.queueing._chain import (
-    EXACT_WORK,
-    Chain,
-    Weights,
+from appl.queueing._chain import EXACT_WORK, LISTED_WORK, Chain, Weights, exact_work, float_states
+from appl.queueing._lindley import Lindley
+from appl.queueing._markovian import (
+    ball_delay_moments,
     delay_moments,
-    exact_work,
-    float_states,
+    density_terms,
+    guard_bits,
+    law_work_limit,
     mean_or_central,
+    phase_bounds,
     sojourn_moments,
 )
-from appl.queueing._lindley import Lindley
-from appl.queueing._model import duration, markovian_rates, rates_if_markovian, samplers, time_facts
+from appl.queueing._model import checked_customer, checked_laws, samplers, time_facts
 from appl.queueing._rates import Rates
 from appl.simulation._queue import last_customer
 
@@ -69,7 +74,7 @@ _SOLVABLE = 6
 
 
 class _CustomerTime(Node):
-    """The delay of arrival n, with or without its service. It is drawn by simulating the queue."""
+    """The delay of arrival n, plus its service if `served`. It is drawn by simulating the queue."""
 
     def __init__(self, arrivals: Node, service: Node, n: int, k: int, s: int, *, served: bool) -> None:
         self.tag = "Queue" if served else "Delay"
@@ -79,7 +84,7 @@ class _CustomerTime(Node):
         self.may_have_atoms |= not served
 
     def _without_delay(self) -> Node:
-        return self.operands[1].reduced() if self.served else Constant(sp.S.Zero)
+        return self.operands[1].reduced() if self.served else as_node(0)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         delay, service = last_customer(*samplers(self.operands, rng), self.n, self.k, self.s, size)
@@ -126,7 +131,7 @@ class GeneralTime(_CustomerTime):
 
     @derived
     def _sum(self) -> Node:
-        return plus(self._delay(), self.operands[1])
+        return as_node(wrap(self._delay()) + wrap(self.operands[1]))
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         if self.served:
@@ -185,7 +190,7 @@ class _MarkovianTime(_CustomerTime):
         try:
             if effort.digits and not (effort.search or self.symbols):
                 raise NoClosedForm
-            self._require_exact(EXACT_WORK if rational else _markovian.LISTED_WORK)
+            self._require_exact(EXACT_WORK if rational else LISTED_WORK)
         except NoClosedForm:
             if not effort.digits:
                 raise
@@ -199,18 +204,15 @@ class _MarkovianTime(_CustomerTime):
 
     @derived
     def _ball_moments(self, order: int, bits: int) -> list[arb]:
-        with precision(bits + _markovian.guard_bits(self.n + self.k, order)):
-            return list(_markovian.ball_delay_moments(self.rates, self.n, self.k, self.s, order))
+        with precision(bits + guard_bits(self.n + self.k, order)):
+            return list(ball_delay_moments(self.rates, self.n, self.k, self.s, order))
 
     def _law(self) -> Law:
-        self._require_exact(_markovian.LISTED_WORK // (1 if self.rates.load.is_Rational else 200))
-        exact, mu = self.rates.exact, scalar(self.rates.service)
-        atom, terms = _markovian.density_terms(exact, self._weights(), self.s, served=self.served)
+        self._require_exact(law_work_limit(self.rates))
+        exact = self.rates.exact
+        atom, terms = density_terms(exact, self._weights(), self.s, served=self.served)
         with allowance(float("inf")):
-            density = ExpPoly(
-                (-rate * mu, polynomial(exact.scalar(c) * mu ** (j + 1) for j, c in enumerate(coefficients)))
-                for rate, coefficients in terms
-            )
+            density = self.rates.density((rate, map(exact.scalar, values)) for rate, values in terms)
             return PiecewiseLaw(Piecewise([ZERO], [ExpPoly(), density]), [(ZERO, exact.scalar(atom))])
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
@@ -224,28 +226,26 @@ class _MarkovianTime(_CustomerTime):
         if self.reduced() is not self:
             return self.reduced().numeric()
         rate = self.rates.service * self.s
-        return phase.PhaseLaw(self._lower_phases, self.floats, rate, self.law, may_be_zero=not self.served)
+        return phase.PhaseLaw(self._phase_bounds, self.floats, rate, self.law, may_be_zero=not self.served)
 
-    def _lower_phases(self, bits: int) -> list[int]:
-        return _markovian.lower_phases(
-            ball(self.rates.load), self.n, self.k, self.s, bits, served=self.served
-        )
+    def _phase_bounds(self, bits: int) -> list[int]:
+        return phase_bounds(ball(self.rates.load), self.n, self.k, self.s, bits, served=self.served)
 
-    def _floats(self) -> Floats:
+    def _floats(self) -> phase.PhaseFloats:
         state = deque(float_states(self.rates.float_load, self.n, self.k, self.s), maxlen=1)[0]
-        mixture = (ErlangMixture.sojourn if self.served else ErlangMixture.delay)(state, self.s)
-        whole = np.count_nonzero(state) == self.n + self.k
-        return PhaseFloats(mixture, float(self.rates.service * self.s), None if whole else self._log_weights)
+        mixture = (phase.ErlangMixture.sojourn if self.served else phase.ErlangMixture.delay)(state, self.s)
+        none_underflowed = np.count_nonzero(state) == self.n + self.k
+        rate = float(self.rates.service * self.s)
+        return phase.PhaseFloats(mixture, rate, None if none_underflowed else self._log_weights)
 
     @derived
     def _log_weights(self) -> Array:
-        return log_phase_weights(self.rates.float_load, self.n, self.k, self.s, served=self.served)
+        return phase.log_phase_weights(self.rates.float_load, self.n, self.k, self.s, served=self.served)
 
 
 def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, served: bool) -> RV:
-    n, k, s = _markovian.customer(n, k, s)
-    arrivals, service = duration(X, "X"), duration(Y, "Y")
-    rates = rates_if_markovian(arrivals, service) if s == 1 else markovian_rates(X, Y, f"s = {s} servers")
+    n, k, s = checked_customer(n, k, s)
+    arrivals, service, rates = checked_laws(X, Y, s)
     if rates is None:
         return wrap(GeneralTime(Lindley(arrivals, service, n, k), n, served=served))
     return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))

@@ -7,24 +7,32 @@ The law at time t is then a Poisson mixture of the laws after 0, 1, 2, … offer
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from appl._extension import log_poisson
-from appl.queueing._rates import fixed_point
+from appl._extension import precision
+from appl.queueing._arithmetic import fixed_point
 
 #: Floats leave out a probability of about 2^−this.
 FLOAT_BITS = 1000
 
 
-def offers_needed(mean: float, bits: float) -> int:
+def poisson_bound(mean: float, bits: float) -> int:
     """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
     level = bits * math.log(2)
     return math.ceil(mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean))
+
+
+def _poisson_masses(mean: arb, bits: int) -> Iterator[arb]:
+    """The chances of 0, 1, 2, … offers, until under 2^−bits is left."""
+    ratios = (mean / j for j in range(1, poisson_bound(float(mean), bits) + 1))
+    return accumulate(ratios, mul, initial=(-mean).exp())
 
 
 def _mixture(
@@ -50,24 +58,20 @@ def _mixture(
 
 def float_masses(load: float, time: float, k: int, s: int) -> NDArray[np.float64]:
     """P(N = j) from j = 0, with `time` in mean service times. Under 1e-290 of the mass is left out."""
-    mean = (load + s) * time
-    weights = np.exp(log_poisson(np.arange(offers_needed(mean, FLOAT_BITS) + 1), mean))
+    with precision(80):
+        weights = list(map(float, _poisson_masses(arb((load + s) * time), FLOAT_BITS)))
     busy = np.minimum(np.arange(k + len(weights)), s)
     moves = load / (load + s), (s - busy) / (load + s), busy / (load + s)
     masses = _mixture(weights, moves, k, 1.0, lambda p: np.where(p < 1e-305, 0.0, p))
     return masses / masses.sum()
 
 
-def lower_masses(load: arb, time: arb, k: int, s: int, bits: int) -> list[int]:
+def mass_bounds(load: arb, time: arb, k: int, s: int, bits: int) -> list[int]:
     """Whole numbers that are at most 2^bits·P(N = j), from j = 0.
 
     Every rounding is downwards, so what their sum lacks of 2^bits bounds all their errors together.
     """
-    mean = (load + s) * time
-    weight, weights = (-mean).exp(), []
-    for j in range(1, offers_needed(float(mean), bits) + 2):
-        weights.append(fixed_point(weight, bits))
-        weight *= mean / j
+    weights = [fixed_point(mass, bits) for mass in _poisson_masses((load + s) * time, bits)]
     busy = np.minimum(np.arange(k + len(weights)), s).astype(object)
     share = fixed_point(1 / (load + s), bits)
     moves = fixed_point(load / (load + s), bits), (s - busy) * share, busy * share

@@ -10,11 +10,6 @@ import numpy as np
 
 from appl.variates._conditional import conditional_quantiles, inner_band, padded
 from appl.variates._knots import Floats, invert
-from appl.variates._matching import stretched
-
-
-def matched(points: Floats) -> Floats:
-    return stretched(points.swapaxes(1, 2)).swapaxes(1, 2)
 
 
 def hull_pairs(points: Floats, u: Floats) -> Floats:

@@ -11,10 +11,11 @@ import numpy as np
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, real, shown
 from appl.simulation._runner import replicate
-from appl.variates._batch import hull_pairs, matched, square_pairs
+from appl.variates._batch import hull_pairs, square_pairs
 from appl.variates._kernel import covariance_factor, normal_bandwidth, smoothed
 from appl.variates._knots import Floats
-from appl.variates._table import Comparison, mean_and_error, power_sums
+from appl.variates._matching import stretched_pairs
+from appl.variates._table import Comparison, mean_and_error
 
 _MOST_POINTS = 10**4
 _CORNERS = np.array([(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0)])
@@ -22,7 +23,7 @@ _MEANS, _DEVIATIONS = np.array([1.0, 2.0]), np.array([4.0, 3.0])
 
 
 def _matched_pairs(points: Floats, u: Floats) -> Floats:
-    return hull_pairs(matched(points), u)
+    return hull_pairs(stretched_pairs(points), u)
 
 
 def _cornered_pairs(points: Floats, u: Floats) -> Floats:
@@ -114,14 +115,13 @@ def compare_coverage(
         raise ApplValueError(f"rho must lie strictly between -1 and 1, got {shown(rho)}")
     if not 0 < level < 1:
         raise ApplValueError(f"confidence must lie strictly between 0 and 1, got {shown(confidence)}")
-    work = partial(_coverage, n, size, correlation, level)
-    chunks = replicate(work, replications, seed=seed, executor=executor, chunk=2**17 // max(n, size))
+    trial = partial(_coverage, n, size, correlation, level)
     return Comparison(
         f"Coverage of {100 * level:g}% intervals from {size} pairs: n = {n}, rho = {correlation:g}, "
         f"{replications:,} replications",
         ("matched hull", "hull", "kernel", "uncorrected kernel"),
         ("mean x", "mean y", "sd x", "sd y", "correlation"),
-        *mean_and_error(np.asarray(sum(chunks)), replications),
+        *mean_and_error(trial, replications, seed, executor, chunk=2**17 // max(n, size)),
     )
 
 
@@ -131,7 +131,7 @@ def _coverage(n: int, size: int, rho: float, level: float, sets: int, rng: np.ra
     kernel, centre = _kernel_pairs(points, size, rng), points.mean(axis=1, keepdims=True)
     uncorrected = centre + (kernel - centre) * np.hypot(1, normal_bandwidth(n, 2))
     samples = np.stack([_matched_pairs(points, u), hull_pairs(points, u), kernel, uncorrected], axis=1)
-    return power_sums(_covered(samples, rho, (1 - level) / 2).astype(float))
+    return _covered(samples, rho, (1 - level) / 2).astype(float)
 
 
 def _covered(samples: Floats, rho: float, tail: float) -> Floats:

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import as_floats, integer, shown
-from appl.simulation._runner import replicate
 from appl.variates._hull import HullGenerator
 from appl.variates._kernel import KernelGenerator
 from appl.variates._knots import Floats
-from appl.variates._matching import stretched
+from appl.variates._matching import stretched_pairs
 from appl.variates._polygon import plane_points
-from appl.variates._table import Comparison, mean_and_error, power_sums
+from appl.variates._table import Comparison, mean_and_error
 
 _MOMENTS = ("mean x", "mean y", "variance x", "variance y", "covariance")
 _RANGES = ("min x", "max x", "min y", "max y", "share below", "share above")
@@ -84,14 +83,14 @@ def compare_generators(
     hull, kernel = HullGenerator(data), KernelGenerator(data)
     generators = {
         "hull": hull,
-        "matched hull": HullGenerator(stretched(data.T).T),  # no warning: the table shows what falls below 0
+        # `match` would warn of values below 0, which the table shows.
+        "matched hull": HullGenerator(stretched_pairs(data)),
         "kernel": kernel,
         "kernel, half bandwidth": KernelGenerator(data, bandwidth=kernel.bandwidth / 2),
     }
     observed = _summary(data, box)
-    work = partial(_departures, list(generators.values()), len(data), box, observed)
-    chunks = replicate(work, replications, seed=seed, executor=executor, chunk=max(1, 2**14 // len(data)))
-    means, errors = mean_and_error(np.asarray(sum(chunks)), replications)
+    trial = partial(_departures, list(generators.values()), len(data), box, observed)
+    means, errors = mean_and_error(trial, replications, seed, executor, chunk=max(1, 2**14 // len(data)))
     return Comparison(
         f"Samples of {len(data):,} pairs: the mean of {replications:,} replications",
         ("observed", *generators),
@@ -105,7 +104,7 @@ def _departures(
     generators: list[Any], n: int, box: Floats, observed: Floats, size: int, rng: np.random.Generator
 ) -> Floats:
     summaries = [_summary(each.sample(size * n, rng).reshape(size, n, 2), box) for each in generators]
-    return power_sums(np.stack(summaries, axis=1) - observed)
+    return np.stack(summaries, axis=1) - observed
 
 
 def _moments(pairs: Floats) -> Floats:

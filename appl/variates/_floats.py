@@ -72,9 +72,8 @@ class LinearFloats:
                 u[start : start + _BLOCK] = invert(self.values, u[start : start + _BLOCK])
             return u
         result = np.interp(u, self.below, self.values)
-        if (
-            not self.masses.all()
-        ):  # where the CDF is level, `interp` gives the greatest x and we want the least
+        # Where the CDF is level, `interp` gives the greatest x and we want the least.
+        if not self.masses.all():
             first = np.searchsorted(self.below, u)
             result = np.where(self.below[first] == u, self.values[first], result)
         return np.clip(result, self.values[0], self.values[-1], out=u)

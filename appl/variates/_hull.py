@@ -23,7 +23,7 @@ from appl.variates._conditional import (
 )
 from appl.variates._draws import column_names, read_only, sample_size, switch
 from appl.variates._knots import Floats, invert
-from appl.variates._matching import stretched, warn_if_negative
+from appl.variates._matching import stretched_pairs, warn_if_negative
 from appl.variates._plot import plot_pairs
 from appl.variates._polygon import Outline, convex_hull, own_polygon, plane_points
 
@@ -50,7 +50,10 @@ class HullSection:
 
 
 class _Sweep:
-    """One support, with its first coordinate drawn first."""
+    """The algorithm on one polygon: it draws the first coordinate, and then the second given the first.
+
+    With `to_the_ends`, the polygon's least and greatest x are knots of the law of x.
+    """
 
     def __init__(self, points: Floats, corners: Floats, to_the_ends: bool) -> None:
         self.outline = Outline.of(corners)
@@ -142,7 +145,7 @@ class HullGenerator:
         if self._matched:
             least = self._points.min(axis=0)
             for rows in self._members.values():
-                self._points[rows] = stretched(self._points[rows].T).T
+                self._points[rows] = stretched_pairs(self._points[rows])
             for name, before, after in zip("xy", least, self._points.min(axis=0), strict=True):
                 warn_if_negative(
                     before, after, name, "without matching the pairs stay within the data's hull"
@@ -258,8 +261,8 @@ class HullGenerator:
             spans = {label: sweeps[0].outline.span for label, sweeps in self._sweeps.items()}
             met = [label for label, (left, right) in spans.items() if left <= real(x, "x") <= right]
             sections = [self.section(x, group=label) for label in met or spans]
-        generated = None if pairs is None else plane_points(pairs, "pairs", 1)
-        return plot_pairs(ax, self._points, self._names, generated, self.hulls, sections)
+        lines = [(each.x, each.low, each.high, self._points[each.interior]) for each in sections]
+        return plot_pairs(ax, self._points, self._names, pairs, self.hulls, lines)
 
     def __repr__(self) -> str:
         notes = [f"{len(self._points)} points"]

@@ -12,7 +12,7 @@ from appl._base.inputs import float_data, random_generator, real, shown
 from appl.variates._draws import column_names, read_only, sample_size
 from appl.variates._knots import Floats
 from appl.variates._plot import plot_pairs
-from appl.variates._polygon import is_flat, plane_points
+from appl.variates._polygon import is_flat
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,10 +43,8 @@ class KernelGenerator:
     """
 
     def __init__(self, points: ArrayLike, *, bandwidth: float | None = None) -> None:
-        self._points, self._names = (
-            float_data(points, "points", minimum=2, ndim=None).copy(),
-            column_names(points),
-        )
+        self._points = float_data(points, "points", minimum=2, ndim=None).copy()
+        self._names = column_names(points)
         if self._points.ndim > 2 or not self._points.size:
             raise ApplValueError(f"points must have shape (n,) or (n, d), got {self._points.shape}")
         self._rows = self._points.reshape(len(self._points), -1)
@@ -54,9 +52,8 @@ class KernelGenerator:
         if n <= d:
             raise ApplValueError(f"points needs at least {d + 1} rows for its {d} columns, got {n}")
         if is_flat(self._rows):
-            fault = {1: "are all equal", 2: "all lie on one straight line"}.get(
-                d, "all lie in one hyperplane"
-            )
+            faults = {1: "are all equal", 2: "all lie on one straight line"}
+            fault = faults.get(d, "all lie in one hyperplane")
             raise ApplValueError(f"points {fault}, so their covariance matrix is singular")
         self._bandwidth = normal_bandwidth(n, d) if bandwidth is None else real(bandwidth, "bandwidth")
         if self._bandwidth < 0:
@@ -86,9 +83,7 @@ class KernelGenerator:
         """Draw bivariate data, and any generated `pairs`."""
         if self._rows.shape[1] != 2:
             raise ApplValueError(f"only pairs can be plotted, but points has shape {self._points.shape}")
-        return plot_pairs(
-            ax, self._rows, self._names, None if pairs is None else plane_points(pairs, "pairs", 1)
-        )
+        return plot_pairs(ax, self._rows, self._names, pairs)
 
     def __repr__(self) -> str:
         n, d = self._rows.shape

@@ -1,17 +1,66 @@
-"""The knots (x, F(x)) of a piecewise-linear CDF, and its moments.
+"""The knots of a piecewise-linear CDF: the sorted values at which its slope may change.
 
-The functions take arrays of floats or of exact numbers alike, and work along the last axis.
+A *gap* is the interval between two neighbouring knots. Unless its annotation says `Floats`, an
+array may hold floats, balls or exact numbers.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._extension import ONE, shifted
+
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+
+
+class Knots(NamedTuple):
+    """Sorted values and the probability of each gap. A gap of no width is a point mass."""
+
+    values: Array
+    masses: Array
+
+    def _only(self, kept: NDArray[np.intp]) -> Knots:
+        return Knots(self.values[kept], np.add.reduceat(self.masses, kept[:-1]))
+
+    def thinned(self) -> Knots:
+        return self._only(every_other(len(self.values)))
+
+    def merged(self) -> Knots:
+        """With each run of tied values as a single gap."""
+        rises = self.values[1:] != self.values[:-1]
+        return self._only(np.flatnonzero(np.append(True, rises) | np.append(rises, True)))
+
+    def trimmed(self) -> Knots:
+        """Without the gaps of no probability at the two ends."""
+        first, last = np.flatnonzero(self.masses != 0)[[0, -1]]
+        return Knots(self.values[first : last + 2], self.masses[first : last + 1])
+
+    def raw_moments(self, k: int) -> list[Any]:
+        """E Xʲ for j = 0 … k. Over a gap from a to b, the mean of xʲ is (aʲ + aʲ⁻¹b + … + bʲ)/(j + 1)."""
+        left, right = self.values[:-1], self.values[1:]
+        powers, terms, raw = self.masses, self.masses, [ONE]
+        for j in range(1, k + 1):
+            powers = powers * right
+            terms = terms * left + powers
+            raw.append(pairwise_sum(terms) / (j + 1))
+        return raw
+
+    def moment(self, k: int) -> Any:
+        """The mean (k = 1) or a central moment. Raw moments cancel, so this is not for floats."""
+        raw = self.raw_moments(k)
+        return raw[1] if k == 1 else shifted(raw, -raw[1])[k]
+
+
+def pairwise_sum(terms: Array) -> Any:
+    """The sum, taken in pairs: a running sum would drag its long denominator through every step."""
+    while len(terms) > 1:
+        half = len(terms) // 2
+        terms = np.concatenate([terms[:half] + terms[half : 2 * half], terms[2 * half :]])
+    return terms[0]
 
 
 def gap_masses(weights: Array) -> Array:
@@ -24,35 +73,9 @@ def gap_masses(weights: Array) -> Array:
     return (weights[:-1] * ranks[::-1] + weights[1:] * ranks) / (len(ranks) * weights.sum(keepdims=True))
 
 
-def linear_moments(values: Array, masses: Array) -> tuple[Any, Any]:
-    """The mean and variance of the law that spreads `masses` evenly over the gaps between `values`."""
-    middles = (values[..., :-1] + values[..., 1:]) / 2
-    mean = (masses * middles).sum(axis=-1, keepdims=True)
-    return mean[..., 0][()], (masses * ((middles - mean) ** 2 + np.diff(values) ** 2 / 12)).sum(axis=-1)
-
-
-def sample_moments(values: Array, weights: Array) -> tuple[Any, Any]:
-    """The weighted mean and unbiased variance. Equal weights give x̄ and s²."""
-    shares = weights / weights.sum()
-    mean = (shares * values).sum(axis=-1, keepdims=True)
-    return mean[..., 0][()], (shares * (values - mean) ** 2).sum(axis=-1) / (shares * (1 - shares)).sum()
-
-
 def every_other(n: int) -> NDArray[np.intp]:
     """The places of the first, third, … of n order statistics, and of the last even where n is even."""
     return np.append(np.arange(0, n - 1, 2), n - 1)
-
-
-def kaplan_meier_masses(observed: NDArray[np.bool_], one: Any) -> tuple[Array, Any]:
-    """The Kaplan–Meier mass of each sorted lifetime, and the mass that outlives them all.
-
-    `one` is the number 1 of the arithmetic wanted. At a tie, failures must come before censorings.
-    """
-    n = len(observed)
-    ones = np.full(n, one)
-    hazard = ones * observed.astype(int).astype(ones.dtype) / np.arange(n, 0, -1).astype(ones.dtype)
-    survival = np.cumprod(np.concatenate([ones[:1], ones - hazard]))
-    return survival[:-1] * hazard, survival[-1]
 
 
 def invert(values: Floats, u: Floats) -> Floats:

@@ -12,11 +12,10 @@ from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import choice, float_data, sequence, shown
 from appl._extension import RV, builds, wrap
 from appl.variates._draws import switch
-from appl.variates._exact import exact_order
 from appl.variates._knots import Array, Floats
 from appl.variates._linear_node import PiecewiseLinear, Reweighted, Stretched
 from appl.variates._matching import warn_if_negative
-from appl.variates._recipe import Recipe
+from appl.variates._recipe import Recipe, by_size, scalars_of
 
 _MATCHED: dict[str, type[PiecewiseLinear]] = {"stretch": Stretched, "weights": Reweighted}
 
@@ -98,14 +97,14 @@ def _numbers(values: object, name: str) -> tuple[Array, Floats]:
     return array, floats
 
 
-def _beside_data(values: Floats, name: str, n: int) -> None:
+def _check_length(values: Floats, name: str, n: int) -> None:
     if len(values) != n:
         raise ApplValueError(f"{name} must have one value for each of the {n} in data, got {len(values)}")
 
 
 def _weights(weights: object, n: int) -> tuple[Array, Floats]:
     given, floats = _numbers(weights, "weights")
-    _beside_data(floats, "weights", n)
+    _check_length(floats, "weights", n)
     if floats.min() < 0:
         raise ApplValueError(f"weights[{floats.argmin()}] is {floats.min():g}; a weight must not be negative")
     if np.count_nonzero(floats) < 2:
@@ -115,7 +114,7 @@ def _weights(weights: object, n: int) -> tuple[Array, Floats]:
 
 def _observed(censor: object, n: int) -> NDArray[np.bool_]:
     flags = float_data(censor, "censor")
-    _beside_data(flags, "censor", n)
+    _check_length(flags, "censor", n)
     for i in np.flatnonzero((flags != 0) & (flags != 1))[:1]:
         raise ApplValueError(f"censor[{i}] is {flags[i]:g}; it must be 1 (observed) or 0 (right-censored)")
     if flags.sum() < 2:
@@ -130,5 +129,7 @@ def _order(given: Array, values: Floats, observed: NDArray[np.bool_] | None) -> 
     order = np.argsort(values, kind="stable") if observed is None else np.lexsort([~observed, values])
     tied = np.flatnonzero(np.diff(values[order]) == 0)
     if (given[order[tied]] != given[order[tied + 1]]).any():
-        return order[exact_order(given[order])]
+        # Some numbers differ by less than floats can tell.
+        keys = list(map(by_size, scalars_of(given[order])))
+        return order[sorted(range(len(keys)), key=keys.__getitem__)]
     return order

@@ -23,14 +23,13 @@ from appl._extension import (
     Row,
     Scalar,
     as_float,
-    compare,
     expression,
     scalar,
     sign,
 )
-from appl.variates._exact import by_size, total
 from appl.variates._floats import LinearFloats
-from appl.variates._recipe import Knots
+from appl.variates._knots import Knots, pairwise_sum
+from appl.variates._recipe import by_size
 
 MOST_PIECES = 20_000
 _FIRST_GAPS = 64
@@ -49,7 +48,7 @@ class LinearLaw(PiecewiseLaw):
     ) -> None:
         self.knots, self.functions, self.slope, self.shift = knots, functions, slope, shift
         gaps = zip(knots.values, knots.values[1:], knots.masses, strict=False)
-        self.discrete = not any(mass and compare(left, right) for left, right, mass in gaps)
+        self.discrete = not any(mass and sign(right - left) for left, right, mass in gaps)
 
     def floats(self) -> LinearFloats | None:
         return self.functions
@@ -69,7 +68,7 @@ class LinearLaw(PiecewiseLaw):
         )
         return point, below, reached
 
-    def _level(self, gap: int) -> Scalar:
+    def _gap_density(self, gap: int) -> Scalar:
         values, masses = self.knots
         return masses[gap] / (values[gap + 1] - values[gap]) if 0 <= gap < len(masses) else ZERO
 
@@ -82,12 +81,12 @@ class LinearLaw(PiecewiseLaw):
 
     def density(self, value: sp.Expr) -> sp.Expr:
         _, below, reached = self._place(value)
-        return expression((self._level(reached - 1) or self._level(below - 1)) / self.slope)
+        return expression((self._gap_density(reached - 1) or self._gap_density(below - 1)) / self.slope)
 
     def _cdf(self, value: sp.Expr) -> Scalar:
         point, _, reached = self._place(value)
         i = reached - 1
-        return self._heights[i] + self._level(i) * (point - self.knots.values[i]) if reached else ZERO
+        return self._heights[i] + self._gap_density(i) * (point - self.knots.values[i]) if reached else ZERO
 
     def cdf(self, value: sp.Expr) -> sp.Expr:
         return expression(self._cdf(value))
@@ -120,12 +119,12 @@ class LinearLaw(PiecewiseLaw):
         return Measure(Piecewise(breaks, [*densities, ExpPoly()]), atoms)
 
     def rows(self, form: Form) -> Iterator[Row]:
-        """Printing wants only the first rows, and a law with the rest in one gap has the same ones."""
+        """Printing needs only the first rows, so those come from a short law with the later gaps joined."""
         (values, masses), head = self.knots.merged(), []
         if len(masses) > 2 * _FIRST_GAPS:
             short = Knots(
                 np.append(values[: _FIRST_GAPS + 1], values[-1:]),
-                np.append(masses[:_FIRST_GAPS], np.full(1, ONE - total(masses[:_FIRST_GAPS]))),
+                np.append(masses[:_FIRST_GAPS], np.full(1, ONE - pairwise_sum(masses[:_FIRST_GAPS]))),
             )
             head = list(LinearLaw(short, None, self.slope, self.shift).rows(form))[:-2]
         yield from head

@@ -30,12 +30,11 @@ from appl._extension import (
     precision,
     scalar,
 )
-from appl.variates._exact import central_moment, knot_moments, rational_weights, scalars_of, target_moments
 from appl.variates._floats import LinearFloats
-from appl.variates._knots import Array, Floats, every_other, gap_masses
+from appl.variates._knots import Array, Floats, Knots, every_other, gap_masses
 from appl.variates._linear_law import LinearLaw
-from appl.variates._matching import likelihood_weights, stretch
-from appl.variates._recipe import Knots, Recipe
+from appl.variates._matching import exact_sample_moments, likelihood_weights, rational_weights, stretch
+from appl.variates._recipe import Recipe, scalars_of
 
 #: Kaplan–Meier masses are products of up to n fractions, so exact work on them grows as n² and more.
 MOST_EXACT_LIFETIMES = 2000
@@ -44,7 +43,7 @@ _LONGEST_RADICAND = 600
 
 
 class PiecewiseLinear(Node):
-    """The law on the knots of a recipe. Subclasses match its moments to the sample's."""
+    """The law with no matching. Subclasses match its moments to the sample's."""
 
     tag = "PiecewiseLinearRV"
     has_moment_rule = True
@@ -95,7 +94,7 @@ class PiecewiseLinear(Node):
     def _values(self) -> Array:
         return scalars_of(self.recipe.data)
 
-    # What matching changes.
+    # The subclasses override the methods below.
 
     def _float_knots(self, values: Floats, weights: Floats) -> Knots:
         return self.recipe.knots(values, weights)[0]
@@ -104,9 +103,8 @@ class PiecewiseLinear(Node):
     def _exact_knots(self) -> tuple[Knots, Array, Array]:
         """The knots before any stretch, and the sample's values and weights."""
         values, given = self._values(), self.recipe.weights
-        knots, shares = self.recipe.knots(
-            values, np.full(len(values), ONE) if given is None else scalars_of(given)
-        )
+        weights = np.full(len(values), ONE) if given is None else scalars_of(given)
+        knots, shares = self.recipe.knots(values, weights)
         return knots, values, shares
 
     def _slope_and_shift(self) -> tuple[Scalar, Scalar]:
@@ -114,10 +112,12 @@ class PiecewiseLinear(Node):
 
     def _central(self, knots: Knots, values: Array, shares: Array, k: int, root: Callable[[Any], Any]) -> Any:
         """The mean (k = 1) or a central moment, in the arithmetic of the arguments."""
-        return central_moment(knots, k)
+        return knots.moment(k)
 
 
 class Stretched(PiecewiseLinear):
+    """With match="stretch": an affine map moves the knots."""
+
     def _float_knots(self, values: Floats, weights: Floats) -> Knots:
         knots, shares = self.recipe.knots(values, weights)
         if np.ptp(knots.values) and not np.ptp(values[shares > 0]):
@@ -126,19 +126,21 @@ class Stretched(PiecewiseLinear):
 
     def _slope_and_shift(self) -> tuple[Scalar, Scalar]:
         knots, values, shares = self._exact_knots()
-        (mean, variance), (_, centre, square) = target_moments(values, shares), knot_moments(knots, 2)
+        (mean, variance), (_, centre, square) = exact_sample_moments(values, shares), knots.raw_moments(2)
         slope = _root(variance / (square - centre**2)) if variance else ONE
         return slope, mean - slope * centre
 
     def _central(self, knots: Knots, values: Array, shares: Array, k: int, root: Callable[[Any], Any]) -> Any:
-        mean, variance = target_moments(values, shares)
+        mean, variance = exact_sample_moments(values, shares)
         if k <= 2 or variance == 0:
             return mean if k == 1 else variance
-        ratio = variance / central_moment(knots, 2)
-        return central_moment(knots, k) * ratio ** (k // 2) * (root(ratio) if k % 2 else 1)
+        ratio = variance / knots.moment(2)
+        return knots.moment(k) * ratio ** (k // 2) * (root(ratio) if k % 2 else 1)
 
 
 class Reweighted(PiecewiseLinear):
+    """With match="weights": the knots stay, and the masses of the gaps change."""
+
     def _kept(self, values: Array) -> Array:
         return values[every_other(len(values))] if self.recipe.thin else values
 

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import warnings
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplValueError, ApplWarning, PrecisionError
 from appl._base.inputs import float_data
-from appl.variates._knots import Array, Floats, linear_moments, sample_moments
+from appl._extension import ONE, ZERO, sign
+from appl.variates._knots import Array, Floats, pairwise_sum
 
 _NEWTON_STEPS = 200
 
@@ -38,17 +41,45 @@ def stretched(values: Floats) -> Floats:
     return stretch(values, ordered, np.ones(n), ordered, np.full(n - 1, 1 / (n - 1)))
 
 
+def stretched_pairs(points: Floats) -> Floats:
+    """`stretched` for each coordinate of the points in the rows, with any leading axes."""
+    return stretched(points.swapaxes(-1, -2)).swapaxes(-1, -2)
+
+
 def stretch(values: Floats, sample: Floats, weights: Floats, knots: Floats, masses: Floats) -> Floats:
     """Apply to `values` the affine map that gives the law on `knots` the moments of the sorted `sample`.
 
     The quadratic in δ of Kaczynski (2009, §2.2.1) says only that the scale is s/σ.
     """
     origin, unit = _frame(sample)
-    mean, variance = sample_moments((sample - origin) / unit, weights)
-    centre, spread = linear_moments((knots - origin) / unit, masses)
+    mean, variance = _sample_moments((sample - origin) / unit, weights)
+    centre, spread = _linear_moments((knots - origin) / unit, masses)
     scale = np.sqrt(np.divide(variance, spread, out=np.ones_like(spread), where=spread > 0))
     return origin + unit * (
         mean[..., None] + scale[..., None] * ((values - origin) / unit - centre[..., None])
+    )
+
+
+def _linear_moments(values: Floats, masses: Floats) -> tuple[Any, Any]:
+    """The mean and variance of the law that spreads `masses` evenly over the gaps between `values`."""
+    middles = (values[..., :-1] + values[..., 1:]) / 2
+    mean = (masses * middles).sum(axis=-1, keepdims=True)
+    return mean[..., 0][()], (masses * ((middles - mean) ** 2 + np.diff(values) ** 2 / 12)).sum(axis=-1)
+
+
+def _sample_moments(values: Floats, weights: Floats) -> tuple[Any, Any]:
+    """The weighted mean and unbiased variance. Equal weights give x̄ and s²."""
+    shares = weights / weights.sum()
+    mean = (shares * values).sum(axis=-1, keepdims=True)
+    return mean[..., 0][()], (shares * (values - mean) ** 2).sum(axis=-1) / (shares * (1 - shares)).sum()
+
+
+def exact_sample_moments(values: Array, weights: Array) -> tuple[Any, Any]:
+    """`_sample_moments` for exact numbers, from raw sums, which keep the fractions short."""
+    weight, weighted = pairwise_sum(weights), weights * values
+    mean = pairwise_sum(weighted) / weight
+    return mean, (pairwise_sum(weighted * values) / weight - mean**2) / (
+        1 - pairwise_sum(weights * weights) / weight**2
     )
 
 
@@ -88,8 +119,8 @@ def likelihood_weights(knots: Floats, sample: Floats) -> Floats:
     if sample[0] == sample[-1]:
         return np.full(len(knots), 1 / len(knots))
     origin, unit = _frame(sample)
-    mean, variance = sample_moments((sample - origin) / unit, np.ones(len(sample)))
-    excess = moment_excess(((knots - origin) / unit - mean) / np.sqrt(variance), 1.0)
+    mean, variance = _sample_moments((sample - origin) / unit, np.ones(len(sample)))
+    excess = _moment_excess(((knots - origin) / unit - mean) / np.sqrt(variance), 1.0)
     if not _surrounds_origin(excess):
         deviation = np.sqrt(variance) * unit[0]
         raise ApplValueError(
@@ -100,7 +131,7 @@ def likelihood_weights(knots: Floats, sample: Floats) -> Floats:
     return _solve_dual(excess)
 
 
-def moment_excess(centred: Array, variance: Any) -> Array:
+def _moment_excess(centred: Array, variance: Any) -> Array:
     """Rows gᵢ such that weights match the mean 0 and the `variance` just when Σ wᵢgᵢ = 0.
 
     Weight i goes to the gaps on its two sides, the share (i − 1)/(n − 1) of it to the left one.
@@ -148,3 +179,36 @@ def _step_length(change: Floats, decrement: float) -> float:
             return length
         length /= 2
     return safe
+
+
+def rational_weights(weights: Floats, floats: Floats, knots: Array, sample: Array) -> Array:
+    """Weights that match the moments exactly, and differ from these only by rounding.
+
+    The optimal weights are roots of polynomials of high degree. Here all but three are rounded to 14
+    digits, and the three constraints fix those. `floats` are the knots as floats.
+    """
+    mean, variance = exact_sample_moments(sample, np.full(len(sample), ONE))
+    if not variance:
+        return np.full(len(knots), ONE)
+    rows = np.column_stack([np.full(len(knots), ONE), _moment_excess(knots, ZERO)])
+    result = np.array([fmpq(*Decimal(f"{w:.13e}").as_integer_ratio()) for w in weights], dtype=object)
+    shortfall = np.array([ONE, mean, variance + mean**2]) - [
+        pairwise_sum(column * result) for column in rows.T
+    ]
+    free = _free_weights(weights, floats)
+    a, b, c = rows[free]
+    cofactors = [np.cross(b, c), np.cross(c, a), np.cross(a, b)]
+    for i, cofactor in zip(free, cofactors, strict=True):  # Cramer's rule
+        result[i] += (cofactor * shortfall).sum() / (cofactors[0] * a).sum()
+        if sign(result[i]) <= 0:
+            raise PrecisionError('the matching weights are too near zero to make exact; use match="stretch"')
+    return result
+
+
+def _free_weights(weights: Floats, knots: Floats) -> Array:
+    """The three weights that can meet the constraints with the least relative change."""
+    from scipy.linalg import qr
+
+    moments = _moment_excess((knots - np.median(knots)) / np.ptp(knots), 0.0)
+    sizes = np.column_stack([weights, moments * weights[:, None]])
+    return qr((sizes / np.abs(sizes).max(axis=0)).T, mode="r", pivoting=True)[1][:3]

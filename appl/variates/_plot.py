@@ -6,42 +6,42 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from appl._base.axes import axes_or_new
 from appl.variates._knots import Floats
+from appl.variates._polygon import plane_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from appl.variates._hull import HullSection
 
 
 def plot_pairs(
     ax: Axes | None,
     points: Floats,
     names: Sequence[str],
-    pairs: Floats | None,
+    pairs: ArrayLike | None,
     hulls: Sequence[Floats] = (),
-    sections: Sequence[HullSection] = (),
+    sections: Sequence[tuple[float, float, float, Floats]] = (),
 ) -> Axes:
+    """The data, generated `pairs`, supports, and sections given as (x, low, high, interior points)."""
+    generated = None if pairs is None else plane_points(pairs, "pairs", 1)
     ax = axes_or_new(ax)
-    if pairs is not None:
-        many = len(pairs) > 2000
+    if generated is not None:
+        many = len(generated) > 2000
         style = {"markersize": 2.5 if many else 7, "alpha": 0.5 if many else 0.9, "rasterized": many}
-        ax.plot(*pairs.T, ".", color="C1", markeredgewidth=0, label="generated", **style)  # type: ignore[arg-type]
+        ax.plot(*generated.T, ".", color="C1", markeredgewidth=0, label="generated", **style)  # type: ignore[arg-type]
     size = 5 if len(points) < 100 else 3.5
     ax.plot(*points.T, "o", color="C0", fillstyle="none", markersize=size, label="data")
     for i, corners in enumerate(hulls):
         ax.plot(
             *np.vstack([corners, corners[:1]]).T, color="0.25", linewidth=1, label=None if i else "support"
         )
-    for i, section in enumerate(sections):
-        ax.axvline(section.x, color="0.4", linestyle="--", linewidth=1)
-        for crossing in (section.low, section.high):
+    for i, (x, low, high, interior) in enumerate(sections):
+        ax.axvline(x, color="0.4", linestyle="--", linewidth=1)
+        for crossing in (low, high):
             ax.axhline(crossing, color="0.4", linestyle=":", linewidth=1)
-        ax.plot(
-            *points[section.interior].T, "o", color="C0", markersize=size, label=None if i else "interior"
-        )
+        ax.plot(*interior.T, "o", color="C0", markersize=size, label=None if i else "interior")
     across, up = names or "xy"
     ax.set_xlabel(across, parse_math=False)
     ax.set_ylabel(up, parse_math=False)

@@ -1,37 +1,41 @@
-"""From observations and options to knots, by one route in floats, in balls or exactly."""
+"""From the observations and options of `PiecewiseLinearRV` to its knots, in floats, in balls or exactly."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cmp_to_key
+from typing import Any
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
-from appl.variates._knots import Array, every_other, gap_masses, kaplan_meier_masses
+from appl._base.inputs import exact, typed_fraction
+from appl._extension import scalar, sign
+from appl.variates._knots import Array, Knots, gap_masses
+
+#: A sort key for exact numbers.
+by_size: Callable[[Any], Any] = cmp_to_key(lambda a, b: sign(a - b))
 
 
-class Knots(NamedTuple):
-    """Sorted values and the probability of each gap. A gap of no width is a point mass."""
+def scalars_of(values: Array) -> Array:
+    """The numbers that the user meant, as an array of the core's exact scalars."""
+    if values.dtype.kind == "f":
+        return np.array([fmpq(*typed_fraction(value).as_integer_ratio()) for value in values], dtype=object)
+    return np.array([scalar(exact(value, "data")) for value in values], dtype=object)
 
-    values: Array
-    masses: Array
 
-    def _only(self, kept: NDArray[np.intp]) -> Knots:
-        return Knots(self.values[kept], np.add.reduceat(self.masses, kept[:-1]))
+def _kaplan_meier_masses(observed: NDArray[np.bool_], one: Any) -> tuple[Array, Any]:
+    """The Kaplan–Meier mass of each sorted lifetime, and the mass that outlives them all.
 
-    def thinned(self) -> Knots:
-        return self._only(every_other(len(self.values)))
-
-    def merged(self) -> Knots:
-        """With each run of tied values as a single gap."""
-        rises = self.values[1:] != self.values[:-1]
-        return self._only(np.flatnonzero(np.append(True, rises) | np.append(rises, True)))
-
-    def trimmed(self) -> Knots:
-        """Without the gaps of no probability at the two ends."""
-        first, last = np.flatnonzero(self.masses != 0)[[0, -1]]
-        return Knots(self.values[first : last + 2], self.masses[first : last + 1])
+    `one` is the number 1 of the arithmetic wanted. At a tie, failures must come before censorings.
+    """
+    n = len(observed)
+    ones = np.full(n, one)
+    hazard = ones * observed.astype(int).astype(ones.dtype) / np.arange(n, 0, -1).astype(ones.dtype)
+    survival = np.cumprod(np.concatenate([ones[:1], ones - hazard]))
+    return survival[:-1] * hazard, survival[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +54,7 @@ class Recipe:
         """
         if self.observed is None:
             return self._finished(Knots(values, gap_masses(weights))), weights
-        weights, beyond = kaplan_meier_masses(self.observed, weights[0])
+        weights, beyond = _kaplan_meier_masses(self.observed, weights[0])
         failures, shares = values[self.observed], weights[self.observed]
         if self.observed[-1]:
             return self._finished(Knots(failures, gap_masses(shares))), weights

@@ -114,7 +114,11 @@ class _KernelFloats:
         return self._quantiles(1 - levels, levels)
 
     def _quantiles(self, below: Floats, above: Floats) -> Floats:
-        """Bisect on the smaller tail. No float tail reaches further than 40 bandwidths from the data."""
+        """Bisect on the smaller tail. No float tail reaches further than 40 bandwidths from the data.
+
+        The CDF is level between distant observations, and the quantile is the left end of such a
+        stretch. Newton's method, as in `solve_increasing`, would stop at any point of it.
+        """
         ends, reach = np.array([self.data.min(), self.data.max()]), self.width * np.array([-1, 1])
         low, high = (np.full(len(below), end) for end in ends + min(self.kernel.reach, 40) * reach)
         lower, reached = below <= above, np.empty(len(below), bool)

@@ -1,13 +1,21 @@
-"""The result of a comparison: a small table of named numbers."""
+"""The result of a comparison study, and the Monte Carlo average that fills it."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from appl._base.inputs import choice
+from appl._base.text_table import text_table
+from appl.simulation._runner import replicate
 from appl.variates._knots import Floats
+
+#: Runs so many replications, and gives their results along the first axis.
+Trial = Callable[[int, np.random.Generator], Floats]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,19 +40,21 @@ class Comparison:
 
     def __repr__(self) -> str:
         cells = [["" if np.isnan(value) else f"{value:.5g}" for value in row] for row in self.values]
-        lines = [["", *self.columns], *([name, *row] for name, row in zip(self.rows, cells, strict=True))]
-        first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-        text = ("  ".join([name.ljust(first), *map(str.rjust, row, widths)]).rstrip() for name, *row in lines)
-        return "\n".join([self.title, *text])
+        rows = ([name, *row] for name, row in zip(self.rows, cells, strict=True))
+        return f"{self.title}\n{text_table([['', *self.columns], *rows])}"
 
 
-def power_sums(values: Floats) -> Floats:
-    """Σv and Σv² over the replications along the first axis: all that a chunk need hand back."""
-    return np.stack([values.sum(axis=0), (values**2).sum(axis=0)])
-
-
-def mean_and_error(sums: Floats, replications: int) -> tuple[Floats, Floats]:
-    mean = sums[0] / replications
+def mean_and_error(
+    trial: Trial, replications: int, seed: Any, executor: Any, chunk: int
+) -> tuple[Floats, Floats]:
+    """The mean result of a trial and its standard error, with at most `chunk` replications run at a time."""
+    chunks = replicate(partial(_power_sums, trial), replications, seed=seed, executor=executor, chunk=chunk)
+    mean, mean_square = np.asarray(sum(chunks)) / replications
     if replications == 1:
         return mean, np.full_like(mean, np.nan)
-    return mean, np.sqrt(np.maximum(sums[1] / replications - mean**2, 0) / (replications - 1))
+    return mean, np.sqrt(np.maximum(mean_square - mean**2, 0) / (replications - 1))
+
+
+def _power_sums(trial: Trial, size: int, rng: np.random.Generator) -> Floats:
+    values = trial(size, rng)
+    return np.stack([values.sum(axis=0), (values**2).sum(axis=0)])

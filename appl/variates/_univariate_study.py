@@ -10,11 +10,10 @@ import numpy as np
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
 from appl._extension import as_rv
-from appl.simulation._runner import replicate
 from appl.variates._knots import Floats, every_other
 from appl.variates._matching import stretched
 from appl.variates._smoothing import KERNELS
-from appl.variates._table import Comparison, mean_and_error, power_sums
+from appl.variates._table import Comparison, mean_and_error
 
 _ESTIMATORS = ("plain", "stretched", "thinned", *(f"{name} kernel" for name in KERNELS))
 
@@ -35,13 +34,11 @@ def compare_estimators(
     """
     X = X if hasattr(X, "rvs") else as_rv(X)
     n, replications = integer(n, "n", 2, 2000), integer(replications, "replications", 1)
-    chunks = replicate(
-        partial(_errors, X, n), replications, seed=seed, executor=executor, chunk=max(1, 2**20 // n**2)
+    results = mean_and_error(
+        partial(_errors, X, n), replications, seed, executor, chunk=max(1, 2**20 // n**2)
     )
     title = f"Mean absolute error of the CDF: n = {n}, {replications:,} replications"
-    return Comparison(
-        title, _ESTIMATORS, ("at knots", "at data"), *mean_and_error(np.asarray(sum(chunks)), replications)
-    )
+    return Comparison(title, _ESTIMATORS, ("at knots", "at data"), *results)
 
 
 def _errors(X: Any, n: int, size: int, rng: np.random.Generator) -> Floats:
@@ -60,7 +57,7 @@ def _errors(X: Any, n: int, size: int, rng: np.random.Generator) -> Floats:
         miss = truth - kernel.cdf(gaps / kernel.bandwidth(data)[:, None, None]).mean(axis=2)
         misses.append((miss, miss))
     errors = np.array([[np.abs(miss).mean(axis=1) for miss in pair] for pair in misses])
-    return power_sums(np.moveaxis(errors, -1, 0))
+    return np.moveaxis(errors, -1, 0)
 
 
 def _interpolate(data: Floats, knots: Floats, heights: Floats) -> Floats:

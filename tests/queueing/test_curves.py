@@ -96,3 +96,14 @@ def test_limits():
         queueing.settling_customer(A, ExponentialRV(1.0001))
     with pytest.raises(LimitError, match="exact=False"):
         queueing.moment_curves(A, B, 10**4, exact=True)
+
+
+def test_the_printed_table():
+    """The first customer's time is exponential with rate 2, and the steady one with rate 1."""
+    lines = repr(queueing.moment_curves(ExponentialRV(1), ExponentialRV(2), 13)).splitlines()
+    assert [lines[1], lines[2], lines[7], lines[-1]] == [
+        "       n        mean        variance        standard_deviation        skewness        kurtosis",
+        "       1         0.5            0.25                       0.5               2               9",
+        "     ...",
+        "  steady           1               1                         1               2               9",
+    ]

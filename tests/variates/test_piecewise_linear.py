@@ -285,6 +285,11 @@ def test_the_uniform_kernel_estimate_has_gaps():
     assert integrate.quad(K.sf, 0, 7, points=range(1, 7))[0] == pytest.approx(3) == Mean(K)
 
 
+def test_a_kernel_quantile_is_the_left_end_of_a_gap():
+    K = variates.kernel_estimate([0, 10], kernel="uniform", bandwidth=1)
+    assert_allclose([K.ppf(0.5), K.isf(0.5)], 1)
+
+
 @pytest.mark.parametrize("options", [{"kernel": "box"}, {"bandwidth": 0}, {}])
 def test_bad_kernel_estimate(options):
     with pytest.raises(ApplError, match=r"kernel|bandwidth"):

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from appl.queueing._arithmetic import Arithmetic
 from appl.queueing._chain import Chain, Weights, float_states, powers
-from appl.queueing._rates import Arithmetic
 
 
 def _survivals(arithmetic: Arithmetic, phases: int, gaps: int) -> Iterator[list[Any]]:
