@@ -11,7 +11,9 @@ from appl._base.errors import ApplValueError, LimitError, NoClosedForm, Precisio
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._graph.node import Node
-from appl._laws.discrete import Closed, Formula, LatticeLaw, Run, Spread, assembled, reading
+from appl._laws.discrete import ClosedMasses, DiscreteMeasure, FormulaMasses, Run, formulas
+from appl._laws.discrete.evaluation import numeric_total
+from appl._laws.discrete.law import LatticeLaw, simplest_law
 from appl._laws.discrete.recurrences import RatioMoments
 from appl._laws.law import Form, Law
 from appl._laws.validity import ROUNDING, NotALaw, described, has_rounded_number
@@ -20,20 +22,21 @@ from appl._numerics.special import betainc_regularized
 from appl._parse.typed import Rounded, Typed, list_label
 from appl._symbolic.branches import smooth_stretches
 from appl._symbolic.constants import scalar_ball
+from appl._symbolic.contiguous import GAMMAS, has_tails
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import Divergent
 from appl._symbolic.scalars import scalar, tidy
 from appl._symbolic.signs import assuming, known_sign
 from appl._symbolic.zeros import evident_sign, zeros
 
 #: The sign is checked beside each zero, at this many points from each end, and then at doublings.
 _CHECKED = 500
+#: The most sets of numbers that are tried for the symbols.
 _MOST_EXAMPLES = 32
-_SLOW = (sp.gamma, sp.factorial, sp.binomial, sp.uppergamma, sp.lowergamma, sp.zeta, betainc_regularized)
+#: How far past 0 or 1 a symbol is set, to see whether the formula is still a law there.
 _NEAR = sp.Rational(1, 16)
 
 
-class NoProduct(ApplValueError):
+class NoSurvivorFormula(ApplValueError):
     """The survivor function of a hazard has no closed form."""
 
 
@@ -59,24 +62,24 @@ class OneFormula:
         label = list_label([self.formula], support)
         parameters, facts = [self.formula, self.low, self.high, self.step], self._facts()
         if self.form is Form.PDF and has_rounded_number(self.formula) and not self._symbols:
-            spread = self._spread()
-            if not spread.closed:
-                parts = [_total(run, 25) for run in spread.runs] + [expression(m) for _, m in spread.atoms]
+            measure = self._measure()
+            if not measure.closed:
+                parts = [_total(run, 25) for run in measure.runs] + [expression(m) for _, m in measure.atoms]
                 whole = replace(self, formula=self.formula / sp.Rational(sp.Add(*parts).evalf(25)))
                 return Rounded(label, whole.law, parameters, facts)
         return Typed(label, self.law, parameters, facts)
 
     def law(self) -> Law:
-        spread = self._spread()
-        if self.rounded and spread.closed and not self._symbols:
-            spread = spread.scaled(1 / spread.total())
-        return LatticeLaw(spread) if len(spread.runs) == 1 and not spread.atoms else assembled(spread)
+        measure = self._measure()
+        if self.rounded and measure.closed and not self._symbols:
+            measure = measure.scaled(1 / measure.total())
+        return LatticeLaw(measure) if len(measure.runs) == 1 and not measure.atoms else simplest_law(measure)
 
     @property
     def _symbols(self) -> list[sp.Symbol]:
         return list(sp.ordered(sp.Tuple(self.formula, self.low, self.high, self.step).free_symbols - {x}))
 
-    def _spread(self) -> Spread:
+    def _measure(self) -> DiscreteMeasure:
         origin = next((end for end in (self.low, self.high) if not end.is_infinite), sp.S.Zero)
         first, last = (e if e.is_infinite else tidy((e - origin) / self.step) for e in (self.low, self.high))
         if last.is_number and not (last.is_Integer or last.is_infinite):
@@ -86,16 +89,16 @@ class OneFormula:
             )
         f = _evaluable(self.formula).xreplace({x: origin + self.step * x})
         if self.form is Form.PDF:
-            return reading.from_masses(f, first, last).affine(self.step, origin)
-        return reading.from_survivors(self._survivors(f, first, last), first, last).affine(self.step, origin)
+            return formulas.from_masses(f, first, last).affine(self.step, origin)
+        return formulas.from_survivors(self._survivors(f, first, last), first, last).affine(self.step, origin)
 
     def _survivors(self, f: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         if self.form is not Form.HF:
             return survivors_of_chf(f) if self.form is Form.CHF else 1 - f if self.form is Form.CDF else f
         try:
-            return reading.survivors_of_hazard(f, first, last)
+            return formulas.survivors_of_hazard(f, first, last)
         except NoClosedForm:
-            raise NoProduct(
+            raise NoSurvivorFormula(
                 f"the survivor function of the hazard {shown(self.formula)} has no closed form; "
                 "give the SF or the PDF instead"
             ) from None
@@ -103,7 +106,7 @@ class OneFormula:
     def _facts(self) -> list[sp.Expr]:
         """Check the law at an example, and keep each symbol on the side of 0 and of 1 that it needs."""
         values = self._example()
-        facts = [self.step] + [self.high - self.low + self.step] * (not self._endless)
+        facts = [self.step] + [self.high - self.low + self.step] * (not self._infinite)
         for s in values:
             if s.is_integer or self.high.has(s) or self.low.has(s):
                 continue
@@ -114,13 +117,14 @@ class OneFormula:
         if not values:
             return facts
         with assuming(facts):
-            return facts + [f for f in _convergence(self._spread()) if f.xreplace(values).is_positive]
+            return facts + [f for f in _convergence(self._measure()) if f.xreplace(values).is_positive]
 
     @property
-    def _endless(self) -> bool:
+    def _infinite(self) -> bool:
         return bool(self.low.is_infinite or self.high.is_infinite)
 
     def _example(self) -> dict[sp.Symbol, sp.Expr]:
+        """Numbers for the symbols at which the formula is a law."""
         options = [self._candidates(s, i) for i, s in enumerate(self._symbols)]
         faults = []
         for numbers in itertools.islice(itertools.product(*options), _MOST_EXAMPLES):
@@ -140,6 +144,7 @@ class OneFormula:
         ]
 
     def _fault(self, values: dict[sp.Symbol, sp.Expr]) -> ApplValueError | None:
+        """Why the formula is no law at these values of its symbols; None if it is one."""
         parts = {name: getattr(self, name).xreplace(values) for name in ("formula", "low", "high", "step")}
         try:
             with assuming(()):
@@ -153,12 +158,12 @@ class OneFormula:
         if self.formula.has(sp.I, sp.nan, sp.zoo):
             raise NotALaw(f"{subject} is not a real number")
         try:
-            spread = self._spread()
-            for point, mass in spread.atoms:
+            measure = self._measure()
+            for point, mass in measure.atoms:
                 _require_mass(expression(mass), point, subject)
-            for run in spread.runs:
+            for run in measure.runs:
                 _check_signs(run, subject)
-            total = sp.Add(*map(_total, spread.runs), *(expression(mass) for _, mass in spread.atoms))
+            total = sp.Add(*map(_total, measure.runs), *(expression(mass) for _, mass in measure.atoms))
         except NoClosedForm:
             raise LimitError(
                 f"{subject} {shown(self.formula)} has values too long to work out exactly"
@@ -180,11 +185,13 @@ def _evaluable(f: sp.Expr) -> sp.Expr:
     return f.replace(sp.betainc_regularized, betainc_regularized)
 
 
-def _convergence(spread: Spread) -> list[sp.Expr]:
+def _convergence(measure: DiscreteMeasure) -> list[sp.Expr]:
     """What must be positive for the closed runs to have positive ratios and finite sums."""
     facts = []
-    for run in spread.runs:
-        for q in (expression(q) for q, _ in run.masses.terms.terms) if isinstance(run.masses, Closed) else ():
+    for run in measure.runs:
+        for q in (
+            (expression(q) for q, _ in run.masses.terms.terms) if isinstance(run.masses, ClosedMasses) else ()
+        ):
             facts += [q] + [1 - q] * (run.last is sp.oo) + [q - 1] * (run.first is -sp.oo)
     return facts
 
@@ -210,8 +217,8 @@ def _check_signs(run: Run, subject: str) -> None:
 
 
 def _near_zeros(run: Run, f: sp.Expr) -> set[int]:
-    """The integers on each side of every zero and kink. Gamma functions are too slow to solve for."""
-    if _stays_positive(run) if run.closed else f.has(*_SLOW):
+    """The integers on each side of every zero and kink. Gamma functions and their kin are too slow for it."""
+    if _stays_positive(run) if run.closed else has_tails(f) or any(g.has(x) for g in f.atoms(*GAMMAS)):
         return set()
     try:
         if evident_sign(f, run.first, run.last):
@@ -225,7 +232,7 @@ def _near_zeros(run: Run, f: sp.Expr) -> set[int]:
 
 def _stays_positive(run: Run) -> bool:
     """Whether the leading term outweighs the negative ones from the last point that is checked."""
-    assert isinstance(run.masses, Closed)
+    assert isinstance(run.masses, ClosedMasses)
     if run.first < 0:
         return False
     with precision(200):
@@ -246,14 +253,11 @@ def _stays_positive(run: Run) -> bool:
 def _total(run: Run, digits: int = 14) -> sp.Expr:
     """The sum of a run's masses, which `Masses.sum` takes to be 1. A Float if it has no rule."""
     masses = run.masses
-    if isinstance(masses, Closed):
-        try:
-            return expression(masses.terms.sum(run.first, run.last))
-        except Divergent as divergent:
-            return divergent.value
-    assert isinstance(masses, Formula)
+    if isinstance(masses, ClosedMasses):
+        return masses.expect(sp.S.One, run.first, run.last)
+    assert isinstance(masses, FormulaMasses)
     if masses.moment and not isinstance(masses.moment, RatioMoments):
         return masses.moment(0, sp.S.One)
     if masses.sf is not None and run.count < sp.oo:
         return expression(1 - scalar(masses.sf.xreplace({x: run.last})))
-    return masses.numeric_total(digits)
+    return numeric_total(masses.pmf, masses.first, masses.last, digits)

@@ -20,7 +20,7 @@ from appl._laws.discrete.masses import MOST_TERMS
 from appl._laws.discrete.terms import is_closed
 from appl._laws.law import Form
 from appl._laws.validity import NotALaw, ascending_facts, normalised
-from appl._parse.discrete_formulas import NoProduct, OneFormula, survivors_of_chf
+from appl._parse.discrete_formulas import NoSurvivorFormula, OneFormula, survivors_of_chf
 from appl._parse.typed import Typed, list_label
 from appl._symbolic.branches import value_at
 from appl._symbolic.contiguous import GAMMAS, contiguous, has_tails
@@ -39,7 +39,7 @@ def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *,
     if (formula := _as_progression(formulas, points, form, rounded)) is not None:
         try:
             return formula.node()
-        except NoProduct:
+        except NoSurvivorFormula:
             length = points[1] - points[0]
             if len(points) > 2 or has_tails(formulas[0]) or not (length.is_Integer and length < MOST_POINTS):
                 raise
@@ -50,11 +50,11 @@ def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *,
     if (
         len(formulas) == 1
         and len(points) == 2
-        and (points[1] - points[0]).is_Integer
-        and points[1] - points[0] > 1
+        and (length := points[1] - points[0]).is_Integer
+        and length > 1
     ):
         try:
-            return _listed(formulas, _whole_range(*points), form, rounded)
+            return _listed(formulas, [points[0] + k for k in range(length + 1)], form, rounded)
         except NotALaw as on_the_range:
             return _on_two_points(formulas, points, form, rounded, on_the_range)
     if len(formulas) == 1 and len(points) == 3 and form is not Form.IDF:
@@ -95,16 +95,16 @@ def _as_progression(
     formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool
 ) -> OneFormula | None:
     """[a, b] or [a, b, step], unless the points are better listed."""
-    endless = any(point.is_infinite for point in points)
+    infinite = any(point.is_infinite for point in points)
     if len(formulas) != 1 or len(points) not in (2, 3):
-        if endless:
+        if infinite:
             raise ApplValueError(
                 "an infinite discrete support is [a, b] or [a, b, step], with one formula; got "
                 f"{len(formulas)} for {shown(points)}"
             )
         return None
     low, high, step = [*points, sp.S.One][:3]
-    if not endless and not _is_long(formulas[0], low, high, step, form, stepped=len(points) == 3):
+    if not infinite and not _is_long(formulas[0], low, high, step, form, stepped=len(points) == 3):
         return None
     if step.is_infinite or known_sign(step) in (0, -1):
         raise ApplValueError(f"the step of support must be positive and finite, got {shown(step)}")
@@ -124,14 +124,10 @@ def _is_long(
     formula = survivors_of_chf(formula) if form is Form.CHF else formula
     cases = [case.expr for case in formula.args] if formula.is_Piecewise else [formula]
     closed = form not in (Form.HF, Form.IDF) and all(map(is_closed, cases))
-    dear = form is Form.HF or (form is not Form.IDF and formula.has(*GAMMAS))
+    costly = form is Form.HF or (form is not Form.IDF and formula.has(*GAMMAS))
     bits = max([2, *(p.base.q.bit_length() for p in formula.atoms(sp.Pow) if p.base.is_Rational)])
-    most = max(MOST_TERMS, math.isqrt(_MOST_LISTED_BITS // bits)) if dear else MOST_POINTS - 1
+    most = max(MOST_TERMS, math.isqrt(_MOST_LISTED_BITS // bits)) if costly else MOST_POINTS - 1
     return bool(length.is_Integer and length > (MOST_TERMS if closed or has_tails(formula) else most))
-
-
-def _whole_range(first: sp.Expr, last: sp.Expr) -> list[sp.Expr]:
-    return [first + k for k in range(last - first + 1)]
 
 
 def _listed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool) -> Node:

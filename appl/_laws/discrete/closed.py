@@ -17,28 +17,32 @@ from flint import fmpq
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.discrete.masses import Closed
-from appl._laws.discrete.runs import Atom, Run, Spread, common_step
-from appl._laws.discrete.series import Piece, Series, pointwise
+from appl._laws.discrete.masses import ClosedMasses
+from appl._laws.discrete.piecewise_terms import Piece, PiecewiseTerms, pointwise
+from appl._laws.discrete.runs import Atom, DiscreteMeasure, Run, common_step
 from appl._laws.discrete.terms import Terms
-from appl._symbolic.scalars import ONE, ZERO, tidy
+from appl._symbolic.scalars import ONE, tidy
 
-#: For each offset, the masses at step·(offset + k).
-Classes = dict[sp.Expr, Series]
+#: A measure by residue classes: for each offset, the masses at step·(offset + k) as a sequence in k.
+Classes = dict[sp.Expr, PiecewiseTerms]
 
 
-def step_of(*spreads: Spread) -> sp.Expr:
-    return common_step([run.step for spread in spreads for run in spread.runs], sp.lcm)
+def step_of(*measures: DiscreteMeasure) -> sp.Expr:
+    """The least common multiple of the steps of all runs."""
+    return common_step([run.step for measure in measures for run in measure.runs], sp.lcm)
 
 
 def residue(position: sp.Expr) -> tuple[sp.Expr, int]:
-    """An offset, and the whole number that is left."""
+    """A position as an offset plus a whole number, where the offset's constant term is in [0, 1)."""
     whole = sp.floor(position.as_coeff_Add()[0])
     return position - whole, int(whole)
 
 
-def strands(run: Run, step: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Expr, int, int]]:
-    """(offset, first, last, slope, shift): the point step·(offset + k) has the index slope·k + shift."""
+def by_residue(run: Run, step: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Expr, int, int]]:
+    """A run split into residue classes of a larger step, each as (offset, first, last, slope, shift).
+
+    For k from first to last, the point step·(offset + k) has the index slope·k + shift in the run.
+    """
     slope = int(tidy(step / run.step))
     spend(2000 * abs(slope))
     result = []
@@ -51,26 +55,27 @@ def strands(run: Run, step: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Expr, in
     return result
 
 
-def _classes(spread: Spread, step: sp.Expr) -> Classes:
+def _classes(measure: DiscreteMeasure, step: sp.Expr) -> Classes:
     pieces: dict[sp.Expr, list[Piece]] = defaultdict(list)
-    for run in spread.runs:
-        assert isinstance(run.masses, Closed)
+    for run in measure.runs:
+        assert isinstance(run.masses, ClosedMasses)
         terms = run.masses.terms.scaled(run.weight)
-        for offset, first, last, slope, shift in strands(run, step):
+        for offset, first, last, slope, shift in by_residue(run, step):
             pieces[offset].append((first, last, terms.moved(slope, shift)))
-    for point, mass in spread.atoms:
+    for point, mass in measure.atoms:
         offset, k = residue(sp.expand(point / step))
         pieces[offset].append((sp.Integer(k), sp.Integer(k), Terms.constant(mass)))
-    return {offset: Series.of(own) for offset, own in pieces.items()}
+    return {offset: PiecewiseTerms.of(own) for offset, own in pieces.items()}
 
 
-def as_spread(classes: Mapping[sp.Expr, Series], step: sp.Expr, listed: int = 1) -> Spread:
+def as_measure(classes: Mapping[sp.Expr, PiecewiseTerms], step: sp.Expr, listed: int = 1) -> DiscreteMeasure:
+    """The measure of these classes, with runs of at most `listed` points as single points."""
     runs = (
-        Run(Closed(f), first, last, sp.expand(offset * step), step)
-        for offset, series in classes.items()
-        for first, last, f in series.joined().pieces()
+        Run(ClosedMasses(f), first, last, sp.expand(offset * step), step)
+        for offset, sequence in classes.items()
+        for first, last, f in sequence.joined().pieces()
     )
-    return Spread(map(_trimmed, runs)).listed(listed)
+    return DiscreteMeasure(map(_trimmed, runs)).listed(listed)
 
 
 def _trimmed(run: Run) -> Run:
@@ -83,10 +88,10 @@ def _trimmed(run: Run) -> Run:
     return Run(run.masses, first, last, run.origin, run.step)
 
 
-def merged(spread: Spread) -> Spread:
+def merged(measure: DiscreteMeasure) -> DiscreteMeasure:
     """The same measure with runs that do not overlap."""
-    step = step_of(spread)
-    return as_spread(_classes(spread, step), step)
+    step = step_of(measure)
+    return as_measure(_classes(measure, step), step)
 
 
 def split(run: Run, length: sp.Expr) -> list[Run]:
@@ -96,52 +101,52 @@ def split(run: Run, length: sp.Expr) -> list[Run]:
         return [run]
     if not run.closed:
         raise NoClosedForm
-    parts = as_spread(_classes(Spread([replace(run, origin=sp.S.Zero)]), step), step, listed=0)
+    parts = as_measure(_classes(DiscreteMeasure([replace(run, origin=sp.S.Zero)]), step), step, listed=0)
     return parts.affine(sp.S.One, run.origin).runs
 
 
-def remainders(spread: Spread) -> list[Atom]:
+def remainders(measure: DiscreteMeasure) -> list[Atom]:
     """The masses by the fractional parts of their points."""
-    runs = [part for run in spread.runs for part in split(run, sp.S.One)]
-    atoms = [*spread.atoms, *((run.origin, run.total()) for run in runs)]
+    runs = [part for run in measure.runs for part in split(run, sp.S.One)]
+    atoms = [*measure.atoms, *((run.origin, run.total()) for run in runs)]
     return [(point - sp.floor(point), mass) for point, mass in atoms]
 
 
-def unrounded(spread: Spread, g: sp.Expr) -> list[tuple[sp.Expr, Spread]]:
+def without_rounding(measure: DiscreteMeasure, g: sp.Expr) -> list[tuple[sp.Expr, DiscreteMeasure]]:
     """Parts of a measure, each with a formula for g that has no floor, ceiling or Mod of a line."""
     g = g.replace(sp.Mod, lambda a, m: a - m * sp.floor(a / m)).replace(sp.frac, lambda a: a - sp.floor(a))
     lines = (f for f in sp.postorder_traversal(g) if isinstance(f, (sp.floor, sp.ceiling)) and f.has(x))
     rounding = next((f for f in lines if f.args[0].is_polynomial(x) and f.args[0].diff(x).is_number), None)
-    if rounding is None or not spread.runs:
-        return [(g, spread)]
-    line, parts = rounding.args[0], [(g, Spread(atoms=spread.atoms))]
-    for run in (part for whole in spread.runs for part in split(whole, 1 / line.diff(x))):
-        straight = line + (rounding - line).xreplace({x: run.origin})
-        parts += unrounded(Spread([run]), g.xreplace({rounding: straight}))
+    if rounding is None or not measure.runs:
+        return [(g, measure)]
+    line, parts = rounding.args[0], [(g, DiscreteMeasure(atoms=measure.atoms))]
+    for run in (part for whole in measure.runs for part in split(whole, 1 / line.diff(x))):
+        linear = line + (rounding - line).xreplace({x: run.origin})
+        parts += without_rounding(DiscreteMeasure([run]), g.xreplace({rounding: linear}))
     return parts
 
 
-def convolved(a: Spread, b: Spread) -> Spread:
+def convolved(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
     """The convolution of the runs of two measures."""
     step = step_of(a, b)
     pieces: dict[sp.Expr, list[Piece]] = defaultdict(list)
-    theirs = _classes(Spread(b.runs), step)
-    for u, f in _classes(Spread(a.runs), step).items():
+    theirs = _classes(DiscreteMeasure(b.runs), step)
+    for u, f in _classes(DiscreteMeasure(a.runs), step).items():
         for v, g in theirs.items():
             offset, carry = residue(u + v)
             pieces[offset] += _shifted(f.convolved(g), carry)
-    return as_spread({offset: Series.of(own) for offset, own in pieces.items()}, step)
+    return as_measure({offset: PiecewiseTerms.of(own) for offset, own in pieces.items()}, step)
 
 
 def _shifted(pieces: Iterable[Piece], distance: int) -> list[Piece]:
     return [(first + distance, last + distance, f.moved(1, -distance)) for first, last, f in pieces]
 
 
-def of_survivors(rule: Callable[..., Terms], *spreads: Spread) -> Spread:
-    """The law whose survivor function is a rule in those of several laws."""
-    step = step_of(*spreads)
-    laws = [_classes(spread, step) for spread in spreads]
-    tails = [{offset: series.sums_after() for offset, series in law.items()} for law in laws]
+def of_survivors(rule: Callable[..., Terms], *measures: DiscreteMeasure) -> DiscreteMeasure:
+    """The law whose survivor function is a function `rule` of those of several laws."""
+    step = step_of(*measures)
+    laws = [_classes(measure, step) for measure in measures]
+    tails = [{offset: sequence.sums_after() for offset, sequence in law.items()} for law in laws]
 
     def drop(*values: Terms) -> Terms:
         masses, above = values[: len(laws)], values[len(laws) :]
@@ -149,8 +154,8 @@ def of_survivors(rule: Callable[..., Terms], *spreads: Spread) -> Spread:
             return Terms()
         return rule(*(s + f for s, f in zip(above, masses, strict=True))) - rule(*above)
 
-    nothing = Series.of([])
-    return as_spread(
+    nothing = PiecewiseTerms.of([])
+    return as_measure(
         {
             u: pointwise(drop, *(law.get(u, nothing) for law in laws), *(_above(own, u) for own in tails))
             for u in dict.fromkeys(offset for law in laws for offset in law)
@@ -159,11 +164,11 @@ def of_survivors(rule: Callable[..., Terms], *spreads: Spread) -> Spread:
     )
 
 
-def _above(tails: Classes, offset: sp.Expr) -> Series:
+def _above(tails: Classes, offset: sp.Expr) -> PiecewiseTerms:
     """k ↦ the mass above step·(offset + k)."""
     if not all((offset - other).is_number for other in tails):
         raise NoClosedForm
-    return Series.of(
+    return PiecewiseTerms.of(
         piece for v, tail in tails.items() for piece in _shifted(tail.pieces(), -int(sp.floor(offset - v)))
     )
 
@@ -179,34 +184,36 @@ def _at_least(least: int, n: int, s: Terms) -> Terms:
     return Terms(result)
 
 
-def order_stat(spread: Spread, n: int, r: int) -> Spread:
-    return of_survivors(partial(_at_least, n - r + 1, n), spread)
+def order_stat(measure: DiscreteMeasure, n: int, r: int) -> DiscreteMeasure:
+    return of_survivors(partial(_at_least, n - r + 1, n), measure)
 
 
 def order_stat_of_run(run: Run, n: int, r: int) -> Run:
-    """For a law that is one run, whose ends may be symbols."""
-    assert isinstance(run.masses, Closed)
+    """The r-th smallest of n draws from a law that is one run, whose ends may be symbols."""
+    assert isinstance(run.masses, ClosedMasses)
     f = run.masses.terms.scaled(run.weight)
-    later = Terms.constant(ZERO if run.last.is_infinite else f.antidifference.at(run.last)) - f.antidifference
+    later = f.upper_sums(run.last)
     beyond = partial(_at_least, n - r + 1 if run.rising else r, n)
-    return replace(run, masses=Closed(beyond(later + f) - beyond(later)), weight=ONE)
+    return replace(run, masses=ClosedMasses(beyond(later + f) - beyond(later)), weight=ONE)
 
 
-def extreme(a: Spread, b: Spread, side: int) -> Spread:
+def extreme(a: DiscreteMeasure, b: DiscreteMeasure, side: int) -> DiscreteMeasure:
     return of_survivors(lambda s, t: s + t - s * t if side > 0 else s * t, a, b)
 
 
-def range_stat(spread: Spread, n: int, add: Callable[[Spread, Spread], Spread]) -> Spread:
+def range_stat(
+    measure: DiscreteMeasure, n: int, add: Callable[[DiscreteMeasure, DiscreteMeasure], DiscreteMeasure]
+) -> DiscreteMeasure:
     """Above 0 the range has the masses Σ (-1)ʲ⁺¹·C(n, j)·P(Mⱼ - M′ₙ₋ⱼ = d), where Mⱼ is the least of j."""
     spend(5000 * n)
-    least = {j: order_stat(spread, j, 1) for j in range(1, n)}
+    least = {j: order_stat(measure, j, 1) for j in range(1, n)}
     parts = (
         add(least[j], least[n - j].affine(sp.S.NegativeOne, sp.S.Zero))
         .within(sp.S.Zero, sp.oo, strictly=True)
         .scaled(fmpq((-1) ** (j + 1) * math.comb(n, j)))
         for j in range(1, n)
     )
-    signed = Spread.union(parts)
-    step = step_of(spread)
-    positive = as_spread(_classes(signed, step), step)
-    return Spread(positive.runs, [(sp.S.Zero, ONE - positive.total()), *positive.atoms])
+    signed = DiscreteMeasure.union(parts)
+    step = step_of(measure)
+    positive = as_measure(_classes(signed, step), step)
+    return DiscreteMeasure(positive.runs, [(sp.S.Zero, ONE - positive.total()), *positive.atoms])

@@ -1,10 +1,9 @@
-"""Hand a formula for masses on the integers to the numeric evaluator, whose lattices have a first point."""
+"""A formula for masses on the integers as a numeric law, whose lattices each need a first point."""
 
 from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import arb, ctx
@@ -13,24 +12,21 @@ from appl._base.symbols import x
 from appl._laws import numeric
 from appl._numerics.balls import ball
 
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
-
 _MOST_TERMS = 16
 
 
 def numeric_law(
     pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
-) -> NumericLaw:
+) -> numeric.NumericLaw:
     parts = _parts(pmf, first, last, apart=cdf is None and sf is None)
     if len(parts) == 1:
-        return _ray(pmf, first, last, cdf, sf)
-    return numeric.mixture([_Total(*p) for p in parts], [_ray(*p, conditional=True) for p in parts])
+        return _half_line(pmf, first, last, cdf, sf)
+    return numeric.mixture([_Total(*p) for p in parts], [_half_line(*p, conditional=True) for p in parts])
 
 
 @lru_cache(maxsize=64)
 def numeric_total(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, digits: int) -> sp.Expr:
-    return sp.Add(*(_ray(*part).expect(sp.S.One, digits) for part in _parts(pmf, first, last)))
+    return sp.Add(*(_half_line(*part).expect(sp.S.One, digits) for part in _parts(pmf, first, last)))
 
 
 def _parts(
@@ -48,14 +44,14 @@ def _parts(
     return [(term, first, last) for term in (terms if mixed else [pmf])]
 
 
-def _ray(
+def _half_line(
     pmf: sp.Expr,
     first: sp.Expr,
     last: sp.Expr,
     cdf: sp.Expr | None = None,
     sf: sp.Expr | None = None,
     conditional: bool = False,
-) -> NumericLaw:
+) -> numeric.NumericLaw:
     if first.is_infinite:
         return numeric.from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf, None, conditional)
     return numeric.from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None, conditional)

@@ -9,7 +9,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import fmpq, fmpz, fmpz_poly
@@ -19,7 +18,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
-from appl._laws.discrete.float_table import FloatTable
+from appl._laws.discrete.floats import FloatTable
 from appl._laws.forms import form_value, no_mass
 from appl._laws.law import Floats, Form, Law, Row
 from appl._symbolic.branches import value_at
@@ -27,9 +26,6 @@ from appl._symbolic.display import expression
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import scalar, tidy
 from appl._symbolic.signs import order
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 _MOST_SYMBOLIC_TERMS = 2000
 
@@ -56,6 +52,13 @@ def _over_one_denominator(values: Sequence[sp.Rational]) -> tuple[list[int], int
 
 def _ratio(numerator: int, denominator: int) -> sp.Rational:
     return expression(fmpq(numerator, denominator))
+
+
+def _quotient(numerator: int, denominator: int) -> float:
+    try:
+        return numerator / denominator
+    except OverflowError:
+        return math.inf if numerator > 0 else -math.inf
 
 
 class Finite(Law):
@@ -85,17 +88,18 @@ class Finite(Law):
             Piecewise(), ((fmpq(p, self.scale), fmpq(w, self.total)) for p, w in self._items())
         )
 
-    def numeric(self) -> NumericLaw:
+    def numeric(self) -> numeric.NumericLaw:
         return numeric.from_formulas([], list(self.atoms()))
 
     def floats(self) -> Floats:
-        return FloatTable(self.points, self.scale, self._below)
+        return FloatTable.of_weights([_quotient(p, self.scale) for p in self.points], self.weights)
 
     def atoms(self) -> Iterator[tuple[sp.Rational, sp.Rational]]:
         """The points with their masses, in ascending order."""
         return ((_ratio(p, self.scale), _ratio(w, self.total)) for p, w in self._items())
 
     def _items(self, scale: int | None = None) -> Iterator[tuple[int, int]]:
+        """The points with their weights, over the denominator `scale` if one is given."""
         stretch = 1 if scale is None else scale // self.scale
         return zip((p * stretch for p in self.points), self.weights, strict=True)
 
@@ -172,7 +176,7 @@ class Finite(Law):
         return Finite(((p % self.scale, w) for p, w in self._items()), self.scale)
 
     def _words(self, copies: int = 1) -> float:
-        """The cost of one weight of a law made from this many copies."""
+        """The cost, in steps of effort, of one weight of a law made from this many copies."""
         return 1 + copies * math.log2(self.total) / 250
 
     def order_stat(self, n: int, r: int) -> Law:
@@ -199,6 +203,7 @@ class Finite(Law):
         return Finite(weights.items(), self.scale)
 
     def _polynomial(self, scale: int, step: int) -> fmpz_poly:
+        """The generating function of the weights, from the first point on, in units of step/scale."""
         start = self.points[0] * (scale // self.scale)
         dense = [0] * (self._span(scale) // step + 1)
         for p, w in self._items(scale):

@@ -1,4 +1,4 @@
-"""Images of a discrete law under a function."""
+"""The law and the expectation of g(X), for a discrete X with runs."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import closed
-from appl._laws.discrete.runs import Atom, Run, Spread
+from appl._laws.discrete.runs import Atom, DiscreteMeasure, Run
+from appl._laws.discrete.terms import is_linear, line_of
 from appl._numerics.roots import least_index
 from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, value_at
@@ -19,7 +20,7 @@ from appl._symbolic.scalars import ZERO, Scalar, scalar, tidy
 from appl._symbolic.signs import order
 
 
-class Bent(NamedTuple):
+class MonotoneImage(NamedTuple):
     """The image of a run under a function g of its index, which rises (`turn` 1) or falls between `ends`."""
 
     run: Run
@@ -52,14 +53,16 @@ class Bent(NamedTuple):
         return self.run.tail(k if level else k - 1, side * self.turn)
 
 
-def smooth_parts(spread: Spread, g: sp.Expr) -> tuple[list[tuple[sp.Expr, Spread]], list[Atom]]:
+def smooth_parts(
+    measure: DiscreteMeasure, g: sp.Expr
+) -> tuple[list[tuple[sp.Expr, DiscreteMeasure]], list[Atom]]:
     """Runs on which g is smooth, each with its formula, and the images of the points between them."""
-    parts: list[tuple[sp.Expr, Spread]] = []
+    parts: list[tuple[sp.Expr, DiscreteMeasure]] = []
     images: list[Atom] = []
     try:
-        unrounded = closed.unrounded(spread, g)
+        unrounded = closed.without_rounding(measure, g)
     except NoClosedForm:
-        unrounded = [(g, spread.listed())]
+        unrounded = [(g, measure.listed())]
     for formula, part in unrounded:
         smooth, atoms = part.cut(formula)
         parts += smooth
@@ -67,8 +70,8 @@ def smooth_parts(spread: Spread, g: sp.Expr) -> tuple[list[tuple[sp.Expr, Spread
     return parts, images
 
 
-def expectation(spread: Spread, g: sp.Expr) -> sp.Expr:
-    parts, images = smooth_parts(spread, g)
+def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
+    parts, images = smooth_parts(measure, g)
     values = [run.expect(formula) for formula, part in parts for run in part.runs]
     values.append(expression(scalars.total(mass * scalar(value) for value, mass in images)))
     infinite = [value for value in values if value.is_infinite or value is sp.nan]
@@ -76,27 +79,27 @@ def expectation(spread: Spread, g: sp.Expr) -> sp.Expr:
     return sp.piecewise_fold(value) if value.has(sp.oo, -sp.oo) else tidy(value)
 
 
-def image(spread: Spread, g: sp.Expr) -> tuple[Spread, list[Bent]]:
-    """The part of g(X) that is again runs and single points, and the part on which g is not straight."""
-    parts, atoms = smooth_parts(spread, g)
-    straight, bent = [Spread(atoms=atoms)], []
+def image(measure: DiscreteMeasure, g: sp.Expr) -> tuple[DiscreteMeasure, list[MonotoneImage]]:
+    """The part of g(X) that is again runs and single points, and the part on which g is not linear."""
+    parts, atoms = smooth_parts(measure, g)
+    linear, curved = [DiscreteMeasure(atoms=atoms)], []
     for formula, part in parts:
-        if formula.is_polynomial(x) and not formula.diff(x).has(x):
-            straight.append(part.affine(formula.diff(x), formula.xreplace({x: sp.S.Zero})))
+        if is_linear(formula):
+            linear.append(part.affine(*line_of(formula)))
             continue
         for run in part.runs:
             points, branches = _branches(run, formula.xreplace({x: run.point(x)}))
-            straight.append(points)
-            bent += branches
-    return Spread.union(straight), bent
+            linear.append(points)
+            curved += branches
+    return DiscreteMeasure.union(linear), curved
 
 
-def _branches(run: Run, g: sp.Expr) -> tuple[Spread, list[Bent]]:
+def _branches(run: Run, g: sp.Expr) -> tuple[DiscreteMeasure, list[MonotoneImage]]:
     indexed = Run(run.masses, run.first, run.last, weight=run.weight)
     branches = monotone_branches(g, run.first, run.last) if run.first != run.last else []
     corners = {run.first, run.last, *(indexed.position(branch.low) for branch in branches)}
     atoms = [(value_at(g, k), m) for k in corners if not k.is_infinite and (m := indexed.mass(k))]
-    bent = []
+    curved = []
     for branch in branches:
         inner = indexed.within(branch.low, branch.high, strictly=True)
         if inner and not branch.direction:
@@ -104,5 +107,5 @@ def _branches(run: Run, g: sp.Expr) -> tuple[Spread, list[Bent]]:
         elif inner:
             ends = ((inner.first, branch.low_image), (inner.last, branch.high_image))
             start, end = (limit if k.is_infinite else value_at(g, k) for k, limit in ends)
-            bent.append(Bent(inner, g, branch.direction, (start, end)))
-    return Spread(atoms=atoms), bent
+            curved.append(MonotoneImage(inner, g, branch.direction, (start, end)))
+    return DiscreteMeasure(atoms=atoms), curved

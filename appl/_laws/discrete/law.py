@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from flint import fmpq
@@ -15,10 +15,10 @@ from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete import closed, listing, operations
 from appl._laws.discrete.finite import Finite, discrete_law
-from appl._laws.discrete.images import Bent, expectation, image
-from appl._laws.discrete.masses import MOST_TERMS, Closed
-from appl._laws.discrete.runs import Spread, ascending, lattice_of
-from appl._laws.discrete.vectors import LatticeFloats
+from appl._laws.discrete.floats import FloatTable, Grid, LatticeFloats, RunFloats
+from appl._laws.discrete.images import MonotoneImage, expectation, image
+from appl._laws.discrete.masses import MOST_TERMS, ClosedMasses
+from appl._laws.discrete.runs import DiscreteMeasure, ascending, lattice_of
 from appl._laws.forms import no_mass
 from appl._laws.law import Floats, Form, Law, Row
 from appl._numerics.balls import ball, compile_ball, refine
@@ -30,49 +30,49 @@ from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import scalar
 from appl._symbolic.signs import order
 
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
-
-def assembled(spread: Spread) -> Law:
+def simplest_law(measure: DiscreteMeasure) -> Law:
     """The law of a measure of unit mass, in the simplest class that holds it."""
-    spread = _shortened(operations.merged(spread))
-    return LatticeLaw(spread) if spread.runs else _listed_law(spread)
+    measure = _shortened(operations.merged(measure))
+    return LatticeLaw(measure) if measure.runs else _listed_law(measure)
 
 
-def _shortened(spread: Spread) -> Spread:
+def _shortened(measure: DiscreteMeasure) -> DiscreteMeasure:
     """The measure point by point, if it has few enough."""
-    if spread.runs and sum(run.count for run in spread.runs) <= MOST_TERMS:
+    if measure.runs and sum(run.count for run in measure.runs) <= MOST_TERMS:
         try:
-            return spread.listed()
+            return measure.listed()
         except NoClosedForm:
             pass
-    return spread
+    return measure
 
 
-def _listed_law(spread: Spread) -> Law:
-    if all(point.is_Rational and isinstance(mass, fmpq) for point, mass in spread.atoms):
-        return discrete_law([point for point, _ in spread.atoms], [expression(m) for _, m in spread.atoms])
-    return PiecewiseLaw(Piecewise(), ((scalar(point), mass) for point, mass in spread.atoms))
+def _listed_law(measure: DiscreteMeasure) -> Law:
+    if all(point.is_Rational and isinstance(mass, fmpq) for point, mass in measure.atoms):
+        return discrete_law([point for point, _ in measure.atoms], [expression(m) for _, m in measure.atoms])
+    return PiecewiseLaw(Piecewise(), ((scalar(point), mass) for point, mass in measure.atoms))
 
 
-def spread_of(law: Law) -> Spread:
+def measure_of(law: Law) -> DiscreteMeasure:
     """A discrete law as runs and single points."""
     if isinstance(law, LatticeLaw):
-        return _shortened(law.spread)
+        return _shortened(law.measure)
     if isinstance(law, Finite):
-        return Spread(atoms=((point, scalar(mass)) for point, mass in law.atoms()))
+        return DiscreteMeasure(atoms=((point, scalar(mass)) for point, mass in law.atoms()))
     if not law.discrete:
         raise NoClosedForm
-    return Spread(atoms=((expression(point), mass) for point, mass in PiecewiseLaw.adopt(law).measure.atoms))
+    return DiscreteMeasure(
+        atoms=((expression(point), mass) for point, mass in PiecewiseLaw.adopt(law).measure.atoms)
+    )
 
 
 def _listed(law: Law) -> Law:
+    """The same law as a list of points, or with its density. Raises NoClosedForm if it has too many."""
     if not isinstance(law, LatticeLaw):
         return law.piecewise()
-    if (spread := _shortened(law.spread)).runs:
+    if (measure := _shortened(law.measure)).runs:
         raise NoClosedForm
-    return _listed_law(spread)
+    return _listed_law(measure)
 
 
 class _Operand(NamedTuple):
@@ -84,12 +84,12 @@ class _Operand(NamedTuple):
     law: Law
 
     def _combined(
-        self, other: _Operand, on_spreads: Callable[..., Spread], on_laws: Callable[..., Law]
+        self, other: _Operand, on_measures: Callable[..., DiscreteMeasure], on_laws: Callable[..., Law]
     ) -> Law:
         try:
-            a, b = spread_of(self.law), spread_of(other.law)
+            a, b = measure_of(self.law), measure_of(other.law)
             if a.runs or b.runs:
-                return assembled(on_spreads(a, b))
+                return simplest_law(on_measures(a, b))
         except NoClosedForm:
             pass
         return on_laws(*(law if isinstance(law, Finite) else _listed(law) for law in (self.law, other.law)))
@@ -113,11 +113,13 @@ class _Operand(NamedTuple):
     def mixture(weights: Sequence[sp.Expr], operands: Sequence[_Operand]) -> Law:
         if not all(law.discrete for (law,) in operands):
             return laws.mixture(weights, [_listed(law) for (law,) in operands])
-        parts = (spread_of(law).scaled(scalar(w)) for w, (law,) in zip(weights, operands, strict=True))
-        return assembled(Spread.union(parts))
+        parts = (measure_of(law).scaled(scalar(w)) for w, (law,) in zip(weights, operands, strict=True))
+        return simplest_law(DiscreteMeasure.union(parts))
 
 
 class _Countable(Law):
+    """A law with too many points to list. Operations on two laws go through `_Operand`."""
+
     rank = 2
     discrete = cumbersome = True
 
@@ -129,34 +131,37 @@ class _Countable(Law):
 class LatticeLaw(_Countable):
     """Runs of evenly spaced points, at least one, and single points."""
 
-    def __init__(self, spread: Spread) -> None:
-        self.spread = spread
-        self.summable = spread.closed
-        self.cumbersome = not spread.closed or len(spread.runs) > 1 or bool(spread.atoms)
+    def __init__(self, measure: DiscreteMeasure) -> None:
+        self.measure = measure
+        self.summable = measure.closed
+        self.cumbersome = not measure.closed or len(measure.runs) > 1 or bool(measure.atoms)
 
     def piecewise(self) -> Law:
         return _listed(self).piecewise()
 
-    def numeric(self) -> NumericLaw:
-        return operations.as_numeric(self.spread)
+    def numeric(self) -> numeric.NumericLaw:
+        return operations.as_numeric(self.measure)
 
     def floats(self) -> Floats:
-        return LatticeFloats(self.spread)
+        parts: list[RunFloats | FloatTable] = [run.floats() for run in self.measure.runs]
+        if self.measure.atoms:
+            parts.append(FloatTable.of_atoms([(p, expression(mass)) for p, mass in self.measure.atoms]))
+        return LatticeFloats(parts, Grid(*lattice_of(self.measure)), self.support())
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.spread.support()
+        return self.measure.support()
 
     def mass(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.spread.mass(value))
+        return expression(self.measure.mass(value))
 
     def cdf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.spread.tail(value, -1))
+        return expression(self.measure.tail(value, -1))
 
     def sf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.spread.tail(value, 1))
+        return expression(self.measure.tail(value, 1))
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
-        origin, step = lattice_of(self.spread)
+        origin, step = lattice_of(self.measure)
         first, last = (end if end.is_infinite else sp.expand((end - origin) / step) for end in self.support())
         if first.free_symbols or last.free_symbols:
             raise NoClosedForm
@@ -167,9 +172,9 @@ class LatticeLaw(_Countable):
         try:
             return order(self.cdf(value), p) >= 0
         except NoClosedForm:
-            if not self.spread.closed or p.free_symbols:
+            if not self.measure.closed or p.free_symbols:
                 raise
-        formula = listing.cdf_near(self.spread, value)
+        formula = listing.cdf_near(self.measure, value)
         if formula.free_symbols - {x}:
             raise NoClosedForm
         function = compile_ball(formula)
@@ -177,7 +182,7 @@ class LatticeLaw(_Countable):
 
     def expect(self, g: sp.Expr) -> sp.Expr:
         try:
-            return expectation(self.spread, g)
+            return expectation(self.measure, g)
         except (NoClosedForm, AssumptionError):
             series = self._series(g)
             if not series.free_symbols:
@@ -187,15 +192,16 @@ class LatticeLaw(_Countable):
     def _series(self, g: sp.Expr) -> sp.Expr:
         """E g(X) left standing as a Sum, for a law with symbols, which the numeric evaluator cannot take."""
         k = sp.Dummy("k", integer=True)
-        terms = [expression(mass) * value_at(g, point) for point, mass in self.spread.atoms]
-        for run in self.spread.runs:
+        terms = [expression(mass) * value_at(g, point) for point, mass in self.measure.atoms]
+        for run in self.measure.runs:
             term = g.xreplace({x: run.point(k)}) * run.masses.formula(k, run.first, run.weight)
             terms.append(sp.Sum(term, (k, run.first, run.last)))
         return sp.Add(*terms)
 
     def entropy(self) -> sp.Expr:
-        (run, *others), atoms = self.spread.runs, self.spread.atoms
-        terms = run.masses.terms.terms if isinstance(run.masses, Closed) else []
+        """For masses c·qᵏ, the logarithm is linear. Any others are listed."""
+        (run, *others), atoms = self.measure.runs, self.measure.atoms
+        terms = run.masses.terms.terms if isinstance(run.masses, ClosedMasses) else []
         if others or atoms or len(terms) != 1 or terms[0][1].degree() > 0:
             return _listed(self).entropy()
         q, c = terms[0][0], terms[0][1].coeffs()[0] * run.weight
@@ -204,59 +210,66 @@ class LatticeLaw(_Countable):
     def rows(self, form: Form) -> Iterator[Row]:
         if form is Form.IDF:
             return _listed(self).rows(form)
-        return listing.rows(self, self.spread, form)
+        return listing.rows(self, self.measure, form)
 
     def affine(self, slope: sp.Expr, shift: sp.Expr) -> Law:
-        return LatticeLaw(self.spread.affine(slope, shift))
+        return LatticeLaw(self.measure.affine(slope, shift))
 
     def transform(self, g: sp.Expr) -> Law:
-        straight, bent = image(_shortened(self.spread), g)
-        return ImageLaw(self, g, straight, bent) if bent else assembled(straight)
+        linear, curved = image(_shortened(self.measure), g)
+        return ImageLaw(self, g, linear, curved) if curved else simplest_law(linear)
 
     def truncate(self, low: sp.Expr, high: sp.Expr) -> Law:
-        kept = self.spread.within(low, high)
+        kept = self.measure.within(low, high)
         if not (total := kept.total()):
             raise no_mass(low, high)
-        return assembled(kept.scaled(1 / total))
+        return simplest_law(kept.scaled(1 / total))
 
     def fractional_part(self) -> Law:
-        return assembled(Spread(atoms=closed.remainders(_shortened(self.spread))))
+        return simplest_law(DiscreteMeasure(atoms=closed.remainders(_shortened(self.measure))))
 
     def order_stat(self, n: int, r: int) -> Law:
-        spread = _shortened(self.spread)
-        return (
-            assembled(operations.order_stat(spread, n, r)) if spread.runs else _listed(self).order_stat(n, r)
-        )
+        measure = _shortened(self.measure)
+        if not measure.runs:
+            return _listed(self).order_stat(n, r)
+        return simplest_law(operations.order_stat(measure, n, r))
 
     def range_stat(self, n: int) -> Law:
-        spread = _shortened(self.spread)
-        return assembled(operations.range_stat(spread, n)) if spread.runs else _listed(self).range_stat(n)
+        measure = _shortened(self.measure)
+        if not measure.runs:
+            return _listed(self).range_stat(n)
+        return simplest_law(operations.range_stat(measure, n))
 
 
 class ImageLaw(_Countable):
-    """g(X) for a lattice law, where the points are no longer evenly spaced."""
+    """g(X) for a lattice law, where the points are no longer evenly spaced.
 
-    def __init__(self, source: LatticeLaw, g: sp.Expr, straight: Spread, bent: list[Bent]) -> None:
-        self.source, self.g, self.straight, self.bent = source, g, straight, bent
+    `linear` is the part of it that is still runs and single points, and `curved` is the rest.
+    """
+
+    def __init__(
+        self, source: LatticeLaw, g: sp.Expr, linear: DiscreteMeasure, curved: list[MonotoneImage]
+    ) -> None:
+        self.source, self.g, self.linear, self.curved = source, g, linear, curved
 
     def piecewise(self) -> Law:
         return _listed(self.source).transform(self.g).piecewise()
 
-    def numeric(self) -> NumericLaw:
+    def numeric(self) -> numeric.NumericLaw:
         branches = monotone_branches(self.g, *self.source.support())
         return numeric.transform(self.source.numeric(), branches, at=lambda point: value_at(self.g, point))
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
-        ends = [end for part in self.bent for end in part.ends]
-        ends += self.straight.support() if self.straight.runs or self.straight.atoms else ()
+        ends = [end for part in self.curved for end in part.ends]
+        ends += self.linear.support() if self.linear.runs or self.linear.atoms else ()
         return min(ends, key=ascending), max(ends, key=ascending)
 
     def mass(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.straight.mass(value) + scalars.total(part.mass(value) for part in self.bent))
+        return expression(self.linear.mass(value) + scalars.total(part.mass(value) for part in self.curved))
 
     def _tail(self, value: sp.Expr, side: int) -> sp.Expr:
         return expression(
-            self.straight.tail(value, side) + scalars.total(p.tail(value, side) for p in self.bent)
+            self.linear.tail(value, side) + scalars.total(p.tail(value, side) for p in self.curved)
         )
 
     def cdf(self, value: sp.Expr) -> sp.Expr:

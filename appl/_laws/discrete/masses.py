@@ -1,11 +1,10 @@
-"""Masses on the integers: in the closed class, by a formula, or known only point by point."""
+"""The three kinds of masses on the integers: in the closed class, by a formula, or point by point."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import sympy as sp
 from flint import fmpz
@@ -14,10 +13,10 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws import numeric
-from appl._laws.discrete.evaluation import numeric_law, numeric_total
-from appl._laws.discrete.floats import FormulaFloats, IndexFloats, TermsFloats
+from appl._laws.discrete.evaluation import numeric_law
+from appl._laws.discrete.floats import IndexFloats, formula_floats, terms_floats
 from appl._laws.discrete.ratios import Ratios
-from appl._laws.discrete.terms import MOST_BITS, Terms, is_closed, plain
+from appl._laws.discrete.terms import MOST_BITS, Terms, expanded, is_closed
 from appl._symbolic import scalars
 from appl._symbolic.branches import value_at
 from appl._symbolic.cancellation import resolved
@@ -26,9 +25,6 @@ from appl._symbolic.exppoly import Divergent
 from appl._symbolic.field import Symbolic
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import sign
-
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
 
 #: The most masses that are added one by one for an exact value.
 MOST_TERMS = 1000
@@ -53,20 +49,21 @@ class Masses(ABC):
     def expect(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
         """Σ g·mass for a g that is smooth in the index, written x. It may be oo, -oo or nan."""
 
-    @abstractmethod
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
-        """A multiple of the mass at an index in x, as it is printed."""
+        """`weight` times the mass at an index k that is a formula in x, as it is printed."""
+        raise NoClosedForm
 
-    @abstractmethod
     def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
-        """A multiple of the sum between two indices, of which one is in x."""
+        """`weight` times the sum between two indices, of which one is a formula in x."""
+        raise NoClosedForm
 
     @abstractmethod
-    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         """The law of the index, given that it lies between these."""
 
-    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
-        return None
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
+        """`weight` times the masses between these indices, as floats, if there is a quick way to them."""
+        raise NoClosedForm
 
     def require_short(self, first: sp.Expr, last: sp.Expr) -> None:
         """Give up on a sum that has too many terms, or too long ones, to add one by one."""
@@ -74,6 +71,7 @@ class Masses(ABC):
             raise NoClosedForm
 
     def one_by_one(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
+        """Σ g·mass, term by term."""
         self.require_short(first, last)
         indices = [first + i for i in range(count(first, last))]
         spend(100 * len(indices))
@@ -84,15 +82,10 @@ def _bits(value: Scalar) -> int:
     return int((value.num.leading_coefficient() if isinstance(value, Symbolic) else value).height_bits())
 
 
-def _closed_sum(terms: Terms, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-    try:
-        return expression(terms.sum(first, last))
-    except Divergent as divergent:
-        return divergent.value
-
-
 @dataclass(frozen=True, eq=False)
-class Closed(Masses):
+class ClosedMasses(Masses):
+    """Masses that are a sum of c·kʲ·qᵏ."""
+
     terms: Terms
 
     def at(self, k: sp.Expr) -> Scalar:
@@ -108,32 +101,34 @@ class Closed(Masses):
             weighted = Terms.parse(g) * self.terms
         except NoClosedForm:
             return expression(self.one_by_one(g, first, last))
-        return _closed_sum(weighted, first, last)
+        try:
+            return expression(weighted.sum(first, last))
+        except Divergent as divergent:
+            return divergent.value
 
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
         return self.terms.scaled(weight).expression(k, int(first) if first.is_Integer else 0)
 
     def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
-        primitive = self.terms.antidifference.scaled(weight)
-        moving, fixed, side = (last, first - 1, 1) if last.has(x) else (first - 1, last, -1)
-        rest = Terms() if fixed.is_infinite else Terms.constant(primitive.at(fixed))
+        terms = self.terms
+        moving, sums = (last, terms.lower_sums(first)) if last.has(x) else (first - 1, terms.upper_sums(last))
         shift = moving.xreplace({x: sp.S.Zero})
         anchor = int(shift) if shift.is_Integer and abs(shift) < 64 else 0
-        return (primitive - rest).scaled(side * ONE).expression(moving, anchor)
+        return sums.scaled(weight).expression(moving, anchor)
 
-    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         share = 1 / self.sum(first, last)
         pmf = self.formula(x, first, share)
         tails = self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
         return numeric_law(pmf, first, last, *tails)
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
-        return TermsFloats(self.terms.scaled(weight), first, last)
+        return terms_floats(self.terms.scaled(weight), first, last)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Summed(Masses):
-    """A whole law on the integers from `first` to `last`, whose sums are mostly taken term by term."""
+class _TermwiseMasses(Masses):
+    """Masses from `first` to `last` that total 1. A sum adds its own terms or the others, as are fewer."""
 
     first: sp.Expr
     last: sp.Expr
@@ -170,21 +165,19 @@ class Summed(Masses):
             return g * expression(self.sum(first, last))
         if self.moment and is_closed(g) and not self._shorter_inside(first, last):
             try:
-                return self._whole(g, -self._outside(g, first, last))
+                outside = scalars.total(self.one_by_one(g, *ends) for ends in self._others(first, last))
+                return self._whole(g, -outside)
             except NoClosedForm:
                 pass
         return expression(self.one_by_one(g, first, last))
 
     def _others(self, first: sp.Expr, last: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(self.first, first - 1)] * (first != self.first) + [(last + 1, self.last)] * (
-            last != self.last
-        )
+        """The ranges of indices before and after this one."""
+        before, after = [(self.first, first - 1)], [(last + 1, self.last)]
+        return before * (first != self.first) + after * (last != self.last)
 
     def _shorter_inside(self, first: sp.Expr, last: sp.Expr) -> bool:
         return bool(count(first, last) <= sum(count(*ends) for ends in self._others(first, last)))
-
-    def _outside(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> Scalar:
-        return scalars.total(self.one_by_one(g, *ends) for ends in self._others(first, last))
 
     def _whole(self, g: sp.Expr, value: Scalar) -> sp.Expr:
         """E g(K) plus a value. Where a moment diverges, the leading power decides the sign."""
@@ -204,12 +197,12 @@ class Summed(Masses):
         finite, excess = excesses[0] if excesses else (True, sp.S.Zero)
         return sp.Piecewise((expression(value), finite), (excess, True))
 
-    def _given(self, law: NumericLaw, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+    def _given(self, law: numeric.NumericLaw, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         return law if (first, last) == (self.first, self.last) else numeric.truncate(law, first, last)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Formula(Summed):
+class FormulaMasses(_TermwiseMasses):
     """Masses by a formula in x, with its CDF and survivor function at the integers if they are known."""
 
     pmf: sp.Expr
@@ -219,23 +212,24 @@ class Formula(Summed):
     by_tails: bool = False
     #: Whether ball arithmetic evaluates `cdf` and `sf` sooner than it adds up the masses.
     quick_tails: bool = False
-    #: The same three formulas, written so that they do not cancel in the tails.
+    #: `pmf`, `cdf` and `sf`, written so that they do not cancel in the tails.
     stable: tuple[sp.Expr, sp.Expr, sp.Expr] | None = None
+    #: The ratio of neighbouring masses, if they are log-concave.
     ratios: Ratios | None = None
+    #: Floats for masses that have neither `by_tails` nor `ratios`.
     make_floats: Callable[[], IndexFloats] | None = None
 
     def _at(self, k: sp.Expr) -> Scalar:
-        meter(self.pmf, k)
-        return plain(_value(self.pmf, k))
+        spend_on_value(self.pmf, k)
+        return expanded(_value(self.pmf, k))
 
     def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
         if self._is_unbounded(first, last):
             return scalar(self.sum_formula(first, last, ONE))
         if not self.by_tails:
             return super().sum(first, last)
-        return (ONE if first == self.first else self._above(first - 1)) - (
-            ZERO if last == self.last else self._above(last)
-        )
+        from_first = ONE if first == self.first else self._above(first - 1)
+        return from_first - (ZERO if last == self.last else self._above(last))
 
     def _is_unbounded(self, first: sp.Expr, last: sp.Expr) -> bool:
         """Whether symbols leave open how many terms there are, both in a sum and outside it."""
@@ -244,8 +238,8 @@ class Formula(Summed):
 
     def _above(self, k: sp.Expr) -> Scalar:
         assert self.sf is not None
-        meter(self.sf, k)
-        return plain(value_at(self.sf, k))
+        spend_on_value(self.sf, k)
+        return expanded(value_at(self.sf, k))
 
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
         return expression(weight) * self.pmf.xreplace({x: k})
@@ -263,21 +257,19 @@ class Formula(Summed):
         before = 0 if first == self.first else tail(self.cdf, first - 1, (self.first, first - 1))
         return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
 
-    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
         pmf, cdf, sf = self.stable or (self.pmf, *tails)
         law = numeric_law(pmf, self.first, self.last, cdf, sf)
         return self._given(numeric.SummedLaw(law, self.ratios) if self.ratios else law, first, last)
 
-    def numeric_total(self, digits: int) -> sp.Expr:
-        return numeric_total(self.pmf, self.first, self.last, digits)
-
-    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats | None:
-        whole = weight == 1 and not self._others(first, last)
-        if whole and self.by_tails:
-            return FormulaFloats(*(self.stable or (self.pmf, self.cdf, self.sf)))
+    def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
+        if weight != 1 or self._others(first, last):
+            raise NoClosedForm
+        if self.by_tails:
+            return formula_floats(*(self.stable or (self.pmf, self.cdf, self.sf)))
         make = self.ratios.floats if self.ratios else self.make_floats
-        return make() if whole and make else None
+        return make() if make else super().floats(first, last, weight)
 
 
 def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
@@ -290,7 +282,7 @@ def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
     return value_at(formula.xreplace(known), k)
 
 
-def meter(formula: sp.Expr, k: sp.Expr) -> None:
+def spend_on_value(formula: sp.Expr, k: sp.Expr) -> None:
     """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
     bits = 0
     for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):
@@ -305,12 +297,12 @@ def meter(formula: sp.Expr, k: sp.Expr) -> None:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Pointwise(Summed):
-    """Masses that are each a finite sum. `below(k)` is P(K ≤ k), where that is quicker than adding them."""
+class PointwiseMasses(_TermwiseMasses):
+    """Masses that are each a finite sum. `below(k)` is P(K ≤ k)."""
 
     mass: Callable[[sp.Expr], Scalar]
-    below: Callable[[sp.Expr], Scalar] | None = None
-    make_numeric: Callable[[], NumericLaw]
+    below: Callable[[sp.Expr], Scalar]
+    make_numeric: Callable[[], numeric.NumericLaw]
 
     def _at(self, k: sp.Expr) -> Scalar:
         if not k.is_Integer:
@@ -318,17 +310,10 @@ class Pointwise(Summed):
         return self.mass(k)
 
     def sum(self, first: sp.Expr, last: sp.Expr) -> Scalar:
-        if self.below is None or first.free_symbols or last.free_symbols:
+        if first.free_symbols or last.free_symbols:
             return super().sum(first, last)
-        return (ONE if last == self.last else self.below(last)) - (
-            0 if first == self.first else self.below(first - 1)
-        )
+        to_last = ONE if last == self.last else self.below(last)
+        return to_last - (ZERO if first == self.first else self.below(first - 1))
 
-    def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
-        raise NoClosedForm
-
-    def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
-        raise NoClosedForm
-
-    def numeric(self, first: sp.Expr, last: sp.Expr) -> NumericLaw:
+    def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         return self._given(self.make_numeric(), first, last)

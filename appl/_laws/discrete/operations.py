@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -14,83 +13,80 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws import numeric
+from appl._laws.continuous.extremes import at_least
 from appl._laws.discrete import closed
 from appl._laws.discrete.images import expectation
-from appl._laws.discrete.masses import MOST_TERMS, Closed, Pointwise
-from appl._laws.discrete.runs import Run, Spread, ascending, common_step, lattice_of
+from appl._laws.discrete.masses import MOST_TERMS, ClosedMasses, PointwiseMasses
+from appl._laws.discrete.runs import DiscreteMeasure, Run, ascending, common_step, lattice_of
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
+from appl._symbolic.scalars import ZERO, Scalar, scalar
 
-if TYPE_CHECKING:
-    from appl._laws.numeric import NumericLaw
-
+#: The most shifted or scaled copies of runs that an operation with single points makes.
 _MOST_COPIES = 1200
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 
 
-def as_numeric(spread: Spread) -> NumericLaw:
-    laws = [run.masses.numeric(run.first, run.last) for run in spread.runs]
+def as_numeric(measure: DiscreteMeasure) -> numeric.NumericLaw:
+    laws = [run.masses.numeric(run.first, run.last) for run in measure.runs]
     laws = [
         law if (run.step, run.origin) == (1, 0) else numeric.affine(law, run.step, run.origin)
-        for law, run in zip(laws, spread.runs, strict=True)
+        for law, run in zip(laws, measure.runs, strict=True)
     ]
-    if len(laws) == 1 and not spread.atoms:
+    if len(laws) == 1 and not measure.atoms:
         return laws[0]
-    weights = [run.total() for run in spread.runs]
-    if spread.atoms:
-        weights.append(scalars.total(mass for _, mass in spread.atoms))
-        laws.append(numeric.from_formulas([], [(p, expression(m / weights[-1])) for p, m in spread.atoms]))
+    weights = [run.total() for run in measure.runs]
+    if measure.atoms:
+        weights.append(scalars.total(mass for _, mass in measure.atoms))
+        laws.append(numeric.from_formulas([], [(p, expression(m / weights[-1])) for p, m in measure.atoms]))
     return numeric.mixture([expression(weight) for weight in weights], laws)
 
 
-def _centred(operation: Callable[..., Spread], *spreads: Spread) -> Spread:
+def _centred(operation: Callable[..., DiscreteMeasure], *measures: DiscreteMeasure) -> DiscreteMeasure:
     """An operation that commutes with a shift, done near 0, where powers of the ratios are small."""
-    origin = spreads[0].runs[0].origin
-    return operation(*(spread.affine(_ONE, -origin) for spread in spreads)).affine(_ONE, origin)
+    origin = measures[0].runs[0].origin
+    return operation(*(measure.affine(_ONE, -origin) for measure in measures)).affine(_ONE, origin)
 
 
-def merged(spread: Spread) -> Spread:
+def merged(measure: DiscreteMeasure) -> DiscreteMeasure:
     """The same measure, with closed runs of one step added up where they overlap."""
     groups: dict[sp.Expr | None, list[Run]] = {}
-    for run in spread.runs:
+    for run in measure.runs:
         groups.setdefault(run.step**2 if run.closed else None, []).append(run)
-    parts = [Spread(groups.pop(None, []), spread.atoms)]
+    parts = [DiscreteMeasure(groups.pop(None, []), measure.atoms)]
     for runs in groups.values():
         try:
-            parts.append(_centred(closed.merged, Spread(runs)) if len(runs) > 1 else Spread(runs))
+            parts.append(
+                _centred(closed.merged, DiscreteMeasure(runs)) if len(runs) > 1 else DiscreteMeasure(runs)
+            )
         except NoClosedForm:
-            parts.append(Spread(runs))
-    return Spread.union(parts)
+            parts.append(DiscreteMeasure(runs))
+    return DiscreteMeasure.union(parts)
 
 
 def _pointwise(
     lattice: tuple[sp.Expr, sp.Expr],
     support: tuple[sp.Expr, ...],
-    law: Callable[[], NumericLaw],
+    law: Callable[[], numeric.NumericLaw],
     mass: Callable[[sp.Expr], Scalar],
     cdf: Callable[[sp.Expr], Scalar],
-    expect: Callable[[sp.Expr, sp.Expr, int, sp.Expr], sp.Expr] | None = None,
-) -> Spread:
-    """A law from its functions of a point."""
+    moment: Callable[[int, sp.Expr], sp.Expr] | None = None,
+) -> DiscreteMeasure:
+    """A law on a lattice (origin, step), from its mass and CDF at a point. `moment` is that of the index."""
     origin, step = lattice
     first, last = (end if end.is_infinite else sp.expand((end - origin) / step) for end in support)
-
-    def of_index() -> NumericLaw:
-        return numeric.affine(law(), 1 / step, -origin / step)
-
-    masses = Pointwise(
+    masses = PointwiseMasses(
         first=first,
         last=last,
         mass=lambda k: mass(origin + step * k),
         below=lambda k: cdf(origin + step * k),
-        make_numeric=of_index,
-        moment=expect and partial(expect, origin, step),
+        make_numeric=lambda: numeric.affine(law(), 1 / step, -origin / step),
+        moment=moment,
     )
-    return Spread([Run(masses, first, last, origin, step)])
+    return DiscreteMeasure([Run(masses, first, last, origin, step)])
 
 
-def add(a: Spread, b: Spread) -> Spread:
+def add(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
     if len(a.runs) * len(b.atoms) + len(b.runs) * len(a.atoms) > _MOST_COPIES:
         return _pointwise_sum(a, b)
     parts = []
@@ -100,13 +96,14 @@ def add(a: Spread, b: Spread) -> Spread:
         u, v = a.runs[0].origin, b.runs[0].origin
         parts.append(closed.convolved(a.affine(_ONE, -u), b.affine(_ONE, -v)).affine(_ONE, u + v))
     parts += [a.affine(_ONE, point).scaled(mass) for point, mass in b.atoms]
-    parts += [Spread(b.runs).affine(_ONE, point).scaled(mass) for point, mass in a.atoms]
-    return Spread.union(parts)
+    parts += [DiscreteMeasure(b.runs).affine(_ONE, point).scaled(mass) for point, mass in a.atoms]
+    return DiscreteMeasure.union(parts)
 
 
-def _pointwise_sum(a: Spread, b: Spread) -> Spread:
+def _pointwise_sum(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
     a, b = (a, b) if len(b.atoms) <= len(a.atoms) else (b, a)
     (low, high), (u, s), (v, t) = b.support(), lattice_of(a), lattice_of(b)
+    step = common_step([s, t], sp.gcd)
 
     def terms(value: sp.Expr) -> list[tuple[sp.Expr, Scalar]]:
         window = a.within(value - high, value - low).listed(MOST_TERMS)
@@ -119,7 +116,7 @@ def _pointwise_sum(a: Spread, b: Spread) -> Spread:
         sure = ZERO if high.is_infinite else a.tail(value - high, -1) - a.mass(value - high)
         return sure + scalars.total(mass * b.tail(rest, -1) for rest, mass in terms(value))
 
-    def moment(_: sp.Expr, step: sp.Expr, j: int, q: sp.Expr) -> sp.Expr:
+    def moment(j: int, q: sp.Expr) -> sp.Expr:
         """E Kʲ·q^K for K = I + J, the sum of the operands' indices."""
         own = [
             [expectation(law, k**i * q**k) for i in range(j + 1)]
@@ -129,27 +126,24 @@ def _pointwise_sum(a: Spread, b: Spread) -> Spread:
             scalars.total(math.comb(j, i) * scalar(own[0][i]) * scalar(own[1][j - i]) for i in range(j + 1))
         )
 
-    def law() -> NumericLaw:
-        return numeric.add(as_numeric(a), as_numeric(b))
-
     return _pointwise(
-        (u + v, common_step([s, t], sp.gcd)),
+        (u + v, step),
         (a.support()[0] + low, a.support()[1] + high),
-        law,
+        lambda: numeric.add(as_numeric(a), as_numeric(b)),
         lambda value: scalars.total(mass * b.mass(rest) for rest, mass in terms(value)),
         cdf,
         moment,
     )
 
 
-def multiply(a: Spread, b: Spread) -> Spread:
+def multiply(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
     a, b = (b, a) if b.runs else (a, b)
     if b.runs or len(a.runs) * len(b.atoms) > _MOST_COPIES:
         raise NoClosedForm
-    return Spread.union(a.affine(point, _ZERO).scaled(mass) for point, mass in b.atoms)
+    return DiscreteMeasure.union(a.affine(point, _ZERO).scaled(mass) for point, mass in b.atoms)
 
 
-def extreme(a: Spread, b: Spread, side: int) -> Spread:
+def extreme(a: DiscreteMeasure, b: DiscreteMeasure, side: int) -> DiscreteMeasure:
     a, b = (b, a) if b.runs else (a, b)
     if not b.runs:
         turn = sp.Integer(side)
@@ -160,7 +154,7 @@ def extreme(a: Spread, b: Spread, side: int) -> Spread:
         except NoClosedForm:
             pass
 
-    def law() -> NumericLaw:
+    def law() -> numeric.NumericLaw:
         return (numeric.maximum if side > 0 else numeric.minimum)([as_numeric(a), as_numeric(b)])
 
     support = tuple(
@@ -169,56 +163,51 @@ def extreme(a: Spread, b: Spread, side: int) -> Spread:
     return _of_cdfs(lambda f, g: f * g if side > 0 else f + g - f * g, [a, b], support, law)
 
 
-def _maximum_with_points(a: Spread, b: Spread) -> Spread:
+def _maximum_with_points(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
     spend(3000 * len(b.atoms) * len(a.runs) + 30 * len(b.atoms) * len(a.atoms))
     masses, parts, reached = dict(b.atoms), [], ZERO
     for point, following in pairwise([*sorted(masses, key=ascending), sp.oo]):
         here = masses[point] * a.tail(point, -1) + reached * a.mass(point)
         reached += masses[point]
-        parts += [Spread(atoms=[(point, here)]), a.within(point, following, strictly=True).scaled(reached)]
-    return Spread.union(parts)
+        parts += [
+            DiscreteMeasure(atoms=[(point, here)]),
+            a.within(point, following, strictly=True).scaled(reached),
+        ]
+    return DiscreteMeasure.union(parts)
 
 
 def _of_cdfs(
     rule: Callable[..., Scalar],
-    spreads: list[Spread],
+    measures: list[DiscreteMeasure],
     support: tuple[sp.Expr, ...],
-    law: Callable[[], NumericLaw],
-) -> Spread:
-    """The law whose CDF is a rule in those of others."""
-    origin, step = lattice_of(*spreads)
+    law: Callable[[], numeric.NumericLaw],
+) -> DiscreteMeasure:
+    """The law whose CDF is a function `rule` of those of others."""
+    origin, step = lattice_of(*measures)
 
     def cdf(value: sp.Expr) -> Scalar:
-        return rule(*(spread.tail(value, -1) for spread in spreads))
+        return rule(*(measure.tail(value, -1) for measure in measures))
 
     return _pointwise((origin, step), support, law, lambda value: cdf(value) - cdf(value - step), cdf)
 
 
-def order_stat(a: Spread, n: int, r: int) -> Spread:
-    if len(a.runs) == 1 and not a.atoms and isinstance(a.runs[0].masses, Closed) and not a.closed:
-        return Spread([closed.order_stat_of_run(a.runs[0], n, r)])
+def order_stat(a: DiscreteMeasure, n: int, r: int) -> DiscreteMeasure:
+    if len(a.runs) == 1 and not a.atoms and isinstance(a.runs[0].masses, ClosedMasses) and not a.closed:
+        return DiscreteMeasure([closed.order_stat_of_run(a.runs[0], n, r)])
     if a.closed:
         try:
             return _centred(partial(closed.order_stat, n=n, r=r), a)
         except NoClosedForm:
             pass
 
-    def at_least(f: Scalar) -> Scalar:
-        """The chance that r or more of the n draws fall where each has the chance f."""
-        counts = range(r, n + 1) if 2 * r > n else range(r)
-        spend(len(counts) * n * n)
-        ways = scalars.total(
-            math.comb(n, j) * scalars.power(f, j) * scalars.power(1 - f, n - j) for j in counts
-        )
-        return ways if 2 * r > n else ONE - ways
+    def cdf(f: Scalar) -> Scalar:
+        spend((n - r + 1 if 2 * r > n else r) * n * n)
+        return at_least(r, n, f)
 
-    def law() -> NumericLaw:
-        return numeric.order_stat(as_numeric(a), n, r)
-
-    return _of_cdfs(at_least, [a], a.support(), law)
+    return _of_cdfs(cdf, [a], a.support(), lambda: numeric.order_stat(as_numeric(a), n, r))
 
 
-def range_stat(a: Spread, n: int) -> Spread:
+def range_stat(a: DiscreteMeasure, n: int) -> DiscreteMeasure:
     if not a.closed:
         raise NoClosedForm
     return closed.range_stat(a.affine(_ONE, -a.runs[0].origin), n, add)

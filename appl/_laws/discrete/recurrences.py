@@ -1,4 +1,4 @@
-"""What follows from one step of a formula on the integers: masses, survivor functions and moments."""
+"""Masses, survivor functions and moments, from the recurrence between a formula's values at x and x + 1."""
 
 from __future__ import annotations
 
@@ -12,14 +12,16 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.discrete.masses import meter
+from appl._laws.discrete.masses import spend_on_value
 from appl._laws.discrete.ratios import Ratios
+from appl._laws.discrete.terms import is_linear, line_of
 from appl._numerics.balls import evaluate
 from appl._symbolic.contiguous import contiguous, gamma, has_tails
 from appl._symbolic.signs import known_sign
 from appl._symbolic.sympy_integration import limit
 from appl._symbolic.zeros import zeros
 
+#: A law whose mode is below this has too few likely points to gain from `Ratios`.
 _LEAST_PEAK = 100
 
 #: A formula that holds from one integer to another.
@@ -42,6 +44,7 @@ def stretches(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Stretch]:
 
 
 def _last_within(condition: sp.Basic, last: sp.Expr) -> sp.Expr | None:
+    """The last integer up to `last` at which a condition holds, if it is an upper bound on x."""
     if not isinstance(condition, (sp.Lt, sp.Le, sp.Gt, sp.Ge)):
         return None
     margin = sp.expand(condition.gts - condition.lts)
@@ -61,7 +64,7 @@ def _joined(parts: list[Stretch]) -> sp.Expr:
 
 
 def _at(f: sp.Expr, k: sp.Expr) -> sp.Expr:
-    meter(f, k)
+    spend_on_value(f, k)
     value = f.xreplace({x: k})
     # SymPy leaves these standing at their poles, and takes their product with 0 to be 0.
     shapes = [g.args[0] for g in f.atoms(sp.lowergamma)] + [g.args[-1] for g in f.atoms(sp.zeta)]
@@ -148,10 +151,11 @@ def _product(ratio: sp.Expr, start: sp.Expr, stop: sp.Expr) -> sp.Expr:
     gammas: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.One)
     for factor in sp.Mul.make_args(ratio):
         base, exponent = factor.as_base_exp()
-        if not base.has(x) and exponent.is_polynomial(x) and not exponent.diff(x).has(x):
+        if not base.has(x) and is_linear(exponent):
             result *= base ** sp.expand(x * exponent.xreplace({x: (x - 1) / 2}))
-        elif not exponent.has(x) and base.is_polynomial(x) and not (slope := base.diff(x)).has(x):
-            shift = base.xreplace({x: sp.S.Zero}) / slope
+        elif not exponent.has(x) and is_linear(base):
+            slope, intercept = line_of(base)
+            shift = intercept / slope
             side = -1 if _is_below_zero(shift, start, stop) else 1
             turn = -1 if exponent.could_extract_minus_sign() else 1
             result *= (side * slope) ** (exponent * x)

@@ -9,10 +9,11 @@ import sympy as sp
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.continuous import PiecewiseLaw
-from appl._laws.discrete import reading
-from appl._laws.discrete.law import LatticeLaw, assembled
-from appl._laws.discrete.masses import Formula
-from appl._laws.discrete.runs import Spread
+from appl._laws.discrete import formulas
+from appl._laws.discrete.law import LatticeLaw, simplest_law
+from appl._laws.discrete.masses import FormulaMasses
+from appl._laws.discrete.runs import DiscreteMeasure
+from appl._laws.discrete.terms import line_of
 from appl._laws.law import Law
 from appl._symbolic.display import expression
 from appl._symbolic.piecewise import Piecewise
@@ -28,18 +29,12 @@ def rounded(law: Law, g: sp.Expr) -> Law:
     unit = f.args[1] if isinstance(f, sp.Mod) else sp.S(-1 if isinstance(f, sp.ceiling) else 1)
     if outer.has(x) or unit.has(x):
         raise NoClosedForm
-    a, d = _line(outer.xreplace({inner: x * unit}))
-    scaled = PiecewiseLaw.adopt(law.affine(*_line(f.args[0] / unit)))
+    a, d = line_of(outer.xreplace({inner: x * unit}))
+    scaled = PiecewiseLaw.adopt(law.affine(*line_of(f.args[0] / unit)))
     part = scaled.fractional_part() if isinstance(f, (sp.frac, sp.Mod)) else _whole_part(scaled)
     result = part.affine(a, d)
     result.cumbersome = False  # the numeric evaluator has no other way to this law
     return result
-
-
-def _line(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    if not expr.is_polynomial(x) or expr.diff(x).has(x):
-        raise NoClosedForm
-    return expr.diff(x), expr.xreplace({x: sp.S.Zero})
 
 
 def _whole_part(law: PiecewiseLaw) -> Law:
@@ -52,12 +47,14 @@ def _whole_part(law: PiecewiseLaw) -> Law:
     sf = _before_next(law.measure.sf, first, last)
     if last.is_finite and sf.xreplace({x: last}) != 0:  # the formula reaches 0 only as a limit
         sf = sp.Piecewise((0, x >= last), (sf, True))
-    spread = reading.from_survivors(sf, first, last)
-    if spread.closed:
-        return assembled(spread)
-    (run,) = spread.runs
-    assert isinstance(run.masses, Formula)
-    return LatticeLaw(Spread([replace(run, masses=replace(run.masses, stable=_stable(run.masses, sf)))]))
+    measure = formulas.from_survivors(sf, first, last)
+    if measure.closed:
+        return simplest_law(measure)
+    (run,) = measure.runs
+    assert isinstance(run.masses, FormulaMasses)
+    return LatticeLaw(
+        DiscreteMeasure([replace(run, masses=replace(run.masses, stable=_stable(run.masses, sf)))])
+    )
 
 
 def _before_next(tail: Piecewise, first: sp.Expr, last: sp.Expr) -> sp.Expr:
@@ -69,7 +66,7 @@ def _before_next(tail: Piecewise, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     return sp.Piecewise(*[(f, end >= last or x <= end) for f, end in cases if end >= first])
 
 
-def _stable(masses: Formula, sf: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+def _stable(masses: FormulaMasses, sf: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     """The masses and the tails of a law such as the normal, with erf as an erfc that vanishes far out."""
     if len(erfs := [f for f in sf.atoms(sp.erf) if f.has(x)]) != 1 or sf.has(sp.Piecewise):
         return None

@@ -11,10 +11,12 @@ import sympy as sp
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.discrete.masses import Closed, Masses, count
+from appl._laws.discrete.floats import Grid, RunFloats
+from appl._laws.discrete.masses import ClosedMasses, Masses, count
 from appl._laws.discrete.terms import is_closed
 from appl._numerics.balls import ball, precision
 from appl._numerics.ends import working_bits
+from appl._numerics.extended import extended
 from appl._symbolic import scalars
 from appl._symbolic.branches import smooth_stretches
 from appl._symbolic.display import expression
@@ -69,7 +71,10 @@ class Run:
 
     @property
     def closed(self) -> bool:
-        return isinstance(self.masses, Closed) and not (self.first.free_symbols or self.last.free_symbols)
+        """Whether the masses are in the closed class, and the ends are numbers."""
+        return isinstance(self.masses, ClosedMasses) and not (
+            self.first.free_symbols or self.last.free_symbols
+        )
 
     @property
     def rising(self) -> bool:
@@ -115,6 +120,7 @@ class Run:
         )
 
     def within(self, low: sp.Expr, high: sp.Expr, strictly: bool) -> Run | None:
+        """The part between two values, if there is one."""
         a, b = (self.position(low), self.position(high))[:: sign_of(self.step)]
         a, b = (sp.floor(a) + 1, sp.ceiling(b) - 1) if strictly else (sp.ceiling(a), sp.floor(b))
         first = self.first if _at_most(a, self.first) and a != self.first else a
@@ -134,11 +140,17 @@ class Run:
             return sp.Piecewise(*[(self._weighted(v), condition) for v, condition in value.args])
         return self._weighted(value)
 
+    def floats(self) -> RunFloats:
+        floats, turn = self.masses.floats(self.first, self.last, self.weight), sign_of(self.step)
+        first, last = sorted(float(k * turn) for k in (self.first, self.last))
+        grid, total = Grid(self.origin, self.step * turn), float(extended(expression(self.total())))
+        return RunFloats(floats if self.rising else floats.reflected(), grid, first, last, total)
+
     def _weighted(self, value: sp.Expr) -> sp.Expr:
         return value if value.is_infinite or self.weight == 1 else value * expression(self.weight)
 
 
-class Spread:
+class DiscreteMeasure:
     """Runs and (point, mass) pairs. The total mass need not be 1."""
 
     def __init__(self, runs: Iterable[Run] = (), atoms: Iterable[Atom] = ()) -> None:
@@ -150,7 +162,7 @@ class Spread:
         spend(20 * len(masses) + 200 * len(self.runs))
 
     @classmethod
-    def union(cls, parts: Iterable[Spread]) -> Spread:
+    def union(cls, parts: Iterable[DiscreteMeasure]) -> DiscreteMeasure:
         parts = list(parts)
         return cls((run for part in parts for run in part.runs), (a for part in parts for a in part.atoms))
 
@@ -158,10 +170,10 @@ class Spread:
     def closed(self) -> bool:
         return all(run.closed for run in self.runs)
 
-    def listed(self, most: float = sp.oo) -> Spread:
+    def listed(self, most: float = sp.oo) -> DiscreteMeasure:
         """The same measure, with the runs of at most so many points written out."""
         short = [run for run in self.runs if run.count <= most]
-        return Spread(
+        return DiscreteMeasure(
             (run for run in self.runs if run not in short),
             [*self.atoms, *(atom for run in short for atom in run.atoms())],
         )
@@ -194,31 +206,31 @@ class Spread:
         own = (mass for point, mass in self.atoms if (order(point, value) > 0) == (side > 0))
         return scalars.total([*own, *(run.tail(value, side) for run in self.runs)])
 
-    def within(self, low: sp.Expr, high: sp.Expr, strictly: bool = False) -> Spread:
-        return Spread(
+    def within(self, low: sp.Expr, high: sp.Expr, strictly: bool = False) -> DiscreteMeasure:
+        return DiscreteMeasure(
             filter(None, (run.within(low, high, strictly) for run in self.runs)),
             (a for a in self.atoms if min(order(a[0], low), order(high, a[0])) >= strictly),
         )
 
-    def scaled(self, c: Scalar) -> Spread:
+    def scaled(self, c: Scalar) -> DiscreteMeasure:
         if not c:
-            return Spread()
-        return Spread(
+            return DiscreteMeasure()
+        return DiscreteMeasure(
             (replace(r, weight=r.weight * c) for r in self.runs), ((p, m * c) for p, m in self.atoms)
         )
 
-    def affine(self, slope: sp.Expr, shift: sp.Expr) -> Spread:
+    def affine(self, slope: sp.Expr, shift: sp.Expr) -> DiscreteMeasure:
         if slope == 0:
-            return Spread(atoms=[(shift, self.total())])
-        return Spread(
+            return DiscreteMeasure(atoms=[(shift, self.total())])
+        return DiscreteMeasure(
             (replace(r, origin=slope * r.origin + shift, step=slope * r.step) for r in self.runs),
             ((slope * point + shift, mass) for point, mass in self.atoms),
         )
 
-    def cut(self, g: sp.Expr) -> tuple[list[tuple[sp.Expr, Spread]], list[Atom]]:
-        """Runs on which g is smooth, each with its plain formula, and the points left between them."""
+    def cut(self, g: sp.Expr) -> tuple[list[tuple[sp.Expr, DiscreteMeasure]], list[Atom]]:
+        """Runs on which g is smooth, each with g's formula there, and the points left between them."""
         if is_closed(g):
-            return [(g, Spread(self.runs))], self.atoms
+            return [(g, DiscreteMeasure(self.runs))], self.atoms
         parts, atoms = [], list(self.atoms)
         for run in self.runs:
             if run.count <= _MOST_CUT:
@@ -229,8 +241,10 @@ class Spread:
             corners = {end for stretch in stretches for end in stretch[:2] if not end.is_infinite}
             corners = {run.point(k) if (k := run.position(end)).is_Integer else end for end in corners}
             atoms += [(point, run.mass(point)) for point in corners]
-            parts += [(s.formula, Spread([run]).within(s.low, s.high, strictly=True)) for s in stretches]
-        return [part for part in parts if part[1].runs], Spread(atoms=atoms).atoms
+            parts += [
+                (s.formula, DiscreteMeasure([run]).within(s.low, s.high, strictly=True)) for s in stretches
+            ]
+        return [part for part in parts if part[1].runs], DiscreteMeasure(atoms=atoms).atoms
 
 
 def common_step(lengths: Sequence[sp.Expr], combine: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
@@ -242,8 +256,8 @@ def common_step(lengths: Sequence[sp.Expr], combine: Callable[[sp.Expr, sp.Expr]
     return unit * reduce(combine, map(abs, ratios))
 
 
-def lattice_of(*spreads: Spread) -> tuple[sp.Expr, sp.Expr]:
+def lattice_of(*measures: DiscreteMeasure) -> tuple[sp.Expr, sp.Expr]:
     """The origin and the step of the coarsest lattice that holds all the points."""
-    runs = [run for spread in spreads for run in spread.runs]
-    points = [run.origin for run in runs] + [point for spread in spreads for point, _ in spread.atoms]
+    runs = [run for measure in measures for run in measure.runs]
+    points = [run.origin for run in runs] + [point for measure in measures for point, _ in measure.atoms]
     return points[0], common_step([run.step for run in runs] + [p - points[0] for p in points], sp.gcd)

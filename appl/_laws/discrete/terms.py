@@ -15,6 +15,7 @@ from flint import fmpq
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
+from appl._laws.doubling import repeat
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import (
@@ -45,10 +46,24 @@ def power(base: Scalar, k: sp.Expr | int) -> Scalar:
     return scalars.power(base, int(k))
 
 
-def plain(expr: sp.Expr) -> Scalar:
+def _power_of(base: sp.Expr, k: sp.Expr) -> Scalar:
+    return power(scalar(base), k) if k.is_Integer else scalar(base**k)
+
+
+def is_linear(expr: sp.Expr) -> bool:
+    return bool(expr.is_polynomial(x)) and not expr.diff(x).has(x)
+
+
+def line_of(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The slope and the intercept of a linear function of x. Any other raises NoClosedForm."""
+    if not is_linear(expr):
+        raise NoClosedForm
+    return expr.diff(x), expr.xreplace({x: sp.S.Zero})
+
+
+def expanded(expr: sp.Expr) -> Scalar:
     """The scalar, with powers of sums multiplied out, so that masses such as (1 - p)¹⁰ add up."""
-    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
-    return scalars.product(power(scalar(b), k) if k.is_Integer else scalar(b**k) for b, k in factors)
+    return scalars.product(_power_of(*factor.as_base_exp()) for factor in sp.Mul.make_args(expr))
 
 
 class Terms:
@@ -75,7 +90,7 @@ class Terms:
     def parse(cls, expr: sp.Expr) -> Terms:
         """A formula in x, if it is in this class."""
         if not expr.has(x):
-            return cls.constant(plain(expr))
+            return cls.constant(expanded(expr))
         if expr == x:
             return cls([(ONE, polynomial([ZERO, ONE]))])
         if expr.is_Add:
@@ -83,22 +98,18 @@ class Terms:
         if expr.is_Mul:
             return reduce(mul, map(cls.parse, expr.args))
         if isinstance(expr, sp.binomial):
-            top, count = (
-                expr.args[0],
-                next((k for k in (expr.args[1], expr.args[0] - expr.args[1]) if k.is_Integer), -1),
-            )
+            top, chosen = expr.args
+            count = next((k for k in (chosen, top - chosen) if k.is_Integer), -1)
             if count >= 0:
                 spend(200 * count)
                 return reduce(mul, (cls.parse((top - j) / (j + 1)) for j in range(count)), cls.constant(ONE))
         base, exponent = expr.as_base_exp()
         if exponent.is_Integer and exponent > 1:
             return cls.parse(base) ** int(exponent)
-        slope = exponent.diff(x)
-        if base.has(x) or slope.has(x) or not exponent.is_polynomial(x) or base == 0:
+        if base.has(x) or base == 0:
             raise NoClosedForm
-        start = exponent.xreplace({x: sp.S.Zero})
-        q, c = (power(scalar(base), k) if k.is_Integer else scalar(base**k) for k in (slope, start))
-        return cls([(q, c)])
+        slope, start = line_of(exponent)
+        return cls([(_power_of(base, slope), _power_of(base, start))])
 
     def __bool__(self) -> bool:
         return bool(self.terms)
@@ -115,11 +126,9 @@ class Terms:
         return Terms((q * r, a * b) for q, a in self.terms for r, b in other.terms)
 
     def __pow__(self, n: int) -> Terms:
-        if n < 2:
-            return self if n else Terms.constant(ONE)
-        spend(n * sum(p.degree() + 1 for _, p in self.terms))
-        half = self ** (n // 2)
-        return half * half * self if n % 2 else half * half
+        """A power, for n of at least 1."""
+        spend(2 * (n - 1) * sum(p.degree() + 1 for _, p in self.terms))
+        return repeat(mul, self, n)
 
     def scaled(self, c: Scalar) -> Terms:
         return self if c == 1 else Terms((q, poly * c) for q, poly in self.terms)
@@ -142,8 +151,19 @@ class Terms:
         """A with A(k) - A(k - 1) = f(k)."""
         return Terms((q, _from_basis(_summed(q, _in_basis(poly)))) for q, poly in self.terms)
 
+    def lower_sums(self, first: sp.Expr) -> Terms:
+        """k ↦ Σ f(j) over first ≤ j ≤ k. If `first` is infinite, the sum must converge."""
+        start = ZERO if first.is_infinite else self.antidifference.at(first - 1)
+        return self.antidifference - Terms.constant(start)
+
+    def upper_sums(self, last: sp.Expr) -> Terms:
+        """k ↦ Σ f(j) over k < j ≤ last. If `last` is infinite, the sum must converge."""
+        return (
+            Terms.constant(ZERO if last.is_infinite else self.antidifference.at(last)) - self.antidifference
+        )
+
     def sum(self, first: sp.Expr | int, last: sp.Expr | int) -> Scalar:
-        """The sum from one index to another. May be Divergent."""
+        """The sum from one index to another. Raises Divergent if it has no finite value."""
         ends = [(sp.S(last), 1), (sp.S(first) - 1, -1)]
         excess = sp.Add(*[self._excess(side) for end, side in ends if end.is_infinite])
         if excess != 0:
@@ -152,14 +172,14 @@ class Terms:
 
     def _excess(self, side: int) -> sp.Expr:
         """0 if the series converges towards this side, and otherwise its value."""
-        alive = [(q, p) for q, p in self.terms if sign(q * sign(q) - 1) * side >= 0]
-        if not alive:
+        undamped = [(q, p) for q, p in self.terms if sign(q * sign(q) - 1) * side >= 0]
+        if not undamped:
             return sp.S.Zero
-        q, poly = reduce(lambda a, b: b if sign(b[0] ** 2 - a[0] ** 2) * side > 0 else a, alive)
+        q, poly = reduce(lambda a, b: b if sign(b[0] ** 2 - a[0] ** 2) * side > 0 else a, undamped)
         return sp.nan if sign(q) < 0 else sp.oo * sign(poly.coeffs()[-1]) * side ** poly.degree()
 
     def expression(self, k: sp.Expr = x, anchor: int = 0) -> sp.Expr:
-        """The formula at the index k. Each power counts from 0 or from near the anchor, as is shorter."""
+        """The formula at the index k. Each power is qᵏ or qᵏ⁻ᵃ for an a near the anchor, as is shorter."""
         anchors = dict.fromkeys([0, anchor, anchor - 1]) if abs(anchor) < 64 else [anchor]
         shift = k.xreplace({x: sp.S.Zero})
         anchors = [int(shift), *anchors] if shift.is_Integer and abs(shift - anchor) < 8 else anchors
@@ -187,6 +207,7 @@ class Terms:
 
 
 def is_closed(expr: sp.Expr) -> bool:
+    """Whether a formula in x is a sum of c·xʲ·qˣ."""
     try:
         Terms.parse(expr)
     except NoClosedForm:

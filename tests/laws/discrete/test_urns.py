@@ -38,6 +38,7 @@ from appl import (
 )
 from appl._base.errors import ApplValueError, LimitError, PrecisionError
 from appl._laws.discrete import race
+from appl._numerics.extended import Extended
 
 R = sp.Rational
 
@@ -71,7 +72,7 @@ def test_finite_laws(values, equal, data):
 @pytest.mark.parametrize(("n", "r"), [(1, 1), (2, 2), (2, None), (4, 2), (4, None), (5, 1)])
 def test_the_race_agrees_with_enumeration(n, r):
     masses = [Fraction(w, 2**40) for w in (2**39, 3, 2**38, 2**20, 2**38 - 2**20 - 8, 5)]
-    chances, error = race.chances(np.array([float(m) for m in masses], dtype=np.longdouble), n, r)
+    chances, error = race.chances(np.array([float(m) for m in masses], dtype=Extended), n, r)
     for value, want in enumerated(dict(enumerate(masses)), n, r).items():
         got = chances[value] if r else np.trace(chances, value)
         assert abs(Fraction(*got.as_integer_ratio()) / want - 1) < error < 1e-13

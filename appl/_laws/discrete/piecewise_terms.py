@@ -16,14 +16,14 @@ from appl._symbolic.scalars import ONE, Scalar
 Piece = tuple[sp.Expr, sp.Expr, Terms]
 
 
-class Series:
+class PiecewiseTerms:
     """`functions[i]` holds from `breaks[i - 1]` up to, but not at, `breaks[i]`."""
 
     def __init__(self, breaks: Sequence[int], functions: Sequence[Terms]) -> None:
         self.breaks, self.functions = breaks, functions
 
     @classmethod
-    def of(cls, pieces: Iterable[Piece]) -> Series:
+    def of(cls, pieces: Iterable[Piece]) -> PiecewiseTerms:
         """The sum of pieces, which may overlap."""
         start = Terms()
         changes: dict[int, list[tuple[Scalar, Poly]]] = defaultdict(list)
@@ -48,7 +48,7 @@ class Series:
     def pieces(self) -> list[Piece]:
         return [piece for piece in self._stretches() if piece[2]]
 
-    def joined(self) -> Series:
+    def joined(self) -> PiecewiseTerms:
         """The same sequence, with a single point given to a neighbour whose formula fits it."""
         breaks, functions = list(self.breaks), list(self.functions)
         for i in reversed(range(1, len(breaks))):
@@ -59,30 +59,30 @@ class Series:
                     if functions[neighbour].at(k) == value:
                         del breaks[end], functions[i]
                         break
-        return Series(breaks, functions)
+        return PiecewiseTerms(breaks, functions)
 
-    def sums_after(self) -> Series:
+    def sums_after(self) -> PiecewiseTerms:
         """k ↦ Σ f(j) over j > k."""
         functions, beyond = [], Terms()
         for first, last, f in reversed(list(self._stretches())):
-            top = beyond if last.is_infinite else beyond + Terms.constant(f.antidifference.at(last))
-            functions.append(top - f.antidifference)
+            functions.append(beyond + f.upper_sums(last))
             if not first.is_infinite:
                 beyond = Terms.constant(functions[-1].at(first - 1))
-        return Series(self.breaks, functions[::-1])
+        return PiecewiseTerms(self.breaks, functions[::-1])
 
-    def convolved(self, other: Series) -> list[Piece]:
+    def convolved(self, other: PiecewiseTerms) -> list[Piece]:
         """Pieces that add up to the convolution.
 
-        Without its leftmost formula, a series is a sum of rays to the right. The generating function
-        is the same, so the rays convolve to the answer but for the terms that decay only to the left.
+        Less its leftmost formula, a sequence is a sum of rays: formulas that hold from some index on. The
+        generating function is the same, so the rays convolve to the answer but for the terms that decay
+        only to the left.
         """
         rays = [
             (sp.Integer(a + b), sp.oo, f.convolved(g).moved(1, -a - b))
             for a, f in self._rays()
             for b, g in other._rays()
         ]
-        left = {key(q) for series in (self, other) for q, _ in series.functions[0].terms}
+        left = {key(q) for sequence in (self, other) for q, _ in sequence.functions[0].terms}
         growing = Terms(term for _, _, f in rays for term in f.terms if key(term[0]) in left)
         return [*rays, (-sp.oo, sp.oo, growing.scaled(-ONE))]
 
@@ -91,11 +91,11 @@ class Series:
         return [(k, (after - before).moved(1, k)) for k, before, after in steps]
 
 
-def pointwise(operation: Callable[..., Terms], *operands: Series) -> Series:
-    """An operation on the formulas of several series, stretch by stretch."""
-    breaks = sorted({k for series in operands for k in series.breaks})
+def pointwise(operation: Callable[..., Terms], *operands: PiecewiseTerms) -> PiecewiseTerms:
+    """An operation on the formulas of several sequences, stretch by stretch."""
+    breaks = sorted({k for sequence in operands for k in sequence.breaks})
     columns = [
-        [series.functions[0], *(series.functions[bisect_right(series.breaks, k)] for k in breaks)]
-        for series in operands
+        [sequence.functions[0], *(sequence.functions[bisect_right(sequence.breaks, k)] for k in breaks)]
+        for sequence in operands
     ]
-    return Series(breaks, [operation(*row) for row in zip(*columns, strict=True)])
+    return PiecewiseTerms(breaks, [operation(*row) for row in zip(*columns, strict=True)])

@@ -13,10 +13,10 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import closed, recurrences
-from appl._laws.discrete.masses import Closed, Formula
-from appl._laws.discrete.runs import Run, Spread
-from appl._laws.discrete.series import Piece, Series
-from appl._laws.discrete.terms import Terms, is_closed, plain
+from appl._laws.discrete.masses import ClosedMasses, FormulaMasses
+from appl._laws.discrete.piecewise_terms import Piece, PiecewiseTerms
+from appl._laws.discrete.runs import DiscreteMeasure, Run
+from appl._laws.discrete.terms import Terms, expanded, is_closed
 from appl._symbolic import scalars
 from appl._symbolic.branches import smooth_stretches, value_at
 from appl._symbolic.contiguous import GAMMAS, has_tails
@@ -28,27 +28,29 @@ from appl._symbolic.signs import known_sign
 Moments = Callable[[int, sp.Expr], sp.Expr]
 
 
-def from_masses(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> Spread:
+def from_masses(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> DiscreteMeasure:
     if (last - first).is_finite is not False and last.free_symbols and is_closed(f):
-        return Spread([Run(Closed(Terms.parse(f)), first, last)])
+        return DiscreteMeasure([Run(ClosedMasses(Terms.parse(f)), first, last)])
     try:
         return _closed(_pieces(f, first, last))
     except NoClosedForm:
-        return Spread([Run(Formula(first=first, last=last, pmf=f, **_rules(f, first, last)), first, last)])
+        return DiscreteMeasure(
+            [Run(FormulaMasses(first=first, last=last, pmf=f, **_rules(f, first, last)), first, last)]
+        )
 
 
-def from_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> Spread:
+def from_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> DiscreteMeasure:
     try:
         pieces = _pieces(s, first, last)
     except NoClosedForm:
-        return Spread([Run(_by_survivors(s, first, last), first, last)])
+        return DiscreteMeasure([Run(_by_survivors(s, first, last), first, last)])
     drops = [(a, b, f.scaled(-ONE)) for a, b, f in pieces]
     drops += [(a + 1, min(b + 1, last), f.moved(1, -1)) for a, b, f in pieces if a < last]
     return _closed(drops + [(first, first, Terms.constant(ONE))] * bool(first.is_finite))
 
 
-def _by_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> Formula:
-    formula = partial(Formula, first=first, last=last, cdf=1 - s, sf=s)
+def _by_survivors(s: sp.Expr, first: sp.Expr, last: sp.Expr) -> FormulaMasses:
+    formula = partial(FormulaMasses, first=first, last=last, cdf=1 - s, sf=s)
     if has_tails(s):
         try:
             pmf = recurrences.masses_of_survivors(s, first, last)
@@ -95,21 +97,23 @@ def _pieces(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Piece]:
     inner = [(sp.floor(low) + 1, sp.ceiling(high) - 1, formula) for low, high, formula in stretches]
     if any(a.free_symbols or b.free_symbols for a, b, _ in inner):
         raise NoClosedForm
-    return [(k, k, Terms.constant(plain(value_at(f, k)))) for k in corners] + [
+    return [(k, k, Terms.constant(expanded(value_at(f, k)))) for k in corners] + [
         (a, b, Terms.parse(formula)) for a, b, formula in inner if a <= b
     ]
 
 
-def _closed(pieces: list[Piece]) -> Spread:
+def _closed(pieces: list[Piece]) -> DiscreteMeasure:
     """Runs with positive ratios: where terms alternate in sign, the odd and the even points are split."""
-    spread = closed.as_spread({sp.S.Zero: Series.of(pieces)}, sp.S.One)
+    measure = closed.as_measure({sp.S.Zero: PiecewiseTerms.of(pieces)}, sp.S.One)
     if all(known_sign(expression(q)) != -1 for _, _, f in pieces for q, _ in f.terms):
-        return spread
-    return Spread((part for run in spread.runs for part in closed.split(run, sp.Integer(2))), spread.atoms)
+        return measure
+    return DiscreteMeasure(
+        (part for run in measure.runs for part in closed.split(run, sp.Integer(2))), measure.atoms
+    )
 
 
 def _rules(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> dict[str, Any]:
-    """The short cuts of a `Formula` that apply to these masses."""
+    """The short cuts of a `FormulaMasses` that apply to these masses."""
     if first != 0:
         return {}
     rule = (_over_factorial(f) or _power_law(f)) if last is sp.oo else None
