@@ -3,29 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
-from appl._base.registry import exported
 from appl._base.symbols import x
-from appl._families.continuous import (
-    HALF_LINE,
-    LINE,
-    STEEPEST,
-    Formulas,
-    continuous,
-    heavy_right_tail,
-    heavy_tails,
-    not_both_zero,
-    or_zero,
-)
-from appl._families.family import POSITIVE, PROBABILITY, REAL, provided
+from appl._families.declare import STEEPEST, continuous, shorthand
+from appl._families.domains import Positive, Probability, Real, not_both_zero, or_zero
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, difference
-from appl._families.special import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
+from appl._families.formulas import HALF_LINE, LINE, Formulas
+from appl._families.moments import heavy_right_tail, heavy_tails, provided
+from appl._families.rules import times
+from appl._families.unexpanded import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
 from appl._graph.variable import RV
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign
@@ -48,34 +39,24 @@ def _uniform_floats(a: float, b: float) -> Curves:
     ).by_smaller_tail()
 
 
-UNIFORM = continuous(
-    "UniformRV",
-    {"a": REAL, "b": REAL},
-    lambda a, b: Formulas.smooth((a, b), 1 / (b - a)),
-    lambda rng, size, a, b: rng.uniform(a, b, size),
+@continuous(
     relations=lambda a, b: {_ORDERED: b - a},
     limits={_ORDERED: lambda a, b: a},
     entropy=lambda a, b: sp.log(b - a),
+    affine=lambda c, d, *ends: ("UniformRV", *[c * end + d for end in ends[:: known_sign(c)]]),
+    draw=lambda rng, size, a, b: rng.uniform(a, b, size),
     floats=_uniform_floats,
     examples=[(-1, 3)],
 )
-
-
-@exported
-def UniformRV(a: Any, b: Any) -> RV:
+def UniformRV(a: Real, b: Real) -> Formulas:
     """f(x) = 1/(b - a) for a < x < b."""
-    return UNIFORM(a, b)
+    return Formulas.smooth((a, b), 1 / (b - a))
 
 
-@exported
+@shorthand
 def StandardUniformRV() -> RV:
     """f(x) = 1 for 0 < x < 1."""
-    return UNIFORM(0, 1)
-
-
-def _triangular_formulas(a: sp.Expr, m: sp.Expr, b: sp.Expr) -> Formulas:
-    sides = [2 * (x - end) / (b - a) / (m - end) for end in (a, b) if known_sign(m - end) != 0]
-    return Formulas([a, m, b] if len(sides) == 2 else [a, b], sides)
+    return UniformRV(0, 1)
 
 
 def _triangular_floats(a: float, m: float, b: float) -> Curves:
@@ -105,11 +86,7 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
     ).by_smaller_tail()
 
 
-TRIANGULAR = continuous(
-    "TriangularRV",
-    {"a": REAL, "m": REAL, "b": REAL},
-    _triangular_formulas,
-    lambda rng, size, a, m, b: rng.triangular(a, m, b, size),
+@continuous(
     relations=lambda a, m, b: {
         "a must be at most m": or_zero(m - a),
         "m must be at most b": or_zero(b - m),
@@ -117,21 +94,21 @@ TRIANGULAR = continuous(
     },
     limits={_ORDERED: lambda a, m, b: a},
     entropy=lambda a, m, b: sp.S.Half + sp.log((b - a) / 2),
+    affine=lambda c, d, *ends: ("TriangularRV", *[c * end + d for end in ends[:: known_sign(c)]]),
+    draw=lambda rng, size, a, m, b: rng.triangular(a, m, b, size),
     floats=_triangular_floats,
     examples=[(1, 2, 5), (2, 2, 4), (-1, 3, 3)],
 )
-
-
-@exported
-def TriangularRV(a: Any, m: Any, b: Any) -> RV:
+def TriangularRV(a: Real, m: Real, b: Real) -> Formulas:
     """Minimum a, mode m and maximum b: f rises in a line from a to 2/(b - a) at m, and falls to b."""
-    return TRIANGULAR(a, m, b)
+    sides = [2 * (x - end) / (b - a) / (m - end) for end in (a, b) if known_sign(m - end) != 0]
+    return Formulas([a, m, b] if len(sides) == 2 else [a, b], sides)
 
 
-@exported
-def StandardTriangularRV(m: Any) -> RV:
+@shorthand
+def StandardTriangularRV(m: Probability) -> RV:
     """The triangular law on (0, 1) with mode m."""
-    return TRIANGULAR(0, PROBABILITY.read(m, "m"), 1)
+    return TriangularRV(0, m, 1)
 
 
 def _is_polynomial(a: sp.Expr, b: sp.Expr) -> bool:
@@ -157,32 +134,24 @@ def _beta_entropy(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return log_beta(a, b) - (a - 1) * digamma(a) - (b - 1) * digamma(b) + (a + b - 2) * digamma(a + b)
 
 
-BETA = continuous(
-    "BetaRV",
-    {"alpha": POSITIVE, "beta": POSITIVE},
-    _beta_formulas,
-    lambda rng, size, a, b: rng.beta(a, b, size),
+@continuous(
     relations=lambda a, b: not_both_zero("alpha and beta", a, b),
-    limits={"alpha = 0": lambda a, b: 0, "beta = 0": lambda a, b: 1},
+    limits={"alpha = 0": 0, "beta = 0": 1},
     moment=lambda k, a, b: rising(a, k) / rising(a + b, k),
     mgf=_beta_mgf,
     entropy=_beta_entropy,
+    affine=lambda c, d, a, b: ("BetaRV", b, a) if (c, d) == (-1, 1) else None,
+    draw=lambda rng, size, a, b: rng.beta(a, b, size),
     floats=gamma_curves.beta,
     tested=lambda a, b: min(a, b) <= STEEPEST**2,
     examples=[(2, 3), (2.5, 3), (0.7, 1.6)],
 )
-
-
-@exported
-def BetaRV(alpha: Any, beta: Any) -> RV:
+def BetaRV(alpha: Positive, beta: Positive) -> Formulas:
     """f(x) = x^(α-1)·(1 - x)^(β-1)/B(α, β) for 0 < x < 1."""
-    return BETA(alpha, beta)
+    return _beta_formulas(alpha, beta)
 
 
-ARCSINE = continuous(
-    "ArcSinRV",
-    {},
-    lambda: _beta_formulas(sp.S.Half, sp.S.Half),
+@continuous(
     quantile=lambda p: sp.sin(sp.pi * p / 2) ** 2,
     moment=lambda k: sp.Rational(math.comb(2 * k, k), 4**k),
     mgf=lambda t: sp.exp(t / 2) * sp.besseli(0, t / 2),
@@ -197,15 +166,31 @@ ARCSINE = continuous(
         lambda p: np.sin(math.pi / 2 * (1 - p)) ** 2,
     ),
 )
-
-
-@exported
-def ArcSinRV() -> RV:
+def ArcSinRV() -> Formulas:
     """f(x) = 1/(π·√(x(1 - x))) for 0 < x < 1."""
-    return ARCSINE()
+    return _beta_formulas(sp.S.Half, sp.S.Half)
 
 
-def _student_formulas(n: sp.Expr) -> Formulas:
+def _student_moment(k: int, n: sp.Expr) -> sp.Expr:
+    if k % 2:
+        return provided(lambda: sp.S.Zero, n - k, otherwise=sp.nan)
+    return provided(lambda: sp.Mul(*[n * (j - 1) / (n - j) for j in range(2, k + 1, 2)]), n - k)
+
+
+@continuous(
+    moment=_student_moment,
+    mgf=heavy_tails,
+    entropy=lambda n: (
+        (n + 1) / 2 * (digamma((n + 1) / 2) - digamma(n / 2)) + sp.log(n) / 2 + log_beta(n / 2, sp.S.Half)
+    ),
+    power=lambda c, p, n: times(c, "FRV", 1, n) if p == 2 else None,
+    draw=lambda rng, size, n: rng.standard_t(n, size),
+    floats=gamma_curves.student,
+    tested=lambda n: not 1e15 < n < 1e19,  # SciPy turns to the normal law too soon for the far tails
+    examples=[(5,), (4,), (2.5,)],
+)
+def TRV(n: Positive) -> Formulas:
+    """Student's t with n degrees of freedom: f(x) = (1 + x²/n)^(-(n+1)/2)/(√n·B(n/2, 1/2))."""
     pdf = (1 + x**2 / n) ** -shape((n + 1) / 2) / (sp.sqrt(n) * beta(n / 2, sp.S.Half))
     if not is_small_count(n):
         tail = beta_tails(n / 2, sp.S.Half, n / (n + x**2), x**2 / (n + x**2))[0] / 2
@@ -222,40 +207,6 @@ def _student_formulas(n: sp.Expr) -> Formulas:
     return Formulas.smooth(LINE, pdf, sp.S.Half + middle, sp.S.Half - middle)
 
 
-def _student_moment(k: int, n: sp.Expr) -> sp.Expr:
-    if k % 2:
-        return provided(lambda: sp.S.Zero, n - k, otherwise=sp.nan)
-    return provided(lambda: sp.Mul(*[n * (j - 1) / (n - j) for j in range(2, k + 1, 2)]), n - k)
-
-
-STUDENT = continuous(
-    "TRV",
-    {"n": POSITIVE},
-    _student_formulas,
-    lambda rng, size, n: rng.standard_t(n, size),
-    moment=_student_moment,
-    mgf=heavy_tails,
-    entropy=lambda n: (
-        (n + 1) / 2 * (digamma((n + 1) / 2) - digamma(n / 2)) + sp.log(n) / 2 + log_beta(n / 2, sp.S.Half)
-    ),
-    floats=gamma_curves.student,
-    tested=lambda n: not 1e15 < n < 1e19,  # SciPy turns to the normal law too soon for the far tails
-    examples=[(5,), (4,), (2.5,)],
-)
-
-
-@exported
-def TRV(n: Any) -> RV:
-    """Student's t with n degrees of freedom: f(x) = (1 + x²/n)^(-(n+1)/2)/(√n·B(n/2, 1/2))."""
-    return STUDENT(n)
-
-
-def _fisher_formulas(m: sp.Expr, n: sp.Expr) -> Formulas:
-    height = (m / n) ** shape(m / 2) / beta(m / 2, n / 2)
-    pdf = height * x ** shape(m / 2 - 1) * (1 + m * x / n) ** -shape((m + n) / 2)
-    return Formulas.smooth(HALF_LINE, pdf, *beta_tails(m / 2, n / 2, m * x / (m * x + n), n / (m * x + n)))
-
-
 def _fisher_entropy(m: sp.Expr, n: sp.Expr) -> sp.Expr:
     a, b = m / 2, n / 2
     return (
@@ -267,24 +218,22 @@ def _fisher_entropy(m: sp.Expr, n: sp.Expr) -> sp.Expr:
     )
 
 
-FISHER = continuous(
-    "FRV",
-    {"n1": POSITIVE, "n2": POSITIVE},
-    _fisher_formulas,
-    lambda rng, size, m, n: rng.f(m, n, size),
-    limits={"n1 = 0": lambda m, n: 0},
+@continuous(
+    limits={"n1 = 0": 0},
     moment=lambda k, m, n: provided(
         lambda: (n / m) ** k * rising(m / 2, k) / rising(n / 2 - k, k), n - 2 * k
     ),
     mgf=heavy_right_tail,
     entropy=_fisher_entropy,
+    power=lambda c, p, m, n: times(c, "FRV", n, m) if p == -1 else None,
+    draw=lambda rng, size, m, n: rng.f(m, n, size),
     floats=lambda m, n: gamma_curves.beta_odds(m / 2, n / 2).moved(0.0, n / m),
     tested=lambda m, n: min(m, n) <= STEEPEST**2,
     examples=[(4, 7), (3, 11)],
 )
-
-
-@exported
-def FRV(n1: Any, n2: Any) -> RV:
+def FRV(n1: Positive, n2: Positive) -> Formulas:
     """Fisher's F, with n1 and n2 degrees of freedom: (ChiSquareRV(n1)/n1)/(ChiSquareRV(n2)/n2)."""
-    return FISHER(n1, n2)
+    height = (n1 / n2) ** shape(n1 / 2) / beta(n1 / 2, n2 / 2)
+    pdf = height * x ** shape(n1 / 2 - 1) * (1 + n1 * x / n2) ** -shape((n1 + n2) / 2)
+    tails = beta_tails(n1 / 2, n2 / 2, n1 * x / (n1 * x + n2), n2 / (n1 * x + n2))
+    return Formulas.smooth(HALF_LINE, pdf, *tails)

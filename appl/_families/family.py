@@ -1,4 +1,4 @@
-"""A family of laws, declared as data, and the node for one of its members."""
+"""What a family of laws declares, and the node for a *member*: the law with given parameters."""
 
 from __future__ import annotations
 
@@ -12,20 +12,21 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError, NoClosedForm
-from appl._base.inputs import integer, shown, typed_fraction
+from appl._base.inputs import shown, typed_fraction
 from appl._base.registry import builds
 from appl._base.symbols import x
+from appl._families.domains import COUNT as COUNT
+from appl._families.domains import Domain
 from appl._families.floats.ball_floats import Guarded
 from appl._graph.derived import derived
-from appl._graph.leaves import Constant
-from appl._graph.node import Node
+from appl._graph.leaves import Constant, open_uniforms
+from appl._graph.node import Node, call_text
 from appl._graph.sampling import as_float
 from appl._graph.variable import RV, wrap
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_sign
-from appl._symbolic.user_input import parameter
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -35,63 +36,57 @@ T = TypeVar("T")
 FAMILIES: dict[str, Family] = {}
 
 
-@dataclass(frozen=True)
-class Domain:
-    """The values a parameter may take: those that make every one of `margins(value)` positive."""
-
-    description: str
-    margins: Callable[[sp.Expr], Sequence[sp.Expr]] = lambda value: ()
-    #: Whether a plain symbol is estimated among the whole numbers.
-    whole: bool = False
-    #: Whether a number may be a fraction all the same.
-    fractions: bool = False
-
-    def read(self, value: object, name: str) -> sp.Expr:
-        """An argument as an exact value. A symbol is taken to be whole where it has to be."""
-        result = parameter(value, name)
-        if self.whole and not self.fractions and (result.is_number or result.is_integer is False):
-            return sp.Integer(integer(value, name))
-        return result
-
-
-REAL = Domain("real")
-POSITIVE = Domain("positive", lambda value: [value])
-PROBABILITY = Domain("between 0 and 1", lambda value: [value, 1 - value])
-COUNT = Domain("a positive whole number", lambda value: [value], whole=True)
-
-
 def _unknown(*arguments: object) -> NoReturn:
     raise NoClosedForm
+
+
+def _no_rule(*arguments: object) -> None:
+    return None
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     """Every function takes the parameters last, in order, as SymPy values unless it says floats.
 
-    Only `law` and `draw` are needed. Each of the others is a short cut, and may raise NoClosedForm
-    to leave the question to the law.
+    Only `law` is needed. The decorators of declare.py make a Family, and take its fields as keywords.
+    Another law is written as a family's name and parameters, such as ("GammaRV", lam, 2).
     """
 
+    #: The constructor's name, which is also the tag of stored members.
     name: str
     parameters: Mapping[str, Domain]
     law: Callable[..., Law]
-    #: (rng, size, *parameters as floats) -> variates
-    draw: Callable[..., Any]
-    #: Conditions across parameters, in words, each with an expression that it makes positive.
-    relations: Callable[..., Mapping[str, sp.Expr]] = lambda *values: {}
+    #: (rng, size, *parameters as floats) -> variates. By default the CDF is inverted.
+    draw: Callable[..., Any] = _unknown
     _: KW_ONLY
-    #: For each edge of the domain that has a limiting law: () -> that law, or the place of a point mass.
-    #: An edge is named "p = 0", or by the words of a relation. Where edges meet, the first listed holds.
-    limits: Mapping[str, Callable[..., Node | sp.Expr | int]] = field(default_factory=dict)
+    #: Whether all the mass is in points.
+    discrete: bool = False
+    #: Arguments for the tests.
+    examples: Sequence[tuple[Any, ...]] = ((),)
+    #: () -> the parameters that a member prints, if not all.
+    printed: Callable[..., Sequence[sp.Expr]] = lambda *values: values
+
+    # The domain, beyond that of each parameter.
+
+    #: () -> conditions across parameters, in words, each with an expression that it makes positive.
+    relations: Callable[..., Mapping[str, sp.Expr]] = lambda *values: {}
+    #: () -> None, or an error: for a condition that is no inequality. It is called after the others hold.
+    check: Callable[..., None] = lambda *values: None
+    #: For each edge of the domain that has a limiting law: the place of a point mass, or () -> that place
+    #: or a law. An edge is named "p = 0", or by a relation's words. Where edges meet, the first listed holds.
+    limits: Mapping[str, Callable[..., Any] | int] = field(default_factory=dict)
+
+    # Short cuts. Each may raise NoClosedForm to leave the question to the law.
+
     #: () -> (low, high)
     support: Callable[..., tuple[Any, Any]] = _unknown
     #: (form, point) -> the PDF, CDF or SF at any finite point. The HF and the CHF follow from them.
     value: Callable[..., sp.Expr] = _unknown
     #: (p) -> the least x with F(x) ≥ p, for 0 < p < 1
     quantile: Callable[..., sp.Expr] = _unknown
-    #: (k: int) -> E Xᵏ for k ≥ 1; see `provided`.
+    #: (k: int) -> E Xᵏ for k ≥ 1; see moments.py.
     moment: Callable[..., sp.Expr] = _unknown
-    #: (t) -> E exp(tX) for t ≠ 0; see `provided`.
+    #: (t) -> E exp(tX) for t ≠ 0; see moments.py.
     mgf: Callable[..., sp.Expr] = _unknown
     entropy: Callable[..., sp.Expr] = _unknown
     #: (*parameters as floats) -> Floats, which may give nan to leave a point to `ball_floats`.
@@ -104,10 +99,26 @@ class Family:
     numeric: Callable[..., NumericLaw] = _unknown
     #: () -> whether the formulas are too large to be of use at a number, so that digits serve better.
     unwieldy: Callable[..., bool] = lambda *values: False
-    #: Whether all the mass is in points.
-    discrete: bool = False
-    #: Arguments for the tests and the manual.
-    examples: Sequence[tuple[Any, ...]] = ((),)
+
+    # Closure rules, which rules.py applies. Each gives a law, or None where it does not hold.
+
+    #: (total) -> the law of a sum, product or minimum of independent members, in which total(amount) is
+    #: the sum of that amount over them. Members combine if their laws differ only inside `total`.
+    sum: Callable[..., Any] = _no_rule
+    product: Callable[..., Any] = _no_rule
+    minimum: Callable[..., Any] = _no_rule
+    #: (c, d) -> the law of c·X + d, for c of a known sign
+    affine: Callable[..., Any] = _no_rule
+    #: (c, p) -> the law of c·X^p, for c > 0 and p of a known sign
+    power: Callable[..., Any] = _no_rule
+    #: (c, d) -> the law of exp(c·X + d), for c of a known sign
+    exp: Callable[..., Any] = _no_rule
+    #: () -> the law of log X
+    log: Callable[..., Any] = _no_rule
+    #: () -> (scale, shape, power), if X is scale·G^power for a gamma variable G of that shape and rate 1
+    gamma_power: Callable[..., Any] = _no_rule
+    #: () -> the same law in a narrower family, to be used when a rule gives these parameters
+    simpler: Callable[..., Any] = _no_rule
 
     def __post_init__(self) -> None:
         FAMILIES[self.name] = self
@@ -126,20 +137,9 @@ class Family:
         edges = [edge.split(" = ")[1] for edge in self.limits if edge.startswith(f"{name} = ")]
         return self.parameters[name].description + f", or exactly {' or '.join(edges)}" * bool(edges)
 
-    def label(self, values: Sequence[sp.Expr]) -> str:
-        return f"{self.name}({', '.join(map(shown, values))})"
-
-
-def provided(value: Callable[[], sp.Expr], *margins: sp.Expr, otherwise: sp.Expr = sp.oo) -> sp.Expr:
-    """`value()` where all the margins are positive: a Piecewise if that depends on symbols."""
-    signs = [known_sign(sp.S(margin)) for margin in margins]
-    if 0 in signs or -1 in signs:
-        return otherwise
-    open_ones = [margin for margin, sign in zip(margins, signs, strict=True) if sign is None]
-    if not open_ones:
-        return value()
-    conditions = [rest > -number for number, rest in (margin.as_coeff_Add() for margin in open_ones)]
-    return sp.Piecewise((value(), sp.And(*conditions)), (otherwise, True))
+    def declares(self, name: str) -> bool:
+        """Whether an optional function is given."""
+        return getattr(self, name) is not getattr(Family, name)
 
 
 @lru_cache(maxsize=256)
@@ -158,15 +158,19 @@ def new_member(family: Family, values: Sequence[sp.Expr]) -> Node:
             edges.add(edge)
         elif sign in (0, -1):
             raise ApplValueError(
-                f"{family.name}({', '.join(family.parameters)}): {words}, got {family.label(values)}"
-                + ", where the law has no limit" * (sign == 0 and edge != words)
+                f"{family.name}({', '.join(family.parameters)}): {words}, "
+                f"got {call_text(family.name, values)}"
+                + ", where the law has no limit"
+                * (sign == 0 and edge != words)
             )
         facts.append(margin)
+    family.check(*values)
     if not edges:
         return Member(family, values, facts)
-    limit = next(law for edge, law in family.limits.items() if edge in edges)(*values)
-    if isinstance(limit, Node):
-        return limit
+    limit = next(law for edge, law in family.limits.items() if edge in edges)
+    limit = limit(*values) if callable(limit) else limit
+    if isinstance(limit, tuple):
+        return FAMILIES[limit[0]].member(*limit[1:])
     point = Constant(sp.S(limit)).written_as(family.name, *values)
     return point.with_facts(f for f in facts if f.free_symbols and f.free_symbols <= point.symbols)
 
@@ -175,11 +179,16 @@ class Member(Node):
     """One law of a family."""
 
     def __init__(self, family: Family, values: Sequence[sp.Expr], facts: Sequence[sp.Expr]) -> None:
-        self.tag = family.name
+        self.tag, self.family, self.values = family.name, family, tuple(values)
         super().__init__(*values, facts=facts)
-        self.family, self.values, self.may_have_atoms = family, tuple(values), family.discrete
+        self.may_have_atoms = family.discrete
+
+    def _label(self) -> str:
+        return call_text(self.tag, self.family.printed(*self.values))
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
+        if self.family.draw is _unknown:
+            return self.floats().ppf(open_uniforms(rng, size))
         return np.asarray(self.family.draw(rng, size, *map(as_float, self.values)), dtype=np.float64)
 
     def _law(self) -> Law:

@@ -19,7 +19,7 @@ from appl import (
     Verify,
     x,
 )
-from appl._families.discrete import PoissonRV
+from appl._families.trials import PoissonRV
 from appl.benford import leading_digit
 
 DIGITS = np.arange(1, 10)

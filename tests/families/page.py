@@ -4,15 +4,15 @@ import inspect
 import re
 from pathlib import Path
 
-import appl
-from appl._base.registry import EXPORTS
+import appl._extension  # noqa: F401 - it declares the families
+from appl._families.declare import constructors
 from appl._families.family import FAMILIES
 
 PAGE = Path(__file__).parents[2] / "docs" / "families.md"
 
 
 def row(name):
-    constructor, family = getattr(appl, name), FAMILIES.get(name)
+    constructor, family = constructors()[name], FAMILIES.get(name)
     parameters = inspect.signature(constructor).parameters.values()
     call = ", ".join(p.name + ("" if p.default is p.empty else f"={p.default}") for p in parameters)
     law = (
@@ -28,7 +28,7 @@ def row(name):
 def table(discrete):
     names = [
         n
-        for n in sorted((n for n, f in EXPORTS.items() if "._families." in f.__module__), key=str.lower)
+        for n in sorted(constructors(), key=str.lower)
         if (n in FAMILIES and FAMILIES[n].discrete) == discrete
     ]
     return "\n".join(["| Constructor | Law | Parameters |", "|---|---|---|", *map(row, names)])

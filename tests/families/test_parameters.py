@@ -127,3 +127,18 @@ def test_kolmogorov_beyond_the_polynomial_law():
     assert KSRV(5000).cdf(np.array([0.01, 0.02])) == pytest.approx(
         stats.kstwo(5000).cdf([0.01, 0.02]), rel=1e-6
     )
+
+
+def test_a_constructor_takes_arguments_as_a_plain_function_does():
+    assert repr(A.GammaRV(kappa=3, lam=2)).startswith("GammaRV(2, 3)")
+    assert repr(A.BingoCoverRV(k=30)).startswith("BingoCoverRV(5, 30)")
+    with pytest.raises(TypeError, match=r"NormalRV\(\) missing 1 required positional argument: 'sigma'"):
+        A.NormalRV(0)
+
+
+def test_a_discrete_uniform_is_checked_and_printed_alike_by_every_route():
+    b = sp.Symbol("b")
+    X = A.UniformDiscreteRV(1, b)
+    assert repr(A.RV.from_json(X.subs({b: 6}).to_json())).startswith("UniformDiscreteRV(1, 6)")
+    with pytest.raises(ApplError, match="whole multiple of the step"):
+        X.subs({b: 2.5})

@@ -22,7 +22,7 @@ from appl._numerics.incomplete import lower_beta, lower_gamma, upper_gamma
 LAWS = 200 if os.environ.get("APPL_LONG") == "1" else 4
 #: A value is right if it is this close to the true one at a point this close to the one given.
 TOLERANCE, ROUNDING = 5e-12, 2e-15
-CONTINUOUS = [name for name, family in FAMILIES.items() if not family.discrete and name != "KSRV"]
+CONTINUOUS = [n for n, f in FAMILIES.items() if f.declares("floats") and not f.discrete and n != "KSRV"]
 
 
 def size(rng):

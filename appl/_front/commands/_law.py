@@ -12,7 +12,7 @@ from typing import Any
 import appl._extension  # noqa: F401 - it declares the families
 from appl._base.errors import ApplValueError
 from appl._base.inputs import exact, shown
-from appl._base.registry import EXPORTS
+from appl._families.declare import constructors
 from appl._graph.variable import RV
 
 # Families whose parameters set only location and scale, on which no constant depends.
@@ -46,19 +46,19 @@ def parse_law(text: str) -> RV:
     match = re.fullmatch(r"\s*([A-Za-z][A-Za-z _-]*)(\(.*\))?\s*", text) if len(text) <= _LONGEST else None
     if match is None:
         raise _malformed(text)
-    constructors = {name[:-2].lower(): f for name, f in EXPORTS.items() if "._families." in f.__module__}
+    by_name = {name[:-2].lower(): constructor for name, constructor in constructors().items()}
     name = re.sub(r"[ _-]", "", match[1]).lower().removesuffix("rv")
-    if name not in constructors:
-        near = difflib.get_close_matches(name, constructors) or sorted(constructors)
+    if name not in by_name:
+        near = difflib.get_close_matches(name, by_name) or sorted(by_name)
         raise ApplValueError(f"--law names no family, got {shown(match[1])}; try {', '.join(near)}")
     values, named = _arguments(match[2], text) if match[2] else (_STANDARD.get(name, []), {})
-    signature = inspect.signature(constructors[name])
+    signature = inspect.signature(by_name[name])
     try:
         signature.bind(*values, **named)
     except TypeError:
         wanted = f"{name}({', '.join(signature.parameters)})"
         raise ApplValueError(f"--law must give the parameters of '{wanted}', got {shown(text)}") from None
-    return constructors[name](*values, **named)
+    return by_name[name](*values, **named)
 
 
 def _arguments(brackets: str, text: str) -> tuple[list[Any], dict[str, Any]]:

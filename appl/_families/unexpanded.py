@@ -1,18 +1,19 @@
-"""Special functions and constants in forms that SymPy does not multiply out at great cost."""
+"""Powers and special functions of parameters, in forms that SymPy does not multiply out at great cost.
+
+SymPy would expand 12**1.23456789 or gamma(10**6) to millions of digits. Such a number is *held*: wrapped
+in `Held`, which prints and evaluates as the number, and which SymPy leaves alone as it does π.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import sympy as sp
 
 from appl._numerics.special import betainc_regularized
-from appl._symbolic.display import expression
-from appl._symbolic.scalars import ONE, scalar, total
 from appl._symbolic.unevaluated import Held
 
-_TALLEST_WHOLE, _TALLEST_FRACTION = 1000, 100
+_LARGEST_WHOLE, _LARGEST_IN_FRACTION = 1000, 100
 _MOST_TERMS = 30
 
 
@@ -23,10 +24,8 @@ def held(value: sp.Expr) -> sp.Expr:
 
 def exponent(value: sp.Expr) -> sp.Expr:
     """The value, held if a number raised to it, or to its reciprocal, would be enormous."""
-    tall = value.is_Rational and max(abs(value.p), value.q) > (
-        _TALLEST_WHOLE if value.q == 1 else _TALLEST_FRACTION
-    )
-    return Held(value) if tall else value
+    most = _LARGEST_WHOLE if value.is_Integer else _LARGEST_IN_FRACTION
+    return Held(value) if value.is_Rational and max(abs(value.p), value.q) > most else value
 
 
 def shape(value: sp.Expr) -> sp.Expr:
@@ -79,6 +78,12 @@ def gamma_tails(a: sp.Expr, z: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return sp.lowergamma(shape(a), z) / gamma(a), sp.uppergamma(shape(a), z) / gamma(a)
 
 
+def gamma_tails_at_power(a: sp.Expr, rate: sp.Expr, base: sp.Expr, power: sp.Expr) -> list[sp.Expr]:
+    """The gamma tails at rate·base^power for a positive base, so that no √(x²) is left in them."""
+    u = sp.Dummy(positive=True)
+    return [tail.xreplace({u: base}) for tail in gamma_tails(a, rate * u ** exponent(power))]
+
+
 def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """P(B ≤ z) and P(B > z) for a beta variable, where `rest` is 1 - z."""
     if is_small_count(b) and not (is_small_count(a) and a < b):
@@ -89,11 +94,3 @@ def beta_tails(a: sp.Expr, b: sp.Expr, z: sp.Expr, rest: sp.Expr) -> tuple[sp.Ex
         return below, above
     a, b = shape(a), shape(b)
     return betainc_regularized(a, b, 0, z), betainc_regularized(b, a, 0, rest)
-
-
-def from_cumulants(k: int, cumulant: Callable[[int], sp.Expr]) -> sp.Expr:
-    """The k-th raw moment, by mₙ = Σ C(n - 1, j)·κₙ₋ⱼ·mⱼ."""
-    cumulants, raw = [scalar(sp.S(cumulant(n))) for n in range(1, k + 1)], [ONE]
-    for n in range(k):
-        raw.append(total(math.comb(n, j) * cumulants[n - j] * raw[j] for j in range(n + 1)))
-    return expression(raw[k])
