@@ -13,6 +13,7 @@ from typing import Any
 
 from appl._base.errors import ApplError, ApplWarning
 from appl._base.version import __version__
+from appl._front.repl import answer, interact
 
 #: Each is a module of `commands`, imported only when it is run.
 COMMANDS = {
@@ -77,16 +78,12 @@ def _parser(arguments: Sequence[str]) -> argparse.ArgumentParser:
 
 def _run(options: argparse.Namespace) -> int:
     if options.command is None and options.code is None:
-        from appl._front.repl import interact
-
         return interact()
     with warnings.catch_warnings():
         warnings.simplefilter("default", ApplWarning)
         warnings.showwarning = _show_warning
         if options.command is not None:
             return int(options.run(options))
-        from appl._front.repl import answer
-
         return answer(options.code)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from appl._base.axes import axes_or_new
+from appl._base.axes import Axes, axes_or_new, literal
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import exact, float_data, real, sequence, shown
 from appl._estimation._mle import observed_flags
@@ -16,9 +16,6 @@ from appl._estimation._substitution import substituted
 from appl._graph.node import Node
 from appl._graph.variable import as_node, as_rv
 from appl._laws.law import Array, Floats, Form
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 __all__ = ["PPPlot", "PlotDist", "PlotEmpCDF", "PlotEmpSF", "PlotEmpVsFittedCDF", "QQPlot"]
 
@@ -35,78 +32,69 @@ def PlotDist(X: Any, low: Any = None, high: Any = None, *, ax: Axes | None = Non
     """
     form, node = as_rv(X)._form, as_node(X)
     node.require_numbers("A plot")
-    ends = _window((0.0, 1.0) if form is Form.IDF else _range_of(node), low, high)
+    ends = _window((0.0, 1.0) if form is Form.IDF else _default_window(node), low, high)
     if form is Form.IDF and not 0 <= ends[0] < ends[1] <= 1:
         raise ApplValueError(f"low and high are probabilities for an IDF, got {ends[0]} and {ends[1]}")
     ax = axes_or_new(ax)
-    style = {"label": _text(node), **style}
+    style = {"label": _title(node), **style}
     if form is Form.IDF:
         _draw_quantiles(ax, node, ends, style)
     else:
         _draw_law(ax, node, form, ends, style)
-    name = (
-        "Probability" if form is Form.PDF and node.may_have_atoms and node.numeric().discrete else form.value
-    )
-    return _finish(ax, "p" if form is Form.IDF else "x", name, style["label"])
+    name = "Probability" if form is Form.PDF and _is_discrete(node) else form.value
+    return _labelled(ax, "p" if form is Form.IDF else "x", name, style["label"])
 
 
 def PlotEmpCDF(data: Any, low: Any = None, high: Any = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw the share of the data that are at most x."""
-    points, survivors = _product_limit(data, None)
+    points, survivors = _kaplan_meier(data, None)
     ends = _window(_padded(points[0], points[-1]), low, high)
-    return _finish(_draw_steps(axes_or_new(ax), points, 1 - survivors, ends, style), "x", "empirical CDF")
+    return _labelled(_draw_steps(axes_or_new(ax), points, 1 - survivors, ends, style), "x", "empirical CDF")
 
 
 def PlotEmpSF(
     data: Any, low: Any = None, high: Any = None, *, censor: Any = None, ax: Axes | None = None, **style: Any
 ) -> Axes:
     """Draw the share of the data above x; with `censor` (0 if right-censored), the Kaplan-Meier curve."""
-    points, survivors = _product_limit(data, censor)
+    points, survivors = _kaplan_meier(data, censor)
     start, stop = _padded(points[0], points[-1])
     ends = _window((start, points[-1] if survivors[-1] and points[-1] > start else stop), low, high)
-    return _finish(_draw_steps(axes_or_new(ax), points, survivors, ends, style), "x", "empirical SF")
+    return _labelled(_draw_steps(axes_or_new(ax), points, survivors, ends, style), "x", "empirical SF")
 
 
 def PlotEmpVsFittedCDF(
     X: Any, data: Any, params: Any = None, low: Any = None, high: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """Draw the empirical CDF over that of X. `params` gives X's symbols values, as in `{lam: 2}`."""
-    node, (points, survivors) = _fitted(X, params), _product_limit(data, None)
+    node, (points, survivors) = _fitted(X, params), _kaplan_meier(data, None)
     ends = _window(_padded(points[0], points[-1]), low, high)
     ax = _draw_steps(axes_or_new(ax), points, 1 - survivors, ends, {"label": "empirical"})
     _draw_law(ax, node, Form.CDF, ends, {"label": "fitted"})
-    return _finish(ax, "x", "CDF", _text(node))
+    return _labelled(ax, "x", "CDF", _title(node))
 
 
 def PPPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw the empirical CDF against that of X, at each observation."""
-    node, (points, survivors) = _fitted(X, params), _product_limit(data, None)
+    node, (points, survivors) = _fitted(X, params), _kaplan_meier(data, None)
     levels = 1 - survivors[1:] if node.may_have_atoms else 1 - (survivors[1:] + survivors[:-1]) / 2
     ax = _draw_pairs(axes_or_new(ax), node.floats().cdf(points), levels, style)
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02))
-    return _finish(ax, "model probability", "empirical probability", _text(node))
+    return _labelled(ax, "model probability", "empirical probability", _title(node))
 
 
 def QQPlot(X: Any, data: Any, params: Any = None, *, ax: Axes | None = None, **style: Any) -> Axes:
     """Draw the i-th smallest of n observations against the (i - 1/2)/n quantile of X."""
     node, values = _fitted(X, params), np.sort(float_data(data, "data"))
     quantiles = node.floats().ppf((np.arange(len(values)) + 0.5) / len(values))
-    return _finish(
-        _draw_pairs(axes_or_new(ax), quantiles, values, style), "model quantile", "data", _text(node)
+    return _labelled(
+        _draw_pairs(axes_or_new(ax), quantiles, values, style), "model quantile", "data", _title(node)
     )
 
 
 def _fitted(X: Any, params: Any) -> Node:
     """X with values from a dict, or from a list of pairs or of equations."""
-    node, values = as_node(X), {}
-    items = (
-        ()
-        if params is None
-        else params.items()
-        if isinstance(params, Mapping)
-        else sequence(params, "params")
-    )
-    for item in items:
+    node, values, params = as_node(X), {}, {} if params is None else params
+    for item in params.items() if isinstance(params, Mapping) else sequence(params, "params"):
         pair = item.args if isinstance(item, sp.Equality) else item
         if not (isinstance(pair, (tuple, list)) and len(pair) == 2 and pair[0] in node.symbols):
             raise ApplTypeError(
@@ -121,7 +109,7 @@ def _fitted(X: Any, params: Any) -> Node:
     return node
 
 
-def _product_limit(data: Any, censor: Any) -> tuple[Array, Array]:
+def _kaplan_meier(data: Any, censor: Any) -> tuple[Array, Array]:
     """The distinct values, and the estimate of the SF before the first and from each one on."""
     values = float_data(data, "data")
     points, places, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -135,7 +123,7 @@ def _padded(low: float, high: float) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _range_of(node: Node) -> tuple[float, float]:
+def _default_window(node: Node) -> tuple[float, float]:
     """The support, cut where a tail is too thin to see or would squeeze the body of the law."""
     start, far_low, near_low, q1, q3, near_high, far_high, stop = node.floats().ppf(
         np.array([0, 0.001, 0.1, 0.25, 0.75, 0.9, 0.999, 1])
@@ -159,12 +147,16 @@ def _window(default: tuple[float, float], low: Any, high: Any) -> tuple[float, f
     return start, stop
 
 
+def _is_discrete(node: Node) -> bool:
+    return node.may_have_atoms and node.numeric().discrete
+
+
 def _atoms(node: Node, low: float, high: float) -> tuple[Array, Array]:
     return node.numeric().atoms_between(low, high) if node.may_have_atoms else (np.empty(0), np.empty(0))
 
 
 def _function(floats: Floats, form: Form) -> Callable[[Array], Array]:
-    """A form away from the point masses."""
+    """The PDF, CDF, SF, HF or CHF as a function of arrays. It is right between the point masses."""
     return {
         Form.PDF: floats.pdf,
         Form.CDF: floats.cdf,
@@ -177,9 +169,8 @@ def _function(floats: Floats, form: Form) -> Callable[[Array], Array]:
 def _draw_law(ax: Axes, node: Node, form: Form, ends: tuple[float, float], style: dict[str, Any]) -> None:
     floats, (atoms, masses) = node.floats(), _atoms(node, *ends)
     function, heights = _function(floats, form), form in (Form.PDF, Form.HF)
-    discrete = node.may_have_atoms and node.numeric().discrete
     with np.errstate(all="ignore"):
-        if discrete:
+        if _is_discrete(node):
             edges = np.concatenate([ends[:1], atoms, ends[1:]])
             levels = np.empty(0) if heights else function((edges[:-1] + edges[1:]) / 2)
             xs, ys = _segments(edges[:-1][: len(levels)], edges[1:][: len(levels)], levels, levels)
@@ -227,9 +218,9 @@ def _fit_height(ax: Axes, curve: Any, tops: Array) -> None:
 
 
 def _draw_quantiles(ax: Axes, node: Node, ends: tuple[float, float], style: dict[str, Any]) -> None:
-    floats, (low, high) = node.floats(), _range_of(node)
+    floats, (low, high) = node.floats(), _default_window(node)
     marks = _atoms(node, low, high)[0]
-    if not (node.may_have_atoms and node.numeric().discrete):
+    if not _is_discrete(node):
         marks = np.union1d(marks, [float(b) for b in node.numeric().breaks[:_MOST_BREAKS]])
     cuts = floats.cdf(marks)
     cuts = cuts[(cuts > ends[0]) & (cuts < ends[1])]
@@ -282,12 +273,12 @@ def _draw_pairs(ax: Axes, model: Array, data: Array, style: dict[str, Any]) -> A
     return ax
 
 
-def _text(node: Node) -> str:
+def _title(node: Node) -> str:
     label = node.label if len(node.label) <= _LONGEST_TITLE else node.label[: _LONGEST_TITLE - 3] + "..."
-    return label.replace("$", r"\$")
+    return literal(label)
 
 
-def _finish(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:
+def _labelled(ax: Axes, xlabel: str, ylabel: str, title: str = "") -> Axes:
     """Name the axes. A single curve is named in the title, and several in a legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     labels = ax.get_legend_handles_labels()[1]

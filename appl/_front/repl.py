@@ -8,9 +8,6 @@ import sys
 import traceback
 from typing import Any
 
-import numpy as np
-import sympy as sp
-
 from appl._base.errors import ApplError
 from appl._base.version import __version__
 
@@ -30,6 +27,9 @@ Positive symbols: {_GREEK}. For help, type RangeStat? or any other name.
 
 def namespace() -> dict[str, Any]:
     """The public names and modules, common SymPy functions, NumPy as np, and positive Greek symbols."""
+    import numpy as np  # here, so that `appl --help` does not wait for them
+    import sympy as sp
+
     package = importlib.import_module("appl")
     return {
         "__name__": "__main__",

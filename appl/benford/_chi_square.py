@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import integer, shown
 from appl._base.pickles import stored
-from appl.benford._digits import PROBABILITIES, testable
+from appl._base.text_table import text_table
+from appl.benford._digits import PROBABILITIES, left_out, nonempty_sample
 from appl.benford._multinomial import tail_probability
-from appl.benford._plot import plot_digits
-from appl.benford._text import left_out
 from appl.output._series import fraction
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @stored("benford.ChiSquareResult")
@@ -45,18 +42,28 @@ class ChiSquareResult:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the share of each digit beside Benford's, with the range of 95% of samples of this size."""
-        return plot_digits(self.counts, ax)
+        from matplotlib.ticker import PercentFormatter
+        from scipy.stats import binom
+
+        ax, n, digits = axes_or_new(ax), self.n, np.arange(1, 10)
+        low, high = np.divide(binom.interval(0.95, n, PROBABILITIES), n)
+        ax.bar(digits, np.divide(self.counts, n), color="C0", alpha=0.7, label=f"observed (n = {n:,})")
+        ax.plot(digits, PROBABILITIES, "o", color="black", label="Benford's law")
+        ax.vlines(digits, low, high, color="black", label="95% of Benford samples")
+        ax.set(xticks=digits, xlabel="first digit", ylabel="share of the values")
+        ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         method = "exact" if self.exact else "8 degrees of freedom"
-        rows = zip(range(1, 10), self.counts, self.expected, PROBABILITIES, strict=True)
-        return "\n".join(
-            [
-                f"Chi-square test of {self.n:,} first digits{left_out(self.zeros, self.blanks)}",
-                f"{'digit':>5} {'count':>11} {'expected':>12} {'share':>7} {'Benford':>8}",
-                *(f"{d:>5} {y:>11,} {mean:>12,.1f} {y / self.n:>7.1%} {p:>8.1%}" for d, y, mean, p in rows),
-                f"statistic {self.statistic:.4f}, p-value {self.pvalue:.4g} ({method})",
-            ]
+        rows = [["digit", "count", "expected", "share", "Benford"]]
+        for d, count, mean, p in zip(range(1, 10), self.counts, self.expected, PROBABILITIES, strict=True):
+            rows.append([str(d), f"{count:,}", f"{mean:,.1f}", f"{count / self.n:.1%}", f"{p:.1%}"])
+        return (
+            f"Chi-square test of {self.n:,} first digits{left_out(self.zeros, self.blanks)}\n"
+            f"{text_table(rows, left=0, widths=(5, 10, 11, 6))}\n"
+            f"statistic {self.statistic:.4f}, p-value {self.pvalue:.4g} ({method})"
         )
 
 
@@ -86,7 +93,7 @@ def chi_square_test(data: object, *, exact: bool | None = None) -> ChiSquareResu
 
     if not isinstance(exact, (bool, np.bool_, type(None))):
         raise ApplTypeError(f"exact must be True, False or None, got {shown(exact)}")
-    sample = testable(data)
+    sample = nonempty_sample(data)
     n, counts = len(sample.digits), np.bincount(sample.digits, minlength=10)[1:]
     statistic = float(pearson_statistic(counts, n))
     exact = bool(n * PROBABILITIES[8] < 5 if exact is None else exact)

@@ -1,4 +1,4 @@
-"""Write each number as ±s·10ᵏ with 1 ≤ s < 10, and with the first digit that its user sees.
+"""Write each number as ±s·10ᵏ with 1 ≤ s < 10, where the significand s starts with the digit as typed.
 
 A float stands for its shortest decimal. That decimal is at least d·10ᵏ exactly when the float is at
 least the float nearest d·10ᵏ, so a search in a table of those floats gives the digit with no logarithm.
@@ -79,10 +79,10 @@ def first_digits(data: object) -> FirstDigits:
 
 def first_digit(value: object) -> int:
     """The first digit of one exact number, or 0 for 0."""
-    return _exactly(value, "X")[0]
+    return _decomposed(value, "X")[0]
 
 
-def testable(data: object) -> Scientific:
+def nonempty_sample(data: object) -> Scientific:
     """`scientific(data)`, which must hold a number with a first digit. Both tests can share the result."""
     sample = data if isinstance(data, Scientific) else scientific(data)
     if not len(sample.digits):
@@ -90,6 +90,16 @@ def testable(data: object) -> Scientific:
         found = found if sample.zeros or sample.blanks else "is empty"
         raise ApplValueError(f"data {found}; it needs at least one number other than 0")
     return sample
+
+
+def left_out(zeros: int, blanks: int) -> str:
+    """A remark on the values that have no first digit, or '' if there are none."""
+    parts = [
+        f"{count:,} {kind}{'s' * (count > 1)}"
+        for count, kind in ((zeros, "zero"), (blanks, "blank"))
+        if count
+    ]
+    return f" ({' and '.join(parts)} left out)" if parts else ""
 
 
 def scientific(data: object) -> Scientific:
@@ -111,7 +121,7 @@ def scientific(data: object) -> Scientific:
     significands, exponents = floats / decades[decade], decade.astype(np.int32) + lowest
     digits = (place - 9 * decade + 1).astype(np.int8)
     for i in np.flatnonzero(doubtful).tolist():
-        digits[i], significands[i], exponents[i] = _exactly(items[i], f"data[{i}]")
+        digits[i], significands[i], exponents[i] = _decomposed(items[i], f"data[{i}]")
         blank[i], zero[i] = math.isnan(significands[i]), significands[i] == 0
     kept = ~(blank | zero)
     digits = digits[kept]
@@ -138,7 +148,7 @@ def _items(data: object) -> tuple[NDArray[Any] | list[Any], int]:
 
 
 def _floats(items: NDArray[Any] | list[Any]) -> NDArray[Any]:
-    """The nearest floats. An item that has none, or is of another kind, gets 0 and so a closer look."""
+    """The nearest floats. Any other item gets 0, which makes `scientific` examine it exactly."""
     if not isinstance(items, list):
         return items if items.dtype.kind == "f" else items.astype(np.float64)
     if set(map(type, items)) <= _ROUNDS_TO_NEAREST:
@@ -171,7 +181,7 @@ def _search(boundaries: NDArray[Any], floats: NDArray[Any]) -> NDArray[np.int16]
     return count - (~(floats >= edges[count])).astype(np.int16)
 
 
-def _exactly(value: object, name: str) -> tuple[int, float, int]:
+def _decomposed(value: object, name: str) -> tuple[int, float, int]:
     """The digit, significand and exponent of one value. The significand of a blank is NaN."""
     number = _exact_number(value, name)
     if isinstance(number, Fraction):

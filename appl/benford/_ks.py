@@ -5,19 +5,14 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplWarning
 from appl._base.pickles import stored
-from appl.benford._digits import Scientific, testable
-from appl.benford._plot import plot_mantissas
-from appl.benford._text import left_out
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from appl.benford._digits import Scientific, left_out, nonempty_sample
 
 # The test is unsound once rounding can move √n·D, or ties inflate its variance, by this much.
 _TOLERANCE = 0.1
@@ -38,7 +33,12 @@ class KSResult:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the empirical CDF of log10|x| mod 1 against the uniform one."""
-        return plot_mantissas(self._mantissas, ax)
+        ax, z = axes_or_new(ax), self._mantissas
+        ax.step(np.r_[0, z, 1], np.r_[np.linspace(0, 1, len(z) + 1), 1], where="post", label="observed")
+        ax.plot([0, 1], [0, 1], "--", color="black", linewidth=1, label="Benford's law")
+        ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="log10 |x| mod 1", ylabel="cumulative share")
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         return (
@@ -66,7 +66,7 @@ def ks_test(data: object) -> KSResult:
     """
     from scipy.stats import kstwo
 
-    sample = testable(data)
+    sample = nonempty_sample(data)
     z = np.log10(sample.significands)
     z.sort()
     statistic, caution = float(ks_statistic(z)), _caution(sample, z)

@@ -73,8 +73,8 @@ class LeadingDigit(Node):
         zero, oo = sp.S.Zero, sp.oo
         sides = [Branch(-oo, zero, _LOG10.subs(x, -x), -1, oo, -oo), Branch(zero, oo, _LOG10, 1, -oo, oo)]
         cells = [Branch(a, b, d, 0, d, d) for d, (a, b) in zip(_DIGITS, pairwise(_EDGES), strict=True)]
-        logarithm = numeric.transform(self.operand.numeric(), sides, at=_inside_its_cell)
-        digit = numeric.transform(numeric.fractional_part(logarithm), cells, at=_cell)
+        logarithm = numeric.transform(self.operand.numeric(), sides, at=_mantissa_of_digit)
+        digit = numeric.transform(numeric.fractional_part(logarithm), cells, at=_digit_of_mantissa)
         return digit if digit.support[0] > 0 else numeric.truncate(digit, _DIGITS[0], _DIGITS[-1])
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
@@ -101,18 +101,18 @@ def _by_decades(law: Law) -> list[sp.Expr] | None:
 
 
 def _by_logarithm(law: Law) -> list[sp.Expr]:
-    """The masses of the cells of log10 X mod 1, for a law without atoms."""
+    """P(log10 d ≤ log10 X mod 1 < log10(d + 1)) for each d, for a law without atoms."""
     if not isinstance(law, PiecewiseLaw) or law.measure.atoms:
         raise NoClosedForm
     mantissa = law.transform(_LOG10).fractional_part()
     return [b - a for a, b in pairwise(map(mantissa.cdf, _EDGES))]
 
 
-def _inside_its_cell(atom: sp.Expr) -> sp.Expr:
-    """A stand-in for log10|atom| mod 1 that is well clear of the edges of its cell; 0 for the atom 0."""
+def _mantissa_of_digit(atom: sp.Expr) -> sp.Expr:
+    """A value of log10|x| mod 1 with the atom's first digit, far from any other digit; 0 for the atom 0."""
     digit = first_digit(atom)
     return sp.Rational(round(1000 * math.log10(digit + 0.5)), 1000) if digit else sp.S.Zero
 
 
-def _cell(z: sp.Expr) -> sp.Expr:
+def _digit_of_mantissa(z: sp.Expr) -> sp.Expr:
     return sp.Integer(int(10 ** float(z))) if z else sp.S.Zero

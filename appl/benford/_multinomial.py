@@ -1,8 +1,9 @@
 """The exact tail of Pearson's statistic on Benford's nine cells, by meeting in the middle.
 
 Multinomial counts are independent Poisson counts given their total, and the statistic is a sum over
-cells. So the tables of two halves are listed apart, sorted, and merged by search for each way to share
-the total. Every sum has positive terms only, which keeps the relative accuracy of a tiny tail.
+cells. So the cells are split into two halves. The tables of each half, which are its possible counts, are
+listed and sorted, and the two lists are merged by binary search for each way to share the total. Every
+sum has positive terms only, which keeps the relative accuracy of a tiny tail.
 """
 
 from __future__ import annotations
@@ -11,16 +12,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from appl._base.errors import LimitError
 from appl.benford._digits import PROBABILITIES
-
-Floats = NDArray[np.float64]
+from appl.output._series import Floats
 
 # Halves with near-equal numbers of likely tables. The narrowest cell, digit 9, takes what they leave.
 _HALVES = ([7, 4, 3, 0], [6, 5, 2, 1])
-_ALWAYS, _MOST_VALUES, _MOST_PRODUCT = 110, 500, 10_000
+_NEVER_REFUSED, _MOST_VALUES, _MOST_PRODUCT = 110, 500, 10_000
 
 
 class _Tables(NamedTuple):
@@ -50,10 +49,10 @@ def tail_probability(n: int, c: float) -> float:
 
 def _check_size(n: int, c: float) -> None:
     """A half has at most C(n + 4, 4) tables, and about (nc)²/16 of them have a statistic below c."""
-    if n > _MOST_VALUES or (n > _ALWAYS and n * c > _MOST_PRODUCT):
+    if n > _MOST_VALUES or (n > _NEVER_REFUSED and n * c > _MOST_PRODUCT):
         raise LimitError(
             f"the exact law of the chi-square statistic is limited to n ≤ {_MOST_VALUES}, and past "
-            f"n = {_ALWAYS} to n × statistic ≤ {_MOST_PRODUCT:,}; got n = {n} and statistic {c:.4g}. "
+            f"n = {_NEVER_REFUSED} to n × statistic ≤ {_MOST_PRODUCT:,}; got n = {n} and statistic {c:.4g}. "
             "Use the chi-square approximation (exact=False), or estimate the size with power_curves"
         )
 

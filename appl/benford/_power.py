@@ -5,26 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, integer, shown
 from appl._base.pickles import stored
-from appl._extension import RV, as_node, as_rv
+from appl._base.text_table import text_table
+from appl._extension import as_node, as_rv
 from appl.benford._chi_square import critical_value, pearson_statistic
 from appl.benford._digits import scientific
 from appl.benford._ks import ks_statistic
-from appl.benford._plot import plot_power
-from appl.output._series import fraction
+from appl.output._series import Floats, fraction
 from appl.simulation._runner import replicate
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Floats = NDArray[np.float64]
 Draw = Callable[[int, np.random.Generator], Floats]
 
 _MOST_VALUES = 10**6
@@ -73,17 +70,23 @@ class PowerCurves:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw both curves."""
-        return plot_power(self, ax)
+        ax, order = axes_or_new(ax), np.argsort(self.p)
+        marker = "o" if len(order) < 15 else ""
+        ax.plot(self.p[order], self.ks[order], marker + "-", label="KS")
+        ax.plot(self.p[order], self.chi_square[order], marker + "--", label="chi-square")
+        ax.axhline(self.alpha, color="grey", linewidth=0.8)
+        ax.set(ylim=(0, 1.02), xlabel="share p of values from the alternative", ylabel="power")
+        ax.set_title(f"{self.alternative} (n = {self.n}, α = {self.alpha:g})")
+        ax.legend(loc="center right")
+        return ax
 
     def __repr__(self) -> str:
-        rows = np.unique(np.linspace(0, len(self.p) - 1, 11).round().astype(int))
-        return "\n".join(
-            [
-                f"Power against {self.alternative} at n = {self.n}, alpha = {self.alpha:g} "
-                f"({self.replications:,} replications, standard error ≤ {0.5 / self.replications**0.5:.2g})",
-                f"{'p':>6} {'chi-square':>11} {'KS':>7}",
-                *(f"{self.p[i]:>6.3g} {self.chi_square[i]:>11.4f} {self.ks[i]:>7.4f}" for i in rows),
-            ]
+        chosen = np.unique(np.linspace(0, len(self.p) - 1, 11).round().astype(int))
+        rows = [[f"{self.p[i]:.3g}", f"{self.chi_square[i]:.4f}", f"{self.ks[i]:.4f}"] for i in chosen]
+        return (
+            f"Power against {self.alternative} at n = {self.n}, alpha = {self.alpha:g} "
+            f"({self.replications:,} replications, standard error ≤ {0.5 / self.replications**0.5:.2g})\n"
+            + text_table([["p", "chi-square", "KS"], *rows], left=0, widths=[6])
         )
 
 
@@ -110,7 +113,7 @@ def power_curves(
     """
     from scipy.stats import kstwo
 
-    name, draw = _law(alternative)
+    name, draw = _sampler(alternative)
     n, alpha, shares = integer(n, "n", 1), fraction(alpha, "alpha"), _shares(p)
     if n > _MOST_VALUES:
         raise LimitError(f"n must be at most {_MOST_VALUES:,}, got {n:,}; simulate smaller samples")
@@ -121,18 +124,14 @@ def power_curves(
     return PowerCurves(name, shares, chi_square, ks, n, alpha, replications)
 
 
-def _law(alternative: object) -> tuple[str, Draw]:
+def _sampler(alternative: object) -> tuple[str, Draw]:
     if isinstance(alternative, str):
         spelled = {name.replace("-", " ").lower(): name for name in ALTERNATIVES}
         name = spelled.get(alternative.replace("-", " ").replace("_", " ").lower(), alternative)
         name = choice(name, "alternative", ALTERNATIVES)
         return name, _DRAWS[name]
     X = as_rv(alternative, "alternative")
-    return as_node(X).label, partial(_variates, X)
-
-
-def _variates(X: RV, size: int, rng: np.random.Generator) -> Floats:
-    return X.rvs(size=size, random_state=rng)
+    return as_node(X).label, X.rvs
 
 
 def _shares(p: object) -> Floats:

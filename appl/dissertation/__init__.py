@@ -1,4 +1,4 @@
-"""The tables, examples and figures of Kaczynski (2009), computed afresh and held against the print.
+"""The tables, examples and figures of Kaczynski (2009), computed afresh and compared with the print.
 
 `TABLES` maps the name of each table to its title, and `FIGURES` the number of each figure to its caption.
 

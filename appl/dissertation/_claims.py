@@ -1,4 +1,4 @@
-"""What the print states, and whether a computed value bears it out."""
+"""Claims: the values that the dissertation prints, and whether a computed value agrees with one."""
 
 from __future__ import annotations
 
@@ -152,7 +152,7 @@ def same(stated: Any, computed: Any) -> bool:
 
 
 def _point(symbol: sp.Symbol, trial: int) -> sp.Rational:
-    """A number between 1 and 2 that hangs on the symbol's name, and so is unrelated to the others."""
+    """A number between 1 and 2 that depends on the symbol's name, and so is unrelated to the others."""
     return 1 + sp.Rational(zlib.crc32(f"{trial}{symbol.name}".encode()), 2**32)
 
 

@@ -7,24 +7,10 @@ import html
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
 
-from appl.dissertation._layout import (
-    MARKS,
-    description,
-    fits_grid,
-    heading,
-    in_rows,
-    letters,
-    notes,
-    place,
-    summary,
-)
-from appl.dissertation._table import Table
+from appl._base.axes import Figure
+from appl.dissertation._layout import MARKS, Layout, place, summary
 from appl.dissertation._verdicts import Cell, Verdict
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _TITLE = "Reproducing Kaczynski (2009)"
 _STYLE = """
@@ -57,11 +43,11 @@ img { max-width: 100%; height: auto }
 """
 
 #: A figure's caption, and the figure or the reason why there is none.
-Picture = tuple[str, "Figure | str"]
+Picture = tuple[str, Figure | str]
 
 
 def as_html(
-    tables: Sequence[Table], opening: str, closing: Sequence[str], pictures: Mapping[str, Iterable[Picture]]
+    tables: Sequence[Layout], opening: str, closing: Sequence[str], pictures: Mapping[str, Iterable[Picture]]
 ) -> str:
     keys = " ".join(
         f'<span class="key {verdict.name}">{mark} {verdict}</span>' for verdict, mark in MARKS.items()
@@ -100,10 +86,10 @@ def _table(kind: str, header: Iterable[str], rows: Iterable[tuple[str, Iterable[
     return f'<div class="scroll"><table class="{kind}">\n{inside}</table></div>'
 
 
-def _contents(tables: Sequence[Table]) -> str:
+def _contents(tables: Sequence[Layout]) -> str:
     rows = (
         (
-            f'<a href="#{table.name}">{_text(heading(table))}</a>',
+            f'<a href="#{table.name}">{_text(table.heading)}</a>',
             [
                 f'<td class="{verdict.name}">{n}</td>' if n else "<td></td>"
                 for verdict, n in table.counts.items()
@@ -114,23 +100,19 @@ def _contents(tables: Sequence[Table]) -> str:
     return _table("contents", ["", *Verdict], rows)
 
 
-def _section(table: Table) -> str:
-    letter = letters(table)
-    if fits_grid(table):
-        rows = [
-            (_text(row), [_grid_cell(cell, letter) for cell in cells])
-            for row, cells in in_rows(table).items()
-        ]
+def _section(table: Layout) -> str:
+    if table.is_grid:
+        rows = [(_text(row), [_grid_cell(c, table) for c in cells]) for row, cells in table.grid().items()]
         body = _table("grid", ["", *table.columns], rows)
     else:
-        rows = [(_text(place(cell)), _list_cells(cell, letter)) for cell in table.cells]
-        body = _table("list", ["", "printed", "computed", "verdict"], rows)
+        rows = [(_text(place(cell)), _list_cells(cell, table)) for cell in table.cells]
+        body = _table("list", table.header, rows)
     return "\n".join(
         [
-            f"<h2>{_text(heading(table))}</h2>",
-            f'<p class="quiet">{_text(description(table))}</p>',
+            f"<h2>{_text(table.heading)}</h2>",
+            f'<p class="quiet">{_text(table.description)}</p>',
             body,
-            *(f"<p>{_text(note)}</p>" for note in notes(table)),
+            *(f"<p>{_text(note)}</p>" for note in table.notes),
             f'<p class="quiet">{summary(table.counts)}</p>',
         ]
     )
@@ -140,22 +122,21 @@ def _right(cell: Cell) -> str:
     return f"<br>right: {_text(cell.right)}" if cell.right else ""
 
 
-def _grid_cell(cell: Cell | None, letter: Mapping[str, str]) -> str:
+def _grid_cell(cell: Cell | None, table: Layout) -> str:
     if cell is None:
         return "<td></td>"
     hint = html.escape(f"{cell.verdict}. {cell.reason}".strip())
     return (
         f'<td class="{cell.verdict.name}" title="{hint}"><span class="quiet">{_text(cell.printed)}</span><br>'
-        f"{_text(cell.computed)} <b>{MARKS[cell.verdict]}{letter.get(cell.reason, '')}</b>{_right(cell)}</td>"
+        f"{_text(cell.computed)} <b>{table.mark(cell)}</b>{_right(cell)}</td>"
     )
 
 
-def _list_cells(cell: Cell, letter: Mapping[str, str]) -> list[str]:
-    note = f" ({letter[cell.reason]})" if cell.reason else ""
+def _list_cells(cell: Cell, table: Layout) -> list[str]:
     return [
         f"<td>{_text(cell.printed)}</td>",
         f"<td>{_text(cell.computed)}</td>",
-        f'<td class="{cell.verdict.name}">{cell.verdict}{note}{_right(cell)}</td>',
+        f'<td class="{cell.verdict.name}">{table.verdict(cell)}{_right(cell)}</td>',
     ]
 
 

@@ -6,8 +6,7 @@ import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from appl.dissertation._layout import LEGEND, description, heading, layout, notes, summary
-from appl.dissertation._table import Table
+from appl.dissertation._layout import LEGEND, Layout, summary
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[landscape, margin=2cm]{geometry}
@@ -47,24 +46,23 @@ _LIST_COLUMNS = "".join(
 )
 
 
-def as_latex(tables: Sequence[Table], opening: str, closing: Sequence[str]) -> str:
+def as_latex(tables: Sequence[Layout], opening: str, closing: Sequence[str]) -> str:
     blocks = [_PREAMBLE, _escaped(opening), _escaped(LEGEND)]
     for table in tables:
         blocks += [
-            rf"\subsection*{{{_escaped(heading(table))}}}",
-            _escaped(description(table)),
+            rf"\subsection*{{{_escaped(table.heading)}}}",
+            _escaped(table.description),
             _longtable(table),
         ]
-        blocks += map(_escaped, [*notes(table), summary(table.counts)])
+        blocks += map(_escaped, [*table.notes, summary(table.counts)])
     return "\n\n".join([*blocks, r"\subsection*{Result}", *map(_escaped, closing), r"\end{document}"]) + "\n"
 
 
-def _longtable(table: Table) -> str:
-    plan = layout(table)
-    columns = "l" * len(plan.header) if plan.is_grid else _LIST_COLUMNS
-    lines = [rf"{{\small\begin{{longtable}}{{{columns}}}", _line(plan.header) + r" \\ \hline \endhead"]
+def _longtable(table: Layout) -> str:
+    columns = "l" * len(table.header) if table.is_grid else _LIST_COLUMNS
+    lines = [rf"{{\small\begin{{longtable}}{{{columns}}}", _line(table.header) + r" \\ \hline \endhead"]
     lines += [
-        "\\\\*\n".join(map(_line, zip_longest(*row, fillvalue=""))) + r" \\[0.5ex]" for row in plan.rows
+        "\\\\*\n".join(map(_line, zip_longest(*row, fillvalue=""))) + r" \\[0.5ex]" for row in table.rows()
     ]
     return "\n".join([*lines, r"\hline \end{longtable}}"])
 

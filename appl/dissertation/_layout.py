@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from string import ascii_lowercase
 
-from appl.dissertation._table import Table
-from appl.dissertation._verdicts import Cell, Verdict
+from appl.dissertation._verdicts import Cell, Verdict, tally
 
-#: The lines of one place in a layout.
+#: The texts that stand one under another in one row and column.
 Stack = list[str]
 
 MARKS = {
@@ -23,34 +21,56 @@ LEGEND = "; ".join(f"{mark} {verdict}" for verdict, mark in MARKS.items()) + ". 
 _WIDEST_GRID = 90
 
 
-@dataclass(frozen=True)
 class Layout:
-    """A grid has the shape of the print, with a cell's values one under another. A list has a cell a row."""
+    """A table arranged for printing, as a grid if that is narrow enough, and otherwise as a list.
 
-    is_grid: bool
-    header: list[str]
-    rows: list[list[Stack]]
+    A grid has the rows and columns of the printed table, and stacks the printed, computed and right value of
+    each cell. A list has a row for each cell. The reasons for verdicts are lettered `notes`.
+    """
 
+    def __init__(self, name: str, heading: str, description: str, cells: Sequence[Cell]) -> None:
+        self.name, self.heading, self.description, self.cells = name, heading, description, cells
+        self.counts = tally(cells)
+        reasons = dict.fromkeys(cell.reason for cell in cells if cell.reason)
+        self._letters = dict(zip(reasons, ascii_lowercase, strict=False))
+        self.notes = [f"({letter}) {reason}" for reason, letter in self._letters.items()]
+        widths: dict[str, int] = {}
+        for cell in cells:
+            widths[cell.column] = max(widths.get(cell.column, 0), len(cell.printed), len(cell.computed))
+        self.columns = list(widths)
+        self.is_grid = len(widths) > 1 and sum(widths.values()) <= _WIDEST_GRID
+        self.header = ["", "", *self.columns] if self.is_grid else ["", "printed", "computed", "verdict"]
 
-def heading(table: Table) -> str:
-    return f"Table {table.name}: {table.title}" if "." in table.name else f"{table.title} [{table.name}]"
+    def mark(self, cell: Cell) -> str:
+        """The cell's verdict in a grid: its sign, and the letter of its note."""
+        return MARKS[cell.verdict] + self._letters.get(cell.reason, "")
 
+    def verdict(self, cell: Cell) -> str:
+        """The cell's verdict in a list: its words, and the letter of its note."""
+        return f"{cell.verdict} ({self._letters[cell.reason]})" if cell.reason else str(cell.verdict)
 
-def description(table: Table) -> str:
-    if table.replications is None:
-        return table.note
-    counts = " to ".join(f"{count:,}" for count in dict.fromkeys(table.replications))
-    return f"{table.note} Our simulated values have {counts} replications."
+    def grid(self) -> dict[str, list[Cell | None]]:
+        """The cells of each row, by its label."""
+        cells = {(cell.row, cell.column): cell for cell in self.cells}
+        return {row: [cells.get((row, column)) for column in self.columns] for row, _ in cells}
 
+    def rows(self) -> list[list[Stack]]:
+        """The text under `header`."""
+        if self.is_grid:
+            return [self._grid_row(row, cells) for row, cells in self.grid().items()]
+        return [self._list_row(cell) for cell in self.cells]
 
-def letters(table: Table) -> dict[str, str]:
-    """The letter of each reason that the table gives."""
-    reasons = dict.fromkeys(cell.reason for cell in table.cells if cell.reason)
-    return dict(zip(reasons, ascii_lowercase, strict=False))
+    def _list_row(self, cell: Cell) -> list[Stack]:
+        computed = [cell.computed, f"right: {cell.right}"] if cell.right else [cell.computed]
+        return [[place(cell)], [cell.printed], computed, [self.verdict(cell)]]
 
-
-def notes(table: Table) -> list[str]:
-    return [f"({letter}) {reason}" for reason, letter in letters(table).items()]
+    def _grid_row(self, row: str, cells: Iterable[Cell | None]) -> list[Stack]:
+        stacks = [
+            [cell.printed, f"{cell.computed} {self.mark(cell)}".strip(), cell.right] if cell else ["", "", ""]
+            for cell in cells
+        ]
+        depth = 3 if any(right for _, _, right in stacks) else 2
+        return [[row], *(stack[:depth] for stack in (["printed", "computed", "right"], *stacks))]
 
 
 def summary(counts: Mapping[Verdict, int]) -> str:
@@ -58,55 +78,7 @@ def summary(counts: Mapping[Verdict, int]) -> str:
 
 
 def place(cell: Cell) -> str:
-    return (
-        f"({cell.row}, {cell.column})"
-        if cell.row.isdigit()
-        else ", ".join(filter(None, (cell.row, cell.column)))
-    )
-
-
-def fits_grid(table: Table) -> bool:
-    widths = (
-        max(
-            len(text)
-            for cell in table.cells
-            if cell.column == column
-            for text in (cell.printed, cell.computed)
-        )
-        for column in table.columns
-    )
-    return len(table.columns) > 1 and sum(widths) <= _WIDEST_GRID
-
-
-def in_rows(table: Table) -> dict[str, list[Cell | None]]:
-    cells = {(cell.row, cell.column): cell for cell in table.cells}
-    return {row: [cells.get((row, column)) for column in table.columns] for row in table.rows}
-
-
-def layout(table: Table) -> Layout:
-    letter = letters(table)
-    if not fits_grid(table):
-        rows = [_list_row(cell, letter) for cell in table.cells]
-        return Layout(False, ["", "printed", "computed", "verdict"], rows)
-    rows = [_grid_row(row, cells, letter) for row, cells in in_rows(table).items()]
-    return Layout(True, ["", "", *table.columns], rows)
-
-
-def _list_row(cell: Cell, letter: Mapping[str, str]) -> list[Stack]:
-    verdict = f"{cell.verdict} ({letter[cell.reason]})" if cell.reason else str(cell.verdict)
-    computed = [cell.computed, f"right: {cell.right}"] if cell.right else [cell.computed]
-    return [[place(cell)], [cell.printed], computed, [verdict]]
-
-
-def _grid_row(row: str, cells: Iterable[Cell | None], letter: Mapping[str, str]) -> list[Stack]:
-    stacks = [["", "", ""] if cell is None else _stack(cell, letter) for cell in cells]
-    depth = 3 if any(right for _, _, right in stacks) else 2
-    return [[row], *(stack[:depth] for stack in (["printed", "computed", "right"], *stacks))]
-
-
-def _stack(cell: Cell, letter: Mapping[str, str]) -> Stack:
-    return [
-        cell.printed,
-        f"{cell.computed} {MARKS[cell.verdict]}{letter.get(cell.reason, '')}".strip(),
-        cell.right,
-    ]
+    """The cell's row and column, as a label."""
+    if cell.row.isdigit():
+        return f"({cell.row}, {cell.column})"
+    return ", ".join(filter(None, (cell.row, cell.column)))

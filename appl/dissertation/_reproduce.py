@@ -1,12 +1,13 @@
-"""Run the computations and hold each against the print."""
+"""Run the computations and compare each with the printed value."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from appl._base.axes import Figure
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import choice, integer, shown
 from appl._base.pickles import stored
@@ -17,15 +18,12 @@ from appl.dissertation._computed.figures import DRAWINGS
 from appl.dissertation._computed.run import Run
 from appl.dissertation._html import Picture, as_html
 from appl.dissertation._latex import as_latex
-from appl.dissertation._layout import place, summary
-from appl.dissertation._table import Table, tally
+from appl.dissertation._layout import Layout, place, summary
+from appl.dissertation._table import Table
 from appl.dissertation._text import as_csv, as_markdown, as_text
 from appl.dissertation._values import Estimate
-from appl.dissertation._verdicts import Verdict, judge
+from appl.dissertation._verdicts import Verdict, judge, tally
 from appl.simulation._runner import progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _WRITERS = {"text": as_text, "markdown": as_markdown, "latex": as_latex, "csv": as_csv}
 _MOST_NAMED = 10
@@ -62,16 +60,19 @@ class Reproduction:
 
     def render(self, format: str = "text") -> str:
         """The tables as "text", "markdown", "latex" (a whole document) or "csv" (a line for each cell)."""
-        return _WRITERS[choice(format, "format", _WRITERS)](self.tables, self._opening(), self._closing())
+        return _WRITERS[choice(format, "format", _WRITERS)](self._layouts(), self._opening(), self._closing())
 
     def report(self, *, executor: Any = None) -> str:
         """A self-contained HTML page of the tables, with the figures that belong to them."""
         run, names = Run(self.full, self.seed, executor), (table.name for table in self.tables)
         pictures = {name: (_picture(number, run) for number in CATALOGUE[name].figures) for name in names}
-        return as_html(self.tables, self._opening(), self._closing(), pictures)
+        return as_html(self._layouts(), self._opening(), self._closing(), pictures)
 
     def __repr__(self) -> str:
         return self.render().rstrip()
+
+    def _layouts(self) -> list[Layout]:
+        return [table._layout() for table in self.tables]
 
     def _opening(self) -> str:
         length = (
@@ -144,12 +145,12 @@ def _table(name: str, run: Run) -> Table:
 
 
 def _picture(name: str, run: Run) -> Picture:
-    from matplotlib.figure import Figure
+    import matplotlib.figure
 
     drawing = DRAWINGS[name]
     caption = f"Figure {name}. {drawing.caption}"
     if drawing.needs_geyser and geyser() is None:
         return caption, NO_GEYSER.reason
-    drawn = Figure(figsize=drawing.size, layout="constrained")
+    drawn = matplotlib.figure.Figure(figsize=drawing.size, layout="constrained")
     drawing.draw(drawn, run)
     return caption, drawn

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._base.pickles import stored
-from appl.dissertation._verdicts import Cell, Verdict
+from appl.dissertation._layout import Layout
+from appl.dissertation._text import layout_text
+from appl.dissertation._verdicts import Cell, Verdict, tally
 
 
 @stored("dissertation.Table")
@@ -55,12 +55,13 @@ class Table:
                 return cell
         raise ApplValueError(f"table {self.name} has no cell {shown(key)}; see its .rows and .columns")
 
+    def _layout(self) -> Layout:
+        heading = f"Table {self.name}: {self.title}" if "." in self.name else f"{self.title} [{self.name}]"
+        description = self.note
+        if self.replications is not None:
+            counts = " to ".join(f"{count:,}" for count in dict.fromkeys(self.replications))
+            description += f" Our simulated values have {counts} replications."
+        return Layout(self.name, heading, description, self.cells)
+
     def __repr__(self) -> str:
-        from appl.dissertation._text import table_text
-
-        return table_text(self)
-
-
-def tally(cells: Iterable[Cell]) -> dict[Verdict, int]:
-    counts = Counter(cell.verdict for cell in cells)
-    return {verdict: counts[verdict] for verdict in Verdict}
+        return layout_text(self._layout())

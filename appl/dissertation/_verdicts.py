@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import enum
 import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,8 +53,14 @@ class Cell:
     standard_error: float = 0.0
 
 
+def tally(cells: Iterable[Cell]) -> dict[Verdict, int]:
+    """The number of cells with each verdict."""
+    counts = Counter(cell.verdict for cell in cells)
+    return {verdict: counts[verdict] for verdict in Verdict}
+
+
 def judge(key: Key, printed: Claim, erratum: Erratum | None, computed: Any) -> Cell:
-    """Where a misprint is on record only the right value will do, and the printed one is not consulted."""
+    """Compare the computed value with the printed one or, if there is an erratum, with the right one only."""
     if isinstance(computed, Unavailable):
         return Cell(*key, printed.text, "", Verdict.NOT_REPRODUCED, reason=computed.reason)
     claim = printed if erratum is None else erratum.right

@@ -5,20 +5,25 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import exact, float_data, integer, sequence, shown
 from appl._base.pickles import stored
-from appl.output._plot import plot_batch_means
 from appl.output._serial import Correlogram, autocorrelation
-from appl.output._series import Floats, centre, constant_error, fraction, frozen, in_range, series
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from appl.output._series import (
+    Floats,
+    checked_squares,
+    clipped_mean,
+    constant_error,
+    fraction,
+    read_only,
+    series,
+)
 
 
 def batch_variance_bias(correlations: Any, b: int | None = None) -> Any:
@@ -45,7 +50,7 @@ def batch_variance_bias(correlations: Any, b: int | None = None) -> Any:
     else:
         beta = _from_lags(entries, integer(b, "b", 1))
     beta = sp.factor(beta) if entries.dtype == object else float(beta)
-    if _beyond(beta, 0, 1):
+    if _is_outside(beta, 0, 1):
         warnings.warn(
             f"no series has these correlations: they give a bias of {float(beta):.6g}, outside 0 to 1",
             ApplWarning,
@@ -75,7 +80,7 @@ def _entries(correlations: Any) -> np.ndarray:
     )
 
 
-def _beyond(value: Any, low: int, high: int) -> bool:
+def _is_outside(value: Any, low: int, high: int) -> bool:
     return getattr(value, "is_number", True) and not low - 1e-12 <= float(value) <= high + 1e-12
 
 
@@ -86,7 +91,7 @@ def _total(terms: np.ndarray) -> Any:
 def _from_lags(rho: np.ndarray, b: int) -> Any:
     """β = 1 − (b + 2·Σ(b − j)ρ_j)/b²."""
     for j, value in enumerate(rho):
-        if _beyond(value, -1, 1):
+        if _is_outside(value, -1, 1):
             raise ApplValueError(f"correlations[{j}] must lie from -1 to 1, got {shown(value)}")
     # ρ₁ = 1 makes every ρ_j equal to 1, so any other leading 1 can only be ρ₀.
     if len(rho) and rho[0] == 1 and (len(rho) < b - 1 or any(value != 1 for value in rho)):
@@ -148,7 +153,16 @@ class BatchMeans:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the batch means in their order, over the interval."""
-        return plot_batch_means(self, ax)
+        ax = axes_or_new(ax)
+        label = f"{100 * self.confidence:.10g}% interval" + ("" if self.reliable else " (too narrow)")
+        ax.axhspan(*self.interval, color="C1", alpha=0.25, label=label)
+        ax.axhline(self.mean, color="C1")
+        ax.plot(np.arange(1, len(self.means) + 1), self.means, "o", color="C0", label="batch mean")
+        ax.locator_params(axis="x", integer=True)
+        ax.margins(y=0.25)
+        ax.set(xlabel="batch", ylabel="mean", title=f"Batches of {self.batch_size:,}")
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         low, high = self.interval
@@ -179,9 +193,9 @@ def batch_means(
     from scipy.special import stdtrit
 
     values, confidence = series(data, "data", 2), fraction(confidence, "confidence")
-    count, size = _layout(max(0, len(values) - integer(warmup, "warmup", 0)), batches, batch_size)
+    count, size = _count_and_size(max(0, len(values) - integer(warmup, "warmup", 0)), batches, batch_size)
     used = values[-count * size :]
-    origin = centre(used)
+    origin = clipped_mean(used)
     if used.min() == used.max():
         raise constant_error("data", origin, "standard error")
     with np.errstate(over="ignore", invalid="ignore"):
@@ -191,7 +205,7 @@ def batch_means(
             raise ApplValueError(
                 f"all {count} batch means are equal, so data has a period; use other batches"
             )
-        error = math.sqrt(in_range(float(means.var(ddof=1)), "data") / count)
+        error = math.sqrt(checked_squares(float(means.var(ddof=1)), "data") / count)
     if not (reliable := _long_enough(deviations)):
         warnings.warn(
             f"batches of {size:,} are too short for this series, or it drifts: the interval is too narrow; "
@@ -201,10 +215,10 @@ def batch_means(
         )
     mean, half = origin + float(means.mean()), float(stdtrit(count - 1, (1 + confidence) / 2)) * error
     interval, discarded = (mean - half, mean + half), len(values) - len(used)
-    return BatchMeans(mean, interval, confidence, error, frozen(origin + means), size, discarded, reliable)
+    return BatchMeans(mean, interval, confidence, error, read_only(origin + means), size, discarded, reliable)
 
 
-def _layout(n: int, batches: int | None, batch_size: int | None) -> tuple[int, int]:
+def _count_and_size(n: int, batches: int | None, batch_size: int | None) -> tuple[int, int]:
     if batches is not None and batch_size is not None:
         raise ApplValueError(
             f"give batches or batch_size, not both; got {shown(batches)} and {shown(batch_size)}"

@@ -1,5 +1,6 @@
-"""The two memories of LRE-II, for the upper tail: counters at fixed points, and the values beyond them.
+"""What LRE-II remembers of a series, for the upper tail: counts at fixed points, and the largest values.
 
+A *level* is a tail probability, and its *point* is the value that this share of the series lies beyond.
 Every value above the last fixed point is kept, so a point chosen later among them still gets its counts over
 the whole run. When too many are kept, further points are fixed and the values below them are forgotten.
 """
@@ -18,11 +19,12 @@ from appl.output._series import Floats
 
 Counts = NDArray[np.int64]
 
-KEPT = 2**16
-BATCHES = 128  # The run is also counted in half this many to this many batches of one size
+KEPT = 2**16  # The most values that are kept
+BATCHES = 128  # The run is also counted in batches of one size, from half this many up to this many
 
 
 def batch_size(n: int) -> int:
+    """The least power of two that cuts n values into at most BATCHES batches."""
     return 1 << ((n - 1) // BATCHES).bit_length() if n else 1
 
 
@@ -43,7 +45,7 @@ class Grid:
     def ranks(self, n: int, least: int) -> Counts:
         """How many of n values lie beyond each level, down to `least` or fewer.
 
-        Past the bottom each level is 0.8 of the last. Those stand by in case the tail proves heavier.
+        Past the bottom each level is 0.8 of the last. These are spares, in case the tail proves heavier.
         """
         levels = np.geomspace(self.top, self.bottom, self.intervals + 1)
         spare = math.ceil(math.log(max(self.bottom * n / max(least, 1), 1), 1.25))
@@ -54,7 +56,11 @@ class Grid:
 @stored("output.Tally")
 @dataclass(frozen=True)
 class Tally:
-    """For each point: the values beyond it in each batch, the steps that stay beyond it, the values on it."""
+    """Counts for each point.
+
+    `batches` counts the values beyond it in each batch, `stays` the consecutive pairs that are both beyond
+    it, and `ties` the values equal to it.
+    """
 
     points: Floats
     batches: Counts
@@ -116,7 +122,7 @@ class Steps:
 @stored("output.Memory")
 @dataclass(frozen=True)
 class Memory:
-    """All that is remembered of n values."""
+    """All that is remembered of n values: the `last`, the counts at `fixed` points, and those `kept`."""
 
     grid: Grid
     n: int

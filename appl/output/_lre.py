@@ -1,4 +1,4 @@
-"""LRE-II: the distribution function of a correlated series, to a limited relative error."""
+"""LRE-II (limited relative error): the distribution function of a correlated series."""
 
 from __future__ import annotations
 
@@ -6,21 +6,19 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from appl._base.axes import Axes, axes_or_new, shared_legend
 from appl._base.errors import ApplTypeError, ApplValueError, ApplWarning
 from appl._base.inputs import choice, exact, integer, real, shown
 from appl._base.pickles import stored
+from appl._base.text_table import text_table
 from appl.output._levels import KEPT, Grid, Memory, Tally, batch_size
-from appl.output._plot import plot_lre
-from appl.output._series import Blocks, Floats, constant_error, fraction, frozen, table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from appl.output._series import Blocks, Floats, constant_error, fraction, read_only
 
 # The large-sample conditions: values in all, values on each side of a point, crossings in each direction.
 MIN_VALUES, MIN_SIDE, MIN_CROSSINGS = 1000, 100, 10
@@ -77,7 +75,26 @@ class LREResult:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the tail on a log scale, and the local correlation and relative error on a second axis."""
-        return plot_lre(self, ax)
+        ax = axes_or_new(ax)
+        z, p, error = self.points, self.probability, self.relative_error
+        upper = self.tail == "upper"
+        name = "P(X > z)" if upper else "P(X ≤ z)"
+        # Straight lines join the points, and a discrete point is a vertical step from the limit on its left.
+        left = p + self.mass if upper else p - self.mass
+        ax.plot(np.repeat(z, 2), np.column_stack([left, p]).ravel(), color="C0", label=name)
+        ax.vlines(z, p * (1 - 2 * error), p * (1 + 2 * error), color="C0", alpha=0.35, linewidth=4)
+        if self.discrete.any():
+            ax.plot(z[self.discrete], p[self.discrete], "o", color="C0", markersize=4, label="discrete point")
+        ax.set(yscale="log", ylim=(p[p > 0].min(initial=1.0) / 2, 1.2), xlabel="z")
+        ax.set(ylabel=f"{name}, with two standard errors", title=f"LRE of {self.n:,} values")
+        side = ax.twinx()
+        side.plot(z, self.correlation, ".--", color="C1", label="local correlation")
+        side.plot(z, error, ".-", color="C2", label="relative error")
+        side.axhline(self.max_error, color="C2", linestyle=":", label="error limit")
+        lowest = np.nanmin(np.append(self.correlation, 0))
+        side.set(ylim=(lowest - 0.02, 1.02), ylabel="local correlation, relative error")
+        shared_legend(ax, side, (0.02, 0.12) if upper else (0.62, 0.12))
+        return ax
 
     def __repr__(self) -> str:
         goal = f"a relative error of {self.max_error:g} down to level {self.min_level:g}"
@@ -93,7 +110,7 @@ class LREResult:
         ):
             estimates = ["-", "-"] if math.isnan(error) else [f"{rho:.3f}", f"{error:.4f}"]
             rows.append([f"{z:.{digits}g}", f"{p:#.4g}", *estimates, f"{mass:.4g}" if mass else ""])
-        return f"LRE: {self.n:,} values {verdict}\n" + table(row[: 4 + self.mass.any()] for row in rows)
+        return f"LRE: {self.n:,} values {verdict}\n" + text_table(row[: 4 + self.mass.any()] for row in rows)
 
 
 @stored("output.LRE")
@@ -193,7 +210,9 @@ class LRE:
         self._done, trials = self._stopping_rule(tally, error, n)
         self._next_check = n + n // 50
         columns = (self._sign * tally.points + 0.0, probability, mass, rho, error, markov)
-        points, probability, mass, rho, error, markov = (frozen(column[:: self._sign]) for column in columns)
+        points, probability, mass, rho, error, markov = (
+            read_only(column[:: self._sign]) for column in columns
+        )
         goal = (self._grid.bottom, self._max_error)
         return LREResult(
             self._tail, n, points, probability, mass, rho, error, markov, *goal, self._done, trials

@@ -5,18 +5,18 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplTypeError, ApplValueError
-from appl._base.inputs import as_floats, shown
+from appl._base.inputs import as_floats, sequence, shown
 from appl._base.pickles import stored
-from appl.output._plot import plot_pairs
-from appl.output._series import Floats, centre, constant_error, in_range, series, table
+from appl._base.text_table import text_table
+from appl.output._series import Floats, checked_squares, clipped_mean, constant_error, series
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+_MOST_DOTS = 5000
 
 
 @stored("output.Line")
@@ -66,7 +66,7 @@ class PairedStatistics:
         if len(u) != len(v):
             raise ApplValueError(f"u and v must have the same length, got {len(u)} and {len(v)}")
         if len(u):
-            origin = np.array([centre(u), centre(v)] if len(u) > 1 else [u[0], v[0]])
+            origin = np.array([clipped_mean(u), clipped_mean(v)] if len(u) > 1 else [u[0], v[0]])
             with np.errstate(over="ignore", invalid="ignore"):
                 deviations = np.array([u, v]) - origin[:, None]
                 varies, offset = deviations.any(axis=1), deviations.mean(axis=1)
@@ -115,7 +115,7 @@ class PairedStatistics:
 
     def _variance(self, i: int) -> float:
         self._need(2, "a variance or a covariance")
-        return in_range(float(self._products[i, i]), "uv"[i]) / self._n if self._varies[i] else 0.0
+        return checked_squares(float(self._products[i, i]), "uv"[i]) / self._n if self._varies[i] else 0.0
 
     def _deviation(self, i: int, lacks: str) -> float:
         """A standard deviation that is about to be divided by."""
@@ -201,7 +201,26 @@ class PairedStatistics:
 
     def plot(self, ax: Axes | None = None, *, data: tuple[Any, Any] | None = None) -> Axes:
         """Draw both lines and the ellipse of two standard deviations, over a scatter of `data=(u, v)`."""
-        return plot_pairs(self, ax, data)
+        r, slope = self.correlation, self.ordinary_line.slope
+        columns = [] if data is None else [series(column, "data") for column in sequence(data, "data")]
+        if columns and (len(columns) != 2 or len(columns[0]) != len(columns[1])):
+            raise ApplValueError("data must be (u, v), two arrays of the same length")
+        ax = axes_or_new(ax)
+        if columns:
+            step = max(1, -(-len(columns[0]) // _MOST_DOTS))
+            label = "pairs" if step == 1 else f"one pair in {step:,}"
+            ax.plot(columns[0][::step], columns[1][::step], ".", color="0.6", markersize=4, label=label)
+        turn = np.linspace(0, 2 * np.pi, 200)
+        u = self.mean_u + 2 * np.sqrt(self.variance_u) * np.cos(turn)
+        v = self.mean_v + 2 * np.sqrt(self.variance_v) * np.cos(turn - np.arccos(r))
+        ax.plot(u, v, ":", color="0.2", label="two standard deviations")
+        mean = (self.mean_u, self.mean_v)
+        ax.axline(mean, slope=slope, color="C0", label="ordinary line")
+        if self.covariance or self.variance_u != self.variance_v:
+            ax.axline(mean, slope=np.tan(self.angle), color="C1", linestyle="--", label="orthogonal line")
+        ax.set(xlabel="u", ylabel="v", title=f"r = {r:.3f} from {self.n:,} pairs")
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         rows = []
@@ -211,7 +230,7 @@ class PairedStatistics:
             except ApplValueError:  # What these pairs do not define is left out.
                 continue
             rows.append([name, f"{value:.6g}" if isinstance(value, float) else str(value)])
-        return f"PairedStatistics\n{table(rows)}"
+        return f"PairedStatistics\n{text_table(rows)}"
 
 
 _PRINTED = (

@@ -5,29 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, integer
 from appl._base.pickles import stored
-from appl.output._plot import plot_correlogram
+from appl._base.text_table import text_table
 from appl.output._series import (
     Blocks,
     Floats,
-    centre,
+    checked_squares,
+    clipped_mean,
     constant_error,
     fraction,
-    frozen,
-    in_range,
     p_text,
+    read_only,
     series,
-    table,
 )
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ESTIMATORS = ("usual", "two-pass", "one-pass")
 
@@ -53,15 +50,24 @@ class Correlogram:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a spike for each lag, and the limits."""
-        return plot_correlogram(self, ax)
+        ax = axes_or_new(ax)
+        lags = np.arange(len(self.correlations))
+        ax.axhspan(-self.limit, self.limit, color="C1", alpha=0.25, label=f"limits ±{self.limit:.2g}")
+        ax.axhline(0, color="0.3", linewidth=0.8)
+        ax.vlines(lags, 0, self.correlations, color="C0", linewidth=1)
+        ax.plot(lags, self.correlations, ".", color="C0")
+        ax.locator_params(axis="x", integer=True)
+        ax.set(xlabel="lag", ylabel="autocorrelation", title=f"Correlogram of {self.n:,} values")
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         max_lag = len(self.correlations) - 1
         lags = sorted({*range(1, min(max_lag, 10) + 1), *(max_lag * i // 4 for i in range(1, 5))} - {0})
-        rows = ([str(j), f"{self.correlations[j]:.4f}"] for j in lags)
+        rows = [["lag", "correlation"], *([str(j), f"{self.correlations[j]:.4f}"] for j in lags)]
         return (
             f"Autocorrelation of {self.n:,} values: {len(self.outside)} of {max_lag} lags outside "
-            f"+/-{self.limit:.3g}; Ljung-Box {p_text(self.pvalue)}\n{table([['lag', 'correlation'], *rows])}"
+            f"+/-{self.limit:.3g}; Ljung-Box {p_text(self.pvalue)}\n{text_table(rows)}"
         )
 
 
@@ -82,7 +88,7 @@ class _LaggedSums:
         if not len(values):
             return self
         max_lag = len(self.products) - 1
-        origin = self.origin if self.n else centre(values)
+        origin = self.origin if self.n else clipped_mean(values)
         with np.errstate(over="ignore", invalid="ignore"):
             new = values - origin
             window = np.concatenate([self.tail, new])
@@ -98,7 +104,7 @@ class _LaggedSums:
         _check_length(self.n, len(self.products) - 1)
         if not self.varies:
             raise constant_error("data", self.origin, "autocorrelation")
-        in_range(float(self.products[0]), "data")
+        checked_squares(float(self.products[0]), "data")
         mean, overlap = self.total / self.n, self.n - np.arange(len(self.products))
         # The deviations that lag j leaves without a partner: the first j and the last j.
         ends = np.append(0.0, np.cumsum(self.head + self.tail[::-1] - 2 * mean))
@@ -167,14 +173,14 @@ class SerialStatistics:
         n, lags = self.n, np.arange(1, integer(self._max_lag, "max_lag", 1) + 1)
         z = 2.0 if confidence is None else NormalDist().inv_cdf((1 + fraction(confidence, "confidence")) / 2)
         ljung_box = n * (n + 2.0) * float(np.sum(self.autocorrelation()[1:] ** 2 / (n - lags)))
-        correlations = frozen(self.autocorrelation(estimator=estimator))
+        correlations = read_only(self.autocorrelation(estimator=estimator))
         return Correlogram(correlations, n, z / math.sqrt(n), ljung_box, float(chdtrc(len(lags), ljung_box)))
 
     def __repr__(self) -> str:
         return f"SerialStatistics(max_lag={self._max_lag}) after {self.n:,} values"
 
 
-def _whole(data: Any, max_lag: int | None) -> SerialStatistics:
+def _statistics_of(data: Any, max_lag: int | None) -> SerialStatistics:
     values = series(data, "data", 2)
     if max_lag is None:
         max_lag = max(1, min(int(10 * math.log10(len(values))), len(values) // 4))
@@ -194,7 +200,7 @@ def autocorrelation(data: Any, max_lag: int | None = None, *, estimator: str = "
     >>> autocorrelation([1, 2, 3, 4], 2)
     array([ 1.  ,  0.25, -0.3 ])
     """
-    return _whole(data, max_lag).autocorrelation(estimator=estimator)
+    return _statistics_of(data, max_lag).autocorrelation(estimator=estimator)
 
 
 def correlogram(
@@ -205,7 +211,7 @@ def correlogram(
     >>> correlogram([1, -1] * 50, 3).outside
     [1, 2, 3]
     """
-    return _whole(data, max_lag).correlogram(estimator=estimator, confidence=confidence)
+    return _statistics_of(data, max_lag).correlogram(estimator=estimator, confidence=confidence)
 
 
 @stored("output.AutocorrelationTest")

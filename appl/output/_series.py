@@ -1,9 +1,9 @@
-"""Series as they come in: whole, in pieces, or one value at a time."""
+"""Checks of a series and of its statistics, and the buffer that cuts a stream into blocks."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ def fraction(value: object, name: str) -> float:
     return number
 
 
-def centre(values: Floats) -> float:
+def clipped_mean(values: Floats) -> float:
     """The mean, but exactly the common value of a constant series, so that its deviations are 0."""
     with np.errstate(over="ignore"):
         return float(np.clip(values.mean(), values.min(), values.max()))
@@ -41,7 +41,7 @@ def constant_error(name: str, value: float, lacks: str) -> ApplValueError:
     return ApplValueError(f"{name} is constant (every value is {value:.15g}), so it has no {lacks}")
 
 
-def in_range(squares: float, name: str) -> float:
+def checked_squares(squares: float, name: str) -> float:
     """The sum of squared deviations of a series that varies, unless it left the range of floats."""
     if not 1e-290 < squares < 1e300:
         raise ApplValueError(
@@ -50,21 +50,13 @@ def in_range(squares: float, name: str) -> float:
     return squares
 
 
-def frozen(array: NDArray[np.generic]) -> NDArray:
+def read_only(array: NDArray[np.generic]) -> NDArray:
     array.flags.writeable = False
     return array
 
 
 def p_text(pvalue: float) -> str:
     return f"p = {pvalue:.3g}" if pvalue >= 1e-300 else "p < 1e-300"
-
-
-def table(rows: Iterable[Iterable[str]]) -> str:
-    """Columns of text: the first aligned left, the others right."""
-    cells = [list(row) for row in rows]
-    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-    lines = ("  ".join([head.ljust(first), *map(str.rjust, rest, widths)]) for head, *rest in cells)
-    return "\n".join(line.rstrip() for line in lines)
 
 
 @stored("output.Blocks")

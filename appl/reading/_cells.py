@@ -18,7 +18,7 @@ class Stored(str):
         return reduction("reading.WorkbookNumber", str(self))
 
 
-class Written(NamedTuple):
+class NumberParts(NamedTuple):
     """A number taken apart. `digits` still has its marks; `unit` is its currency or unit, or ''."""
 
     sign: str
@@ -60,18 +60,18 @@ def _digits_pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 # For each decimal mark: whether digits are well formed with it, and how to make them Python's.
-FITS = {".": _digits_pattern(".", ",").fullmatch, ",": _digits_pattern(",", ".").fullmatch}
-PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+WELL_FORMED = {".": _digits_pattern(".", ",").fullmatch, ",": _digits_pattern(",", ".").fullmatch}
+TO_PYTHON = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
 
 
-def tidy(cell: str) -> str:
+def cleaned(cell: str) -> str:
     """The cell without padding or invisible characters, and with ASCII digits, spaces and dashes."""
     return (cell if cell.isascii() else cell.translate(_TO_ASCII)).strip()
 
 
 def is_blank(cell: str) -> bool:
     """Whether the cell is empty or holds a usual sign for a missing value."""
-    return tidy(cell).lower() in BLANKS
+    return cleaned(cell).lower() in BLANKS
 
 
 def is_unit(cell: str) -> bool:
@@ -79,31 +79,31 @@ def is_unit(cell: str) -> bool:
     return cell in UNITS or bool(re.fullmatch(_CURRENCY, cell))
 
 
-def take_apart(cell: str) -> Written | None:
+def parse_number(cell: str) -> NumberParts | None:
     """The parts of a number, or None. The marks among its digits are not checked.
 
-    >>> take_apart("($1,234.50)")
-    Written(sign='-', digits='1,234.50', exponent='', unit='$')
+    >>> parse_number("($1,234.50)")
+    NumberParts(sign='-', digits='1,234.50', exponent='', unit='$')
     """
-    text = tidy(cell)
+    text = cleaned(cell)
     if text.startswith(("'", '="')):  # how spreadsheets keep digits as text
         text = text.lstrip("='").strip("'\"")
     match = _NUMBER.fullmatch(text)
     if match is None:
-        return Written("", "0", "", "") if _ACCOUNTING_ZERO.fullmatch(text) else None
+        return NumberParts("", "0", "", "") if _ACCOUNTING_ZERO.fullmatch(text) else None
     before, currency, between, digits, exponent, inside, unit, after = match.groups("")
     sign = _SIGNS.get((before + between + inside + after).replace(" ", ""))
     if sign is None or (currency and unit) or ")" in before + between:
         return None
-    return Written(sign, digits, exponent, currency or unit)
+    return NumberParts(sign, digits, exponent, currency or unit)
 
 
-def marks_of(cell: str) -> list[str]:
+def decimal_marks(cell: str) -> list[str]:
     """The decimal marks with which the cell is a number: none, one or both."""
-    parts = take_apart(cell)
-    return [mark for mark, fits in FITS.items() if fits(parts.digits)] if parts else []
+    parts = parse_number(cell)
+    return [mark for mark, fits in WELL_FORMED.items() if fits(parts.digits)] if parts else []
 
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    return bool(marks_of(cell))
+    return bool(decimal_marks(cell))

@@ -8,7 +8,7 @@ from itertools import islice
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
-from appl.reading._messages import ReadError, tell
+from appl.reading._messages import ReadError, warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -43,7 +43,7 @@ def find_encoding(content: bytes, encoding: str | None) -> str:
     if _decodes(content, "utf-8"):
         return "utf-8"
     encoding = _code_page(content)
-    tell(f"the file is not UTF-8 and was read as {encoding}; if its text looks wrong, pass --encoding NAME")
+    warn(f"the file is not UTF-8 and was read as {encoding}; if its text looks wrong, pass --encoding NAME")
     return encoding
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from appl._base.pickles import stored
-from appl.reading._cells import is_blank, is_number, is_unit, tidy
-from appl.reading._messages import ReadError, quoted, rows_named, tell
+from appl.reading._cells import cleaned, is_blank, is_number, is_unit
+from appl.reading._messages import ReadError, quoted, rows_named, warn
 
 Row = tuple[int, list[str]]
 
@@ -38,15 +38,16 @@ class Layout:
 
 
 def _filled(cells: list[str]) -> list[str]:
-    return [text for text in map(tidy, cells) if text]
+    return [text for text in map(cleaned, cells) if text]
 
 
 def _extent(cells: list[str]) -> int:
-    return max((i + 1 for i, cell in enumerate(cells) if tidy(cell)), default=0)
+    """The position of the last cell that is not empty, or 0."""
+    return max((i + 1 for i, cell in enumerate(cells) if cleaned(cell)), default=0)
 
 
 def _is_word(cell: str) -> bool:
-    return not (is_blank(cell) or is_number(cell) or _MISTYPED_NUMBER.fullmatch(tidy(cell)))
+    return not (is_blank(cell) or is_number(cell) or _MISTYPED_NUMBER.fullmatch(cleaned(cell)))
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -82,7 +83,7 @@ def find_layout(rows: Iterable[Row], header: int | None, skip: int) -> Layout:
         raise ReadError("the row is empty or skipped; pass --header with the row of the column names", header)
     top, start = _find_header(head) if header is None else (0, 1) if header else (None, 0)
     if header is None:
-        _tell_preamble([row for i, row in enumerate(head[:start]) if i != top])
+        _warn_of_preamble([row for i, row in enumerate(head[:start]) if i != top])
     sample = [cells for _, cells in head[start:] if not _is_comment(cells)]
     if not sample:
         raise ReadError(f"the file holds no data under {quoted(' '.join(_filled(head[-1][1])))}")
@@ -94,10 +95,10 @@ def find_layout(rows: Iterable[Row], header: int | None, skip: int) -> Layout:
     return Layout(tuple(names), head[start][0], _numeric_columns(sample), sample)
 
 
-def _tell_preamble(rows: list[Row]) -> None:
+def _warn_of_preamble(rows: list[Row]) -> None:
     if rows:
         text = quoted(" ".join(_filled(rows[0][1])))
-        tell(
+        warn(
             f"left out above the data: {rows_named([number for number, _ in rows])} ({text}); "
             "if that is wrong, pass --header ROW, or --header 0 for none"
         )
@@ -122,7 +123,7 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
         size = len(_filled(cells))
         if any(map(is_number, cells)) and not _is_comment(cells):
             if top is None and size >= width - 1 and _has_numbers_as_names(cells, rows[i + 1 :], numeric):
-                tell(f"row {head[i][0]} was taken as the column names; if it is data, pass --header 0")
+                warn(f"row {head[i][0]} was taken as the column names; if it is data, pass --header 0")
                 top, start = i, None
                 break
             if not _filled(cells)[0].endswith((":", "=")) or cells is data[-1]:
@@ -132,7 +133,7 @@ def _find_header(head: list[Row]) -> tuple[int | None, int]:
         elif (
             size > widest
             and _has_names(cells, numeric, width)
-            and _outranks(head[i], None if top is None else head[top])
+            and _is_better_header(head[i], None if top is None else head[top])
         ):
             top, start = i, None
     if top is None:
@@ -156,7 +157,7 @@ def _has_names(cells: list[str], numeric: tuple[int, ...], width: int) -> bool:
     )
 
 
-def _outranks(row: Row, above: Row | None) -> bool:
+def _is_better_header(row: Row, above: Row | None) -> bool:
     """Whether `row` is the header and `above` a title, rather than `row` bad data under the header."""
     if above is None or (_is_comment(above[1]) and not _is_comment(row[1])):
         return True
@@ -165,24 +166,24 @@ def _outranks(row: Row, above: Row | None) -> bool:
     words, words_above = (sum(map(_is_word, cells)) for _, cells in (row, above))
     if words != words_above or row[0] > above[0] + 1:
         return words >= words_above
-    remarks = any(_NO_VALUE.fullmatch(tidy(cell)) for cell in row[1])
+    remarks = any(_NO_VALUE.fullmatch(cleaned(cell)) for cell in row[1])
     return not remarks and not any(is_number(w) and not _YEAR.fullmatch(w) for w in " ".join(row[1]).split())
 
 
 def _has_numbers_as_names(cells: list[str], below: list[list[str]], numeric: tuple[int, ...]) -> bool:
     """Whether the row is a header such as `country, 2019, 2020` or `sample, 1, 2, 3`."""
     places = [i for i, cell in enumerate(cells) if is_number(cell)]
-    if not below or not all(re.fullmatch("[0-9]{1,4}", tidy(cells[i])) for i in places):
+    if not below or not all(re.fullmatch("[0-9]{1,4}", cleaned(cells[i])) for i in places):
         return False
-    labels = [int(tidy(cells[i])) for i in places]
-    under = [tidy(row[i]) for row in below for i in places if i < len(row)]
+    labels = [int(cleaned(cells[i])) for i in places]
+    under = [cleaned(row[i]) for row in below for i in places if i < len(row)]
     has_word = any(_is_word(cells[i]) for i in numeric if i < len(cells))
     if all(_YEAR.fullmatch(str(label)) for label in labels) and all(a < b for a, b in pairwise(labels)):
         alike = sum(bool(_YEAR.fullmatch(cell)) for cell in under)
         return (has_word or len(labels) > 1) and alike < len(under) / 2
     counts = len(labels) > 1 and labels[0] <= 1 and all(b == a + 1 for a, b in pairwise(labels))
     fractions = sum("." in cell or "," in cell for cell in under)
-    return counts and (has_word or not tidy(cells[0]) or (len(labels) > 2 and fractions > len(under) / 2))
+    return counts and (has_word or not cleaned(cells[0]) or (len(labels) > 2 and fractions > len(under) / 2))
 
 
 def data_rows(rows: Iterable[Row], layout: Layout, footer: int | None, *, quiet: bool) -> Iterator[Row]:
@@ -192,18 +193,18 @@ def data_rows(rows: Iterable[Row], layout: Layout, footer: int | None, *, quiet:
     last: deque[Row] = deque()
     held = 20 if footer is None else footer
     for row in _without_gaps(rows, layout.start, notes):
-        if row[1][0].lstrip("\ufeff") == names[0] and list(map(tidy, row[1])) == names:
+        if row[1][0].lstrip("\ufeff") == names[0] and list(map(cleaned, row[1])) == names:
             notes.setdefault("left out as a repeated header", []).append(row[0])
             continue
         last.append(row)
         if len(last) > held:
-            yield _fitted(last.popleft(), width, notes, any(names))
+            yield _padded_row(last.popleft(), width, notes, any(names))
     while footer is None and len(last) > 1 and _is_footer(last[-1][1], width):
         notes.setdefault("left out as a total or a note (--footer 0 keeps it)", []).insert(0, last.pop()[0])
     for row in last if footer is None else ():
-        yield _fitted(row, width, notes, any(names))
+        yield _padded_row(row, width, notes, any(names))
     for note, numbers in () if quiet else notes.items():
-        tell(f"{note}: {rows_named(numbers)}")
+        warn(f"{note}: {rows_named(numbers)}")
 
 
 def _without_gaps(rows: Iterable[Row], start: int, notes: dict[str, list[int]]) -> Iterator[Row]:
@@ -231,7 +232,7 @@ def _is_footer(cells: list[str], width: int) -> bool:
     )
 
 
-def _fitted(row: Row, width: int, notes: dict[str, list[int]], named: bool) -> Row:
+def _padded_row(row: Row, width: int, notes: dict[str, list[int]], named: bool) -> Row:
     number, cells = row
     if len(cells) > width and _extent(cells) > width:
         raise ReadError(

@@ -20,7 +20,7 @@ class ReadError(ApplValueError):
             self.add_note("In Python each flag is a keyword: --decimal ',' is decimal=','.")
 
 
-def tell(message: str) -> None:
+def warn(message: str) -> None:
     """Warn at the line of the first caller outside this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):

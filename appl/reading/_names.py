@@ -9,17 +9,17 @@ from collections.abc import Callable, Sequence
 
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import shown
-from appl.reading._cells import tidy
+from appl.reading._cells import cleaned
 from appl.reading._encoding import CODE_PAGES
 from appl.reading._messages import ReadError, listed, quoted
 
 
 def folded(name: str) -> str:
     """The name without letter case, spaces, underscores and hyphens."""
-    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", tidy(name)).casefold())
+    return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", cleaned(name)).casefold())
 
 
-def catalogue(names: Sequence[str], positions: Sequence[int] | None = None) -> str:
+def numbered_names(names: Sequence[str], positions: Sequence[int] | None = None) -> str:
     """Positions and names, for a message."""
     positions = positions or range(1, len(names) + 1)
     return listed([f"{p} {quoted(names[p - 1])}" if names[p - 1] else p for p in positions], 12)
@@ -37,7 +37,7 @@ def find(key: object, names: Sequence[str], kind: str, encoding: str | None = No
         return matches[0]
     if re.fullmatch("[0-9]{1,9}", str(key).strip()) and 1 <= int(key) <= len(names):
         return int(key) - 1
-    raise ReadError(f"there is no {kind} {shown(key)}; the {kind}s are {catalogue(names)}")
+    raise ReadError(f"there is no {kind} {shown(key)}; the {kind}s are {numbered_names(names)}")
 
 
 def _matches(key: str, names: Sequence[str], encoding: str | None) -> list[int]:

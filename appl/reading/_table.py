@@ -19,13 +19,13 @@ from numpy.typing import NDArray
 from appl._base.errors import ApplTypeError
 from appl._base.inputs import choice, integer, sequence, shown
 from appl._base.pickles import stored
-from appl.reading._cells import tidy
+from appl.reading._cells import cleaned
 from appl.reading._delimited import delimited
 from appl.reading._encoding import find_encoding
 from appl.reading._layout import Layout, Row, data_rows, find_layout
-from appl.reading._messages import ReadError, quoted, tell
-from appl.reading._names import catalogue, find
-from appl.reading._numbers import Cells, Notation, shown_mark
+from appl.reading._messages import ReadError, quoted, warn
+from appl.reading._names import find, numbered_names
+from appl.reading._numbers import Cells, Notation, evident_mark
 from appl.reading._workbook import sheet_rows
 
 
@@ -95,7 +95,7 @@ class Table:
         return next(filter(self._counts_rows, (numeric[0], numeric[-1])), None) if numeric[1:] else None
 
     def _counts_rows(self, index: int) -> bool:
-        cells = [tidy(row[index]).removesuffix(".0") for row in self._layout.sample if index < len(row)]
+        cells = [cleaned(row[index]).removesuffix(".0") for row in self._layout.sample if index < len(row)]
         numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 19]
         if len(numbers) < max(3, len(cells) - 3) or re.fullmatch(r"[xXyY]\d*", self.names[index]):
             return False
@@ -134,12 +134,14 @@ class Table:
         numeric = self.numeric or ((1,) if len(self.names) == 1 else ())
         if len(numeric) != 1:
             found = "several columns hold numbers" if numeric else "no column is mostly numbers"
-            raise ReadError(f"{found}; pass --column with one of {catalogue(self._layout.names, numeric)}")
+            raise ReadError(
+                f"{found}; pass --column with one of {numbered_names(self._layout.names, numeric)}"
+            )
         return (self._default_columns() or numeric)[0]
 
     def _default_columns(self) -> tuple[int, ...]:
         if self._counter is not None:
-            tell(f"{quoted(self.names[self._counter])} only counts the rows and was left out")
+            warn(f"{quoted(self.names[self._counter])} only counts the rows and was left out")
         return self.numeric
 
     def _gather(self, indices: list[int]) -> tuple[array[int], list[list[str]]]:
@@ -209,8 +211,8 @@ def read_table(
         text, declared = delimited(content, encoding, delimiter, decimal)
         rows, delimiter, skip = text, text.delimiter, max(skip, declared)
     layout = find_layout(rows, header, skip)
-    usual = shown_mark(row[i] for row in layout.sample for i in layout.numeric if i < len(row))
-    texts = frozenset(tidy(str(blank)).casefold() for blank in blanks)
+    usual = evident_mark(row[i] for row in layout.sample for i in layout.numeric if i < len(row))
+    texts = frozenset(cleaned(str(blank)).casefold() for blank in blanks)
     return Table(rows, layout, Notation(decimal, usual, delimiter, texts, skip_unreadable), footer, encoding)
 
 

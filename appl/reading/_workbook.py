@@ -11,7 +11,7 @@ from typing import Any
 
 from appl.reading._cells import Stored, is_number
 from appl.reading._layout import Row
-from appl.reading._messages import ReadError, listed, quoted, tell
+from appl.reading._messages import ReadError, listed, quoted, warn
 from appl.reading._names import find
 
 # What openpyxl and the libraries under it raise on a damaged file. XML errors are SyntaxErrors.
@@ -58,7 +58,7 @@ def _choose(sheets: list[Any], wanted: str | int | None) -> str:
     titles = [title for title, count in counts.items() if count >= min(3, max(counts.values()))]
     others = [quoted(title) for title, count in counts.items() if count and title != titles[0]]
     if others:
-        tell(f"sheet {quoted(titles[0])} was read; for {listed(others)} pass --sheet NAME")
+        warn(f"sheet {quoted(titles[0])} was read; for {listed(others)} pass --sheet NAME")
     return titles[0]
 
 

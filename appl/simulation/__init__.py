@@ -1,4 +1,4 @@
-"""Monte Carlo: simulate queues, and hold any derived law against a sample."""
+"""Monte Carlo: simulate queues, and test any derived law against a sample."""
 
 from appl.simulation._report import Check, Verification
 from appl.simulation._simulate import QueueSample, simulate_conditional, simulate_queue, stream_queue

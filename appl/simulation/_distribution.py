@@ -1,18 +1,21 @@
-"""Hold a CDF against counts. Every bound here is exact in finite samples, for any kind of law."""
+"""Test a CDF against a sample, which is reduced to its counts at some cut points.
+
+Every bound here holds in finite samples, for any kind of law.
+"""
 
 from __future__ import annotations
 
 import math
 import sys
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from appl._base.pickles import stored
-from appl.simulation._queue import Floats
-from appl.simulation._report import Check
+from appl._extension import RV
+from appl.output._series import Floats
+from appl.simulation._report import Check, Curves
 
 RELATIVE, ABSOLUTE = 1e-12, 1e-9  # The rounding allowed in a draw, beside its size and the law's spread
 CDF_ERROR = 1e-10
@@ -22,22 +25,15 @@ _TAIL = 2.0 ** -np.arange(16, 8, -0.5)
 LEVELS = np.concatenate([_TAIL, np.arange(1, 256) / 256, 1 - _TAIL[::-1]])
 
 
-class Distribution(Protocol):
-    def cdf(self, values: Any, /) -> Any: ...
-    def sf(self, values: Any, /) -> Any: ...
-    def ppf(self, levels: Any, /) -> Any: ...
-    def isf(self, levels: Any, /) -> Any: ...
-
-
 @dataclass(frozen=True)
-class Blur:
+class Tolerance:
     """How far rounding may have moved a draw. A point mass at 3/10 may well be drawn as 0.1 + 0.2."""
 
-    floor: float
-    swamps: bool  # Whether it is more than a thousandth of the spread
+    floor: float  # The absolute part; calling the tolerance adds the part relative to a value
+    is_coarse: bool  # Whether it is more than a thousandth of the spread
 
     @classmethod
-    def of(cls, X: Distribution, quantiles: Floats) -> Blur:
+    def of(cls, X: RV, quantiles: Floats) -> Tolerance:
         """The spread is the step from the median to the median of what lies on its nearer side."""
         median = float(np.clip(X.ppf(0.5), -LARGEST, LARGEST))
         step = max(RELATIVE * abs(median), sys.float_info.min)
@@ -53,7 +49,7 @@ class Blur:
         return self.floor + RELATIVE * abs(values)
 
 
-def landmarks(pilot: Floats) -> Floats:
+def pilot_quantiles(pilot: Floats) -> Floats:
     """The quantiles of a pilot sample, and twice each of the values that it repeats most."""
     values, counts = np.unique(pilot, return_counts=True)
     common = np.argsort(-counts, kind="stable")[:256]
@@ -63,21 +59,25 @@ def landmarks(pilot: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Cuts:
-    """Where to count: just past each quantile, and `short` of it too where a point mass repeats it."""
+    """The cut points `at` which draws are counted: just above each quantile.
+
+    A quantile that is repeated is a point mass, and gets a second cut just below it, where `short` is True.
+    """
 
     at: Floats
     quantiles: Floats
     short: NDArray[np.bool_]
 
     @classmethod
-    def near(cls, quantiles: Floats, blur: Blur) -> Cuts:
+    def near(cls, quantiles: Floats, tolerance: Tolerance) -> Cuts:
         quantiles = np.sort(np.clip(quantiles, -LARGEST, LARGEST))
-        apart = np.diff(quantiles) > 4 * blur(quantiles[1:])
+        apart = np.diff(quantiles) > 4 * tolerance(quantiles[1:])
         first, last = np.append(True, apart), np.append(apart, True)
         kept = first | last
         quantiles, short = quantiles[kept], ~last[kept]
-        at = quantiles + np.where(short, -2, 2) * blur(quantiles)
-        return cls(np.maximum.accumulate(at), np.where(abs(quantiles) > blur.floor, quantiles, 0.0), short)
+        at = quantiles + np.where(short, -2, 2) * tolerance(quantiles)
+        quantiles = np.where(abs(quantiles) > tolerance.floor, quantiles, 0.0)
+        return cls(np.maximum.accumulate(at), quantiles, short)
 
     def side(self, i: int, *, below: bool) -> str:
         """The event that a draw is below cut i, or above it."""
@@ -93,55 +93,36 @@ class Cuts:
         return f"P({a:.{digits}g} < X {'<' if self.short[i + 1] else '<='} {b:.{digits}g})"
 
 
-@stored("simulation.Curves")
-@dataclass(frozen=True)
-class Curves:
-    """The exact and the sample CDF at the cuts, their gap beyond what rounding explains, and its bound."""
-
-    cuts: Floats
-    exact: Floats
-    sample: Floats
-    gap: Floats
-    bound: float
-
-
 @dataclass(frozen=True)
 class Counts:
-    """Of n draws, how many were at most each cut; and the least and the greatest."""
+    """What is kept of n draws: how many are at most each cut, the sums of powers, and the extremes."""
 
     n: int
     below: Floats
+    power_sums: Floats
     least: float
     greatest: float
 
-    @classmethod
-    def of(cls, draws: Floats, cuts: Floats) -> Counts:
-        ordered = np.sort(draws)
-        return cls(
-            len(draws),
-            ordered.searchsorted(cuts, "right").astype(float),
-            float(ordered[0]),
-            float(ordered[-1]),
-        )
-
     def __add__(self, other: Counts) -> Counts:
         extremes = min(self.least, other.least), max(self.greatest, other.greatest)
-        return Counts(self.n + other.n, self.below + other.below, *extremes)
+        with np.errstate(over="ignore", invalid="ignore"):
+            power_sums = self.power_sums + other.power_sums
+        return Counts(self.n + other.n, self.below + other.below, power_sums, *extremes)
 
 
 def check_distribution(
-    X: Distribution, cuts: Cuts, blur: Blur, counts: Counts, alpha: float
+    X: RV, cuts: Cuts, tolerance: Tolerance, counts: Counts, alpha: float
 ) -> tuple[list[Check], Curves]:
     """The largest gap between the CDFs, and the least likely of many events. `alpha` covers both."""
     at = cuts.at
-    low, high = np.split(np.asarray(X.cdf(np.concatenate([at - blur(at), at + blur(at)]))), 2)
+    low, high = np.split(np.asarray(X.cdf(np.concatenate([at - tolerance(at), at + tolerance(at)]))), 2)
     exact, sample = (low + high) / 2, counts.below / counts.n
     gap = sample - np.clip(sample, low, high)
     # Dvoretzky, Kiefer and Wolfowitz, with Massart's constant: P(sup |F_n − F| > ε) ≤ 2·exp(−2nε²).
     bound, largest = math.sqrt(math.log(2 / (alpha / 3)) / (2 * counts.n)), float(abs(gap).max())
     interval = (max(largest - bound, 0.0), largest + bound)
     whole = Check("largest CDF gap", 0.0, largest, interval, None, largest <= bound)
-    events = [_worst_event(cuts, low, high, counts, alpha / 3), *_extremes(X, blur, counts, alpha / 3)]
+    events = [_worst_event(cuts, low, high, counts, alpha / 3), *_extremes(X, tolerance, counts, alpha / 3)]
     worst = next((event for event in events if not event.passed), events[0])
     return [whole, worst], Curves(at, exact, sample, gap, bound)
 
@@ -177,11 +158,11 @@ def _worst_event(cuts: Cuts, low: Floats, high: Floats, counts: Counts, alpha: f
     return Check(name, exact, estimate, (start, end), float(z[i]), bool(passed[i]), note)
 
 
-def _extremes(X: Distribution, blur: Blur, counts: Counts, alpha: float) -> list[Check]:
+def _extremes(X: RV, tolerance: Tolerance, counts: Counts, alpha: float) -> list[Check]:
     """P(X ≥ the greatest draw) < α/n has probability at most α. So one impossible draw fails."""
     checks, limit = [], alpha / (2 * counts.n)
     for relation, tail, sign, draw in (("<=", X.cdf, 1, counts.least), (">=", X.sf, -1, counts.greatest)):
         value = float(np.clip(draw, -LARGEST, LARGEST))
-        p, name = float(tail(value + sign * blur(value))), f"P(X {relation} {draw:.6g})"
+        p, name = float(tail(value + sign * tolerance(value))), f"P(X {relation} {draw:.6g})"
         checks.append(Check(name, p, 1 / counts.n, (limit, 1.0), None, p >= limit, "the most extreme draw"))
     return checks

@@ -1,4 +1,4 @@
-"""Hold the first four moments against a sample, with bounds that need no normal approximation."""
+"""Test the first four moments against a sample, with bounds that need no normal approximation."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from appl.simulation._distribution import Blur
-from appl.simulation._queue import Floats
+from appl.output._series import Floats
+from appl.simulation._distribution import Tolerance
 from appl.simulation._report import Check
 
 NAMES = ("mean", "variance", "skewness", "kurtosis")
 ORDER = 8
-DIGITS = 7  # Of the exact moments: more than 10¹¹ draws can tell apart, and few enough to be cheap
+DIGITS = 7  # Of the exact moments. It would take over 10¹¹ draws to detect an error in the next digit.
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Moments:
             return np.array([len(y), y.sum(), *(np.einsum("i,i", a, b) for a, b in pairs)])
 
 
-def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> list[Check]:
+def check_moments(moments: Moments, sums: Floats, tolerance: Tolerance, alpha: float) -> list[Check]:
     """A row for each of the four that exists. It is judged if the moment of twice its order exists too."""
     n, m, unit = float(sums[0]), moments.standard, moments.unit
     critical = math.sqrt(2 * math.log(2 * len(NAMES) / alpha))
@@ -49,7 +49,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
         mean, variance, skewness, kurtosis = _sample_moments(seen)
     estimates = (moments.mean + unit * mean, unit**2 * variance, skewness, kurtosis)
     if moments.variance == 0:
-        return [Check._within("mean", moments.mean, estimates[0], blur(moments.mean), critical)]
+        return [Check._within("mean", moments.mean, estimates[0], tolerance(moments.mean), critical)]
     # To first order, the error of each estimate is the sample mean of one of these polynomials in y.
     influences: tuple[list[float], ...] = (
         [0, 1],
@@ -73,7 +73,7 @@ def check_moments(moments: Moments, sums: Floats, blur: Blur, alpha: float) -> l
         with np.errstate(all="ignore"):
             first_order, half = _delyon(Polynomial(influence), m, seen, n, critical)
         rest = abs((estimate - exact) / scale - first_order)
-        rounding = 4 * k * math.sqrt(m[2 * k]) * (blur(moments.mean) / unit + 10.0**-DIGITS)
+        rounding = 4 * k * math.sqrt(m[2 * k]) * (tolerance(moments.mean) / unit + 10.0**-DIGITS)
         if math.isfinite(half + rest):
             checks.append(Check._within(name, exact, estimate, scale * (half + rest + rounding), critical))
         else:

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from appl.output._series import Floats
+
 Draw = Callable[[int], Floats]
 
 BLOCK = 2**18  # Times drawn at once

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from appl._base.axes import Axes, axes_or_new, literal, shared_legend
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._base.pickles import stored
-from appl.output._series import table
-from appl.simulation._plot import plot_verification
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from appl.simulation._distribution import Curves
+from appl._base.text_table import text_table
+from appl.output._series import Floats
 
 ALPHA = 1e-4
 MIN_REPLICATIONS = 100
@@ -57,6 +54,33 @@ class Check:
         return [self.name, f"{self.exact:.{digits}g}", f"{self.estimate:.{digits}g}", interval, z, verdict]
 
 
+@stored("simulation.Curves")
+@dataclass(frozen=True)
+class Curves:
+    """The exact and the sample CDF at the cuts, their gap beyond what rounding explains, and its bound."""
+
+    cuts: Floats
+    exact: Floats
+    sample: Floats
+    gap: Floats
+    bound: float
+
+    def draw(self, ax: Axes) -> None:
+        # Leave out the far tails, which would squeeze the rest of a heavy-tailed law into a line.
+        first, last = self.sample.searchsorted([0.005, 0.995])
+        part = slice(max(first - 1, 0), last + 1)
+        cuts = self.cuts[part]
+        ax.plot(cuts, self.exact[part], color="C0", linewidth=3, alpha=0.6, label="exact CDF")
+        ax.plot(cuts, self.sample[part], "--", color="black", linewidth=1, label="sample CDF")
+        ax.set(xlabel="x", ylabel="P(X ≤ x)", ylim=(-0.02, 1.02))
+        side = ax.twinx()
+        side.axhspan(-self.bound, self.bound, color="C1", alpha=0.15, label="bound on the gap")
+        side.plot(cuts, self.gap[part], color="C1", linewidth=1, label="sample − exact")
+        reach = max(3 * self.bound, 1.1 * np.nanmax(abs(self.gap), initial=0))
+        side.set(ylim=(-reach, reach), ylabel="gap between the CDFs")
+        shared_legend(ax, side, "lower right")
+
+
 @stored("simulation.Verification")
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification:
@@ -90,7 +114,13 @@ class Verification:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw both CDFs and their gap within its bound; for other statistics, the z-scores."""
-        return plot_verification(self, ax)
+        ax = axes_or_new(ax)
+        if self._curves is None:
+            _plot_scores(self.checks, ax)
+        else:
+            self._curves.draw(ax)
+        ax.set_title(f"{'Passed' if self.passed else 'Not passed'}: {self.replications:,} replications")
+        return ax
 
     def __repr__(self) -> str:
         rows = list(self.checks)
@@ -107,8 +137,23 @@ class Verification:
             verdict = (
                 f"FAILED {verdicts.count(False)} of {len(verdicts)}" if False in verdicts else "NOT JUDGED"
             )
-        body = table([["", "exact", "estimate", "interval", "z", ""], *(check._cells() for check in rows)])
+        body = text_table(
+            [["", "exact", "estimate", "interval", "z", ""], *(check._cells() for check in rows)]
+        )
         title = f"{self.subject}: {self.replications:,} replications"
         return "\n".join(
             [title, body, *notes, *self.notes, f"{verdict}, at a false-alarm rate of {self.alpha:g}."]
         )
+
+
+def _plot_scores(checks: tuple[Check, ...], ax: Axes) -> None:
+    for passed, style, label in ((True, "oC0", "passed"), (False, "XC3", "failed")):
+        if points := [(i, check.z) for i, check in enumerate(checks) if check.passed is passed]:
+            ax.plot(*zip(*points, strict=True), style, label=label)
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    ax.axhspan(-2, 2, color="0.5", alpha=0.15, label="two standard errors")
+    step = -(-len(checks) // 30)
+    names = [literal(check.name) for check in checks[::step]]
+    ax.set_xticks(range(0, len(checks), step), names, rotation=90 * (len(checks) > 4))
+    ax.set(ylabel="z-score", xlim=(-0.5, len(checks) - 0.5))
+    ax.legend()

@@ -5,21 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import integer, random_generator
 from appl._base.pickles import stored
+from appl._base.text_table import text_table
 from appl._extension import RV, Mean, as_node, as_rv
-from appl.output._series import table
-from appl.simulation._plot import plot_sample
-from appl.simulation._queue import BLOCK, WIDTH, Floats, blocks
+from appl.output._series import Floats
+from appl.simulation._queue import BLOCK, WIDTH, blocks
 from appl.simulation._runner import Work, progress, replicate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_TIMES = 2 * 10**8
 Times = tuple[Floats, Floats, Floats]
@@ -44,7 +42,15 @@ class QueueSample:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the delay and the sojourn time of each customer, averaged over the replications."""
-        return plot_sample(self, ax)
+        ax = axes_or_new(ax)
+        runs = len(np.atleast_2d(self.delay))
+        for name in ("sojourn", "delay"):
+            times = np.atleast_2d(getattr(self, name)).mean(axis=0)
+            ax.plot(np.arange(1, len(times) + 1), times, ".-" if len(times) <= 50 else "-", label=name)
+        ax.locator_params(axis="x", integer=True)
+        ax.set(xlabel="customer", ylabel="time" if runs == 1 else f"mean time over {runs:,} replications")
+        ax.legend(loc="upper left")
+        return ax
 
     def __repr__(self) -> str:
         names = ("interarrival", "service", "delay", "sojourn")
@@ -54,7 +60,7 @@ class QueueSample:
         parts = {f"customer {j + 1:,}": slice(j, j + 1) for j in shown if runs > 1} | {"all": slice(None)}
         rows = ([label, *(f"{time[:, part].mean():.5g}" for time in times)] for label, part in parts.items())
         title = f"{runs:,} replications" if runs > 1 else "One run"
-        return f"{title} of {customers:,} customers\n{table([['mean', *names], *rows])}"
+        return f"{title} of {customers:,} customers\n{text_table([['mean', *names], *rows])}"
 
 
 def simulate_queue(

@@ -13,8 +13,7 @@ import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, random_generator
-from appl.output._series import centre, fraction
-from appl.simulation._queue import Floats
+from appl.output._series import Floats, clipped_mean, fraction
 from appl.simulation._report import ALPHA, MIN_REPLICATIONS, Check, Verification
 from appl.simulation._runner import CHUNK, Work, replicate
 
@@ -58,23 +57,23 @@ def verify_statistics(
     """
     replications, alpha = integer(replications, "replications", MIN_REPLICATIONS), fraction(alpha, "alpha")
     rng = random_generator(seed)
-    frame = Frame.of(draw(min(max(chunk, 1000), 2**12), rng))
-    work = partial(_draw_sums, draw, frame)
+    scaling = Scaling.of(draw(min(max(chunk, 1000), 2**12), rng))
+    work = partial(_draw_sums, draw, scaling)
     sums = sum(replicate(work, replications, seed=rng, executor=executor, chunk=chunk, label="Verifying"))
-    return Verification(subject, replications, alpha, judge(claims, frame, np.asarray(sums), alpha))
+    return Verification(subject, replications, alpha, check_claims(claims, scaling, np.asarray(sums), alpha))
 
 
 @dataclass(frozen=True)
-class Frame:
+class Scaling:
     """A rough centre and unit for each column, so that sums of powers neither cancel nor overflow."""
 
     centres: Floats
     units: Floats
 
     @classmethod
-    def of(cls, sample: Floats) -> Frame:
+    def of(cls, sample: Floats) -> Scaling:
         columns = _finite_rows(sample).T
-        centres = np.array([centre(column) for column in columns])
+        centres = np.array([clipped_mean(column) for column in columns])
         units = abs(columns - centres[:, None]).max(axis=1)
         return cls(centres, np.where(units > 0, units, 1.0))
 
@@ -94,18 +93,18 @@ def _finite_rows(sample: Floats) -> Floats:
     return np.reshape(sample, (len(sample), -1))
 
 
-def _draw_sums(draw: Work[Floats], frame: Frame, size: int, rng: np.random.Generator) -> Floats:
-    return frame.sums(draw(size, rng))
+def _draw_sums(draw: Work[Floats], scaling: Scaling, size: int, rng: np.random.Generator) -> Floats:
+    return scaling.sums(draw(size, rng))
 
 
-def judge(claims: Sequence[Claim], frame: Frame, sums: Floats, alpha: float) -> tuple[Check, ...]:
-    """A check of each claim at an equal share of `alpha`."""
+def check_claims(claims: Sequence[Claim], scaling: Scaling, sums: Floats, alpha: float) -> tuple[Check, ...]:
+    """A check of each claim at an equal share of `alpha` (Bonferroni's correction)."""
     critical, n = -NormalDist().inv_cdf(alpha / (2 * len(claims))), float(sums[0, -1, -1])
     means = sums / n
-    return tuple(_check(claim, frame, means, n, critical) for claim in claims)
+    return tuple(_check(claim, scaling, means, n, critical) for claim in claims)
 
 
-def _check(claim: Claim, frame: Frame, means: Floats, n: float, critical: float) -> Check:
+def _check(claim: Claim, scaling: Scaling, means: Floats, n: float, critical: float) -> Check:
     """The normal interval, widened as in Bernstein's inequality by z²·(size of the dominant terms)/n.
 
     The widening is slight for a light tail. It takes over when a few terms make up the variance.
@@ -115,10 +114,10 @@ def _check(claim: Claim, frame: Frame, means: Floats, n: float, critical: float)
     reach = math.sqrt(fourth / second) if second else 0.0
     half = critical * math.sqrt(max(second - first**2, 0) / n) + 1.5 * critical**2 * reach / n
     columns = list(claim.columns)
-    spreads, units = np.sqrt(means[0, columns, columns]), frame.units[columns]
-    noise = ROUNDING * abs(frame.centres[columns])
+    spreads, units = np.sqrt(means[0, columns, columns]), scaling.units[columns]
+    noise = ROUNDING * abs(scaling.centres[columns])
     if len(columns) == 1:
-        estimate, half = frame.centres[i] + first * units[0], half * units[0] + noise[0]
+        estimate, half = scaling.centres[i] + first * units[0], half * units[0] + noise[0]
     else:
         estimate = (first - means[0, i, -1] * means[0, j, -1]) * n / (n - 1) * units.prod()
         # The product of the errors of the two means is of second order, but is all there is for a coin.

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, real
 from appl._base.pickles import stored
-from appl.output._series import frozen, series, table
-from appl.simulation._plot import plot_trace
-from appl.simulation._queue import Floats, admit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from appl._base.text_table import text_table
+from appl.output._series import Floats, read_only, series
+from appl.simulation._queue import admit
 
 
 @stored("simulation.QueueTrace")
@@ -37,12 +35,26 @@ class QueueTrace:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the number waiting, Q(t), and the number of busy servers, B(t)."""
-        return plot_trace(self, ax)
+        ax = axes_or_new(ax)
+        entries, departures = np.sort(self.arrivals[: len(self.delay)] + self.delay), np.sort(self.departures)
+        events = np.concatenate([[self.start_time], self.arrivals, entries, departures])
+        times = np.unique(np.minimum(events, self.end_time))
+        # Count between events, where no rounding of simultaneous times can show as a spike.
+        middles = (times[:-1] + times[1:]) / 2
+        arrived, entered, left = (
+            moments.searchsorted(middles) for moments in (self.arrivals, entries, departures)
+        )
+        ax.stairs(entered - left, times, fill=True, color="C1", alpha=0.3, label="busy servers, B(t)")
+        ax.stairs(arrived - entered, times, baseline=None, color="C0", linewidth=2, label="waiting, Q(t)")
+        ax.locator_params(axis="y", integer=True)
+        ax.set(xlabel="time", ylabel="number")
+        ax.legend(loc="upper left")
+        return ax
 
     def __repr__(self) -> str:
         names = ("average_delay", "average_queue_length", "utilization")
         title = f"{len(self.delay):,} customers, from time {self.start_time:.12g} to {self.end_time:.12g}"
-        return f"{title}\n" + table([name, f"{getattr(self, name):.6g}"] for name in names)
+        return f"{title}\n" + text_table([name, f"{getattr(self, name):.6g}"] for name in names)
 
 
 def trace_queue(
@@ -75,7 +87,7 @@ def trace_queue(
     present = max(n, int(elapsed.searchsorted(span, "right")))
     waiting = float(delay.sum() + (span - elapsed[n:present]).sum())
     busy = float(np.clip(span - entries, 0, services[:n]).sum())
-    times = map(frozen, (arrivals[:present].copy(), delay, arrivals[:n] + delay + services[:n]))
+    times = map(read_only, (arrivals[:present].copy(), delay, arrivals[:n] + delay + services[:n]))
     return QueueTrace(
         float(delay.mean()), waiting / span, busy / (s * span), start_time, start_time + span, *times
     )

@@ -1,12 +1,12 @@
-"""`Verify`: hold a derived law, or a covariance matrix, against Monte Carlo."""
+"""`Verify`: test a derived law, or a covariance matrix, against Monte Carlo."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -15,14 +15,14 @@ from appl._base.errors import ApplTypeError, ApplValueError, LimitError, Precisi
 from appl._base.inputs import float_data, integer, random_generator, shown
 from appl._base.symbols import x
 from appl._extension import MOST_DRAWS, RV, ExpectedValue, Kurtosis, Mean, Skewness, Variance, as_node, as_rv
-from appl.output._series import fraction, series
-from appl.simulation._distribution import LEVELS, Blur, Counts, Cuts, check_distribution, landmarks
+from appl.output._series import Floats, fraction, series
+from appl.simulation._distribution import LEVELS, Counts, Cuts, Tolerance, check_distribution, pilot_quantiles
 from appl.simulation._moments import DIGITS, NAMES, ORDER, Moments, check_moments
-from appl.simulation._queue import BLOCK, Floats
+from appl.simulation._queue import BLOCK
 from appl.simulation._report import ALPHA, MIN_REPLICATIONS, Verification
 from appl.simulation._runner import CHUNK, Work, replicate
 from appl.simulation._simulate import QueueSample
-from appl.simulation._statistics import Claim, Frame, judge, verify_statistics
+from appl.simulation._statistics import Claim, Scaling, check_claims, verify_statistics
 
 PILOT = 2**15
 
@@ -36,7 +36,7 @@ def Verify(
     alpha: float = ALPHA,
     executor: Any = None,
 ) -> Verification:
-    """Hold the law of X against a sample that owes nothing to its derivation.
+    """Test the law of X against a sample that does not depend on how that law was derived.
 
     The sample is drawn from the leaves of X through its operations. To check a formula that you derived,
     give it as X, and give as `against` what it should be the law of: an RV, a function `draw(size, rng)`,
@@ -54,16 +54,17 @@ def Verify(
     False
     """
     replications, alpha = integer(replications, "replications", MIN_REPLICATIONS), fraction(alpha, "alpha")
-    run = Run(replications, random_generator(seed), alpha, executor)
+    run = Settings(replications, random_generator(seed), alpha, executor)
     if _is_matrix(X):
         return _verify_matrix(_covariances(X), against, run)
     return _verify_law(as_rv(X), against, run)
 
 
-@dataclass(frozen=True)
-class Run:
+class Settings(NamedTuple):
+    """The checked options of `Verify`."""
+
     replications: int
-    rng: np.random.Generator
+    seed: np.random.Generator
     alpha: float
     executor: Any
 
@@ -87,7 +88,7 @@ def _is_matrix(value: Any) -> bool:
     return len(getattr(value, "shape", ())) == 2
 
 
-def _source(against: Any) -> tuple[str, Work[Floats]]:
+def _sampler(against: Any) -> tuple[str, Work[Floats]]:
     """A name for what is drawn from, and a function that draws from it."""
     if isinstance(against, QueueSample):
         raise ApplTypeError("against must be one time of one customer, such as sample.sojourn[:, -1]")
@@ -104,7 +105,9 @@ def _rvs(variable: Any, size: int, rng: np.random.Generator) -> Floats:
     return variable.rvs(size=size, random_state=rng)
 
 
-def _shaped(draw: Work[Floats], columns: tuple[int, ...], size: int, rng: np.random.Generator) -> Floats:
+def _checked_draws(
+    draw: Work[Floats], columns: tuple[int, ...], size: int, rng: np.random.Generator
+) -> Floats:
     sample = np.asarray(draw(size, rng), dtype=np.float64)
     if sample.shape != (size, *columns):
         raise ApplValueError(
@@ -115,41 +118,42 @@ def _shaped(draw: Work[Floats], columns: tuple[int, ...], size: int, rng: np.ran
     return sample
 
 
-def _pieces(data: Floats, rows: int) -> Iterator[Floats]:
+def _chunks(data: Floats, rows: int) -> Iterator[Floats]:
     return (data[start : start + rows] for start in range(0, len(data), rows))
 
 
-def _verify_law(X: RV, against: Any, run: Run) -> Verification:
+def _verify_law(X: RV, against: Any, run: Settings) -> Verification:
     as_node(X).require_numbers("Verify")
     if _is_array(against):
         data, name = series(against, "against", MIN_REPLICATIONS), "data"
         # The cuts must not depend on the sample that is counted at them.
-        summary = Summary.of(X, X.ppf(LEVELS))
-        parts: Iterable[tuple[Counts, Floats]] = map(summary, _pieces(data, CHUNK))
+        summarizer = Summarizer.of(X, X.ppf(LEVELS))
+        parts: Iterable[Counts] = map(summarizer, _chunks(data, CHUNK))
     else:
         source = X if against is None else against
-        name, draw = _source(source)
-        draw, chunk = partial(_shaped, draw, ()), _chunk(source, run.replications)
-        pilot = draw(min(PILOT, max(run.replications // 8, 1000)), run.rng)
-        summary = Summary.of(X, landmarks(pilot))
-        work = partial(summary.of_draws, draw)
+        name, draw = _sampler(source)
+        draw, chunk = partial(_checked_draws, draw, ()), _chunk_size(source, run.replications)
+        pilot = draw(min(PILOT, max(run.replications // 8, 1000)), run.seed)
+        summarizer = Summarizer.of(X, pilot_quantiles(pilot))
+        work = partial(summarizer.of_draws, draw)
         parts = replicate(
-            work, run.replications, seed=run.rng, executor=run.executor, chunk=chunk, label="Verifying"
+            work, run.replications, seed=run.seed, executor=run.executor, chunk=chunk, label="Verifying"
         )
-    counts, sums = _total(parts)
-    checks, curves = check_distribution(X, summary.cuts, summary.blur, counts, 0.6 * run.alpha)
-    checks = check_moments(summary.moments, sums, summary.blur, 0.4 * run.alpha) + checks
+    counts = reduce(Counts.__add__, parts)
+    moments, tolerance = summarizer.moments, summarizer.tolerance
+    checks, curves = check_distribution(X, summarizer.cuts, tolerance, counts, 0.6 * run.alpha)
+    checks = check_moments(moments, counts.power_sums, tolerance, 0.4 * run.alpha) + checks
     subject = as_node(X).label + f" against {name}" * (against is not None)
-    notes = summary.moments.notes
-    if summary.blur.swamps:
+    notes = moments.notes
+    if tolerance.is_coarse:
         notes += (
             "X is so narrow beside its size that rounding may hide an error; subtract a constant from it.",
         )
     return Verification(subject, counts.n, run.alpha, tuple(checks), notes, curves)
 
 
-def _chunk(source: Any, replications: int) -> int:
-    """Fewer replications at a time where each is dear, so that workers share them and the bar moves."""
+def _chunk_size(source: Any, replications: int) -> int:
+    """Fewer replications at a time where each is costly, so that workers share them and the bar moves."""
     cost = as_node(source).cost if isinstance(source, RV) else 1
     if cost * replications > MOST_DRAWS:
         raise LimitError(
@@ -160,32 +164,25 @@ def _chunk(source: Any, replications: int) -> int:
 
 
 @dataclass(frozen=True)
-class Summary:
-    """What is kept of each chunk of draws: counts at the cuts, and sums of powers."""
+class Summarizer:
+    """Reduces a chunk of draws to its counts at the cut points and its sums of powers."""
 
     cuts: Cuts
-    blur: Blur
+    tolerance: Tolerance
     moments: Moments
 
     @classmethod
-    def of(cls, X: RV, quantiles: Floats) -> Summary:
-        blur = Blur.of(X, quantiles)
-        return cls(Cuts.near(quantiles, blur), blur, _exact_moments(X))
+    def of(cls, X: RV, quantiles: Floats) -> Summarizer:
+        tolerance = Tolerance.of(X, quantiles)
+        return cls(Cuts.near(quantiles, tolerance), tolerance, _exact_moments(X))
 
-    def __call__(self, draws: Floats) -> tuple[Counts, Floats]:
-        return Counts.of(draws, self.cuts.at), self.moments.power_sums(draws)
+    def __call__(self, draws: Floats) -> Counts:
+        ordered = np.sort(draws)
+        below = ordered.searchsorted(self.cuts.at, "right").astype(float)
+        return Counts(len(draws), below, self.moments.power_sums(draws), *ordered[[0, -1]].tolist())
 
-    def of_draws(self, draw: Work[Floats], size: int, rng: np.random.Generator) -> tuple[Counts, Floats]:
+    def of_draws(self, draw: Work[Floats], size: int, rng: np.random.Generator) -> Counts:
         return self(draw(size, rng))
-
-
-def _total(parts: Iterable[tuple[Counts, Floats]]) -> tuple[Counts, Floats]:
-    rest = iter(parts)
-    counts, sums = next(rest)
-    for more_counts, more_sums in rest:
-        with np.errstate(over="ignore", invalid="ignore"):
-            counts, sums = counts + more_counts, sums + more_sums
-    return counts, sums
 
 
 def _exact_moments(X: RV) -> Moments:
@@ -205,6 +202,7 @@ def _exact_moments(X: RV) -> Moments:
 
 
 def _moments_in_turn(X: RV, found: list[float]) -> Iterator[float]:
+    """The mean, the variance, then standardized moments. The caller appends each value to `found`."""
     yield float(Mean(X, digits=DIGITS + 2))
     yield float(Variance(X, digits=DIGITS + 1))
     if abs(found[0]) > 100 * math.sqrt(found[1]):  # The mean must be right to DIGITS of the deviation.
@@ -214,7 +212,7 @@ def _moments_in_turn(X: RV, found: list[float]) -> Iterator[float]:
     y = (x - sp.Rational(found[0])) / sp.Rational(math.sqrt(found[1]))
     for k in range(6, ORDER + 1, 2):
         even = float(ExpectedValue(X, y**k, digits=DIGITS))
-        # An odd moment may be 0, whose digits are dear. Its sum with the next is positive.
+        # An odd moment may be 0, whose digits are costly. Its sum with the next is positive.
         yield (
             float(ExpectedValue(X, y ** (k - 1) + y**k, digits=DIGITS)) - even
             if math.isfinite(even)
@@ -234,7 +232,7 @@ def _covariances(matrix: Any) -> Floats:
     return values
 
 
-def _verify_matrix(matrix: Floats, against: Any, run: Run) -> Verification:
+def _verify_matrix(matrix: Floats, against: Any, run: Settings) -> Verification:
     m = len(matrix)
     if against is None:
         raise ApplValueError(
@@ -246,17 +244,11 @@ def _verify_matrix(matrix: Floats, against: Any, run: Run) -> Verification:
     subject, rows = f"{m} x {m} covariance matrix", max(2**10, BLOCK // m)
     against = np.atleast_2d(against.sojourn) if isinstance(against, QueueSample) else against
     if not _is_array(against):
-        draw = partial(_shaped, _source(against)[1], (m,))
-        options = {
-            "replications": run.replications,
-            "seed": run.rng,
-            "alpha": run.alpha,
-            "executor": run.executor,
-        }
-        return verify_statistics(subject, draw, claims, chunk=rows, **options)
+        draw = partial(_checked_draws, _sampler(against)[1], (m,))
+        return verify_statistics(subject, draw, claims, chunk=rows, **run._asdict())
     data = float_data(against, "against", minimum=MIN_REPLICATIONS, ndim=2)
     if data.shape[1] != m:
         raise ApplValueError(f"against has {data.shape[1]} columns, but X has {m} rows")
-    frame = Frame.of(data)
-    sums = np.asarray(sum(map(frame.sums, _pieces(data, rows))))
-    return Verification(subject, len(data), run.alpha, judge(claims, frame, sums, run.alpha))
+    scaling = Scaling.of(data)
+    sums = np.asarray(sum(map(scaling.sums, _chunks(data, rows))))
+    return Verification(subject, len(data), run.alpha, check_claims(claims, scaling, sums, run.alpha))

@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.axes import Axes, axes_or_new, literal
 from appl._base.errors import ApplValueError
 from appl._base.inputs import real, shown
 from appl._base.pickles import stored
+from appl._base.text_table import text_table
 from appl._extension import wrap
-from appl.output._series import table
-from appl.spc._deviation import Floats
+from appl.output._series import Floats
 from appl.spc._factors import DIGITS, deviation_constants, range_constants, three_sigma
 from appl.spc._limits import probability_limits
-from appl.spc._plot import plot_chart, plot_panel
-from appl.spc._population import given, population
+from appl.spc._population import node_or_normal, population
 from appl.spc._subgroups import Subgroups
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @stored("spc.Panel")
@@ -44,7 +41,24 @@ class Panel:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw this panel alone."""
-        return plot_panel(self, None, ax)
+        return self._draw(axes_or_new(ax), None)
+
+    def _draw(self, ax: Axes, labels: Sequence[str] | None) -> Axes:
+        count, out = len(self.values), self.out_of_control
+        places, edges = np.arange(1, count + 1), np.arange(count + 1) + 0.5
+        ax.stairs(self.center, edges, baseline=None, color="grey", label="center")
+        ax.stairs(self.upper, edges, baseline=None, color="C3", linestyle="--", label="limits")
+        ax.stairs(self.lower, edges, baseline=None, color="C3", linestyle="--")
+        ax.plot(places, self.values, "o-" if count <= 200 else "-", color="C0", markersize=4, linewidth=1)
+        if out:
+            ax.plot(places[out], self.values[out], "s", color="C3", label="out of control")
+        ticks = places[:: -(-count // 25)]
+        names = [literal(labels[i - 1][:20]) if labels else str(i) for i in ticks]
+        ax.set_xticks(ticks, names, rotation=90 if sum(map(len, names)) > 60 else 0)
+        ax.set(xlabel="subgroup", ylabel=self.name)
+        ax.ticklabel_format(axis="y", useOffset=False)
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+        return ax
 
     def __repr__(self) -> str:
         return f"<Panel of the {self.name}: {len(self.out_of_control)} of {len(self.values)} out of control>"
@@ -78,7 +92,18 @@ class Chart:
 
         A single Axes gets the means alone.
         """
-        return plot_chart(self, ax)
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(2, sharex=True, figsize=(8, 6), layout="constrained")[1]
+        axes = list(np.ravel(ax))
+        if len(axes) not in (1, 2):
+            raise ApplValueError(f"ax must be one Axes or a pair, got {len(axes)}")
+        for panel, target in zip((self.mean, self.spread), axes, strict=False):
+            panel._draw(axes_or_new(target), self.labels)
+        if len(axes) == 2:
+            axes[0].set_xlabel("")
+        return axes[0]
 
     def __repr__(self) -> str:
         sizes, firsts = np.unique(self.sizes, return_index=True)
@@ -102,7 +127,7 @@ class Chart:
             [
                 f"Chart of the mean and {self.spread.name} of {len(self.sizes):,} subgroups, for {self.law}",
                 f"center {show(self.center)}, sigma {show(self.sigma)}",
-                table([["", "n", "lower", "center", "upper"], *limits]),
+                text_table([["", "n", "lower", "center", "upper"], *limits]),
                 *(signals[:20] + more or ["no subgroup is outside the limits"]),
             ]
         )
@@ -163,17 +188,23 @@ def _chart(
         lines[:, sizes == n] = [[mean], [lower], [upper]]
     center = float(groups.values.mean()) if center is None else real(center, "center")
     if sigma is None:
-        sigma = _estimate(spreads[sizes > 1] / lines[0, sizes > 1])
+        sigma = _pooled_sigma(spreads[sizes > 1] / lines[0, sizes > 1])
     elif (sigma := real(sigma, "sigma")) <= 0:
         raise ApplValueError(f"sigma must be positive, got {shown(sigma)}")
     reach = 3 * sigma / np.sqrt(sizes)
     means = Panel("mean", groups.means(), np.full(len(sizes), center), center - reach, center + reach)
     return Chart(
-        given(X).label, center, sigma, sizes, groups.labels, means, Panel(name, spreads, *sigma * lines)
+        node_or_normal(X).label,
+        center,
+        sigma,
+        sizes,
+        groups.labels,
+        means,
+        Panel(name, spreads, *sigma * lines),
     )
 
 
-def _estimate(sigmas: Floats) -> float:
+def _pooled_sigma(sigmas: Floats) -> float:
     if not len(sigmas):
         raise ApplValueError("subgroups must include one of 2 or more values, or sigma must be given")
     if not sigmas.any():

@@ -58,7 +58,7 @@ def c4(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E[S]/σ, for the standard deviation S of n draws of X, which is normal by default.
 
     It is exact for the normal law, for small finite laws, and at n = 2 wherever `d2` is. Otherwise it
-    comes from quadrature, with 12 digits or as many as that earns; `digits` is then at most 13.
+    comes from quadrature, with 12 digits or as many as are right; `digits` is then at most 13.
 
     >>> from appl import *
     >>> c4(4), c4(2, ExponentialRV(1)), c4(5, ExponentialRV(1), digits=8)
@@ -103,7 +103,7 @@ def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], dig
         mean = _of_normal(n)
     elif n == 2:  # S = R/√2
         return _of_range(node, 2, 1, lambda d2: formula(d2 / sp.sqrt(2)), wanted)
-    elif (mean := _of_few_points(node, n)) is None:
+    elif (mean := _of_finite_law(node, n)) is None:
         return by_quadrature(node, n, formula, wanted)
     return formula(mean) if wanted is None else formula(mean).evalf(wanted)
 
@@ -114,7 +114,7 @@ def _of_normal(n: int) -> sp.Expr:
     return sp.sqrt(sp.Rational(2, n - 1)) * above / below
 
 
-def _of_few_points(node: Node, n: int) -> sp.Expr | None:
+def _of_finite_law(node: Node, n: int) -> sp.Expr | None:
     """E[S]/σ as a sum over all samples, if there are few."""
     law = None
     with suppress(NoClosedForm):

@@ -17,17 +17,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from appl.output._series import Floats
 
 _LOG_STEP = 0.14  # error about exp(−π²/(2·step)) = 5e-16
 _M_STEP = 0.52  # in units of h/√n; error 2·exp(−(π/step)²) = 3e-16
 _REACH = 6.2  # in units of h; exp(−reach²) = 2e-17
 _BLOCK = 2**16
-
-
-def cost(points: int, n: int) -> float:
-    """About how many exponentials `mean_deviation` takes."""
-    return 200 * points * 2 * _REACH / _M_STEP * math.sqrt(n)
 
 
 def mean_deviation(x: Floats, w: Floats, n: int) -> float:

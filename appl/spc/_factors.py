@@ -6,18 +6,15 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import astuple, dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from appl._base.axes import Axes, axes_or_new
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, sequence
 from appl._base.pickles import stored
-from appl.output._series import table
+from appl._base.text_table import text_table
 from appl.spc._constants import c4, d2, d3
-from appl.spc._plot import plot_constants
-from appl.spc._population import given, subgroup_size
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from appl.spc._population import node_or_normal, subgroup_size
 
 #: The digits of the constants behind factors and limits.
 DIGITS = 10
@@ -94,11 +91,21 @@ class FactorTable(Mapping[int, Factors]):
         """The table, with up to 8 decimals."""
         decimals = integer(decimals, "decimals", 0, DIGITS - 2)
         rows = [[str(row.n), *(f"{value:.{decimals}f}" for value in astuple(row)[1:])] for row in self.rows]
-        return f"Control-chart factors for {self.law}\n" + table([[f.name for f in fields(Factors)], *rows])
+        return f"Control-chart factors for {self.law}\n" + text_table(
+            [[f.name for f in fields(Factors)], *rows]
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the four constants against n."""
-        return plot_constants(self, ax)
+        from matplotlib.ticker import MaxNLocator
+
+        ax, sizes = axes_or_new(ax), sorted(self)
+        for name in ("d2", "d3", "c4", "c5"):
+            ax.plot(sizes, [getattr(self[n], name) for n in sizes], "o-", markersize=4, label=name)
+        ax.set(xlabel="subgroup size n", ylabel="constant", title=self.law)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.legend()
+        return ax
 
     def __repr__(self) -> str:
         return self.to_text()
@@ -116,4 +123,4 @@ def factor_table(n: int | Iterable[int] = range(2, 11), X: Any = None) -> Factor
     sizes = dict.fromkeys(map(subgroup_size, [n] if isinstance(n, numbers.Number) else sequence(n, "n")))
     if not sizes:
         raise ApplValueError("n is empty; it needs at least one subgroup size")
-    return FactorTable(given(X).label, tuple(factors(size, X) for size in sizes))
+    return FactorTable(node_or_normal(X).label, tuple(factors(size, X) for size in sizes))

@@ -1,4 +1,4 @@
-"""The law that subgroups are drawn from. Its location and scale do not bear on any constant."""
+"""The law that subgroups are drawn from. No constant depends on its location or scale."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ from appl._extension import (
 )
 
 
-def given(X: object, name: str = "X") -> Node:
+def node_or_normal(X: object, name: str = "X") -> Node:
     """The node of X, or of the standard normal law if X is None."""
     return as_node(NormalRV(0, 1) if X is None else X, name)
 
 
 def population(X: object, name: str = "X") -> Node:
-    """A law of the same shape as X, as plain as can be. Its variance is finite and positive."""
-    return _plainest(given(X, name), name)
+    """X without its shift and scale, where they can be removed. Its variance must be finite and positive."""
+    return _standard_form(node_or_normal(X, name), name)
 
 
 def subgroup_size(n: object) -> int:
@@ -50,7 +50,7 @@ def sample_range(node: Node, n: int) -> RV:
 
 
 @lru_cache(maxsize=64)
-def _plainest(node: Node, name: str) -> Node:
+def _standard_form(node: Node, name: str) -> Node:
     variance = Variance(wrap(node), digits=None if node.symbols else 5)
     if variance in (sp.oo, sp.nan) or variance.is_zero:
         found = "0" if variance.is_zero else "infinite" if variance is sp.oo else "undefined"
@@ -62,7 +62,7 @@ def _plainest(node: Node, name: str) -> Node:
         node = node.operand
     reduced = node.reduced()
     if is_normal(reduced):
-        return given(None)
+        return node_or_normal(None)
     return _with_numbers(reduced) if isinstance(reduced, Member) and node.symbols else node
 
 

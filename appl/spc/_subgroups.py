@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import as_floats, sequence, shown
-from appl.spc._deviation import Floats
+from appl.output._series import Floats
 
 
 @dataclass(frozen=True)
 class Subgroups:
+    """All the `values` in order, with the size and the label of each subgroup."""
+
     values: Floats
     sizes: NDArray[np.int64]
     labels: tuple[str, ...]
@@ -49,6 +51,7 @@ class Subgroups:
         return cls(values[~missing], sizes, labels)
 
     def _each(self, operation: np.ufunc, values: Floats) -> Floats:
+        """The operation reduced over each subgroup."""
         return operation.reduceat(values, np.cumsum(self.sizes) - self.sizes)
 
     def means(self) -> Floats:

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, sequence
 from appl._extension import RV, Variance, wrap
+from appl.output._series import Floats
+from appl.simulation import Verification
 from appl.simulation._statistics import Claim, verify_statistics
 from appl.spc._constants import c4, c5, d2, d3
-from appl.spc._deviation import Floats
-from appl.spc._population import given, population, subgroup_size
+from appl.spc._population import node_or_normal, population, subgroup_size
 
-if TYPE_CHECKING:
-    from appl.simulation._report import Verification
-
-# Each constant, what it is of a column, and that column of `_statistics`.
+# Each constant is the mean or the standard deviation of a column of `_statistics`.
 _CLAIMS = {
     "d2": (d2, Claim.mean, 0),
     "d3": (d3, Claim.deviation, 0),
@@ -37,7 +35,7 @@ def verify(
     seed: Any = None,
     executor: Any = None,
 ) -> Verification:
-    """Hold d2, d3, c4 and c5, or those named in `constants`, against simulated subgroups of n from X.
+    """Test d2, d3, c4 and c5, or those named in `constants`, against simulated subgroups of n from X.
 
     The report is that of `Verify`.
 
@@ -45,7 +43,7 @@ def verify(
     >>> verify(5, RayleighRV(1), constants="c4", replications=10**5, seed=1).passed
     True
     """
-    n, node = subgroup_size(n), given(X)
+    n, node = subgroup_size(n), node_or_normal(X)
     named = [constants] if isinstance(constants, str) else sequence(constants, "constants")
     names = dict.fromkeys(choice(name, "constants", _CLAIMS) for name in named)
     if not names:

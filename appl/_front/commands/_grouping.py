@@ -12,7 +12,7 @@ from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
 from appl._front.commands import _shared
 from appl.reading import Column, ReadError, Table
-from appl.reading._messages import listed, quoted, rows_named, tell
+from appl.reading._messages import listed, quoted, rows_named, warn
 from appl.reading._names import folded
 
 _GROUP = re.compile(r"(sub)?group|sample|batch|lot")
@@ -73,7 +73,7 @@ def _measured_columns(table: Table, label: int | None) -> list[int]:
     names = {p: folded(table.names[p - 1]) for p in numeric}
     kept = [p for p in numeric if not (_LABEL.fullmatch(names[p]) or _NOT_MEASURED.fullmatch(names[p]))]
     if kept and (left := [quoted(table.names[p - 1]) for p in numeric if p not in kept]):
-        tell(f"not taken as measurements: {listed(left)}; --column chooses the columns")
+        warn(f"not taken as measurements: {listed(left)}; --column chooses the columns")
     if not numeric:
         raise ReadError("no column of measurements was found; pass --column")
     return kept or numeric
@@ -104,7 +104,7 @@ def _by_label(labels: list[str], rows: list[int]) -> list[str]:
     if not labels[0]:
         raise ReadError("the row names no subgroup; fill in its name, or pass --size N", rows[0])
     if empty := [row for row, label in zip(rows, labels, strict=True) if not label]:
-        tell(f"taken to continue the subgroup above: {rows_named(empty)}")
+        warn(f"taken to continue the subgroup above: {rows_named(empty)}")
     keys = labels[:1]
     for label in labels[1:]:
         keys.append(label or keys[-1])
@@ -132,5 +132,5 @@ def _collect(keys: list[str], columns: list[Column]) -> dict[str, list[float]]:
             subgroups.setdefault(key, []).extend(present)
     if (blank := np.isnan(values)).any():
         rows = columns[0].rows[blank.any(axis=1)].tolist()
-        tell(f"blank cells were left out of their subgroups: {rows_named(rows)}")
+        warn(f"blank cells were left out of their subgroups: {rows_named(rows)}")
     return subgroups

@@ -5,19 +5,16 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from appl._base.axes import Figure, literal
 from appl._base.errors import ApplValueError
 from appl.reading import Column, ReadError, Table, read_table
-from appl.reading._messages import quoted, rows_named, tell
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from appl.reading._messages import quoted, rows_named, warn
 
 _READING = [
     "sheet",
@@ -109,7 +106,7 @@ def without_blanks(columns: Sequence[Column]) -> list[Column]:
     if blank.all():
         raise ReadError(f"no row has a number in {' and '.join(quoted(column.name) for column in columns)}")
     if blank.any():
-        tell(f"left out for a blank cell: {rows_named(columns[0].rows[blank].tolist())}")
+        warn(f"left out for a blank cell: {rows_named(columns[0].rows[blank].tolist())}")
     return [Column(column.name, column.values[~blank], column.rows[~blank]) for column in columns]
 
 
@@ -120,7 +117,7 @@ def printable(text: str) -> str:
 
 def plot_text(text: str) -> str:
     """A user's text for a title or a label, which Matplotlib must not read as mathematics."""
-    return printable(text).replace("$", r"\$")
+    return literal(printable(text))
 
 
 def report(
@@ -128,14 +125,12 @@ def report(
 ) -> None:
     """Print `text`, or `record` with `--json`. With `--plot`, first save the figure that `draw` fills."""
     if options.plot is not None:
-        from matplotlib.figure import Figure
+        import matplotlib.figure
 
-        figure = Figure(figsize=(8, 5), layout="constrained")
+        figure = matplotlib.figure.Figure(figsize=(8, 5), layout="constrained")
         draw(figure)
         figure.savefig(options.plot, dpi=150)
-    output = json.dumps(_plain(record), indent=2, allow_nan=False) if options.json else text
-    encoding = sys.stdout.encoding or "utf-8"
-    print(output.encode(encoding, "backslashreplace").decode(encoding))
+    print(json.dumps(_plain(record), indent=2, allow_nan=False) if options.json else text)
 
 
 def _plain(value: Any) -> Any:

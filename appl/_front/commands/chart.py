@@ -43,7 +43,8 @@ def run(options: argparse.Namespace) -> int:
         chart = spc.xbar_s(subgroups, X, **standards)
     else:
         chart = spc.xbar_r(subgroups, X, alpha=options.alpha, **standards)
-    out, verdict = [chart.labels[i] for i in chart.out_of_control], _verdict(chart)
+    out = [chart.labels[i] for i in chart.out_of_control]
+    verdict = _verdict(out, len(chart.labels))
     record = {
         "law": chart.law,
         "center": chart.center,
@@ -65,8 +66,7 @@ def _record(panel: spc.Panel, chart: spc.Chart) -> dict[str, Any]:
     return {**lines, "out_of_control": [chart.labels[i] for i in panel.out_of_control]}
 
 
-def _verdict(chart: spc.Chart) -> str:
-    out, count = [chart.labels[i] for i in chart.out_of_control], len(chart.labels)
+def _verdict(out: list[str], count: int) -> str:
     if not out:
         return f"In control. All {count:,} subgroups are within the limits."
     return f"Out of control. Outside the limits: {len(out):,} of {count:,} subgroups ({listed(out, 10)})."

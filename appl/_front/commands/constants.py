@@ -17,10 +17,10 @@ import sympy as sp
 from appl import spc
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import integer, shown
+from appl._base.text_table import text_table
 from appl._front.commands import _shared
 from appl._front.commands._law import add_law_argument, parse_law
 from appl._graph.variable import RV
-from appl.output._series import table
 from appl.spc._population import is_normal, population
 
 _MOST_SIZES = 200
@@ -90,7 +90,7 @@ def _add_limits(rows: dict[int, dict[str, Any]], X: RV, alpha: float, decimals: 
         lines.append(
             [str(n), *(f"{v / unit:.{decimals}f}" for unit in (1, row["d2"]) for v in (lower, upper))]
         )
-    return f"Probability limits of the range for alpha = {alpha:g}\n{table(lines)}"
+    return f"Probability limits of the range for alpha = {alpha:g}\n{text_table(lines)}"
 
 
 def _false_alarms(n: int, X: RV) -> dict[str, Any]:

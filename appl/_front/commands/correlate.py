@@ -5,18 +5,15 @@ from __future__ import annotations
 import argparse
 import math
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from appl import output
+from appl._base.axes import Figure
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer
 from appl._front.commands import _shared
 from appl.output._series import constant_error, fraction, p_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from appl.reading import Column
+from appl.reading import Column
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,9 +46,7 @@ def run(options: argparse.Namespace) -> int:
     record = {
         "n": len(series[0].values),
         "alpha": options.alpha,
-        "paired": None
-        if pairs is None
-        else {"u": series[0].name, "v": series[1].name} | _paired_record(pairs),
+        "paired": pairs and {"u": series[0].name, "v": series[1].name} | _paired_record(pairs),
         "series": [one.record(options.alpha) for one in series],
         "verdict": " ".join(verdicts),
     }

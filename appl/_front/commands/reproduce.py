@@ -23,6 +23,7 @@ from pathlib import Path
 from appl import dissertation
 from appl._base.errors import ApplValueError
 from appl._base.inputs import integer, shown
+from appl._base.text_table import text_table
 
 _MOST_JOBS = 1024
 
@@ -50,8 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     if options.list:
-        width = max(map(len, dissertation.TABLES))
-        print("\n".join(f"{name:<{width}}  {title}" for name, title in dissertation.TABLES.items()))
+        print(text_table(dissertation.TABLES.items(), left=2))
         return 0
     if options.report is not None:
         _check_report(options.report)

@@ -10,20 +10,18 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._base.axes import Figure
 from appl._base.errors import ApplValueError
 from appl._front.commands import _shared
 from appl.reading import Column, Table
 from appl.variates import HullGenerator, KernelGenerator, PiecewiseLinearRV
 from appl.variates._draws import sample_size
 from appl.variates._plot import plot_values
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FOR_ONE_COLUMN = ("thin", "weights", "censor")
 _FOR_TWO_COLUMNS = ("alternate", "group", "support")

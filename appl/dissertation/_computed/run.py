@@ -11,12 +11,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Run:
+    """With `full`, simulations have as many replications as in the dissertation."""
+
     full: bool
     seed: int
     executor: Any = None
 
     def rng(self, *label: object) -> np.random.Generator:
-        """A stream of the label's own, so that a table is the same whichever others are computed."""
+        """A random stream for this label alone, so that a table is the same whichever others are computed."""
         return np.random.default_rng([self.seed, zlib.crc32(repr(label).encode())])
 
     def options(self, short: int, full: int, *label: object) -> dict[str, Any]:
