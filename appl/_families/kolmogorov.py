@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from appl._base.errors import LimitError, NoClosedForm, PrecisionError
+from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import integer
 from appl._base.registry import builds, exported
 from appl._families.family import COUNT, Family
@@ -21,6 +21,7 @@ from appl._graph.variable import RV
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Array, Floats, Form, Law
 from appl._numerics.balls import ball, bits_for, precision, refine, to_float
+from appl._numerics.roots import bracketed_root
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import ExpPoly, polynomial
 from appl._symbolic.piecewise import Piecewise
@@ -153,26 +154,23 @@ class _Values:
             return to_float(abs(far - near) / step, digits)
 
     def quantile(self, p: sp.Expr, digits: int) -> sp.Expr:
-        """The secant method on the logarithm of the smaller tail, from the float quantile."""
+        """A root of the logarithm of the smaller tail, looked for near the float quantile."""
         side, bits = int(sign_of(p - sp.S.Half) > 0), bits_for(digits)
         level, floats = 1 - p if side else p, _floats(self.n)
-        start = (floats.isf if side else floats.ppf)(np.array([float(level)]))[0]
-        with precision(2 * bits + 64):
-            target = refine(lambda: ball(level), ctx.prec).log()
+        start = float((floats.isf if side else floats.ppf)(np.array([float(level)]))[0])
+        target = refine(lambda: ball(level), bits + 32)
 
-            def gap(d: arb) -> arb:
-                return (self._tail(side, d.fmpq(), bits + 16).log() - target).mid()
+        def gap(d: arb) -> arb:
+            return (self._tail(side, d.fmpq(), bits + 8) / target).log().mid()
 
-            a, b = arb(start), arb(start * (1 + 2.0**-40))
-            at_a = gap(a)
-            for _ in range(30):
-                at_b = gap(b)
-                a, at_a, b = b, at_b, (b - at_b * (b - a) / (at_b - at_a)).mid()
-                if not b.is_finite():
-                    break
-                if abs(b - a) < b / 2**bits:
-                    return to_float(b, digits)
-        raise PrecisionError(f"the quantile of KSRV({self.n}) lies too far in a tail")
+        with precision(bits + 32):
+            low, guess = ball(self.support[0]).upper(), None
+            slope = arb(floats.pdf(np.array([start]))[0]) / target * (-1 if side else 1)
+            if float(low) < start < 1 and abs(slope) > 0:
+                # Each value of the tail is dear, and a Newton step on the float density saves one or two.
+                step = gap(arb(start)) / slope
+                guess = (start - step).mid() + arb(0, abs(step) * 1e-9 + start * arb(2) ** -(bits + 3))
+            return to_float(bracketed_root(gap, low, arb(1), bits, rising=not side, guess=guess), digits)
 
 
 def _numeric(size: sp.Expr) -> NumericLaw:

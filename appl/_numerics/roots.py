@@ -1,4 +1,15 @@
-"""Roots of a function between two points where it has opposite signs, to any precision."""
+"""The root finders: one for each kind of number.
+
+| Wanted                                                    | Use                |
+|-----------------------------------------------------------|--------------------|
+| one real root to any precision, in ball arithmetic        | `bracketed_root`   |
+| an array of real roots, where the derivative is known     | `solve_increasing` |
+| the least integer at which a condition holds, exactly     | `least_index`      |
+| an array of such integers, as floats                      | `least_indices`    |
+
+`invert_positive` sets up `solve_increasing` for the commonest case, the quantiles of a law on (0, oo).
+To search a list that is already there, use `bisect` or `numpy.searchsorted`.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +21,22 @@ from flint import arb
 
 from appl._base.errors import PrecisionError
 from appl._numerics.balls import BallFunction, precision, refine
-from appl._numerics.log_arrays import Arithmetic, Array, floats
+from appl._numerics.log_arrays import DOUBLE, Arithmetic, Array, floats
 
 _MOST_STEPS = 5000
 _LARGEST = np.finfo(np.float64).max
 _GRID = 2**16
+#: The range in which `invert_positive` looks: nearly all the positive floats.
+_LEAST_ROOT, _LARGEST_ROOT = 1e-323, 1.7928e308
 
 
-def bracketed_root(function: BallFunction, low: arb, high: arb, bits: int, *, rising: bool) -> arb:
+def bracketed_root(
+    function: BallFunction, low: arb, high: arb, bits: int, *, rising: bool, guess: arb | None = None
+) -> arb:
     """A ball with `bits` correct bits around the point where `function` changes sign.
 
-    The ends may be infinite, and the function is never called at them.
+    The ends may be infinite, and the function is never called at them. A `guess` is a ball that
+    probably holds the root. It saves steps, and need not be right.
     """
 
     def value(point: arb) -> arb:
@@ -30,11 +46,11 @@ def bracketed_root(function: BallFunction, low: arb, high: arb, bits: int, *, ri
         return result.mid() if rising else -result.mid()
 
     with precision(bits + 16):
-        return _narrow(value, low.mid(), high.mid(), bits)
+        return _narrow(value, low.mid(), high.mid(), bits, guess)
 
 
-def _narrow(value: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
-    """The Illinois method, with a bisection whenever three steps fail to halve the bracket."""
+def _narrow(value: Callable[[arb], arb], low: arb, high: arb, bits: int, guess: arb | None) -> arb:
+    """Regula falsi (Anderson-Björck), with a bisection whenever three steps fail to halve the bracket."""
     below = above = None
     side, width = 0, arb.pos_inf()
     for step in range(_MOST_STEPS):
@@ -49,14 +65,21 @@ def _narrow(value: Callable[[arb], arb], low: arb, high: arb, bits: int) -> arb:
             margin = (abs(secant) * arb(2) ** -(bits + 4)).mid()
             secant = secant.max((low + margin).mid()).min((high - margin).mid()).mid()
             point = secant if low < secant < high else point
+        elif guess is not None and (below is None or above is None):
+            # Walk from the guess towards the root in growing steps, until the sign changes.
+            nearby = (guess.mid() - side * guess.rad() * arb(16) ** (step - 1)).mid()
+            point = nearby if low < nearby < high else point
         height = value(point)
         if height.is_zero():
             return point
+        # An end that stays for a second step has its value scaled down, so that it too must move.
         if height < 0:
-            above = above / 2 if side < 0 and above is not None else above
+            if side < 0 and above is not None:
+                above = (above * (1 - height / below).max(0.5)).mid()
             low, below, side = point, height, -1
         else:
-            below = below / 2 if side > 0 and below is not None else below
+            if side > 0 and below is not None:
+                below = (below * (1 - height / above).max(0.5)).mid()
             high, above, side = point, height, 1
     raise PrecisionError(f"a root was not found in {_MOST_STEPS} steps")
 
@@ -80,37 +103,83 @@ def solve_increasing(
     low: Array,
     high: Array,
     start: Array,
+    *,
+    logarithmic: bool = False,
 ) -> Array:
-    """The zeros of increasing functions, by Newton's method kept inside the brackets.
+    """The zeros of increasing functions, by Newton's method, with bisection where that fails.
 
-    `function(which, u)` gives the values and the slopes of the functions numbered `which`.
+    `function(which, u)` gives the values and the slopes of the functions numbered `which`. A root is
+    right to a few roundings of 1 + |u|, and is NaN if its function gave NaN.
+
+    With `logarithmic`, u is a positive float, the slopes are with respect to log u, and the values are
+    logarithms too. A root is then right to a few roundings of u itself, however small it is.
     """
-    low, high, root = ar.array(low), ar.array(high), ar.array(start)
-    which = np.arange(len(root))
+    root = ar.array(start)
+    which, u, low, high = np.arange(len(root)), root.copy(), ar.array(low), ar.array(high)
     last = np.full(len(root), np.inf)
-    for _ in range(100 + ar.bits):
+    for _ in range(150 + ar.bits):
         if not len(which):
             break
-        u = root[which]
         value, slope = function(which, u)
-        short = floats(value) < 0
-        low[which[short]], high[which[~short]] = u[short], u[~short]
-        step = value / slope
-        size, scale = abs(floats(step)), 1 + abs(floats(u))
-        inside = (floats(u - step - low[which]) >= 0) & (floats(high[which] - u + step) >= 0)
-        # Steps that are already tiny and no longer shrink are rounding noise.
-        stalled = ~(size < last[which] / 2)
-        done = (size <= 4 * ar.epsilon * scale) | (stalled & (size < ar.epsilon**0.75 * scale))
-        done |= floats(high[which] - low[which]) <= 2 * ar.epsilon * scale
-        newton = inside & ~stalled
-        root[which] = ar.array(np.where(newton, u - step, np.where(done, u, (low[which] + high[which]) / 2)))
-        last[which] = np.where(newton, size, np.inf)
-        which = which[~done]
-    return root
+        height, step = floats(value), value / slope
+        short = height < 0
+        low, high = np.where(short, u, low), np.where(short, high, u)
+        size = abs(floats(step))
+        shrinks = size < 0.7 * last
+        if logarithmic:
+            ahead, middle = u * np.exp(-step), np.sqrt(low) * np.sqrt(high)
+            # The error left after so short a step is below rounding.
+            done = (size < 1e-11) & (abs(height) < 1e-3)
+            newton = done | (shrinks & (low < ahead) & (ahead < high))
+            done |= high <= low * (1 + 4 * ar.epsilon) + 1e-323
+        else:
+            ahead, middle, scale = u - step, (low + high) / 2, 1 + abs(floats(u))
+            newton = shrinks & (floats(ahead - low) >= 0) & (floats(high - ahead) >= 0)
+            # Steps that are already tiny and no longer shrink are rounding noise.
+            done = (size <= 4 * ar.epsilon * scale) | (~shrinks & (size < ar.epsilon**0.75 * scale))
+            done |= floats(high - low) <= 2 * ar.epsilon * scale
+            middle = np.where(done, u, middle)
+        u, last = np.where(newton, ahead, middle), np.where(newton, size, np.inf)
+        failed = np.isnan(height)
+        if (done := done | failed).any():
+            u[failed] = np.nan
+            root[which], going = u, np.flatnonzero(~done)
+            which, u, low, high, last = which[going], u[going], low[going], high[going], last[going]
+        if ar.dtype is object:  # drop the radii, which only grow
+            u = ar.array(u)
+    root[which] = u
+    return ar.array(root)
+
+
+def invert_positive(
+    log_f: Callable[[Array], Array],
+    log_slope: Callable[[Array], Array],
+    targets: Array,
+    *,
+    rising: bool = True,
+    start: Array | float = 1.0,
+    high: float = _LARGEST_ROOT,
+) -> Array:
+    """The floats v in (0, high) with log f(v) = target, for a positive monotone f, given log|f′|.
+
+    A root beyond the range of floats is infinite.
+
+    >>> invert_positive(lambda v: -v, lambda v: -v, np.array([-700.0]), rising=False).round(10).tolist()
+    [700.0]
+    """
+
+    def excess(which: Array, v: Array) -> tuple[Array, Array]:
+        level, target = log_f(v), targets[which]
+        return level - target if rising else target - level, np.exp(log_slope(v) + np.log(v) - level)
+
+    bracket = [np.full(len(targets), v) for v in (_LEAST_ROOT, high, start)]
+    with np.errstate(all="ignore"):
+        roots = solve_increasing(DOUBLE, excess, *bracket, logarithmic=True)
+    return np.where(roots > 0.999 * _LARGEST_ROOT, np.inf, roots)
 
 
 def least_index(holds: Callable[[sp.Integer], bool], first: sp.Expr, last: sp.Expr) -> sp.Integer:
-    """Where a condition starts to hold, given that it does somewhere between these indices."""
+    """The least integer from `first` to `last` at which a condition holds. It must hold from there on."""
     low = high = sp.S.Zero if first.is_infinite else first
     reach = 1
     if holds(high):

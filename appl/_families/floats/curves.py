@@ -12,11 +12,9 @@ import numpy as np
 
 from appl._base.inputs import typed_fraction
 from appl._laws.law import Array
+from appl._numerics.roots import invert_positive
 
 Function = Callable[[Array], Array]
-
-_MOST_STEPS = 200
-_LOG_RANGE = (-744.0, 709.78)
 
 
 @dataclass(frozen=True)
@@ -107,10 +105,16 @@ class Curves:
 
     def by_smaller_tail(self) -> Curves:
         """The same law, for quantile formulas that keep their digits only at small levels."""
+
+        def quantile(near: Function, far: Function, p: Array) -> Array:
+            result, small = np.empty_like(p), p <= 0.5
+            result[small], result[~small] = near(p[small]), far(1 - p[~small])
+            return result
+
         return replace(
             self,
-            from_below=lambda p: np.where(p <= 0.5, self.from_below(p), self.from_above(1 - p)),
-            from_above=lambda p: np.where(p <= 0.5, self.from_above(p), self.from_below(1 - p)),
+            from_below=partial(quantile, self.from_below, self.from_above),
+            from_above=partial(quantile, self.from_above, self.from_below),
         )
 
     def with_random_sign(self) -> Curves:
@@ -161,7 +165,7 @@ def from_hazard(
     cumulative: Function, log_hazard: Function, inverse: Function | None = None, low: float = 0.0
 ) -> Curves:
     """The law with S = exp(-cumulative). Without an `inverse` it must start at 0."""
-    back = inverse or (lambda h: solve(lambda v: np.log(cumulative(v)), log_hazard, np.log(h)))
+    back = inverse or (lambda h: invert_positive(lambda v: np.log(cumulative(v)), log_hazard, np.log(h)))
     return Curves(
         low,
         np.inf,
@@ -176,15 +180,14 @@ def from_hazard(
 def from_tails(low: float, high: float, log_density: Function, below: Function, above: Function) -> Curves:
     """A law of positive values whose quantiles are found as roots, each in its own tail."""
 
-    def root(p: Array, side: int) -> Array:
-        result = np.empty_like(p)
-        for chosen, level, turn in ((p <= 0.5, p, side), (p > 0.5, 1 - p, -side)):
-            tail = known.cdf if turn > 0 else known.sf
-            result[chosen] = solve(lambda v, f=tail: np.log(f(v)), known.logpdf, np.log(level[chosen]), turn)  # type: ignore[misc]
-        return result
+    def small(p: Array, upper: bool) -> Array:
+        tail = known.sf if upper else known.cdf
+        return invert_positive(lambda v: np.log(tail(v)), known.logpdf, np.log(p), rising=not upper)
 
-    known = Curves(low, high, log_density, below, above, lambda p: root(p, 1), lambda p: root(p, -1))
-    return known
+    known = Curves(
+        low, high, log_density, below, above, partial(small, upper=False), partial(small, upper=True)
+    )
+    return known.by_smaller_tail()
 
 
 def checked(curves: Curves, least: float) -> Curves:
@@ -210,32 +213,6 @@ def checked(curves: Curves, least: float) -> Curves:
         from_below=partial(quantile, curves.from_below, roots.from_below, curves.cdf, curves.sf),
         from_above=partial(quantile, curves.from_above, roots.from_above, curves.sf, curves.cdf),
     )
-
-
-def solve(log_f: Function, log_slope: Function, targets: Array, turn: int = 1) -> Array:
-    """The v > 0 with log f(v) = target, for f rising (turn 1) or falling (-1), given log|f′|.
-
-    Newton's method runs on log f against log v, and bisects where a step would leave the bracket.
-    """
-    low, high = (np.full_like(targets, math.exp(end)) for end in _LOG_RANGE)
-    roots, active = np.ones_like(targets), np.arange(targets.size)
-    last = np.full_like(targets, np.inf)
-    for _ in range(_MOST_STEPS):
-        if not active.size:
-            break
-        v = roots[active]
-        level = log_f(v)
-        gap = turn * (targets[active] - level)
-        low, high = np.where(gap > 0, v, low), np.where(gap > 0, high, v)
-        step = gap * np.exp(level - log_slope(v) - np.log(v))
-        guess, settled = v * np.exp(step), (np.abs(step) < 1e-11) & (np.abs(gap) < 1e-3)
-        trusted = settled | ((low < guess) & (guess < high) & (np.abs(step) < 0.7 * last))
-        roots[active] = np.where(trusted, guess, np.sqrt(low) * np.sqrt(high))
-        roots[active[np.isnan(level)]] = np.nan
-        going = ~settled & ~np.isnan(level) & (high > low * (1 + 2.0**-51) + 1e-323)
-        last = np.abs(np.log(roots[active] / v))[going]
-        active, low, high = active[going], low[going], high[going]
-    return np.where(roots > 0.999 * math.exp(_LOG_RANGE[1]), np.inf, roots)
 
 
 def log_shortfall(u: Array) -> Array:

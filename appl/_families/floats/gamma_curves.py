@@ -12,6 +12,7 @@ import numpy as np
 from appl._families.floats.curves import Curves, checked, in_range, log_shortfall, symmetric
 from appl._laws.law import Array
 from appl._numerics.incomplete import beta_fraction
+from appl._numerics.roots import invert_positive
 
 _LARGE_SHAPE, _HUGE_SHAPE = 30, 1e5
 #: Below this, z has few bits left or none, and the first term of the series is the whole tail.
@@ -62,15 +63,16 @@ def _with_far_tails(a: float, plain: Curves) -> Curves:
         result[far] = special.erfc(side * eta * math.sqrt(a / 2)) / 2 + side * correction
         return result
 
+    def log_of_tail(z: Array, side: int) -> Array:
+        return np.log(tail(z, side))
+
     def quantile(p: Array, side: int) -> Array:
         z = (plain.from_above if side > 0 else plain.from_below)(p)
         far, level = (p < 1e-4) | (p > 1 - 1e-4), np.minimum(p, 1 - p)
         for turn in (1, -1):
             own = far & (turn * (z - a) > 0)
-            for _ in range(4):  # Newton's method on the logarithm of the small tail
-                log_tail = np.log(tail(z[own], turn))
-                step = (log_tail - np.log(level[own])) * np.exp(log_tail - plain.log_density(z[own]))
-                z[own] += turn * np.nan_to_num(step)
+            log_tail, targets = partial(log_of_tail, side=turn), np.log(level[own])
+            z[own] = invert_positive(log_tail, plain.log_density, targets, rising=turn < 0, start=z[own])
         return z
 
     functions = [partial(function, side=side) for function in (tail, quantile) for side in (-1, 1)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from fractions import Fraction
 
 import numpy as np
@@ -71,10 +72,9 @@ def table_quantile(table: Table, p: Point, settle: bool) -> Point | arb:
         tail = estimate(ar, (steps.above if upper else steps.below)[[i]], table.doubt)
         return level - tail if upper else tail - level
 
-    low, high = 0, len(steps.points) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if excess(middle) < 0 else (low, middle)
+    last = len(steps.points) - 1
+    high = bisect_left(range(last), True, lo=1, key=lambda i: not excess(i) < 0)
+    low = high - 1
     point, margin = steps.points[high], excess(high)
     if steps.unsure[low] or not level > 2 * margin.rad() * margin.contains(0):
         return unknown()

@@ -13,6 +13,8 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import NDArray
 
+from appl._numerics.roots import invert_positive
+
 Floats = NDArray[np.float64]
 
 _BLOCK = 2**18
@@ -137,24 +139,14 @@ class ErlangMixture:
         result[result < 0.5] = _sum(np.cumsum(self.weights), low) + beyond
         return result
 
-    def solve(self, levels: Floats, *, upper: bool) -> Floats:
-        """The y at which the upper or the lower tail equals each level, by Newton's method on logarithms."""
-        tail, side = (self.sf, -1) if upper else (self.cdf, 1)
-        low = np.full(len(levels), -745.0)
-        high = np.full(len(levels), math.log((2 * self.last + 2000) / (1 - self.ratio)))
-        u = np.full(len(levels), math.log(max(self.above.sum(), 1)))
-        active = np.arange(len(levels))
-        with np.errstate(all="ignore"):
-            while len(active):
-                here = u[active]
-                y = np.exp(here)
-                mass = tail(y)
-                excess = side * np.log(mass / levels[active])
-                low[active] = below = np.where(excess <= 0, here, low[active])
-                high[active] = above = np.where(excess <= 0, high[active], here)
-                step = excess * mass / (y * self.pdf(y))
-                settled = abs(step) < 1e-10  # so that the error after this step is below rounding
-                trusted = settled | ((below < here - step) & (here - step < above))
-                u[active] = np.where(trusted, here - step, (below + above) / 2)
-                active = active[~settled & (above - below > 4e-16 * np.maximum(abs(here), 1))]
-        return np.exp(u)
+    def quantile(self, levels: Floats, *, upper: bool) -> Floats:
+        """The y at which the upper or the lower tail equals each level."""
+        tail = self.sf if upper else self.cdf
+        return invert_positive(
+            lambda y: np.log(tail(y).clip(0)),
+            lambda y: np.log(self.pdf(y)),
+            np.log(levels),
+            rising=not upper,
+            start=max(self.above.sum(), 1),
+            high=(2 * self.last + 2000) / (1 - self.ratio),
+        )

@@ -80,7 +80,7 @@ class PhaseFloats(_Quantiles):
         # A level that the point mass meets but for rounding is met.
         beyond = levels < self._mixture.above[0] * (1 - 1e-14) if upper else levels > self._atom * (1 + 1e-14)
         result = np.zeros(len(levels))
-        result[beyond] = self._mixture.solve(levels[beyond], upper=upper) / self._rate
+        result[beyond] = self._mixture.quantile(levels[beyond], upper=upper) / self._rate
         return result
 
 

@@ -7,7 +7,6 @@ What their sum lacks of 1 is then a proved bound on rounding and truncation toge
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
 from collections.abc import Callable
 from functools import cached_property
 from itertools import accumulate
@@ -31,7 +30,7 @@ from appl._numerics.balls import (
     refine,
     to_float,
 )
-from appl._numerics.roots import bracketed_root
+from appl._numerics.roots import bracketed_root, least_index
 
 _GUARD_BITS, _FIRST_BITS = 48, 176
 #: A law that enters a further operation lists the points whose mass is over 2^−this.
@@ -196,11 +195,11 @@ class CountLaw(_EnclosedLaw):
         return sp.S.Zero
 
     def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
-        def reached(j: int) -> bool:
-            return bool(refine(lambda: ball(1 - p) - self._entry(j, tail=True), 4, zero=True) >= 0)
+        def reached(j: sp.Integer) -> bool:
+            return bool(refine(lambda: ball(1 - p) - self._entry(int(j), tail=True), 4, zero=True) >= 0)
 
         bits = math.ceil(-sp.log(1 - p, 2).evalf(5)) + 1
-        return sp.Integer(bisect_left(range(self._reach(bits) + 1), True, key=reached))
+        return least_index(reached, sp.S.Zero, sp.Integer(self._reach(bits)))
 
     def raw_moments(self, order: int) -> list[arb]:
         """E N^r for r = 0, …, order, at the working precision."""
