@@ -124,6 +124,7 @@ def test_round_trips(X, form):
         (p**x, [1, oo], "PDF", "tried with p"),
         ((3 - x) / 2**x, [1, oo], "PDF", "negative mass to x = 4"),
         ((x - 3000) * (x - 3003) / 2**x / 8996997, [1, oo], "PDF", "negative mass to x = 3001"),
+        ((x - 3000) * (x - 3003) / x**5 / sp.zeta(3), [1, oo], "PDF", "negative mass to x = 3001"),
         (R(1, 2) - 2**-x, [1, oo], "CDF", "the sum is 1/2"),
         (1 / (x * (x + 1)), [0, oo], "PDF", "not a finite real number"),
         (2**-x, [1, oo, 0], "PDF", "step of support must be positive"),

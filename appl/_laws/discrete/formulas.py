@@ -1,4 +1,4 @@
-"""A measure on the integers from a formula for its masses or its survivor function, unchecked."""
+"""A measure on the integers from a formula for its masses or its survivor function. Nothing is checked."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ from appl._symbolic.exppoly import Divergent, substitute
 from appl._symbolic.scalars import ONE, scalar
 from appl._symbolic.signs import known_sign
 
+#: (j, q) -> E Kʲ·q^K.
 Moments = Callable[[int, sp.Expr], sp.Expr]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -40,10 +41,8 @@ def simplest_law(measure: DiscreteMeasure) -> Law:
 def _shortened(measure: DiscreteMeasure) -> DiscreteMeasure:
     """The measure point by point, if it has few enough."""
     if measure.runs and sum(run.count for run in measure.runs) <= MOST_TERMS:
-        try:
+        with suppress(NoClosedForm):
             return measure.listed()
-        except NoClosedForm:
-            pass
     return measure
 
 
@@ -86,12 +85,10 @@ class _Operand(NamedTuple):
     def _combined(
         self, other: _Operand, on_measures: Callable[..., DiscreteMeasure], on_laws: Callable[..., Law]
     ) -> Law:
-        try:
+        with suppress(NoClosedForm):
             a, b = measure_of(self.law), measure_of(other.law)
             if a.runs or b.runs:
                 return simplest_law(on_measures(a, b))
-        except NoClosedForm:
-            pass
         return on_laws(*(law if isinstance(law, Finite) else _listed(law) for law in (self.law, other.law)))
 
     def add(self, other: _Operand) -> Law:

@@ -128,7 +128,7 @@ class ClosedMasses(Masses):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _TermwiseMasses(Masses):
-    """Masses from `first` to `last` that total 1. A sum adds its own terms or the others, as are fewer."""
+    """Masses from `first` to `last` that total 1. A sum adds its terms, or those outside it if fewer."""
 
     first: sp.Expr
     last: sp.Expr

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 
@@ -55,12 +56,10 @@ def merged(measure: DiscreteMeasure) -> DiscreteMeasure:
         groups.setdefault(run.step**2 if run.closed else None, []).append(run)
     parts = [DiscreteMeasure(groups.pop(None, []), measure.atoms)]
     for runs in groups.values():
-        try:
-            parts.append(
-                _centred(closed.merged, DiscreteMeasure(runs)) if len(runs) > 1 else DiscreteMeasure(runs)
-            )
-        except NoClosedForm:
-            parts.append(DiscreteMeasure(runs))
+        part = DiscreteMeasure(runs)
+        with suppress(NoClosedForm):
+            part = _centred(closed.merged, part) if len(runs) > 1 else part
+        parts.append(part)
     return DiscreteMeasure.union(parts)
 
 
@@ -149,10 +148,8 @@ def extreme(a: DiscreteMeasure, b: DiscreteMeasure, side: int) -> DiscreteMeasur
         turn = sp.Integer(side)
         return _maximum_with_points(a.affine(turn, _ZERO), b.affine(turn, _ZERO)).affine(turn, _ZERO)
     if a.closed and b.closed:
-        try:
+        with suppress(NoClosedForm):
             return _centred(partial(closed.extreme, side=side), a, b)
-        except NoClosedForm:
-            pass
 
     def law() -> numeric.NumericLaw:
         return (numeric.maximum if side > 0 else numeric.minimum)([as_numeric(a), as_numeric(b)])
@@ -164,15 +161,14 @@ def extreme(a: DiscreteMeasure, b: DiscreteMeasure, side: int) -> DiscreteMeasur
 
 
 def _maximum_with_points(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
+    """The maximum, where b is single points. Between two of them it is a's masses times b's CDF."""
     spend(3000 * len(b.atoms) * len(a.runs) + 30 * len(b.atoms) * len(a.atoms))
     masses, parts, reached = dict(b.atoms), [], ZERO
     for point, following in pairwise([*sorted(masses, key=ascending), sp.oo]):
         here = masses[point] * a.tail(point, -1) + reached * a.mass(point)
         reached += masses[point]
-        parts += [
-            DiscreteMeasure(atoms=[(point, here)]),
-            a.within(point, following, strictly=True).scaled(reached),
-        ]
+        between = a.within(point, following, strictly=True).scaled(reached)
+        parts += [DiscreteMeasure(atoms=[(point, here)]), between]
     return DiscreteMeasure.union(parts)
 
 
@@ -195,10 +191,8 @@ def order_stat(a: DiscreteMeasure, n: int, r: int) -> DiscreteMeasure:
     if len(a.runs) == 1 and not a.atoms and isinstance(a.runs[0].masses, ClosedMasses) and not a.closed:
         return DiscreteMeasure([closed.order_stat_of_run(a.runs[0], n, r)])
     if a.closed:
-        try:
+        with suppress(NoClosedForm):
             return _centred(partial(closed.order_stat, n=n, r=r), a)
-        except NoClosedForm:
-            pass
 
     def cdf(f: Scalar) -> Scalar:
         spend((n - r + 1 if 2 * r > n else r) * n * n)

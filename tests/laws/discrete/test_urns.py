@@ -15,6 +15,7 @@ from scipy import stats
 
 from appl import (
     CDF,
+    CHF,
     HF,
     IDF,
     PDF,
@@ -23,6 +24,7 @@ from appl import (
     BernoulliRV,
     BinomialRV,
     BootstrapRV,
+    Entropy,
     ExpectedValue,
     GeometricRV,
     Maximum,
@@ -127,6 +129,20 @@ def test_an_infinite_support(r):
         SF(X, 500)
     with pytest.raises(PrecisionError):
         Mean(X, digits=30)
+
+
+def test_the_hazards_and_the_entropy_of_a_table():
+    want = enumerated({k: Fraction(1, 2**k) for k in range(1, 80)}, 2, 2)
+    X, above = statistic(GeometricRV(R(1, 2)), 2, 2), sum(m for v, m in want.items() if v > 4)
+    entropy = -sum(m * math.log(m) for m in want.values())
+    assert [float(HF(X, 4)), float(CHF(X, 4)), float(Entropy(X))] == pytest.approx(
+        [want[4] / (want[4] + above), -math.log(above), entropy], rel=1e-13
+    )
+    assert (IDF(X, 0), IDF(X, 1)) == (2, sp.oo)
+    with pytest.raises(LimitError, match="only the expectations of polynomials"):
+        ExpectedValue(X, sp.sqrt(x))
+    with pytest.raises(LimitError, match="cannot be built on"):
+        CDF(X + X, 5)
 
 
 def test_below_an_infinite_support_there_is_no_mass():
