@@ -1,19 +1,31 @@
-"""Bounds on the effort of exact work. They count steps, not seconds, so they need no signals."""
+"""Bounds on effort. They count steps, not seconds, so they need no signals and answers are repeatable.
+
+There is one kind of counter, and two accounts of it, because a question that runs out of exact work
+goes on to the numeric evaluator:
+
+| Work    | Open a budget | Count    | When it runs out                               |
+|---------|---------------|----------|------------------------------------------------|
+| exact   | `allowance`   | `spend`  | `NoClosedForm`, so that another route is tried |
+| numeric | `work_limit`  | `charge` | `LimitError`, which the user sees              |
+
+SymPy's own algorithms count nothing, so `bounded` counts their Python calls for them.
+"""
 
 from __future__ import annotations
 
 import inspect
+import math
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any, TypeVar
 
 from sympy.polys.polyerrors import BasePolynomialError
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import LimitError, NoClosedForm
 
 T = TypeVar("T")
 
@@ -22,25 +34,60 @@ STEPS = 6_000_000
 #: Python calls that one appeal to SymPy's general algorithms may make.
 SYMPY_CALLS = 500_000
 
-_left: ContextVar[list[float] | None] = ContextVar("steps_left", default=None)
+
+class _Account:
+    """The steps that are left, for each thread. Outside every budget, each piece of work may take `most`."""
+
+    def __init__(self, most: float) -> None:
+        self._most = most
+        self.left: ContextVar[list[float] | None] = ContextVar("steps_left", default=None)
+
+    @contextmanager
+    def budget(self, steps: float) -> Iterator[None]:
+        token = self.left.set([steps])
+        try:
+            yield
+        finally:
+            self.left.reset(token)
+
+    def take(self, steps: float, *, overdraw: bool = False) -> bool:
+        """Whether so many steps are left. They are deducted if so, and with `overdraw` in any case."""
+        left = self.left.get() or [self._most]
+        enough = not steps > left[0]
+        if enough or overdraw:
+            left[0] -= steps
+        return enough
 
 
-@contextmanager
-def allowance(steps: float = STEPS) -> Iterator[None]:
-    """Let the block `spend` this many steps."""
-    token = _left.set([steps])
-    try:
-        yield
-    finally:
-        _left.reset(token)
+_EXACT, _NUMERIC = _Account(STEPS), _Account(math.inf)
+
+
+def allowance(steps: float = STEPS) -> AbstractContextManager[None]:
+    """Let the block `spend` this many steps, whatever an enclosing block has left."""
+    return _EXACT.budget(steps)
 
 
 def spend(steps: float) -> None:
-    """Announce work before doing it; give up on the exact route if it is too much."""
-    left = _left.get() or [STEPS]
-    if steps > left[0]:
+    """Announce exact work before doing it; give up on this route if it is too much."""
+    if not _EXACT.take(steps):
         raise NoClosedForm("the exact form is too large")
-    left[0] -= steps
+
+
+def work_limit(units: float) -> AbstractContextManager[None]:
+    """Let the block `charge` this many units, unless it is part of one that has a limit already."""
+    return nullcontext() if _NUMERIC.left.get() else _NUMERIC.budget(units)
+
+
+def charge(units: float) -> None:
+    """Count numeric work; past the limit, refuse it and all that follows.
+
+    A unit is one float64 value of an integrand, about 0.1 µs.
+    """
+    if not _NUMERIC.take(units, overdraw=True):
+        raise LimitError(
+            "the numeric evaluator reached its work limit; ask for fewer digits (10 are cheapest), "
+            "use the float methods, or sample with rvs"
+        )
 
 
 class _OutOfCalls(BaseException):

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from appl._base.effort import charge
 from appl._base.errors import PrecisionError
 from appl._numerics.balls import precision
 from appl._numerics.gauss import legendre_rule
-from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, Arithmetic, Array, floats
 
 #: Takes the row of each interval and points t of shape (nodes, intervals). Gives log|f|, or (log|f|, sign).
 Integrand = Callable[[Array, Array], "Array | tuple[Array, Array]"]

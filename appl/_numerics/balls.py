@@ -1,7 +1,14 @@
-"""Evaluate SymPy expressions in ball arithmetic, so that every digit returned is earned.
+"""Evaluate SymPy expressions in ball arithmetic, and raise the precision until every digit is right.
 
-A ball is a midpoint with a radius that bounds its error. Cancellation shows as a wide ball,
-and `refine` answers it with more precision.
+A ball is a midpoint with a radius that bounds its error. Cancellation shows as a wide ball, which
+more precision narrows. `rising_precisions` is the one schedule for that. Most code should call `refine`,
+which follows it until a ball has enough correct bits, and use the schedule itself only for another
+stopping rule, such as an absolute error.
+
+Two loops in higher layers raise something other than FLINT's precision, in steps too costly to triple:
+`_symbolic.approximation.settle` asks the numeric evaluator for more digits when exact arithmetic on its
+answers cancels, and `_laws.numeric.precision.to_digits` chooses between longer tails and longer floats
+for the evaluator's tables.
 """
 
 from __future__ import annotations
@@ -52,26 +59,37 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10)) + 12
 
 
+def rising_precisions(first: int, most: int | Callable[[], int], factor: int = 3) -> Iterator[int]:
+    """The numbers of bits to try in turn. `most` may be a function, if the attempts move the ceiling.
+
+    >>> list(rising_precisions(64, 1000))
+    [64, 192, 576, 1000]
+    """
+    bits = first
+    yield bits
+    while bits < (ceiling := most() if callable(most) else most):
+        bits = min(factor * bits, ceiling)
+        yield bits
+
+
 def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
     """Call `compute` at growing precision until its ball has `bits` correct bits.
 
     With `zero`, a ball that has shrunk and still holds 0 at the highest precision counts as 0.
     """
-    working, ceiling, before = bits + 24, SPARE_BITS + 4 * bits, arb.nan()
-    while True:
+    ceiling, radii = SPARE_BITS + 4 * bits, []
+    for working in rising_precisions(bits + 24, lambda: ceiling):  # noqa: B023 (it is meant to move)
         with precision(working):
             value = compute()
         if value.is_exact() or (value.is_finite() and value.rel_accuracy_bits() >= bits):
             return value
         if value.is_finite():
+            radii.append(value.rad())
             term_size = int(value.rad().man_exp()[1]) + working
             ceiling = min(_MOST_BITS, SPARE_BITS + max(4 * bits, 2 * term_size))
-        if working >= ceiling:
-            if zero and value.is_finite() and value.contains(0) and not 2 * value.rad() > before:
-                return arb(0)
-            raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
-        before = before if before.is_finite() or not value.is_finite() else value.rad()
-        working = min(3 * working, ceiling)
+    if zero and value.is_finite() and value.contains(0) and (len(radii) == 1 or 2 * radii[-1] <= radii[0]):
+        return arb(0)
+    raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
 
 
 def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:

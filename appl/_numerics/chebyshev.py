@@ -17,9 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, fmpq, fmpz_poly
 
+from appl._base.effort import charge
 from appl._base.errors import PrecisionError
 from appl._numerics.balls import precision
-from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, VOID, Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, VOID, Arithmetic, Array, floats
 
 #: Takes the numbers of the functions and the points u.
 Sampler = Callable[[Array, Array], Array]

@@ -7,7 +7,6 @@ One algorithm runs on float64, on long double, or on object arrays of FLINT numb
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
@@ -18,7 +17,7 @@ import numpy as np
 from flint import arb, arb_poly, fmpq
 from numpy.typing import NDArray
 
-from appl._base.errors import LimitError
+from appl._base.effort import charge as charge
 from appl._numerics.balls import precision
 
 Array = NDArray[Any]
@@ -27,36 +26,6 @@ Array = NDArray[Any]
 VOID = -1e30
 #: A logarithm below this has been made from `VOID`.
 NEARLY_VOID = -1e24
-
-
-class _Meter(threading.local):
-    left = math.inf
-
-
-_meter = _Meter()
-
-
-@contextmanager
-def work_limit(units: float) -> Iterator[None]:
-    """Allow this much work inside the block. A unit is one float64 value of an integrand, about 0.1 µs."""
-    outermost = _meter.left == math.inf
-    if outermost:
-        _meter.left = units
-    try:
-        yield
-    finally:
-        if outermost:
-            _meter.left = math.inf
-
-
-def charge(units: float) -> None:
-    """Count work that is about to be done, and refuse it past the limit."""
-    _meter.left -= units
-    if _meter.left < 0:
-        raise LimitError(
-            "the numeric evaluator reached its work limit; ask for fewer digits (10 are cheapest), "
-            "use the float methods, or sample with rvs"
-        )
 
 
 def floats(values: Array) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from flint import arb, fmpq
 
 from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.pickles import reduce_expression, unpickles
-from appl._numerics.balls import SPARE_BITS, ball, evaluate, precision
+from appl._numerics.balls import SPARE_BITS, ball, evaluate, precision, rising_precisions
 from appl._symbolic.constants import is_constant, scalar_ball
 from appl._symbolic.field import Symbolic
 from appl._symbolic.scalars import size
@@ -62,7 +62,7 @@ def guarded(expr: sp.Expr) -> sp.Expr:
 def resolved(chance: fmpq | Symbolic) -> fmpq | Symbolic:
     """A chance that is known to be positive; NoClosedForm if it cancels so far that it may pass for 0."""
     if isinstance(chance, Symbolic) and is_constant(chance):
-        for bits in (128, SPARE_BITS // 4):
+        for bits in rising_precisions(128, SPARE_BITS // 4, factor=16):
             with precision(bits):
                 if scalar_ball(chance) > 0:
                     return chance

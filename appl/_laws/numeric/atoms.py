@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from appl._base.effort import charge
 from appl._laws.numeric.points import Key, Places, Point, Span, nearest_float
-from appl._numerics.log_arrays import Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import Arithmetic, Array, floats
 
 
 class Stray(NamedTuple):

@@ -11,13 +11,14 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
+from appl._base.effort import charge
 from appl._laws.numeric.limits import local_scale
 from appl._laws.numeric.node import FEW, ROUGH, Node, session
 from appl._laws.numeric.points import Key, Point, nearest_float
-from appl._laws.numeric.precision import earn
+from appl._laws.numeric.precision import to_digits
 from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
-from appl._numerics.log_arrays import DOUBLE, EXTENDED, NEARLY_VOID, Array, charge, floats
+from appl._numerics.log_arrays import DOUBLE, EXTENDED, NEARLY_VOID, Array, floats
 
 Floats = NDArray[np.float64]
 
@@ -195,7 +196,7 @@ class FloatMethods:
             value = question(setting)
             return arb(0) if not logarithm and abs(value) < arb(_LOG_TINY).exp() else value
 
-        value = earn(self._node, ask, _DIGITS, what)
+        value = to_digits(self._node, ask, _DIGITS, what)
         assert not isinstance(value, Point)
         with DOUBLE.active():
             return float(value) if not logarithm else -math.inf if value.is_zero() else float(value.log())
@@ -284,7 +285,7 @@ class FloatMethods:
 
             def scalar(value: float, side: bool = side) -> float:
                 level = Point(1 - Fraction(value) if side else Fraction(value))
-                found = earn(
+                found = to_digits(
                     self._node, partial(self._node.quantile, level), _DIGITS, "a quantile", may_vanish=True
                 )
                 return nearest_float(found.key) if isinstance(found, Point) else float(found)

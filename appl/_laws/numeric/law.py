@@ -13,7 +13,7 @@ from appl._base.inputs import shown
 from appl._laws.numeric.floats import FloatMethods, Floats
 from appl._laws.numeric.node import ROUGH, Node, session
 from appl._laws.numeric.points import Point, nearest_float
-from appl._laws.numeric.precision import Question, earn
+from appl._laws.numeric.precision import Question, to_digits
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import to_float
 from appl._numerics.log_arrays import floats
@@ -44,7 +44,7 @@ class NumericLaw:
         return FloatMethods(self.node)
 
     def _number(self, question: Question, digits: int, what: str, may_vanish: bool = False) -> sp.Expr:
-        return _as_number(earn(self.node, question, digits, what, may_vanish=may_vanish), digits)
+        return _as_number(to_digits(self.node, question, digits, what, may_vanish=may_vanish), digits)
 
     def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
         """The density of the continuous part. At a break it is the right limit, but at the top the left."""
@@ -97,7 +97,7 @@ class NumericLaw:
         def question(setting: Setting, _: bool) -> arb:
             return self.node.expect(g, setting)
 
-        return earn(self.node, question, digits, f"E[{shown(g)}]", may_vanish=True)
+        return to_digits(self.node, question, digits, f"E[{shown(g)}]", may_vanish=True)
 
     def entropy(self, digits: int = 15) -> sp.Expr:
         return self._number(lambda setting, _: self.node.entropy(setting), digits, "the entropy", True)

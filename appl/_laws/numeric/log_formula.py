@@ -10,16 +10,18 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import charge
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._laws.numeric.points import Places, Point, log_size
-from appl._numerics.balls import ball, compile_ball, precision, refine
+from appl._numerics.balls import ball, compile_ball, precision, refine, rising_precisions
 from appl._numerics.functions import KINKS
-from appl._numerics.log_arrays import VOID, Array, charge, floats
+from appl._numerics.log_arrays import VOID, Array, floats
 from appl._symbolic.branches import value_at
 
-MOST_BITS = 2**17
+#: The most bits that are added for cancellation, and for the point itself.
+_MOST_SPARE, _MOST_FOR_POINT = 24 * 3**8, 2**21
 
 
 class LogFormula:
@@ -68,8 +70,8 @@ class LogFormula:
         if not sign:
             return arb(VOID), 0
         # The precision that the last point needed is the best guess at this one's.
-        spare = self._spare = max(24, self._spare * 7 // 8)
-        while True:
+        self._spare = max(24, self._spare * 7 // 8)
+        for spare in rising_precisions(self._spare, _MOST_SPARE):
             working = 64 * math.ceil((bits + least + spare) / 64)
             charge(150 + self._size * (1 + working / 128) ** 1.5)
             with precision(working):
@@ -85,12 +87,10 @@ class LogFormula:
                     return arb(VOID), 0
             if self._overflows and spare > 2048 and not (exponent + rest).rad() < 1e300:
                 return arb(VOID), 0
-            if spare > (MOST_BITS if rest.is_finite() else MOST_BITS / 16):
-                place = v.str(8, radius=False)
-                raise PrecisionError(
-                    f"no finite real value of {shown(self.formula)} was found at x = {place}"
-                )
-            spare *= 3
+            if spare > 8192 and not rest.is_finite():
+                break
+        place = v.str(8, radius=False)
+        raise PrecisionError(f"no finite real value of {shown(self.formula)} was found at x = {place}")
 
     def at_point(self, point: Point, bits: int, huge: float = 1e15) -> tuple[arb, int]:
         """The same at an exact point, which may lie on a jump."""
@@ -108,7 +108,7 @@ class LogFormula:
         """The logs and the signs at places whose anchors are `ends`."""
         ar = places.ar
         sizes = np.array([log_size(end.key) if end.finite else 0 for end in ends])[places.which]
-        least = np.clip((sizes - floats(places.log)) / math.log(2), 0, 16 * MOST_BITS).astype(int).tolist()
+        least = np.clip((sizes - floats(places.log)) / math.log(2), 0, _MOST_FOR_POINT).astype(int).tolist()
         limits = [-math.inf] * places.size if negligible is None else negligible.tolist()
         logs, signs = [], []
         for i, (which, sign) in enumerate(zip(places.which.tolist(), places.sign.tolist(), strict=True)):

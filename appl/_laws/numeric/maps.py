@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import charge
 from appl._base.symbols import x
 from appl._laws.numeric.density_shape import Mark, Sketch
 from appl._laws.numeric.log_formula import LogFormula
@@ -26,9 +27,9 @@ from appl._laws.numeric.points import (
     key_of,
     log_size,
 )
-from appl._numerics.balls import compile_ball, constant_sign, precision
+from appl._numerics.balls import compile_ball, constant_sign, precision, rising_precisions
 from appl._numerics.chebyshev import LADDER
-from appl._numerics.log_arrays import Arithmetic, Array, charge, floats, midpoint, rational_ball
+from appl._numerics.log_arrays import Arithmetic, Array, floats, midpoint, rational_ball
 from appl._numerics.roots import solve_increasing
 
 #: Takes places y to the places x that map to them, and log|dx/dy|.
@@ -196,6 +197,7 @@ class Monotone:
 
 #: The coordinate of an image that cannot be told from the end of the range.
 _FAR = 1e7
+_MOST_BITS = 128 * 3**5
 
 
 class _Solver:
@@ -215,9 +217,8 @@ class _Solver:
     def _coordinate(self, anchor: Point, step: arb, bits: int) -> tuple[arb, arb] | None:
         """v at x = anchor + step, and the log of dv/dy; None if that is too near an end of the range."""
         low, high = self.map.range
-        working = bits + 32 + int(max(0, log_size(anchor.key) - float(abs(step).log())) * 1.5)
-        while True:
-            working = 64 * math.ceil(working / 64)
+        least = bits + 32 + int(max(0, log_size(anchor.key) - float(abs(step).log())) * 1.5)
+        for working in rising_precisions(64 * math.ceil(least / 64), _MOST_BITS):
             charge(300 + self.size * (1 + working / 128) ** 1.5)
             with precision(working):
                 y = self.function(anchor.ball() + step)
@@ -230,9 +231,9 @@ class _Solver:
                 if v.rad() < arb((1, -bits)):
                     rate = sum((1 / gap for gap in gaps), arb(0)) if gaps else (1 + y * y).rsqrt()
                     return (v.mid(), rate.log()) if abs(v) < _FAR else None
-            if working > 20000 or abs(v) > _FAR:
-                return None
-            working *= 3
+            if abs(v) > _FAR:
+                break
+        return None
 
     def _forward(self, u: Array, slopes: bool) -> tuple[Array, Array]:
         """direction·v, which rises with u, and its slope."""

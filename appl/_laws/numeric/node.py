@@ -13,6 +13,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import work_limit
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
 from appl._laws.numeric.balls import Cancelled, add_up
@@ -25,7 +26,7 @@ from appl._laws.numeric.table import Setting, Split, Table
 from appl._numerics.balls import precision
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
-from appl._numerics.log_arrays import DOUBLE, midpoint, rational_ball, work_limit
+from appl._numerics.log_arrays import DOUBLE, midpoint, rational_ball
 from appl._numerics.roots import bracketed_root
 from appl._symbolic.branches import Stretch, smooth_stretches
 

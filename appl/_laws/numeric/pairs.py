@@ -14,11 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from appl._base.effort import charge
 from appl._laws.numeric.density import Density
 from appl._laws.numeric.points import Key, Places, plus
 from appl._numerics.array_quadrature import Intervals, integrate
 from appl._numerics.chebyshev import Fit
-from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, Arithmetic, Array, floats
 
 _MOST_SEEDS = 2**19
 

@@ -12,12 +12,13 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import charge
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
 from appl._numerics import log_arrays as arithmetic
 from appl._numerics.balls import ball, precision, refine
 from appl._numerics.intervals import Interval
-from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, charge, floats, midpoint, rational_ball
+from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, floats, midpoint, rational_ball
 
 #: An int, a Fraction, or an infinite float.
 Key = Any

@@ -25,7 +25,9 @@ def first_setting(ar: Arithmetic) -> Setting:
     return Setting(ar, 16 * math.ceil((ar.bits * math.log(2) + 18) / 16))
 
 
-def earn(node: Node, question: Question, digits: int, what: str, *, may_vanish: bool = False) -> arb | Point:
+def to_digits(
+    node: Node, question: Question, digits: int, what: str, *, may_vanish: bool = False
+) -> arb | Point:
     """An exact point, an infinity or NaN, or a ball that holds `digits` right digits.
 
     With `may_vanish`, a value that cancels to below the error at every precision tried is 0.

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from appl._base.effort import charge
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import Rate, of_sum
 from appl._laws.numeric.density_shape import Mark, Sketch
@@ -16,7 +17,7 @@ from appl._laws.numeric.points import TOP, ZERO, Places, Point
 from appl._laws.numeric.quantiles import quantile_marks
 from appl._laws.numeric.sums import check_pairs, sum_sketch
 from appl._laws.numeric.table import Setting, Table, light_doubt, tabulate
-from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, floats
 
 
 class Range(Node):

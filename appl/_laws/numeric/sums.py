@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 from flint import arb, arb_poly
 
+from appl._base.effort import charge
 from appl._base.errors import LimitError
 from appl._laws.numeric.atoms import Atoms, Stray
 from appl._laws.numeric.decay import Rate, jointly, of_sum
@@ -19,7 +20,7 @@ from appl._laws.numeric.node import Build, Node, common_unit
 from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
 from appl._laws.numeric.points import ZERO, Places, Point, merged, nearest_float
 from appl._laws.numeric.table import Setting, Split, Table, between, estimate, light_doubt, tabulate
-from appl._numerics.log_arrays import Arithmetic, Array, charge, floats
+from appl._numerics.log_arrays import Arithmetic, Array, floats
 
 MOST_PAIRS = 10**6
 

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import charge
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
 from appl._laws.numeric.atoms import Atoms, Stray
@@ -18,10 +19,10 @@ from appl._laws.numeric.maps import Monotone
 from appl._laws.numeric.node import FEW, ROUGH, Build, Node, common_unit, structure_of
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
-from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine
+from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine, rising_precisions
 from appl._numerics.enclosures import derivative, without_overflow
 from appl._numerics.ends import End, working_bits
-from appl._numerics.log_arrays import NEARLY_VOID, Array, charge, floats, midpoint
+from appl._numerics.log_arrays import NEARLY_VOID, Array, floats, midpoint
 from appl._numerics.roots import bracketed_root
 
 #: Irrational knots are not held to many more bits than this.
@@ -195,8 +196,8 @@ class Transform(Node):
     def _preimage(self, monotone: Monotone, point: Point, setting: Setting) -> tuple[Point, arb] | None:
         """The x that maps to a point inside the range, and |dx/dy|; None if it is too close to an end."""
         function, slope = without_overflow(monotone.formula), compile_ball(derivative(monotone.formula))
-        bits = setting.ar.bits + working_bits(monotone.formula)
-        while bits < SPARE_BITS:
+        least = setting.ar.bits + working_bits(monotone.formula)
+        for bits in rising_precisions(least, min(16 * least, SPARE_BITS), factor=4):
             charge(20 * bits)
             with precision(bits + 32):
                 ends = [end.ball() for end in monotone.span]
@@ -212,7 +213,6 @@ class Transform(Node):
                 if all(abs(root - end) > abs(root) * arb(2) ** (setting.ar.bits + 64 - bits) for end in ends):
                     steepness = refine(partial(slope, root.mid()), setting.ar.bits + 8, zero=True)
                     return Point(midpoint(root)), 1 / abs(steepness)
-            bits *= 4
         return None
 
     def _split(self, point: Point, setting: Setting) -> Split:

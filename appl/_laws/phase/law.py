@@ -28,6 +28,7 @@ from appl._numerics.balls import (
     earned,
     precision,
     refine,
+    rising_precisions,
     to_float,
 )
 from appl._numerics.roots import bracketed_root, least_index
@@ -212,10 +213,10 @@ class CountLaw(_EnclosedLaw):
     def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
         """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
         function, wanted = compile_ball(g), bits_for(digits)
-        total = arb.nan()
-        for multiple in (1, 2, 6):
-            bounds = self._at(multiple * max(wanted + _GUARD_BITS, _FIRST_BITS))
-            with precision(bounds.bits):
+        total, least = arb.nan(), max(wanted + _GUARD_BITS, _FIRST_BITS)
+        for bits in rising_precisions(least, 6 * least, factor=2):
+            bounds = self._at(bits)
+            with precision(bits):
                 terms = (function(arb(j)) * c for j, c in enumerate(bounds.counts) if c)
                 before, total = total, sum(terms) * bounds.unit
                 if abs(total - before) < abs(total) * arb(2) ** -wanted:
