@@ -6,6 +6,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import sympy as sp
@@ -36,27 +37,27 @@ _LONGEST_FACT = 60
 
 def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *, rounded: bool) -> Node:
     """n values at n points; one formula at listed points; or one formula from a to b."""
+    try:
+        return _as_typed(formulas, points, form, rounded)
+    except NotALaw:
+        # [a, b] means just those two points if the formula is a law on them, and is none on all between.
+        if len(formulas) == 1 and len(points) == 2 and not any(point.is_infinite for point in points):
+            with suppress(NotALaw):
+                return _listed(formulas, points, form, rounded)
+        raise
+
+
+def _as_typed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool) -> Node:
+    """The law, with [a, b] taken as all the points from a to b."""
+    length = points[1] - points[0] if len(formulas) == 1 and len(points) == 2 else sp.nan
     if (formula := _as_progression(formulas, points, form, rounded)) is not None:
         try:
             return formula.node()
         except NoSurvivorFormula:
-            length = points[1] - points[0]
-            if len(points) > 2 or has_tails(formulas[0]) or not (length.is_Integer and length < MOST_POINTS):
+            if has_tails(formulas[0]) or not (length.is_Integer and length < MOST_POINTS):
                 raise
-        except NotALaw as on_the_range:
-            if len(points) > 2 or any(point.is_infinite for point in points):
-                raise
-            return _on_two_points(formulas, points, form, rounded, on_the_range)
-    if (
-        len(formulas) == 1
-        and len(points) == 2
-        and (length := points[1] - points[0]).is_Integer
-        and length > 1
-    ):
-        try:
-            return _listed(formulas, [points[0] + k for k in range(length + 1)], form, rounded)
-        except NotALaw as on_the_range:
-            return _on_two_points(formulas, points, form, rounded, on_the_range)
+    if length.is_Integer and length > 1:
+        return _listed(formulas, [points[0] + k for k in range(length + 1)], form, rounded)
     if len(formulas) == 1 and len(points) == 3 and form is not Form.IDF:
         return _three_points_or_steps(formulas[0], points, form, rounded)
     return _listed(formulas, points, form, rounded)
@@ -79,16 +80,6 @@ def _three_points_or_steps(formula: sp.Expr, points: list[sp.Expr], form: Form, 
         except ApplValueError as fault:
             faults[reading] = fault
     raise faults[readings[0]]
-
-
-def _on_two_points(
-    formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool, fault: NotALaw
-) -> Node:
-    """[a, b] means just those two points if the formula is a law on them, and is none on all between."""
-    try:
-        return _listed(formulas, points, form, rounded)
-    except NotALaw:
-        raise fault from None
 
 
 def _as_progression(

@@ -14,13 +14,15 @@ from appl._numerics.balls import ball
 
 _MOST_TERMS = 16
 
+#: The CDF and the survivor function at the integers.
+Tails = tuple[sp.Expr | None, sp.Expr | None]
+_NO_TAILS = (None, None)
 
-def numeric_law(
-    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, cdf: sp.Expr | None = None, sf: sp.Expr | None = None
-) -> numeric.NumericLaw:
-    parts = _parts(pmf, first, last, apart=cdf is None and sf is None)
+
+def numeric_law(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, tails: Tails = _NO_TAILS) -> numeric.NumericLaw:
+    parts = _parts(pmf, first, last, apart=tails == _NO_TAILS)
     if len(parts) == 1:
-        return _half_line(pmf, first, last, cdf, sf)
+        return _half_line(pmf, first, last, tails)
     return numeric.mixture([_Total(*p) for p in parts], [_half_line(*p, conditional=True) for p in parts])
 
 
@@ -45,16 +47,10 @@ def _parts(
 
 
 def _half_line(
-    pmf: sp.Expr,
-    first: sp.Expr,
-    last: sp.Expr,
-    cdf: sp.Expr | None = None,
-    sf: sp.Expr | None = None,
-    conditional: bool = False,
+    pmf: sp.Expr, first: sp.Expr, last: sp.Expr, tails: Tails = _NO_TAILS, conditional: bool = False
 ) -> numeric.NumericLaw:
-    if first.is_infinite:
-        return numeric.from_lattice(pmf, last, sp.S.NegativeOne, cdf, sf, None, conditional)
-    return numeric.from_lattice(pmf, first, sp.S.One, cdf, sf, last if last.is_finite else None, conditional)
+    start, step, end = (last, sp.S.NegativeOne, first) if first.is_infinite else (first, sp.S.One, last)
+    return numeric.from_lattice(pmf, start, step, *tails, end if end.is_finite else None, conditional)
 
 
 class _Total(sp.Expr):

@@ -13,8 +13,8 @@ import sympy as sp
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import closed, recurrences
+from appl._laws.discrete.closed import Piece, PiecewiseTerms
 from appl._laws.discrete.masses import ClosedMasses, FormulaMasses
-from appl._laws.discrete.piecewise_terms import Piece, PiecewiseTerms
 from appl._laws.discrete.runs import DiscreteMeasure, Run
 from appl._laws.discrete.terms import Terms, expanded, is_closed
 from appl._symbolic import scalars

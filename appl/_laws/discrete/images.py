@@ -10,7 +10,7 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import closed
-from appl._laws.discrete.runs import Atom, DiscreteMeasure, Run
+from appl._laws.discrete.runs import Atom, DiscreteMeasure, Part, Run
 from appl._laws.discrete.terms import is_linear, line_of
 from appl._numerics.roots import least_index
 from appl._symbolic import scalars
@@ -27,6 +27,9 @@ class MonotoneImage(NamedTuple):
     g: sp.Expr
     turn: int
     ends: tuple[sp.Expr, sp.Expr]
+
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.ends if self.turn > 0 else self.ends[::-1]
 
     def _compared(self, k: sp.Expr, value: sp.Expr) -> int:
         spend(1000)
@@ -53,11 +56,9 @@ class MonotoneImage(NamedTuple):
         return self.run.tail(k if level else k - 1, side * self.turn)
 
 
-def smooth_parts(
-    measure: DiscreteMeasure, g: sp.Expr
-) -> tuple[list[tuple[sp.Expr, DiscreteMeasure]], list[Atom]]:
+def _smooth_parts(measure: DiscreteMeasure, g: sp.Expr) -> tuple[list[Part], list[Atom]]:
     """Runs on which g is smooth, each with its formula, and the images of the points between them."""
-    parts: list[tuple[sp.Expr, DiscreteMeasure]] = []
+    parts: list[Part] = []
     images: list[Atom] = []
     try:
         unrounded = closed.without_rounding(measure, g)
@@ -71,7 +72,7 @@ def smooth_parts(
 
 
 def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
-    parts, images = smooth_parts(measure, g)
+    parts, images = _smooth_parts(measure, g)
     values = [run.expect(formula) for formula, part in parts for run in part.runs]
     values.append(expression(scalars.total(mass * scalar(value) for value, mass in images)))
     infinite = [value for value in values if value.is_infinite or value is sp.nan]
@@ -81,7 +82,7 @@ def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
 
 def image(measure: DiscreteMeasure, g: sp.Expr) -> tuple[DiscreteMeasure, list[MonotoneImage]]:
     """The part of g(X) that is again runs and single points, and the part on which g is not linear."""
-    parts, atoms = smooth_parts(measure, g)
+    parts, atoms = _smooth_parts(measure, g)
     linear, curved = [DiscreteMeasure(atoms=atoms)], []
     for formula, part in parts:
         if is_linear(formula):

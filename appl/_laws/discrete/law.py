@@ -19,7 +19,7 @@ from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.floats import FloatTable, Grid, LatticeFloats, RunFloats
 from appl._laws.discrete.images import MonotoneImage, expectation, image
 from appl._laws.discrete.masses import MOST_TERMS, ClosedMasses
-from appl._laws.discrete.runs import DiscreteMeasure, ascending, lattice_of
+from appl._laws.discrete.runs import DiscreteMeasure, hull, lattice_of
 from appl._laws.forms import no_mass
 from appl._laws.law import Floats, Form, Law, Row
 from appl._numerics.balls import ball, compile_ball, refine
@@ -115,21 +115,34 @@ class _Operand(NamedTuple):
 
 
 class _Countable(Law):
-    """A law with too many points to list. Operations on two laws go through `_Operand`."""
+    """A law with too many points to list, as a sum of parts. Operations on two go through `_Operand`."""
 
     rank = 2
     discrete = cumbersome = True
+    parts: Sequence[DiscreteMeasure | MonotoneImage]
 
     @classmethod
     def adopt(cls, law: Law) -> Any:
         return _Operand(law)
+
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        return hull(part.support() for part in self.parts)
+
+    def mass(self, value: sp.Expr) -> sp.Expr:
+        return expression(scalars.total(part.mass(value) for part in self.parts))
+
+    def cdf(self, value: sp.Expr) -> sp.Expr:
+        return expression(scalars.total(part.tail(value, -1) for part in self.parts))
+
+    def sf(self, value: sp.Expr) -> sp.Expr:
+        return expression(scalars.total(part.tail(value, 1) for part in self.parts))
 
 
 class LatticeLaw(_Countable):
     """Runs of evenly spaced points, at least one, and single points."""
 
     def __init__(self, measure: DiscreteMeasure) -> None:
-        self.measure = measure
+        self.measure, self.parts = measure, [measure]
         self.summable = measure.closed
         self.cumbersome = not measure.closed or len(measure.runs) > 1 or bool(measure.atoms)
 
@@ -144,18 +157,6 @@ class LatticeLaw(_Countable):
         if self.measure.atoms:
             parts.append(FloatTable.of_atoms([(p, expression(mass)) for p, mass in self.measure.atoms]))
         return LatticeFloats(parts, Grid(*lattice_of(self.measure)), self.support())
-
-    def support(self) -> tuple[sp.Expr, sp.Expr]:
-        return self.measure.support()
-
-    def mass(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.measure.mass(value))
-
-    def cdf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.measure.tail(value, -1))
-
-    def sf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.measure.tail(value, 1))
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
         origin, step = lattice_of(self.measure)
@@ -214,7 +215,9 @@ class LatticeLaw(_Countable):
 
     def transform(self, g: sp.Expr) -> Law:
         linear, curved = image(_shortened(self.measure), g)
-        return ImageLaw(self, g, linear, curved) if curved else simplest_law(linear)
+        if not curved:
+            return simplest_law(linear)
+        return ImageLaw(self, g, [linear, *curved] if linear.runs or linear.atoms else [*curved])
 
     def truncate(self, low: sp.Expr, high: sp.Expr) -> Law:
         kept = self.measure.within(low, high)
@@ -239,15 +242,10 @@ class LatticeLaw(_Countable):
 
 
 class ImageLaw(_Countable):
-    """g(X) for a lattice law, where the points are no longer evenly spaced.
+    """g(X) for a lattice law, where the points are no longer evenly spaced."""
 
-    `linear` is the part of it that is still runs and single points, and `curved` is the rest.
-    """
-
-    def __init__(
-        self, source: LatticeLaw, g: sp.Expr, linear: DiscreteMeasure, curved: list[MonotoneImage]
-    ) -> None:
-        self.source, self.g, self.linear, self.curved = source, g, linear, curved
+    def __init__(self, source: LatticeLaw, g: sp.Expr, parts: list[DiscreteMeasure | MonotoneImage]) -> None:
+        self.source, self.g, self.parts = source, g, parts
 
     def piecewise(self) -> Law:
         return _listed(self.source).transform(self.g).piecewise()
@@ -255,25 +253,6 @@ class ImageLaw(_Countable):
     def numeric(self) -> numeric.NumericLaw:
         branches = monotone_branches(self.g, *self.source.support())
         return numeric.transform(self.source.numeric(), branches, at=lambda point: value_at(self.g, point))
-
-    def support(self) -> tuple[sp.Expr, sp.Expr]:
-        ends = [end for part in self.curved for end in part.ends]
-        ends += self.linear.support() if self.linear.runs or self.linear.atoms else ()
-        return min(ends, key=ascending), max(ends, key=ascending)
-
-    def mass(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.linear.mass(value) + scalars.total(part.mass(value) for part in self.curved))
-
-    def _tail(self, value: sp.Expr, side: int) -> sp.Expr:
-        return expression(
-            self.linear.tail(value, side) + scalars.total(p.tail(value, side) for p in self.curved)
-        )
-
-    def cdf(self, value: sp.Expr) -> sp.Expr:
-        return self._tail(value, -1)
-
-    def sf(self, value: sp.Expr) -> sp.Expr:
-        return self._tail(value, 1)
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
         first, *others = monotone_branches(self.g, *self.source.support())

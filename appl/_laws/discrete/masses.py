@@ -120,7 +120,7 @@ class ClosedMasses(Masses):
         share = 1 / self.sum(first, last)
         pmf = self.formula(x, first, share)
         tails = self.sum_formula(first, x, share), self.sum_formula(x + 1, last, share)
-        return numeric_law(pmf, first, last, *tails)
+        return numeric_law(pmf, first, last, tails)
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:
         return terms_floats(self.terms.scaled(weight), first, last)
@@ -260,7 +260,7 @@ class FormulaMasses(_TermwiseMasses):
     def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
         pmf, cdf, sf = self.stable or (self.pmf, *tails)
-        law = numeric_law(pmf, self.first, self.last, cdf, sf)
+        law = numeric_law(pmf, self.first, self.last, (cdf, sf))
         return self._given(numeric.SummedLaw(law, self.ratios) if self.ratios else law, first, last)
 
     def floats(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> IndexFloats:

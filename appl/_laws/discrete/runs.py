@@ -24,11 +24,18 @@ from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, tidy
 from appl._symbolic.signs import known_sign, order, sign_of
 
 Atom = tuple[sp.Expr, Scalar]
+#: The formula that a function has on part of a measure, and that part.
+Part = tuple[sp.Expr, "DiscreteMeasure"]
 
 #: A run of at most this many points is written out rather than cut at the kinks of a function.
 _MOST_CUT = 200
 
 ascending = cmp_to_key(order)
+
+
+def hull(intervals: Iterable[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Expr, sp.Expr]:
+    lows, highs = zip(*intervals, strict=True)
+    return min(lows, key=ascending), max(highs, key=ascending)
 
 
 def _at_most(a: sp.Expr, b: sp.Expr) -> bool:
@@ -179,10 +186,7 @@ class DiscreteMeasure:
         )
 
     def support(self) -> tuple[sp.Expr, sp.Expr]:
-        lows, highs = zip(
-            *[run.support() for run in self.runs], *[(p, p) for p, _ in self.atoms], strict=True
-        )
-        return min(lows, key=ascending), max(highs, key=ascending)
+        return hull([*(run.support() for run in self.runs), *((point, point) for point, _ in self.atoms)])
 
     def outermost(self, side: int, most: int) -> list[sp.Expr]:
         """The highest (side 1) or the lowest (side -1) points, from the outside in."""
@@ -227,7 +231,7 @@ class DiscreteMeasure:
             ((slope * point + shift, mass) for point, mass in self.atoms),
         )
 
-    def cut(self, g: sp.Expr) -> tuple[list[tuple[sp.Expr, DiscreteMeasure]], list[Atom]]:
+    def cut(self, g: sp.Expr) -> tuple[list[Part], list[Atom]]:
         """Runs on which g is smooth, each with g's formula there, and the points left between them."""
         if is_closed(g):
             return [(g, DiscreteMeasure(self.runs))], self.atoms
