@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import sympy as sp
 
 from appl._base.errors import ApplValueError
@@ -13,7 +11,19 @@ from appl._symbolic.scalars import tidy
 
 
 def form_value(law: Law, form: Form, value: sp.Expr) -> sp.Expr:
-    return _FORMS[form](law, value)
+    match form:
+        case Form.PDF:
+            return _pdf(law, value)
+        case Form.CDF:
+            return law.cdf(value)
+        case Form.SF:
+            return law.sf(value)
+        case Form.HF:
+            return tidy(hazard(_pdf(law, value), law.sf(value) + law.mass(value)))
+        case Form.CHF:
+            return cumulative_hazard(law.sf(value))
+        case Form.IDF:
+            return law.support()[int(value)] if value in (0, 1) else law.quantile(value)
 
 
 def _pdf(law: Law, value: sp.Expr) -> sp.Expr:
@@ -46,22 +56,9 @@ def cumulative_hazard(survivor: sp.Expr) -> sp.Expr:
     return -sp.Add(*logs) - sp.log(sp.Mul(*rest))
 
 
-def _quantile(law: Law, p: sp.Expr) -> sp.Expr:
-    return law.support()[int(p)] if p in (0, 1) else law.quantile(p)
-
-
 def no_mass(low: sp.Expr, high: sp.Expr) -> ApplValueError:
+    """The error for a truncation to an interval of probability 0."""
     return ApplValueError(
         f"X lies between low = {shown(low)} and high = {shown(high)} with probability 0; "
         "a truncation needs a positive probability"
     )
-
-
-_FORMS: dict[Form, Callable[[Law, sp.Expr], sp.Expr]] = {
-    Form.PDF: _pdf,
-    Form.CDF: lambda law, value: law.cdf(value),
-    Form.SF: lambda law, value: law.sf(value),
-    Form.HF: lambda law, value: tidy(hazard(_pdf(law, value), law.sf(value) + law.mass(value))),
-    Form.CHF: lambda law, value: cumulative_hazard(law.sf(value)),
-    Form.IDF: _quantile,
-}

@@ -164,6 +164,7 @@ class Law(ABC):
 
 
 def unified(*laws: Law) -> list[Law]:
+    """The laws in one class: that of the highest rank among them."""
     widest = type(max(laws, key=lambda law: law.rank))
     return [widest.adopt(law) for law in laws]
 

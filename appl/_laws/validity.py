@@ -87,6 +87,7 @@ def probabilities(values: object, name: str) -> list[sp.Expr]:
 
 
 def normalised(masses: Sequence[sp.Expr], name: str, *, rounded: bool) -> list[sp.Expr]:
+    """Check masses as `probabilities` does. If they were `rounded` floats, divide out their total."""
     for mass in masses:
         if known_sign(mass) == -1:
             raise NotALaw(f"{name} must not be negative, got {shown(mass)}")
@@ -124,13 +125,12 @@ def _piece_mass(piece: Piece) -> sp.Expr:
 
 
 def is_one(total: sp.Expr) -> bool:
+    """Whether a total mass is 1: exactly, or nearly if it came from quadrature."""
     if total.has(sp.oo, -sp.oo, sp.nan, sp.zoo):
         return False
-    return (
-        bool(abs(evaluate(total) - 1) < _QUADRATURE_ERROR)
-        if total.has(sp.Float)
-        else known_sign(total - 1) == 0
-    )
+    if total.has(sp.Float):
+        return bool(abs(evaluate(total) - 1) < _QUADRATURE_ERROR)
+    return known_sign(total - 1) == 0
 
 
 def require_unit_mass(total: sp.Expr, *, rounded: bool = False) -> None:

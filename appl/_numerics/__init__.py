@@ -1,1 +1,9 @@
-"""Numbers with proven error bounds: balls, enclosures of formulas, and their zeros and integrals."""
+"""Numbers with error bounds. A ball is a midpoint with a radius, and to enclose is to bound for certain.
+
+- Values at a point: `balls`, with the table of `functions`, `incomplete` and `special`. Roots: `roots`.
+- A formula's parts: `structure` and `derivatives`. `programs` runs it on other kinds of value.
+- Its range on an interval: `enclosures`, on `intervals`. All its zeros there: `isolation`.
+- Its behaviour at an end: `ends`, by `expansions` in `monomials`, with `limiting_forms` for each function.
+- Its integral: `integration`, by `gauss` rules whose error is bounded through `continuation`.
+- Arrays, for the numeric evaluator: `log_arrays`, `extended`, `chebyshev` and `array_quadrature`.
+"""

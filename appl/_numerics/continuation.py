@@ -1,6 +1,7 @@
 """A real formula continued to complex balls, which is how the error of a quadrature rule is bounded.
 
-A value is kept as m·eᴱ. On a wide ball eᴱ winds around 0, and log(1 + eᶻ) would seem to have a cut there.
+A value is kept as m·eᴱ, with the exponential not worked out. On a wide ball eᴱ winds around 0, so that
+log(1 + eᶻ) would otherwise seem to meet the logarithm's branch cut.
 """
 
 from __future__ import annotations
@@ -30,6 +31,8 @@ def continued(formula: sp.Expr) -> Callable[[acb], acb]:
 
 
 class _Scaled:
+    """factor·exp(exponent); just the factor, if there is no exponent."""
+
     __slots__ = ("exponent", "factor")
 
     def __init__(self, factor: acb, exponent: acb | None = None) -> None:
@@ -58,6 +61,7 @@ def _log(z: _Scaled) -> acb:
 
 
 def _hyperbolic(z: acb, parity: int) -> _Scaled:
+    """cosh (parity 1) or sinh (parity -1), with the larger exponential taken out."""
     side = 1 if z.real > 1 else -1 if z.real < -1 else 0
     if not side:
         return _Scaled(z.cosh() if parity > 0 else z.sinh())

@@ -15,13 +15,14 @@ from flint import arb, arb_series, ctx
 
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, holds
+from appl._numerics.derivatives import derivative
 from appl._numerics.functions import KINKS, Entry, entry_of
 from appl._numerics.intervals import INFINITY, ONE, WHOLE, ZERO, Interval
 from appl._numerics.programs import Interpreter, Step, parameters_of, program
 from appl._numerics.structure import phases
 
 _NAN = arb.nan()
-#: FLINT evaluates every function this far out.
+#: FLINT evaluates every function at arguments up to this size.
 _FAR = arb(2**62)
 _LONGEST_DERIVATIVE = 300
 
@@ -41,24 +42,23 @@ def without_overflow(formula: sp.Expr) -> Callable[[arb], arb]:
 
     def value(point: arb) -> arb:
         result = function(point)
-        if (
-            result.is_finite()
-            or not point.is_finite()
-            or not (values := enclose(formula, Interval.of(point))).sign
-        ):
+        if result.is_finite() or not point.is_finite():
             return result
-        return values.low if values.sign > 0 else values.high
+        values = enclose(formula, Interval.of(point))
+        return values.low if values.sign > 0 else values.high if values.sign < 0 else result
 
     return value
 
 
 def turns(formula: sp.Expr, points: Interval) -> arb:
-    """The longest way that the argument of a wave or a staircase goes on these points."""
+    """The widest range that one of the formula's `phases` covers on these points: in radians, for a sine."""
     ranges = [enclose(phase, points) for phase in phases(formula)]
     return max(((r.high - r.low).upper() if r.finite else INFINITY for r in ranges), default=ZERO)
 
 
 class _Intervals(Interpreter):
+    """Evaluation on intervals."""
+
     def constant(self, value: arb, variable: Any) -> Interval:
         return Interval.of(value)
 
@@ -97,6 +97,7 @@ def _hull(formulas: Sequence[sp.Expr], points: Interval) -> Interval:
 
 
 def _wave(z: Interval, sine: bool) -> Interval:
+    """The range of the sine or the cosine: its values at the ends, and ±1 if a peak may lie between."""
     if not z.high - z.low < 7:
         return Interval(-ONE, ONE)
     low, high = (Interval.of(end.sin() if sine else end.cos()) for end in (z.low, z.high))
@@ -111,7 +112,8 @@ def _wave(z: Interval, sine: bool) -> Interval:
 def _image(entry: Entry, parameters: list[arb], z: Interval) -> Interval:
     """A function's values: from the ends of the stretches where it is monotone, and by balls between."""
 
-    def at(point: arb, bounds: tuple[float, float], inward: int) -> Interval:
+    def at(point: arb, bounds: Sequence[float], inward: int) -> Interval:
+        """A bound at the lower (`inward` 1) or the upper (-1) end of a monotone stretch."""
         value = entry.ball(*parameters, point) if point.is_finite() else _NAN
         if value.is_finite():
             return Interval.of(value)
@@ -133,7 +135,7 @@ def _image(entry: Entry, parameters: list[arb], z: Interval) -> Interval:
         low, high = max(z.low, arb(start)), min(z.high, arb(stop))
         if low <= high:
             parts += [between(reached, low)] if reached < low else []
-            values = at(low, tuple(bounds), 1) | at(high, tuple(bounds), -1)  # type: ignore[arg-type]
+            values = at(low, bounds, 1) | at(high, bounds, -1)
             parts.append(values.clipped(*map(arb, sorted(bounds))))
             reached = high
     parts += [between(reached, z.high)] if reached < z.high or not parts else []
@@ -167,6 +169,8 @@ def _analytic(series: arb_series) -> arb_series:
 
 
 class _Series(Interpreter):
+    """Evaluation on FLINT's truncated power series."""
+
     def constant(self, value: arb, variable: arb_series) -> arb_series:
         return _analytic(arb_series([value], prec=variable.prec))
 
@@ -193,7 +197,7 @@ class _Series(Interpreter):
             call = expr.func(*expr.args[:-1], x)
             result, step = arb_series([], prec=z.prec), arb_series([0, *z.coeffs()[1:]], prec=z.prec)
             for k in reversed(range(z.prec)):
-                result = result * step + compile_ball(_derivative(call, k))(z[0]) / math.factorial(k)
+                result = result * step + compile_ball(_higher_derivative(call, k))(z[0]) / math.factorial(k)
             return _analytic(result)
 
         return step, [expr.args[-1] if known else x]
@@ -208,41 +212,10 @@ def _whole_power(base: Any, n: int) -> Any:
 
 
 @lru_cache(maxsize=1024)
-def _derivative(call: sp.Expr, order: int) -> sp.Expr:
-    result = derivative(_derivative(call, order - 1)) if order else call
+def _higher_derivative(call: sp.Expr, order: int) -> sp.Expr:
+    """NaN if SymPy has no formula for it, or only a long one."""
+    result = derivative(_higher_derivative(call, order - 1)) if order else call
     return sp.nan if result.has(sp.Derivative) or sp.count_ops(result) > _LONGEST_DERIVATIVE else result
 
 
-@lru_cache(maxsize=2048)
-def derivative(formula: sp.Expr) -> sp.Expr:
-    """The slope of a formula without kinks, with no 1 - tanh² in it, which would cancel."""
-    if hasattr(formula, "entry") and formula.args == (x,):  # a primitive, which knows its integrand
-        return formula.fdiff()
-    if not formula.has(*_STAND_INS):
-        return formula.diff(x)
-    return _renamed(_renamed(formula, _STAND_INS).diff(x), {new: old for old, new in _STAND_INS.items()})
-
-
-def _renamed(formula: sp.Expr, names: dict[Any, Any]) -> sp.Expr:
-    return formula.replace(lambda e: e.func in names, lambda e: names[e.func](*e.args))
-
-
-def _stand_in(name: str, slope: Callable[[sp.Expr], sp.Expr]) -> Any:
-    members = {
-        "fdiff": lambda call, _=1: _renamed(slope(_PLACE), _STAND_INS).xreplace({_PLACE: call.args[0]})
-    }
-    return type(f"_{name}", (sp.Function,), members)
-
-
-_PLACE = sp.Dummy()
-#: SymPy asks whether these are real as it differentiates, which for cosh(exp(n·x)) costs time and space n.
-_SLOPES: dict[Any, Callable[[sp.Expr], sp.Expr]] = {
-    sp.sinh: sp.cosh,
-    sp.cosh: sp.sinh,
-    sp.tanh: lambda z: 4 / (sp.exp(z) + sp.exp(-z)) ** 2,
-    sp.coth: lambda z: -(sp.sinh(z) ** -2),
-    sp.sech: lambda z: -sp.sech(z) * sp.tanh(z),
-    sp.csch: lambda z: -sp.csch(z) * sp.coth(z),
-}
-_STAND_INS = {f: _stand_in(f.__name__, slope) for f, slope in _SLOPES.items()}
 INTERVALS, _SERIES = _Intervals(), _Series()

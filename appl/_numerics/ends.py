@@ -11,17 +11,17 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
-from appl._numerics.expansions import Expansion, Reach, expand
+from appl._numerics.expansions import Expansion, Scope, expand
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.monomials import UNIT, Monomial, T
 from appl._numerics.structure import by_definitions, kinks_of, phases, singular_parts, with_plain_kinks
 
 #: Expansions start here, where log log log t is positive.
-FIRST = 16
+_FIRST_T = 16
 #: The numbers of terms tried, until one survives the cancellation.
 _COUNTS = (3, 7, 16)
-#: A monomial is integrable just if it vanishes against 1/(t·log t·log log t ···).
-_BORDER = Monomial([ONE] * 6)
+#: t·log t·log log t ···
+_LOGARITHMS = Monomial([ONE] * 6)
 
 
 @lru_cache(maxsize=4096)
@@ -33,10 +33,10 @@ def height(expr: sp.Basic) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _spread(expr: sp.Basic) -> int:
+def _bits_of_tiny_constants(expr: sp.Basic) -> int:
     """The bits that a sum may lose to a tiny constant such as erfc(20), unless no precision would save it."""
     if not (expr.is_Function and expr.is_number):
-        return max(map(_spread, expr.args), default=0)
+        return max(map(_bits_of_tiny_constants, expr.args), default=0)
     with precision(64):
         bits = abs(abs(ball(expr)).log()) * 1.5
     return int(float(bits)) if bits < 4096 else 0
@@ -44,24 +44,25 @@ def _spread(expr: sp.Basic) -> int:
 
 def working_bits(*formulas: sp.Expr) -> int:
     """A precision at which a sum that cancels to a ball around 0 is taken to be 0."""
-    return 64 * math.ceil((192 + min(max(4 * height(f) + _spread(f) for f in formulas), 4096)) / 64)
+    extra = max(4 * height(f) + _bits_of_tiny_constants(f) for f in formulas)
+    return 64 * math.ceil((192 + min(extra, 4096)) / 64)
 
 
 @lru_cache(maxsize=1024)
-def _lines(expr: sp.Basic) -> frozenset[tuple[sp.Expr, sp.Expr]]:
-    """The root and the unit length of each largest linear part of a formula."""
+def _linear_parts(expr: sp.Basic) -> frozenset[tuple[sp.Expr, sp.Expr]]:
+    """The root r and the length u of each largest part of a formula that has the form (x - r)/u."""
     if not expr.has(x):
         return frozenset()
     shift, rest = expr.as_independent(x, as_Add=True) if expr.is_Add else (sp.S.Zero, expr)
     slope, rest = rest.as_independent(x, as_Add=False) if rest.is_Mul else (sp.S.One, rest)
     if rest == x:
         return frozenset([(-shift / slope, 1 / slope)])
-    return frozenset().union(*map(_lines, expr.args))
+    return frozenset().union(*map(_linear_parts, expr.args))
 
 
 def landmarks(formula: sp.Expr) -> list[tuple[arb, arb]]:
-    """Places about which a formula is likely to be simple, in ascending order, each with a length."""
-    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _lines(by_definitions(formula))]
+    """The centre and the scale of each linear part (x - centre)/scale of a formula, in ascending order."""
+    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _linear_parts(by_definitions(formula))]
     usable = [(root, unit) for root, unit in found if root.is_finite() and 0 < unit < INFINITY]
     return sorted(usable, key=lambda line: (line[0].mid(), line[1])) or [(ZERO, ONE)]
 
@@ -85,7 +86,7 @@ class End:
             if self.infinite:
                 lines = landmarks(formula)
                 self.origin = lines[0 if side > 0 else -1][0]
-                self.unit = min(unit for root, unit in lines if root.overlaps(self.origin)) / FIRST
+                self.unit = min(unit for root, unit in lines if root.overlaps(self.origin)) / _FIRST_T
             else:
                 self.origin, self.unit = ball(point), ONE
 
@@ -99,17 +100,17 @@ class End:
 
     @cached_property
     def oscillates(self) -> bool:
-        """Whether it holds a wave or a staircase that goes on for ever."""
+        """Whether one of its `phases` has no finite limit, so that it may turn or jump for ever."""
         limits = (End(phase, self.point, self.side).limit() for phase in phases(self.formula))
         return any(limit is None or not limit.is_finite() for limit in limits)
 
     def start_inside(self, other: arb) -> arb:
-        """The first t to try, whose place lies well on this side of another point."""
+        """The first t to try, whose x lies well on this side of another point. It may set `unit`."""
         with precision(self.bits):
             if self.infinite:
-                return FIRST + max(((self.origin - other) * self.side / self.unit).upper(), ZERO)
+                return _FIRST_T + max(((self.origin - other) * self.side / self.unit).upper(), ZERO)
             self.unit = (min(abs(other - self.origin).mid(), landmarks(self.formula)[0][1]) * 3.9).mid()
-            return arb(FIRST)
+            return arb(_FIRST_T)
 
     def sharpen(self, bits: int) -> None:
         """Raise the precision, to tell places nearer to a finite end from the end itself."""
@@ -124,10 +125,10 @@ class End:
     def expansion(self, start: arb = INFINITY, count: int = _COUNTS[0]) -> Expansion:
         """The formula in t, for t ≥ start. Call it, and use the result, at the precision `bits`."""
         step = (T, -self.side * self.unit) if self.infinite else (T**-1, self.side * self.unit)
-        return expand(self.formula, Expansion(Reach(start, count), [(UNIT, self.origin), step]))
+        return expand(self.formula, Expansion(Scope(start, count), [(UNIT, self.origin), step]))
 
     def showing(self, enough: Callable[[Expansion], object]) -> Expansion | None:
-        """The shortest expansion for large t that is enough. It may take more `bits`."""
+        """The shortest expansion for large t for which `enough` is true. This may raise `bits`."""
         for count in _COUNTS:
             with precision(self.bits):
                 if enough(found := self.expansion(count=count)):
@@ -148,7 +149,7 @@ class End:
         found = self.showing(lambda f: f.limit() is not None)
         return None if found is None else found.limit()
 
-    def _measure(self) -> tuple[Monomial, arb]:
+    def _jacobian(self) -> tuple[Monomial, arb]:
         """|dx/dt|."""
         return UNIT if self.infinite else T**-2, self.unit
 
@@ -157,7 +158,7 @@ class End:
 
         def verdict(f: Expansion) -> int | None:
             m, c = f.bound
-            if (m * self._measure()[0] * _BORDER).trend < 0 or not (f.terms or f.rest):
+            if _is_integrable(m * self._jacobian()[0]) or not (f.terms or f.rest):
                 return 0 if c.finite else None
             return c.sign or None
 
@@ -168,19 +169,24 @@ class End:
     def terms_to_integrate(self) -> int:
         """The slower a tail falls, the more of its terms are worth integrating."""
         with precision(self.bits):
-            m = self.expansion().bound[0] * self._measure()[0] * T
+            m = self.expansion().bound[0] * self._jacobian()[0] * T
         return 3 if m.exponent or m.trend >= 0 else 5 if m.powers[0] < 0 else 16
 
     def integral(self, start: arb, count: int) -> arb:
         """The integral from the place of `start` to the end, which must converge."""
-        f = self.expansion(start.lower(), count).scaled(*self._measure())
+        f = self.expansion(start.lower(), count).scaled(*self._jacobian())
         parts = [(m, Interval.of(c)) for m, c in f.terms] + ([f.rest] if f.rest else [])
         return sum((c * _monomial_integral(m, start) for m, c in parts), Interval(ZERO, ZERO)).ball()
 
 
+def _is_integrable(m: Monomial) -> bool:
+    """Bertrand's test: whether m vanishes against 1/(t·log t·log log t ···)."""
+    return (m * _LOGARITHMS).trend < 0
+
+
 def _monomial_integral(m: Monomial, start: arb) -> Interval:
     """∫ m dt from `start` on: exact for tᵃ·logᵇt, and otherwise bounded by a multiple of that of a power."""
-    if not (m * _BORDER).trend < 0:
+    if not _is_integrable(m):
         return Interval(ZERO, INFINITY)
     a, b, *deeper = [*m.powers, ZERO, ZERO][: max(2, len(m.powers))]
     rate, log = -1 - a, start.log()

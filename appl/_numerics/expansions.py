@@ -27,7 +27,7 @@ _MOST_LARGE_TERMS = 16
 _EXP, _LOG = sp.exp(x), sp.log(x)
 
 
-class Reach(NamedTuple):
+class Scope(NamedTuple):
     """Expansions hold for t ≥ `start`, or for large enough t if that is infinite, and keep `length` terms."""
 
     start: arb
@@ -35,34 +35,39 @@ class Reach(NamedTuple):
 
 
 class Expansion:
-    """Σ c·m over descending `terms`, plus a `rest` of lower order."""
+    """Σ c·m over `terms`, the fastest growing first, plus a remainder of lower order within `rest`."""
 
-    def __init__(self, reach: Reach, terms: Iterable[Term] = (), rests: Iterable[Bound] = ()) -> None:
+    def __init__(self, scope: Scope, terms: Iterable[Term] = (), rests: Iterable[Bound] = ()) -> None:
         terms, rests = collected(terms), list(rests)
-        self.reach, self.terms = reach, [(m, c) for m, c in terms if not cancels(c)]
+        self.scope, self.terms = scope, [(m, c) for m, c in terms if not cancels(c)]
         rests += _doubtful(terms, self.terms, bool(rests)) if len(self.terms) < len(terms) else []
         top = reduce(_larger, (m for m, _ in rests)) if rests else None
         kept = 0
         for m, c in self.terms:
-            room = kept < reach.length or (m.trend >= 0 and kept < _MOST_LARGE_TERMS)
+            room = kept < scope.length or (m.trend >= 0 and kept < _MOST_LARGE_TERMS)
             if not (room and c.is_finite()) or (top and compare(m, top) <= 0):
                 break
             kept += 1
         rests += [(m, Interval.of(c)) for m, c in self.terms[kept:]]
         del self.terms[kept:]
-        self.rest = self._together(rests) if rests else None
+        self.rest = self._sum_of(rests) if rests else None
 
-    def _together(self, bounds: Sequence[Bound]) -> Bound:
+    def on_one_scale(self, bounds: Sequence[Bound]) -> tuple[Monomial, list[Interval]]:
+        """The largest of the bounds' monomials, and the range of each bound as a multiple of that."""
+        top = reduce(_larger, (m for m, _ in bounds))
+        return top, [(m / top).values(self.scope.start) * c for m, c in bounds]
+
+    def _sum_of(self, bounds: Sequence[Bound]) -> Bound:
         if len(bounds) == 1:
             return bounds[0]
-        top = reduce(_larger, (m for m, _ in bounds))
-        return top, reduce(Interval.__add__, ((m / top).values(self.reach.start) * c for m, c in bounds))
+        top, ranges = self.on_one_scale(bounds)
+        return top, reduce(Interval.__add__, ranges)
 
     @cached_property
     def bound(self) -> Bound:
         """The whole as one monomial times a range of numbers."""
-        parts = [(m, Interval.of(c)) for m, c in self.terms] + [self.rest] * bool(self.rest)
-        return self._together(parts) if parts else (UNIT, Interval(ZERO, ZERO))  # type: ignore[arg-type]
+        parts = [(m, Interval.of(c)) for m, c in self.terms] + self._rests
+        return self._sum_of(parts) if parts else (UNIT, Interval(ZERO, ZERO))
 
     @property
     def sign(self) -> int:
@@ -70,10 +75,11 @@ class Expansion:
         return self.bound[1].sign
 
     def values(self) -> Interval:
+        """Its range, for the t where it holds."""
         if self.terms and not self.terms[0][0].trend:
             return Interval.of(self.terms[0][1]) + self._after(1).values()
         m, c = self.bound
-        return m.values(self.reach.start) * c
+        return m.values(self.scope.start) * c
 
     def limit(self) -> arb | None:
         """The limit, which may be infinite; None if none is shown."""
@@ -85,38 +91,40 @@ class Expansion:
         return self.terms[0][1] if self.terms else None
 
     def constant(self, value: arb) -> Expansion:
-        return Expansion(self.reach, [(UNIT, value)])
+        return Expansion(self.scope, [(UNIT, value)])
 
     def within(self, values: Interval, m: Monomial = UNIT) -> Expansion:
+        """Some function that is m times a number among `values`."""
         if values.low == values.high and values.finite:
-            return Expansion(self.reach, [(m, values.low)])
-        return Expansion(self.reach, rests=[(m, values)])
+            return Expansion(self.scope, [(m, values.low)])
+        return Expansion(self.scope, rests=[(m, values)])
 
     @property
     def _rests(self) -> list[Bound]:
         return [self.rest] if self.rest else []
 
     def _after(self, count: int) -> Expansion:
-        return Expansion(self.reach, self.terms[count:], self._rests)
+        """The expansion without its first terms."""
+        return Expansion(self.scope, self.terms[count:], self._rests)
 
     def __add__(self, other: Expansion) -> Expansion:
-        return Expansion(self.reach, self.terms + other.terms, self._rests + other._rests)
+        return Expansion(self.scope, self.terms + other.terms, self._rests + other._rests)
 
     def __sub__(self, other: Expansion) -> Expansion:
         return self + other.scaled(UNIT, -ONE)
 
     def scaled(self, monomial: Monomial, factor: arb) -> Expansion:
         terms = [(m * monomial, c * factor) for m, c in self.terms]
-        return Expansion(self.reach, terms, [(m * monomial, c * Interval.of(factor)) for m, c in self._rests])
+        return Expansion(self.scope, terms, [(m * monomial, c * Interval.of(factor)) for m, c in self._rests])
 
     def __mul__(self, other: Expansion) -> Expansion:
         for a, b in ((self, other), (other, self)):
             if not a.rest and len(a.terms) < 2:
                 return b.scaled(*a.terms[0]) if a.terms else a
         pairs = [(self.rest, other.bound)] if self.rest else []
-        pairs += [(other.rest, Expansion(self.reach, self.terms).bound)] if other.rest and self.terms else []
+        pairs += [(other.rest, Expansion(self.scope, self.terms).bound)] if other.rest and self.terms else []
         return Expansion(
-            self.reach,
+            self.scope,
             [(m * n, c * d) for m, c in self.terms for n, d in other.terms],
             [(m * n, c * d) for (m, c), (n, d) in pairs],
         )
@@ -141,9 +149,9 @@ class Expansion:
             (m, c), (s, between) = self.terms[0], self._relative()
             if between.sign > 0 and between.finite:
                 binomials = [ONE]
-                for k in range(self.reach.length):
+                for k in range(self.scope.length):
                     binomials.append(binomials[-1] * (p - k) / (k + 1))
-                last = between.power(p - self.reach.length) * Interval.of(binomials.pop())
+                last = between.power(p - self.scope.length) * Interval.of(binomials.pop())
                 return s._polynomial(binomials, last).scaled(m**p, c**p)
         m, c = self.bound
         return self.within(c.power(p), m**p)
@@ -151,11 +159,11 @@ class Expansion:
     def log(self) -> Expansion:
         m, c = self.bound
         if not (self.terms and c.sign > 0 and c.finite):
-            return Expansion(self.reach, m.log(), [(UNIT, enclose(_LOG, c))])
-        (s, between), n = self._relative(), self.reach.length
+            return Expansion(self.scope, m.log(), [(UNIT, enclose(_LOG, c))])
+        (s, between), n = self._relative(), self.scope.length
         *coefficients, last = [ZERO, *(arb(-((-1) ** k)) / k for k in range(1, n + 1))]
         small = s._polynomial(coefficients, between.power(arb(-n)) * Interval.of(last))
-        return Expansion(self.reach, [*m.log(), (UNIT, self.terms[0][1].log())]) + small
+        return Expansion(self.scope, [*m.log(), (UNIT, self.terms[0][1].log())]) + small
 
     def exp(self) -> Expansion:
         large = [term for term in self.terms if term[0].trend > 0]
@@ -170,8 +178,8 @@ class Expansion:
         return self.within(Interval(ONE, INFINITY) if rising else Interval(ZERO, ONE), order)
 
     def composed(self, call: sp.Expr) -> Expansion:
-        """f of this, for one function f(…, x) of the table."""
-        point, entry, n = self.limit(), entry_of(call), self.reach.length
+        """f of this, for one function f(…, x): by its Taylor series, its limiting form, or else its range."""
+        point, entry, n = self.limit(), entry_of(call), self.scope.length
         if point is not None and point.is_finite() and (own := taylor(call, point, n))[-1].is_finite():
             between = self.values() | Interval.of(point)
             last = taylor(call, between.ball(), n + 1)[-1]
@@ -188,9 +196,8 @@ class Expansion:
         return self.scaled(UNIT, arb(c.side)) if c.side else self.within(abs(c), m)
 
     def __or__(self, other: Expansion) -> Expansion:
-        """What is at each t the one or the other."""
-        top = _larger(self.bound[0], other.bound[0])
-        a, b = ((m / top).values(self.reach.start) * c for m, c in (self.bound, other.bound))
+        """An expansion that holds for a function that equals, at each t, one or the other of the two."""
+        top, (a, b) = self.on_one_scale([self.bound, other.bound])
         return self.within(a | b, top)
 
 
@@ -209,6 +216,7 @@ def _doubtful(terms: list[Term], kept: list[Term], has_rest: bool) -> list[Bound
 
 
 def _is_at(point: arb, place: float | None) -> bool:
+    """Whether a limit is this key of an entry's `near`."""
     if place is None or math.isinf(place):
         return bool(point.is_finite() if place is None else point == place)
     return bool(point.is_finite() and point.contains(arb(place)))
@@ -243,8 +251,7 @@ class _Expansions(Interpreter):
         if expr.func in _STEPS:
             return _STEPS[expr.func], list(expr.args)
         if isinstance(expr, Between):
-            low, high, margin = expr.args
-            return lambda v, z: v.within(_span(low, high) if z.bound[1].side > 0 else WHOLE), [margin]
+            return lambda _, margin: _between(expr, margin), [expr.args[2]]
         if not expr.is_Function or any(a.has(x) for a in expr.args[:-1]):
             return lambda v: v.within(enclose(expr, v.values())), []
         call = expr.func(*expr.args[:-1], x)
@@ -253,8 +260,9 @@ class _Expansions(Interpreter):
         return lambda _, z: z.composed(call), [expr.args[-1]]
 
 
-def _span(low: sp.Expr, high: sp.Expr) -> Interval:
-    return Interval.of(ball(low)) | Interval.of(ball(high))
+def _between(expr: Between, margin: Expansion) -> Expansion:
+    holds = margin.bound[1].side > 0
+    return margin.within(Interval.spanning(*map(ball, expr.args[:2])) if holds else WHOLE)
 
 
 def _cases(expr: sp.Expr, variable: Expansion) -> Expansion:
@@ -269,12 +277,14 @@ def _rounded(call: sp.Expr, z: Expansion) -> Expansion:
 
 
 def _extreme(side: int) -> Step:
+    """The step for Max (side 1) or Min (side -1)."""
+
     def pair(a: Expansion, b: Expansion) -> Expansion:
         lead = (a - b).bound[1].side
         if lead:
             return a if lead == side else b
-        top, pick = _larger(a.bound[0], b.bound[0]), max if side > 0 else min
-        c, d = ((m / top).values(a.reach.start) * c for m, c in (a.bound, b.bound))
+        top, (c, d) = a.on_one_scale([a.bound, b.bound])
+        pick = max if side > 0 else min
         return a.within(Interval(pick(c.low, d.low), pick(c.high, d.high)), top)
 
     return lambda _, *operands: reduce(pair, operands)

@@ -34,6 +34,8 @@ class rgamma(sp.Function):
 
 @dataclass(frozen=True)
 class Entry:
+    """What is known of one function."""
+
     #: The function of real balls, of complex balls (None if FLINT has none), and of FLINT's power series.
     ball: Callable[..., arb]
     complex: Callable[..., acb] | None = None
@@ -85,6 +87,7 @@ def _cosh(s: Any) -> Any:
 
 
 def gamma_poles(z: sp.Expr) -> sp.Expr:
+    """A formula that is 0 just at z = 0, -1, -2, …"""
     return sp.sin(sp.pi * sp.Min(z, sp.S.Half, evaluate=False))
 
 

@@ -16,7 +16,7 @@ from flint import arb, ctx
 _TINY_SHAPE, _LARGE_SHAPE = 1e-6, 50
 
 #: Partial numerators and denominators: a₁/(b₁ + a₂/(b₂ + …)).
-Fraction = Iterator[tuple[Any, Any]]
+ContinuedFraction = Iterator[tuple[Any, Any]]
 
 
 def lower_gamma(s: arb, z: arb) -> arb:
@@ -57,10 +57,10 @@ def _tails(a: arb, b: arb | None, z: arb) -> tuple[arb, arb]:
             return arb(int(z > 0)), arb(int(not z > 0))
         with ctx.workprec(size + 2 * goal + 40):
             if b is None:
-                return _from_own_side(_Gamma(a), z, goal)
+                return _both_tails(_Gamma(a), z, goal)
             if z > 0.5:
-                return _from_own_side(_Beta(b, a), 1 - z, goal)[::-1]
-            return _from_own_side(_Beta(a, b), z, goal)
+                return _both_tails(_Beta(b, a), 1 - z, goal)[::-1]
+            return _both_tails(_Beta(a, b), z, goal)
 
     balls = [a, z] if b is None else [a, b, z, 1 - z]
     if all(v.rel_accuracy_bits() > size + 30 for v in balls):
@@ -83,12 +83,12 @@ class _Gamma(NamedTuple):
     bend: int = 0
     rate: int = 1
 
-    def front(self, z: arb) -> arb:
-        """z·f(z)."""
+    def prefactor(self, z: arb) -> arb:
+        """z·f(z), the factor that stands before the series and the fractions."""
         return (self.a * z.log() - z - self.a.lgamma()).exp()
 
-    def fraction(self, z: arb, side: int) -> Fraction:
-        """A tail over the front: Legendre's fraction above the mean, and its counterpart below."""
+    def fraction(self, z: arb, side: int) -> ContinuedFraction:
+        """A tail over the prefactor: Legendre's fraction above the mean, and its counterpart below."""
         a = self.a
         yield arb(1), z + 1 - a if side > 0 else a - z
         for n in itertools.count(1):
@@ -106,18 +106,18 @@ class _Beta(NamedTuple):
     def rate(self) -> arb:
         return self.a + self.b
 
-    def front(self, z: arb) -> arb:
+    def prefactor(self, z: arb) -> arb:
         """z(1 - z)·f(z)."""
         a, b = self.a, self.b
         return (a * z.log() + b * (-z).log1p() + (a + b).lgamma() - a.lgamma() - b.lgamma()).exp()
 
-    def fraction(self, z: arb, side: int) -> Fraction:
-        """A tail over the front."""
+    def fraction(self, z: arb, side: int) -> ContinuedFraction:
+        """A tail over the prefactor."""
         a, b = self.a, self.b
         return beta_fraction(b, a, 1 - z, z) if side > 0 else beta_fraction(a, b, z, 1 - z)
 
 
-def beta_fraction(a: Any, b: Any, z: Any, rest: Any) -> Fraction:
+def beta_fraction(a: Any, b: Any, z: Any, rest: Any) -> ContinuedFraction:
     """I(z; a, b) over z·rest·f(z), where `rest` is 1 - z: the even part of DLMF 8.17.22.
 
     It serves balls and float arrays alike.
@@ -132,25 +132,25 @@ def beta_fraction(a: Any, b: Any, z: Any, rest: Any) -> Fraction:
         )
 
 
-def _from_own_side(law: _Gamma | _Beta, z: arb, goal: int) -> tuple[arb, arb]:
+def _both_tails(law: _Gamma | _Beta, z: arb, goal: int) -> tuple[arb, arb]:
     """Both tails, from one that has `goal` bits. A beta's z is at most 1/2."""
     scaled, small = law.rate * z, arb(2) ** -goal
     reach = (law.a * goal).sqrt() / 2  # this far from the mean, a fraction takes about `goal` terms
     side = 1 if scaled > law.a else -1
     far = abs(scaled - law.a) > reach
     if scaled < (goal if far and side > 0 else 4 * goal):
-        side, tail = -1, law.front(z) * _series(law, z, small)
+        side, tail = -1, law.prefactor(z) * _series(law, z, small)
     elif far:
-        tail = law.front(z) * _continued(law.fraction(z, side), small)
+        tail = law.prefactor(z) * _continued(law.fraction(z, side), small)
     else:
         anchor = ((law.a + side * reach) / law.rate).mid()
-        tail = law.front(anchor) * _continued(law.fraction(anchor, side), small)
-        tail += side * law.front(z) * _bridge(law, z, anchor - z, small)
+        tail = law.prefactor(anchor) * _continued(law.fraction(anchor, side), small)
+        tail += side * law.prefactor(z) * _by_taylor_series(law, z, anchor - z, small)
     return (1 - tail, tail) if side > 0 else (tail, 1 - tail)
 
 
 def _series(law: _Gamma | _Beta, z: arb, small: arb) -> arb:
-    """The lower tail over the front (DLMF 8.7.1, 8.17.8). The ratios move steadily towards bend·z."""
+    """The lower tail over the prefactor (DLMF 8.7.1, 8.17.8). The ratios move steadily towards bend·z."""
     top, bottom, step = law.rate * z, law.a + 1, law.bend * z
     total, term = arb(0), arb(1)
     while term > small or not top < bottom:
@@ -160,7 +160,7 @@ def _series(law: _Gamma | _Beta, z: arb, small: arb) -> arb:
     return (total + arb(0, (term / (1 - (top / bottom).max(step))).upper())) / law.a
 
 
-def _continued(fraction: Fraction, small: arb) -> arb:
+def _continued(fraction: ContinuedFraction, small: arb) -> arb:
     """While the numerators are positive, the value lies between any two convergents in a row.
 
     They turn negative past the other shape, and then shrink so fast that a margin covers the rest.
@@ -177,8 +177,8 @@ def _continued(fraction: Fraction, small: arb) -> arb:
     return total + arb(0, (1024 * step).abs_upper())
 
 
-def _bridge(law: _Gamma | _Beta, z: arb, h: arb, small: arb) -> arb:
-    """The integral of the density from z to z + h over the front, by the recurrence of its Taylor terms."""
+def _by_taylor_series(law: _Gamma | _Beta, z: arb, h: arb, small: arb) -> arb:
+    """The integral of the density from z to z + h, over the prefactor. Its terms obey a recurrence."""
     unit, pull = h / (z * (1 - law.bend * z)), law.rate - 2 * law.bend
     slope, curve = (law.a - 1 - pull * z) * unit, pull * h * unit
     drift, turn = (1 - 2 * law.bend * z) * unit, law.bend * h * unit

@@ -22,7 +22,7 @@ from appl._numerics.enclosures import INTERVALS, enclose, turns
 from appl._numerics.ends import End, height, working_bits
 from appl._numerics.gauss import by_rule
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
-from appl._numerics.isolation import MOST_ZEROS, split_point, vanishes_identically
+from appl._numerics.isolation import MOST_ZEROS, bits_lost, split_point, vanishes_identically
 from appl._numerics.programs import program
 from appl._numerics.structure import by_definitions, parity
 
@@ -31,15 +31,18 @@ Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, 
 
 #: Steps of a formula's program that one integral may take, each of about a microsecond.
 MOST_STEPS = 1_500_000
-#: A cell of a formula with endless kinks is cut at them once its waves and staircases span no more than this.
+#: A cell of a formula with endless kinks is cut at them once its `turns` are no more than this.
 _FEW_TURNS = 12
-#: A cell that matters and holds a longer wave is refused at once.
+#: A cell that matters and has more `turns` is refused at once.
 _MOST_TURNS = 50_000
+#: No cancellation is followed beyond these bits, where the floats underflow.
 _BELOW_FLOATS = 1080
 
 
 @dataclass
 class Cell:
+    """One term of the sum: weight·∫ formula from `low` to `high`."""
+
     formula: sp.Expr
     low: arb
     high: arb
@@ -56,12 +59,16 @@ class Cell:
 
     @property
     def points(self) -> Interval:
-        return Interval.of(self.low) | Interval.of(self.high)
+        return Interval.spanning(self.low, self.high)
+
+    def exact_ends(self) -> list[sp.Expr]:
+        ends = zip((self.low, self.high), self.exact, strict=True)
+        return [rational(end) if exact is None else exact for end, exact in ends]
 
 
 @dataclass
 class _Tail:
-    """From the place of `start`, which is `edge`, to an end."""
+    """The part from t = `start` to an end. `edge` is a cell of the same integral, to copy new cells from."""
 
     end: End
     start: arb
@@ -84,8 +91,8 @@ class Integral:
     """
 
     def __init__(self, bits: int, most_steps: float = MOST_STEPS) -> None:
-        self.bits, self.steps_left, self.working, self._height = bits, most_steps, bits + 64, 0
-        self._wave_bits = 0
+        self.bits, self.steps_left = bits, most_steps
+        self._height = self._wave_bits = 0
         self._parts: list[Cell | _Tail] = []
         #: The signs of the parts that diverge.
         self.infinite: set[int] = set()
@@ -131,7 +138,7 @@ class Integral:
             if cutter or not (self.infinite or (low == -high and parity(formula) < 0)):
                 self._parts.append(self._bounded(cell))
                 self._parts += [
-                    self._tail(_Tail(end, start, cell, end.terms_to_integrate())) for end, start in tails
+                    self._evaluated(_Tail(end, start, cell, end.terms_to_integrate())) for end, start in tails
                 ]
 
     def add_steps(self, formula: sp.Expr, edges: Sequence[arb], weights: Sequence[arb]) -> None:
@@ -140,24 +147,24 @@ class Integral:
         self._parts += [self._bounded(Cell(formula, low, high, weight)) for low, high, weight in cells]
 
     @property
-    def _cancelling(self) -> int:
-        """The bits to which a sum that cancels is followed: twice the length of the longest number in it."""
+    def _extra_bits(self) -> int:
+        """The bits to which a sum that cancels is followed: more for long numbers and for fast waves."""
         return 16 + max(min(2 * self._height, 512), self._wave_bits)
 
     def _allow_for_waves(self) -> bool:
         """Follow a sum that cancels as far as its waves can take it: to e^(-ω²/2) under a normal law."""
         heavy = [cell for cell in self.cells if cell.size > self.size / 2**20]
         angle = sum((turns(cell.formula, cell.points) for cell in heavy), ZERO)
-        before, self._wave_bits = self._cancelling, int(min(float(angle / 8) ** 2, _BELOW_FLOATS))
-        return self._cancelling > before + 16
+        before, self._wave_bits = self._extra_bits, int(min(float(angle / 8) ** 2, _BELOW_FLOATS))
+        return self._extra_bits > before + 16
 
     def value(self, floor: arb = ZERO) -> arb:
         """The sum: an infinity or NaN if it diverges. `floor` is an absolute error that is good enough."""
-        while not self._settled():
-            with precision(self.bits + self._cancelling + 64):
+        while not self._diverges():
+            with precision(self.bits + self._extra_bits + 64):
                 total = sum((part.value for part in self._parts), ZERO)
                 self.size = sum((part.size for part in self._parts), ZERO).mid()
-                guess = abs(sum(map(_guess, self._parts), ZERO)).max(self.size * arb(2) ** -self._cancelling)
+                guess = abs(sum(map(_guess, self._parts), ZERO)).max(self.size * arb(2) ** -self._extra_bits)
                 allowed = (guess * arb(2) ** -self.bits).max(floor).mid()
                 good = total.rad() <= self.size * arb(2) ** -self.bits
                 if total.rad() <= allowed:
@@ -186,15 +193,16 @@ class Integral:
             else:
                 self._extend(part)
 
-    def _settled(self) -> bool:
+    def _diverges(self) -> bool:
         """Whether the sum is shown to diverge. Endless kinks may hide one of the other sign."""
         if len(self.infinite) != 1:
             return bool(self.infinite)
         cells = [(part, part if isinstance(part, Cell) else part.edge) for part in self._parts]
-        self._parts = [part for part, cell in cells if cell.cutter and not self._bounded_against(part)]
+        self._parts = [part for part, cell in cells if cell.cutter and not self._cannot_offset(part)]
         return not self._parts
 
-    def _bounded_against(self, part: Cell | _Tail) -> bool:
+    def _cannot_offset(self, part: Cell | _Tail) -> bool:
+        """Whether a part is finite, or has the same sign as the parts that diverge."""
         if isinstance(part, Cell):
             side = enclose(part.formula, part.points).side
         else:
@@ -211,10 +219,7 @@ class Integral:
             )
 
     def _precision(self, cell: Cell) -> int:
-        with precision(64):
-            ratio = abs(cell.low).max(abs(cell.high)) / (cell.high.mid() - cell.low.mid())
-            lost = float(ratio.log()) / math.log(2) if 1 < ratio < INFINITY else 0
-        return 64 * math.ceil((self.working + min(lost, SPARE_BITS) + cell.spare) / 64)
+        return 64 * math.ceil((self.bits + 64 + bits_lost(cell.low, cell.high) + cell.spare) / 64)
 
     def _bounded(self, cell: Cell) -> Cell:
         """The cell with the bound that the formula's range gives."""
@@ -231,11 +236,11 @@ class Integral:
             return replace(cell, value=value, size=size.mid() if even else ZERO)
 
     def _refine(self, cell: Cell, tolerance: arb) -> None:
+        """Improve a cell: by a quadrature rule, by cutting it at its kinks, or by halving it."""
         with precision(self._precision(cell)):
             waves = turns(cell.formula, cell.points)
-            if cell.value.rad() < 1000 * cell.size and waves > (
-                _MOST_TURNS if cell.cutter is None else MOST_ZEROS * 4
-            ):
+            most = _MOST_TURNS if cell.cutter is None else MOST_ZEROS * 4
+            if cell.value.rad() < 1000 * cell.size and waves > most:
                 self._spend(cell.formula, math.inf)
             if cell.cutter is None:
                 better = self._by_rule(cell, tolerance)
@@ -243,8 +248,7 @@ class Integral:
                     self._parts.append(better)
                     return
             elif waves <= _FEW_TURNS:
-                ends = [rational(b) if e is None else e for b, e in _ends_of(cell)]
-                for low, high, formula in cell.cutter(cell.formula, *ends):
+                for low, high, formula in cell.cutter(cell.formula, *cell.exact_ends()):
                     self._spend(cell.formula, MOST_STEPS / 500)
                     self.add(formula, low, high, cell.weight)
                 return
@@ -256,11 +260,9 @@ class Integral:
 
     def _by_rule(self, cell: Cell, tolerance: arb) -> Cell | None:
         """The cell integrated by one rule, or with the precision that it needs; None if it must be halved."""
-        width, value = (
-            cell.high - cell.low,
-            compile_ball(by_definitions(cell.formula))(split_point(cell.low, cell.high)),
-        )
-        finest = value.abs_lower() * width * arb(2) ** -(self.bits + self._cancelling + 8)
+        width = cell.high - cell.low
+        value = compile_ball(by_definitions(cell.formula))(split_point(cell.low, cell.high))
+        finest = value.abs_lower() * width * arb(2) ** -(self.bits + self._extra_bits + 8)
         aim = (tolerance / cell.weight).max(finest).mid() if value.is_finite() else ZERO
         if (
             not value.rad() * width * 64 <= aim
@@ -275,7 +277,7 @@ class Integral:
         found *= cell.weight
         return replace(cell, value=found, size=max(found.abs_lower(), cell.size / 8).mid())
 
-    def _tail(self, tail: _Tail) -> _Tail:
+    def _evaluated(self, tail: _Tail) -> _Tail:
         with precision(tail.end.bits):
             self._spend(tail.end.formula, 150 * tail.count * _length(tail.end.formula))
             value = tail.end.integral(tail.start, tail.count) if not self.infinite else arb(0, INFINITY)
@@ -295,7 +297,7 @@ class Integral:
         count = tail.count if tail.value.is_finite() or tail.step < 4 else max(tail.count, 7)
         self._parts += [
             self._bounded(replace(tail.edge, low=low, high=high, exact=(None, None))),
-            self._tail(replace(tail, start=start, step=tail.step + 1, count=count)),
+            self._evaluated(replace(tail, start=start, step=tail.step + 1, count=count)),
         ]
 
 
@@ -303,9 +305,6 @@ def _guess(part: Cell | _Tail) -> arb:
     return part.value.mid() if part.value.rad() * 16 <= part.size else part.size
 
 
-def _ends_of(cell: Cell) -> Iterable[tuple[arb, sp.Expr | None]]:
-    return zip((cell.low, cell.high), cell.exact, strict=True)
-
-
 def _length(formula: sp.Expr) -> int:
+    """The steps in one evaluation of a formula."""
     return len(program(formula, INTERVALS).steps)

@@ -10,6 +10,11 @@ from flint import arb
 INFINITY, ZERO, ONE = arb.pos_inf(), arb(0), arb(1)
 
 
+def ball_sign(value: arb) -> int:
+    """The sign of all the numbers in a ball; 0 if it holds 0 or is NaN."""
+    return int(value > 0) - int(value < 0)
+
+
 class Interval:
     """All numbers from `low` to `high`. Every operation rounds outward."""
 
@@ -25,6 +30,11 @@ class Interval:
             return cls(value, value)
         return cls(value.lower(), value.upper()) if value.is_finite() else WHOLE
 
+    @classmethod
+    def spanning(cls, a: arb, b: arb) -> Interval:
+        """The least interval that holds two balls."""
+        return cls.of(a) | cls.of(b)
+
     def __repr__(self) -> str:
         return f"Interval({float(self.low)}, {float(self.high)})"
 
@@ -39,7 +49,7 @@ class Interval:
 
     @property
     def side(self) -> int:
-        """The sign of all its numbers but 0; 0 if they have both."""
+        """As `sign`, but 0 may be an end: 1 if no number in it is negative, -1 if none is positive."""
         return 1 if self.low >= 0 else -1 if self.high <= 0 else 0
 
     def ball(self) -> arb:
@@ -64,9 +74,6 @@ class Interval:
         return Interval(
             -INFINITY if low.is_nan() else low.lower(), INFINITY if high.is_nan() else high.upper()
         )
-
-    def __sub__(self, other: Interval) -> Interval:
-        return self + -other
 
     def __mul__(self, other: Interval) -> Interval:
         products = [

@@ -19,7 +19,7 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.enclosures import enclose, taylor, turns
 from appl._numerics.ends import End, landmarks, working_bits
 from appl._numerics.expansions import Expansion
-from appl._numerics.intervals import INFINITY, Interval
+from appl._numerics.intervals import INFINITY, Interval, ball_sign
 from appl._numerics.monomials import cancels
 from appl._numerics.roots import bracketed_root
 from appl._numerics.structure import has_quick_series, is_listed
@@ -32,7 +32,7 @@ _DEGREE = 8
 _SHARE = 0.4871826171875
 #: Halvings to try, when only a higher derivative keeps its sign, before its lower ones are solved for.
 _PATIENCE = 5
-#: A formula with an unlisted function is looked at on 2**this cells, reaching so far in t towards an end.
+#: A function that is not in the table can only be sampled: on 2**7 cells, and up to t = 2**24 at an end.
 _SAMPLED_HALVINGS, _SAMPLED_REACH = 7, 2**24
 _UNDERFLOW = arb((1, -(2**60)))
 
@@ -73,7 +73,7 @@ def _place(end: sp.Expr) -> str:
 def values_on(formula: sp.Expr, low: sp.Expr, high: sp.Expr) -> Interval:
     """An interval that holds the formula's values between two constants."""
     with precision(working_bits(formula, low, high)):
-        return enclose(formula, Interval.of(ball(low)) | Interval.of(ball(high)))
+        return enclose(formula, Interval.spanning(ball(low), ball(high)))
 
 
 def isolate(formula: sp.Expr, low: sp.Expr, high: sp.Expr, *, touching: bool = True) -> list[Zero]:
@@ -120,11 +120,16 @@ def split_point(low: arb, high: arb) -> arb:
     return (low + (high - low) * _SHARE).mid()
 
 
-def _sign(value: arb) -> int:
-    return int(value > 0) - int(value < 0)
+def bits_lost(low: arb, high: arb) -> float:
+    """The leading bits that the ends of a cell share, because it is short beside its distance from 0."""
+    with precision(64):
+        ratio = abs(low).max(abs(high)) / (high.mid() - low.mid())
+        return min(float(ratio.log()) / math.log(2), SPARE_BITS) if 1 < ratio < INFINITY else 0
 
 
 class _Scan:
+    """The search for the zeros of one formula on one interval, from left to right."""
+
     def __init__(self, formula: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool) -> None:
         self.formula, self.low, self.high, self.touching = formula, low, high, touching
         self.value, self.cells = compile_ball(formula), 0
@@ -142,7 +147,7 @@ class _Scan:
     def _inner_end(self, end: End, other: arb) -> _Point:
         """A point beyond which, up to the end, there is no zero."""
         if end.regular:
-            return _Point(end.origin, _sign(self.value(end.origin)))
+            return _Point(end.origin, ball_sign(self.value(end.origin)))
 
         def sign_of(f: Expansion) -> int:
             values = f.bound[1]
@@ -153,14 +158,15 @@ class _Scan:
             raise self._too_often()
         if eventual is None and self.sampled:
             place = end.place(start * _SAMPLED_REACH).mid()
-            return _Point(place, _sign(self.value(place)))
-        count = 0 if eventual is None else eventual.reach.length
+            return _Point(place, ball_sign(self.value(place)))
+        count = 0 if eventual is None else eventual.scope.length
         failed, t = None, start
 
         def sign_from(t: arb) -> int:
             with precision(end.bits):
                 return sign_of(end.expansion(t, count))
 
+        # Move outward until the sign is shown from t on, and then back to within a factor of 4.
         for step in range(16 if count else 0):
             if sign := sign_from(t):
                 while failed is not None and t > 4 * failed:
@@ -175,6 +181,7 @@ class _Scan:
         )
 
     def _between(self, first: _Point, last: _Point) -> list[Zero]:
+        """The zeros between two points. `blind` says that a value since the last known sign has cancelled."""
         zeros, before, blind = [], None, False
         for point in self._points(first, last):
             if point.zero:
@@ -184,14 +191,18 @@ class _Scan:
                 blind = True
             else:
                 if before and before.sign != point.sign:
-                    zeros += self._sharper(before, point) if blind else [self._bracket(0, before, point)]
+                    zeros += (
+                        self._at_higher_precision(before, point)
+                        if blind
+                        else [self._bracket(0, before, point)]
+                    )
                 before, blind = point, False
         return zeros
 
     def _bracket(self, order: int, a: _Point, b: _Point) -> Zero:
         return Zero(order, a.place.upper(), b.place.lower(), b.sign > 0)
 
-    def _sharper(self, first: _Point, last: _Point) -> list[Zero]:
+    def _at_higher_precision(self, first: _Point, last: _Point) -> list[Zero]:
         """Look again at a stretch where the sign changes unseen, because the values cancel."""
         if ctx.prec > SPARE_BITS:
             raise PrecisionError(f"{shown(self.formula)} is too close to 0 to tell where its sign changes")
@@ -206,21 +217,20 @@ class _Scan:
             if changes > MOST_ZEROS or self.cells > _MOST_CELLS:
                 raise self._too_often() if changes > 20 else self._unsettled()
             a, (b, tries) = points[-1], pending.pop()
-            cell = Interval.of(a.place) | Interval.of(b.place)
-            with precision(_bits_to_resolve(cell)):
-                order = (
-                    (1 if tries == _SAMPLED_HALVINGS else None) if self.sampled else self._lowest_order(cell)
-                )
+            cell = Interval.spanning(a.place, b.place)
+            with precision(max(ctx.prec, 64 * math.ceil(bits_lost(cell.low, cell.high) / 64) + 128)):
+                if self.sampled:  # taken to be monotone on a cell this short
+                    order = 1 if tries == _SAMPLED_HALVINGS else None
+                else:
+                    order = self._lowest_order(cell)
                 if order is not None and (order < 2 or tries >= _PATIENCE):
-                    inner = self._turns(a, b, order)
+                    inner = self._critical_points(a, b, order)
                     changes += len(inner) + (a.sign != b.sign)
                     points += [*inner, b]
                 else:
-                    middle, tries = (
-                        split_point(cell.low, cell.high),
-                        tries + (order is not None or self.sampled),
-                    )
-                    pending += [(b, tries), (_Point(middle, _sign(self.value(middle))), tries)]
+                    middle = split_point(cell.low, cell.high)
+                    tries += order is not None or self.sampled
+                    pending += [(b, tries), (_Point(middle, ball_sign(self.value(middle))), tries)]
         return points
 
     def _unsettled(self) -> PrecisionError:
@@ -249,12 +259,12 @@ class _Scan:
             return 1 if short else None
         model = arb_poly([*taylor(self.formula, centre, self.degree), wide[-1]])
         for order in range(self.degree + 1):
-            if _sign(wide[order]) or _sign(model(steps)):
+            if ball_sign(wide[order]) or ball_sign(model(steps)):
                 return order
             model = model.derivative()
         return None
 
-    def _turns(self, a: _Point, b: _Point, top: int) -> list[_Point]:
+    def _critical_points(self, a: _Point, b: _Point, top: int) -> list[_Point]:
         """The zeros of the slope on a cell where a higher derivative has none, by Rolle's theorem."""
         inner: list[_Point] = []
         for order in reversed(range(top if top > 1 else 0)):
@@ -262,7 +272,7 @@ class _Scan:
             def function(place: arb, order: int = order) -> arb:
                 return taylor(self.formula, place, order + 1)[order]
 
-            points = [p._replace(sign=_sign(function(p.place))) for p in (a, *inner, b)]
+            points = [p._replace(sign=ball_sign(function(p.place))) for p in (a, *inner, b)]
             if not order:
                 return [p._replace(zero=None) if p.sign else p for p in points[1:-1]]
             inner = []
@@ -273,10 +283,3 @@ class _Scan:
                     root = bracketed_root(function, zero.low, zero.high, ctx.prec - 32, rising=zero.rising)
                     inner.append(_Point(root, 0, zero))
         return inner
-
-
-def _bits_to_resolve(cell: Interval) -> int:
-    """The working precision, or more for a cell that is short beside its distance from 0."""
-    ratio = abs(cell).high / (cell.high - cell.low)
-    lost = float(ratio.log()) / math.log(2) if 1 < ratio < INFINITY else 0
-    return max(ctx.prec, 64 * math.ceil((min(lost, SPARE_BITS) + 128) / 64))

@@ -1,7 +1,8 @@
 """How each function behaves near infinity and near its singular points, with a bound on the rest.
 
-A form takes the function's arguments and gives a formula in simpler functions. These are the classical
-expansions, with the constants in their remainders rounded up. The tests hold each against mpmath.
+A limiting form takes the function's arguments and gives a formula in simpler functions, with `Between` for
+its remainder. These are the classical expansions, with the constants in their remainders rounded up. The
+tests hold each against mpmath.
 """
 
 from __future__ import annotations
@@ -12,14 +13,15 @@ from collections.abc import Callable
 import sympy as sp
 from sympy import exp, log, pi, sqrt
 
-Form = Callable[..., sp.Expr]
-Forms = dict[float | None, Form]
+LimitingForm = Callable[..., sp.Expr]
+#: By the point that the last argument nears. None stands for any other pole.
+Forms = dict[float | None, LimitingForm]
 
 inf, half = math.inf, sp.S.Half
 
 
 class Between(sp.Function):
-    """Between(low, high, margin): some value in that range, if the margin is not negative."""
+    """Between(low, high, margin): some value in that range wherever margin ≥ 0, and any value elsewhere."""
 
     is_real = True
 
@@ -28,11 +30,11 @@ def _upto(bound: sp.Expr | int, margin: sp.Expr) -> sp.Expr:
     return Between(-bound, bound, margin)
 
 
-def _odd(point: float, form: Form) -> Forms:
+def _odd(point: float, form: LimitingForm) -> Forms:
     return {point: form, -point: lambda z: -form(-z)}
 
 
-def _even(point: float, form: Form) -> Forms:
+def _even(point: float, form: LimitingForm) -> Forms:
     return {point: form, -point: lambda z: form(-z)}
 
 

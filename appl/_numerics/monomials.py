@@ -11,7 +11,7 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._numerics.enclosures import enclose
-from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
+from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval, ball_sign
 
 #: Stands for a positive number below all that a formula can hold.
 _NEGLIGIBLE = arb((1, -(2**20_000)))
@@ -48,14 +48,14 @@ class Monomial:
         return len(lower) if not self.exponent and last.contains(1) and all(map(arb.is_zero, lower)) else None
 
     def log(self) -> list[Term]:
-        own = [(logarithm(k + 1), a) for k, a in enumerate(self.powers) if not a.is_zero()]
-        return gathered([*self.exponent, *own]) if self.exponent else own
+        own = [(iterated_log(k + 1), a) for k, a in enumerate(self.powers) if not a.is_zero()]
+        return _without_cancelled([*self.exponent, *own]) if self.exponent else own
 
     def __mul__(self, other: Monomial) -> Monomial:
         both = self.exponent + other.exponent
         return Monomial(
             [a + b for a, b in zip_longest(self.powers, other.powers, fillvalue=ZERO)],
-            gathered(both) if self.exponent and other.exponent else both,
+            _without_cancelled(both) if self.exponent and other.exponent else both,
         )
 
     def __pow__(self, p: arb | int) -> Monomial:
@@ -68,7 +68,7 @@ class Monomial:
     def trend(self) -> int:
         """1 if it tends to infinity, -1 if to 0, and 0 if it is 1."""
         first = self.log()[0][1] if self.exponent else next((a for a in self.powers if not a.is_zero()), ZERO)
-        return int(first > 0) - int(first < 0)
+        return ball_sign(first)
 
     def values(self, start: arb) -> Interval:
         """Its range for t ≥ start, or for all t that are large enough if start is infinite."""
@@ -79,27 +79,29 @@ class Monomial:
         if len(self.powers) == 1 and not self.exponent:
             return Interval(start, INFINITY).power(self.powers[0])
         if self.depth:
-            return enclose(_LOG, logarithm(self.depth - 1).values(start))
+            return enclose(_LOG, iterated_log(self.depth - 1).values(start))
         (first, c), *others = self.log()
         share = sum((_ratio(m, first, start) * Interval.of(a) for m, a in others), Interval.of(c))
         return enclose(_EXP, first.values(start) * share)
 
 
+#: A monomial and its coefficient.
 Term = tuple[Monomial, arb]
 
 
 def _ratio(small: Monomial, large: Monomial, start: arb) -> Interval:
+    """The range of small/large for t ≥ start."""
     if not (small.depth and large.depth):
         return (small / large).values(start)
     # log(u)/u is at most 1/e, and falls from u = e on.
-    if not logarithm(small.depth).values(start).low >= 0:
+    if not iterated_log(small.depth).values(start).low >= 0:
         return Interval(-INFINITY, INFINITY)
     u = max(large.values(start).low, arb.const_e().lower())
     return Interval(ZERO, (u.log() / u * (1 + arb(2) ** -30)).upper())
 
 
-def logarithm(depth: int) -> Monomial:
-    """t, log t, log log t, …"""
+def iterated_log(depth: int) -> Monomial:
+    """t for a depth of 0, then log t, log log t, …"""
     return Monomial([ZERO] * depth + [ONE])
 
 
@@ -128,12 +130,13 @@ def collected(terms: Iterable[Term]) -> list[Term]:
 
 
 def cancels(c: arb) -> bool:
+    """Whether a ball holds 0. At a precision of `working_bits`, it is then taken to be 0."""
     return bool(c.is_finite() and c.contains(0))
 
 
-def gathered(terms: Iterable[Term]) -> list[Term]:
-    """The same, where a coefficient that cancels to a ball around 0 is 0."""
+def _without_cancelled(terms: Iterable[Term]) -> list[Term]:
+    """As `collected`, without the terms that cancel."""
     return [(m, c) for m, c in collected(terms) if not cancels(c)]
 
 
-UNIT, T = Monomial(), logarithm(0)
+UNIT, T = Monomial(), iterated_log(0)

@@ -1,4 +1,4 @@
-"""SymPy's special functions, with values that come from ball arithmetic."""
+"""SymPy's regularized incomplete beta function, with values that come from ball arithmetic."""
 
 from __future__ import annotations
 

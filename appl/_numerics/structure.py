@@ -1,4 +1,8 @@
-"""A formula read through the table of functions: its kinks, poles, waves, and the form to enclose."""
+"""A formula read through the table of functions: its kinks, poles and phases, and the form to enclose.
+
+A kink is a part that jumps or bends, such as |x| or floor(x). A wave is an oscillating function, such as
+a sine, and a staircase is a floor or a ceiling.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ def _angle(y: sp.Expr, z: sp.Expr) -> sp.Expr:
     return sp.Piecewise(*[(sp.atan(y / z), z > 0)] * (z != 0), *turns, (sp.pi, True))
 
 
-#: Spellings of the kinks, for real arguments.
+#: Other functions that jump or bend, in terms of `KINKS`, for real arguments.
 _SPELLINGS: dict[Any, Callable[..., sp.Basic]] = {
     sp.re: lambda z: z,
     sp.conjugate: lambda z: z,
@@ -56,7 +60,7 @@ def with_plain_kinks(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
-def _is_defined(expr: Any) -> bool:
+def _has_definition(expr: Any) -> bool:
     if expr.is_Pow:
         return expr.exp.has(x) or (isinstance(expr.base, sp.gamma) and expr.exp.is_negative and expr.has(x))
     entry = entry_of(expr) if expr.is_Function else None
@@ -76,7 +80,7 @@ def _definition(expr: Any) -> sp.Expr:
 _COMPLEMENTS = {sp.erf: lambda z: sp.erfc(z, evaluate=False), sp.tanh: lambda z: 2 / (sp.exp(2 * z) + 1)}
 
 
-def _uncancelled(expr: sp.Add) -> sp.Expr:
+def _as_complement(expr: sp.Add) -> sp.Expr:
     """c ± c·erf(z) and c ± c·tanh(z) as their complements, which keep their digits as they near 0."""
     constant, moving = expr.as_independent(x, as_Add=True)
     factor, call = moving.as_independent(x, as_Add=False)
@@ -87,7 +91,7 @@ def _uncancelled(expr: sp.Add) -> sp.Expr:
     return expr
 
 
-def _may_repeat(expr: Any) -> bool:
+def _has_x_twice(expr: Any) -> bool:
     return bool((expr.is_Add or expr.is_Mul) and sum(a.has(x) for a in expr.args) > 1)
 
 
@@ -98,11 +102,11 @@ def _with_less_repetition(expr: Any) -> sp.Expr:
         if len(exponents) < 2:
             return expr
         others = [f for f in expr.args if not (isinstance(f, sp.exp) and f.has(x))]
-        return sp.Mul(sp.exp(_completed(sp.Add(*exponents)), evaluate=False), *others)
-    return _completed(expr)
+        return sp.Mul(sp.exp(_square_completed(sp.Add(*exponents)), evaluate=False), *others)
+    return _square_completed(expr)
 
 
-def _completed(expr: sp.Expr) -> sp.Expr:
+def _square_completed(expr: sp.Expr) -> sp.Expr:
     """a·(u - p)² + b·(u - q) + … with u only once, where u is x or a function of it."""
     parts: dict[sp.Expr, list[tuple[sp.Expr, sp.Expr, sp.Expr]]] = {}
     rest = []
@@ -125,22 +129,25 @@ def _completed(expr: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=2048)
 def by_definitions(expr: sp.Expr) -> sp.Expr:
-    """The same function of a real x, in the form that is enclosed: in functions that have no definition.
+    """The same function of a real x, as it is best enclosed: tan as sin/cos, aˣ by exp, and so on.
 
     >>> by_definitions(sp.acot(x) + sp.sech(x))
     atan(1/x) + 1/cosh(x)
     """
     return (
         with_plain_kinks(expr)
-        .replace(_is_defined, _definition)
-        .replace(_may_repeat, _with_less_repetition)
-        .replace(lambda e: e.is_Add, _uncancelled)
+        .replace(_has_definition, _definition)
+        .replace(_has_x_twice, _with_less_repetition)
+        .replace(lambda e: e.is_Add, _as_complement)
     )
 
 
 @lru_cache(maxsize=2048)
 def singular_parts(expr: sp.Expr) -> tuple[set[sp.Expr], set[sp.Expr]]:
-    """Formulas at whose zeros a formula without kinks is not analytic, and some that must not be negative."""
+    """Two sets of formulas that describe one without kinks.
+
+    It is analytic but at the zeros of the first set, and real where none of the second is negative.
+    """
     poles, margins = set(), set()
     for part in by_definitions(expr).atoms(sp.Pow, sp.Function) | expr.atoms(sp.Pow):
         if part.is_Pow:
@@ -197,12 +204,10 @@ def is_listed(expr: sp.Expr) -> bool:
 
 def kinks_of(expr: sp.Expr) -> list[sp.Expr]:
     """The parts of a formula that jump or bend, the outermost first."""
-    return (
-        [e for e in sp.preorder_traversal(expr) if isinstance(e, KINKS) and e.has(x)]
-        if expr.has(*KINKS)
-        else []
-    )
+    parts = sp.preorder_traversal(expr) if expr.has(*KINKS) else ()
+    return [e for e in parts if isinstance(e, KINKS) and e.has(x)]
 
 
 def _exact(end: float) -> sp.Expr:
+    """An end of a function's domain. The only one that is not whole is that of Lambert's W."""
     return sp.Integer(end) if end == round(end) else -sp.exp(-1)

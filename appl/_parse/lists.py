@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
-from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
 from appl._base.inputs import choice, sequence, shown
@@ -31,12 +29,13 @@ from appl._laws.validity import (
     require_unit_mass,
     total_mass,
 )
-from appl._numerics.enclosures import derivative
+from appl._numerics.derivatives import textbook_derivative
 from appl._numerics.isolation import Endless
 from appl._parse.discrete_lists import MOST_POINTS, read_discrete
 from appl._parse.numeric_lists import NumericListing
 from appl._parse.typed import Rounded, Typed, list_label
 from appl._symbolic.branches import monotone_branches, smooth_stretches
+from appl._symbolic.examples import symbols_in
 from appl._symbolic.exppoly import Divergent
 from appl._symbolic.formula import as_end, classify
 from appl._symbolic.limits import limit
@@ -52,7 +51,7 @@ _VARIANTS = (0, 1, 2, -3, -1, -4)
 
 
 class _NoClosedIntegral(NotALaw):
-    pass
+    """A hazard has no integral in closed form. If it has no symbols, a NumericListing takes over."""
 
 
 @builds("RV")
@@ -108,7 +107,7 @@ class _Listing:
             )
         label = list_label(self.formulas, self.breaks)
         facts = ascending_facts(self.breaks, "the breakpoints of support", ties=self.mixed)
-        numeric = not self._expressions.free_symbols - {x}
+        numeric = not symbols_in(self._expressions)
         try:
             facts = self._facts(facts)
         except (Endless, _NoClosedIntegral):
@@ -129,7 +128,7 @@ class _Listing:
 
     def _facts(self, facts: list[sp.Expr]) -> list[sp.Expr]:
         """Check the law at examples of its symbols, and take as positive those that must be."""
-        symbols = self._expressions.free_symbols - {x}
+        symbols = symbols_in(self._expressions)
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
         tries = itertools.product((unsigned, []), _VARIANTS) if symbols else [(unsigned, 0)]
         positive, variant = first_valid(tries, lambda tried: self._fault([*facts, *tried[0]], tried[1]))
@@ -138,8 +137,9 @@ class _Listing:
         ]
 
     def _fault(self, facts: list[sp.Expr], variant: int) -> ApplValueError | None:
+        """What is wrong with the law, if anything, at one example of symbols that obey the facts."""
         with assuming(facts):
-            values = example(self._expressions.free_symbols - {x}, variant)
+            values = example(symbols_in(self._expressions), variant)
         instance = replace(
             self,
             formulas=tuple(f.xreplace(values) for f in self.formulas),
@@ -172,21 +172,22 @@ class _Listing:
         """The pieces, cut at any kinks in their formulas."""
         rows = []
         for f, low, high in zip(self.formulas, self.breaks, self.breaks[1:], strict=False):
-            point = order(low, high) == 0
-            rows += (
-                [Row(low, low, f.xreplace({x: low}))]
-                if point
-                else [Row(*s) for s in smooth_stretches(f, low, high)]
-            )
+            if order(low, high) == 0:
+                rows.append(Row(low, low, f.xreplace({x: low})))
+            else:
+                rows += [Row(*s) for s in smooth_stretches(f, low, high)]
         return rows
 
     def law(self) -> PiecewiseLaw:
         rows = self._rows()
         if self.form is Form.PDF:
             atoms = [(row.low, row.formula) for row in rows if row.low == row.high]
-            return _from_rows([row for row in rows if row.low != row.high], atoms, survivors=False)
-        rows = _SURVIVORS[self.form](rows)
-        return _from_rows([row for row in rows if row.low != row.high], self._jumps(rows), survivors=True)
+            return _from_rows(rows, atoms, survivors=False)
+        if self.form is Form.HF:
+            rows = _from_hazards(rows)
+        elif self.form is not Form.SF:
+            rows = [Row(a, b, 1 - f if self.form is Form.CDF else sp.exp(-f)) for a, b, f, _ in rows]
+        return _from_rows(rows, self._jumps(rows), survivors=True)
 
     def _jumps(self, rows: list[Row]) -> list[tuple[sp.Expr, sp.Expr]]:
         """The point masses of a survivor function: where it drops from one row to the next."""
@@ -219,19 +220,13 @@ class _Listing:
 
 
 def _from_rows(rows: list[Row], atoms: list[tuple[sp.Expr, sp.Expr]], *, survivors: bool) -> PiecewiseLaw:
+    """The law with these densities, or survivor functions. Rows of no length only repeat the `atoms`."""
+    rows = [row for row in rows if row.low != row.high]
     if not rows:
         return PiecewiseLaw.from_formulas([-sp.oo, sp.oo], [sp.S.Zero], atoms=atoms)
     breaks, formulas = [rows[0].low, *(row.high for row in rows)], [row.formula for row in rows]
-    if survivors:
-        return PiecewiseLaw.from_formulas(
-            breaks, [tidy(-_slope(f)) for f in formulas], sf=formulas, atoms=atoms
-        )
-    return PiecewiseLaw.from_formulas(breaks, formulas, atoms=atoms)
-
-
-def _slope(f: sp.Expr) -> sp.Expr:
-    nested = any(call.args[0].has(sp.exp) for call in f.atoms(HyperbolicFunction))
-    return derivative(f) if nested else f.diff(x)
+    pdf = [tidy(-textbook_derivative(f)) for f in formulas] if survivors else formulas
+    return PiecewiseLaw.from_formulas(breaks, pdf, sf=formulas if survivors else None, atoms=atoms)
 
 
 def _survivor_limit(f: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
@@ -240,7 +235,7 @@ def _survivor_limit(f: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     except (NoClosedForm, AssumptionError):
         if not point.is_infinite:
             raise ApplValueError(f"the limit of {shown(f)} at x = {shown(point)} was not found") from None
-        if f.free_symbols - {x}:
+        if symbols_in(f):
             return sp.S.One if point < 0 else sp.S.Zero  # it was checked at an example of the symbols
         raise ApplValueError(
             f"the limit of {shown(f)} at {point} was not found; give the PDF instead"
@@ -264,15 +259,3 @@ def _from_hazards(rows: list[Row]) -> list[Row]:
         survivors.append(Row(low, high, tidy(left * kept)))
         left = left if high.is_infinite else _survivor_limit(survivors[-1].formula, high, -1)
     return survivors
-
-
-def _each(convert: Callable[[sp.Expr], sp.Expr]) -> Callable[[list[Row]], list[Row]]:
-    return lambda rows: [row._replace(formula=convert(row.formula)) for row in rows]
-
-
-_SURVIVORS = {
-    Form.CDF: _each(lambda f: 1 - f),
-    Form.SF: _each(lambda f: f),
-    Form.CHF: _each(lambda f: sp.exp(-f)),
-    Form.HF: _from_hazards,
-}

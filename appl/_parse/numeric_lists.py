@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy as sp
@@ -23,10 +22,7 @@ from appl._symbolic.periods import first_waves, period_of
 from appl._symbolic.primitives import ImplicitIntegral, primitive
 from appl._symbolic.signs import order
 
-if TYPE_CHECKING:
-    from appl._laws.numeric import FormulaPiece, NumericLaw
-
-
+#: Where the cumulative hazard passes this, the survivors are too few to matter.
 _DEEPEST_HAZARD = 56
 
 
@@ -56,11 +52,9 @@ class NumericListing(Node):
             try:
                 parts = smooth_stretches(f, low, high)
             except Endless:
-                parts = (
-                    []
-                    if values_on(f, low, high).low >= 0
-                    else smooth_stretches(f, *first_waves(f, low, high))
-                )
+                if values_on(f, low, high).low >= 0:
+                    continue
+                parts = smooth_stretches(f, *first_waves(f, low, high))
             for part in parts:
                 require_not_negative(part.formula, part.low, part.high, f"the {self.form.value}")
         if self.form is Form.PDF:
@@ -78,11 +72,9 @@ class NumericListing(Node):
                     f"x = {shown(end.point)}; it must be infinite at the top of the support, and only there"
                 )
 
-    def _numeric(self) -> NumericLaw:
+    def _numeric(self) -> numeric.NumericLaw:
         if self.form is Form.PDF:
-            return numeric.normalised(
-                numeric.from_formulas([numeric.FormulaPiece(*s) for s in self._stretches()])
-            )
+            return _normalised([numeric.FormulaPiece(*s) for s in self._stretches()])
         *earlier, (low, _, hazard) = stretches = self._stretches()
         if (period := _period(stretches[-1])) is None:
             return numeric.from_formulas(_by_hazards(stretches)[0])
@@ -90,22 +82,25 @@ class NumericListing(Node):
         pieces, cycle = _by_hazards(smooth_stretches(hazard, low, low + period))
         left = sp.exp(-cycle * (x / period + 1))
         whole = numeric.from_lattice(left * (sp.exp(cycle) - 1), sp.S.Zero, period, 1 - left, left)
-        law = numeric.add(whole, numeric.normalised(numeric.from_formulas(pieces)))
+        law = numeric.add(whole, _normalised(pieces))
         pieces, before = _by_hazards(earlier)
         if before == 0:
             return law
-        first = numeric.normalised(numeric.from_formulas(pieces))
-        return numeric.mixture([1 - sp.exp(-before), sp.exp(-before)], [first, law])
+        return numeric.mixture([1 - sp.exp(-before), sp.exp(-before)], [_normalised(pieces), law])
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         return self.floats().ppf(open_uniforms(rng, size))
+
+
+def _normalised(pieces: list[numeric.FormulaPiece]) -> numeric.NumericLaw:
+    return numeric.normalised(numeric.from_formulas(pieces))
 
 
 def _period(stretch: Stretch) -> sp.Expr | None:
     return period_of(stretch.formula) if stretch.low.is_finite and stretch.high.is_infinite else None
 
 
-def _by_hazards(stretches: Sequence[Stretch]) -> tuple[list[FormulaPiece], sp.Expr]:
+def _by_hazards(stretches: Sequence[Stretch]) -> tuple[list[numeric.FormulaPiece], sp.Expr]:
     """The density and the survivor function on each stretch, and the integral of the hazard over all."""
     pieces, before = [], sp.S.Zero
     for low, high, hazard in (part for stretch in stretches for part in _cut_while_alive(stretch)):

@@ -1,1 +1,13 @@
-"""Function classes, their integrals, roots and ball arithmetic. No probability here."""
+"""Exact work on constants and on functions of x. There is no probability here.
+
+- Constants: `field` and `scalars` compute with them, `display` writes them for SymPy, and `signs` orders
+  them. `constants`, `implicit`, `approximation`, `cancellation` and `unevaluated` hold the SymPy atoms for
+  those that are not written out. `contiguous` cancels gamma functions.
+- Functions: `exppoly` and `powerlog` are the closed classes, which sums, products and integrals stay in.
+  `formula` holds any other expression, and `piecewise` joins functions at breakpoints.
+- Integrals: by rule in `integrals` and `gaussian`, which match `terms`; then `sympy_integration`; and
+  `primitives` where there is no closed form. `laplace` and `convolution` convolve.
+- A formula's shape: `limits`, `zeros`, `branches`, `inverse` and `periods`. They find it with the
+  enclosures of `_numerics`, and name it in closed form where they can. `examples` gives points to check at.
+- Input and storage: `user_input` and `json_formulas`.
+"""

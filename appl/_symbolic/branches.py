@@ -8,27 +8,28 @@ from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.relational import Relational
-from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from appl._base.errors import ApplValueError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import ball, compile_ball, holds, precision
-from appl._numerics.enclosures import derivative
+from appl._numerics.derivatives import derivative, exponentials_in_hyperbolics
 from appl._numerics.ends import height, working_bits
 from appl._numerics.functions import ROUNDINGS
 from appl._numerics.isolation import MOST_ZEROS, Endless, values_on
 from appl._numerics.structure import kinks_of, singular_parts, with_plain_kinks
+from appl._symbolic.examples import check_points, instances, interior_point, symbols_in
 from appl._symbolic.implicit import ImplicitLimit
 from appl._symbolic.inverse import inverse
 from appl._symbolic.limits import limit, substituted
 from appl._symbolic.scalars import size, tidy
-from appl._symbolic.signs import example, known_sign, order, sign_of
-from appl._symbolic.sympy_integration import interior_point
+from appl._symbolic.signs import known_sign, order, sign_of
 from appl._symbolic.zeros import inside, sign_between, zeros
 
 
 class Stretch(NamedTuple):
+    """An interval, and the formula that holds on it."""
+
     low: sp.Expr
     high: sp.Expr
     formula: sp.Expr
@@ -44,6 +45,11 @@ class Branch(NamedTuple):
     low_image: sp.Expr
     high_image: sp.Expr
 
+    @property
+    def image(self) -> tuple[sp.Expr, ...]:
+        """The two limits in ascending order."""
+        return (self.low_image, self.high_image)[:: self.direction or 1]
+
 
 def has_kinks(g: sp.Expr) -> bool:
     return bool(kinks_of(with_plain_kinks(g)))
@@ -57,8 +63,9 @@ def smooth_stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
     """
     if g.is_polynomial(x) and not g.has(sp.nan, sp.zoo, sp.I):
         return [Stretch(low, high, g)]
-    symbolic = sp.Tuple(g, low, high).free_symbols - {x}
-    return list((_stretches.__wrapped__ if symbolic else _stretches)(with_plain_kinks(g), low, high))
+    # With symbols the answer hangs on the facts that are assumed, so it is not cached.
+    find = _stretches.__wrapped__ if symbols_in(g, low, high) else _stretches
+    return list(find(with_plain_kinks(g), low, high))
 
 
 @lru_cache(maxsize=512)
@@ -68,7 +75,7 @@ def _stretches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Stretch]:
         spans = itertools.pairwise([low, *_singular_points(g, low, high), high])
         return [_real_stretch(g, a, b) for a, b in spans]
     kink = kinks[0]
-    while inner := [k for test in _tests(kink) for k in kinks_of(test)]:
+    while inner := [k for f in _deciders(kink) for k in kinks_of(f)]:  # settle the innermost first
         kink = inner[0]
     stretches = []
     for a, b in itertools.pairwise([low, *inside(_switch_points(kink, low, high), low, high), high]):
@@ -80,12 +87,12 @@ def monotone_branches(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Branch]:
     branches = []
     for start, stop, formula in smooth_stretches(g, low, high):
         slope = derivative(formula)
-        turns = [] if tidy(slope) == 0 else zeros(slope, start, stop)
+        flat = tidy(slope) == 0
+        turns = [] if flat else zeros(slope, start, stop)
         for a, b in itertools.pairwise([start, *turns, stop]):
-            if tidy(slope) != 0 and (direction := sign_between(slope, a, b)):
-                branches.append(
-                    Branch(a, b, formula, direction, _image(formula, a, 1), _image(formula, b, -1))
-                )
+            if not flat and (direction := sign_between(slope, a, b)):
+                images = _limit_at(formula, a, 1), _limit_at(formula, b, -1)
+                branches.append(Branch(a, b, formula, direction, *images))
             else:
                 level = tidy(formula.xreplace({x: interior_point(a, b)}))
                 branches.append(Branch(a, b, level, 0, level, level))
@@ -99,29 +106,28 @@ def inverse_of(branch: Branch) -> sp.Expr:
     """
     y = sp.Dummy("y")
     back = inverse(branch.formula, y, interior_point(branch.low, branch.high)).xreplace({y: x})
-    if any(height(e) > 6 for call in back.atoms(HyperbolicFunction) for e in call.atoms(sp.exp)):
-        raise NoClosedForm  # to ask whether sinh(exp(n·x)) is real, SymPy builds a polynomial of degree n
+    if any(height(e) > 6 for e in exponentials_in_hyperbolics(back)):
+        raise NoClosedForm
     if has_kinks(back):  # √y² has become |y|
-        first, *others = smooth_stretches(back, *branch[4:][:: branch.direction])
+        first, *others = smooth_stretches(back, *branch.image)
         if others:
             raise NoClosedForm
         back = first.formula
-    if not (branch.formula.is_polynomial(x) and back.is_polynomial(x) and back.has(x)):  # else both are lines
-        parts = sp.Tuple(back, *branch[:3], *branch[4:])
-        symbols = parts.free_symbols - {x}
-        for variant in range(2 if symbols else 1):
-            if not _undoes(*parts.xreplace(example(symbols, variant))):
-                raise NoClosedForm
+    lines = branch.formula.is_polynomial(x) and back.is_polynomial(x) and back.has(x)
+    parts = back, branch.formula, branch.low, branch.high, *branch.image
+    if not (lines or all(_undoes(*instance) for instance in instances(*parts))):
+        raise NoClosedForm
     return back
 
 
-def _undoes(back: sp.Expr, low: sp.Expr, high: sp.Expr, formula: sp.Expr, *images: sp.Expr) -> bool:
+def _undoes(back: sp.Expr, formula: sp.Expr, low: sp.Expr, high: sp.Expr, *images: sp.Expr) -> bool:
+    """Whether `back` is smooth between the images, and takes the formula's value at two points to them."""
     try:
         if len(smooth_stretches(back, *sorted(images, key=cmp_to_key(order)))) > 1:
             return False
     except ApplValueError:
         return False
-    points = [interior_point(low, high, sp.Rational(k, 101)) for k in (29, 71)]
+    points = check_points(low, high)
     with precision(working_bits(formula, *points)):
         errors = [compile_ball(back)(compile_ball(formula)(ball(p))) - ball(p) for p in points]
         return all(error.is_finite() and error.contains(0) for error in errors)
@@ -145,7 +151,7 @@ def value_at(g: sp.Expr, point: sp.Expr) -> sp.Expr:
     return value
 
 
-def _image(formula: sp.Expr, end: sp.Expr, side: int) -> sp.Expr:
+def _limit_at(formula: sp.Expr, end: sp.Expr, side: int) -> sp.Expr:
     try:
         value = limit(formula, end, side)
     except NoClosedForm:
@@ -165,14 +171,14 @@ def _real_stretch(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> Stretch:
 
 
 def _is_negative(f: sp.Expr, low: sp.Expr, high: sp.Expr, point: sp.Expr) -> bool:
-    if f.is_polynomial(x) or sp.Tuple(f, point).free_symbols - {x}:
+    if f.is_polynomial(x) or symbols_in(f, point):
         return known_sign(f.xreplace({x: point})) == -1
     return not values_on(f, low, high).low >= 0 and sign_between(f, low, high) < 0
 
 
 def _singular_points(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     parts = sorted(sp.ordered(singular_parts(g)[0]), key=size)
-    if not sp.Tuple(g, low, high).free_symbols - {x}:
+    if not symbols_in(g, low, high):
         parts = [f for f in parts if f.is_polynomial(x) or not values_on(f, low, high).sign]
     return inside([point for f in parts for point in _sign_changes(f, low, high)], low, high)
 
@@ -191,7 +197,7 @@ def _relations(kink: sp.Piecewise) -> list[Relational]:
     return [r for r in found if r.lhs.is_polynomial(x) and r.rhs.is_polynomial(x)] or found[:1]
 
 
-def _tests(kink: sp.Expr) -> list[sp.Expr]:
+def _deciders(kink: sp.Expr) -> list[sp.Expr]:
     """The formulas whose signs, or whole parts, decide which analytic formula a kink equals."""
     if isinstance(kink, sp.Piecewise):
         return [r.lhs - r.rhs for r in _relations(kink)]
@@ -203,11 +209,14 @@ def _tests(kink: sp.Expr) -> list[sp.Expr]:
 def _switch_points(kink: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     if isinstance(kink, ROUNDINGS):
         return [point for b in monotone_branches(kink.args[0], low, high) for point in _whole_crossings(b)]
-    return [point for f in _tests(kink) if not f.has(sp.oo, -sp.oo) for point in _sign_changes(f, low, high)]
+    return [
+        point for f in _deciders(kink) if not f.has(sp.oo, -sp.oo) for point in _sign_changes(f, low, high)
+    ]
 
 
 def _whole_crossings(branch: Branch) -> list[sp.Expr]:
-    first, last = (branch.low_image, branch.high_image)[:: branch.direction or 1]
+    """The start of a branch, and the points where it passes a whole number."""
+    first, last = branch.image
     if not (last - first).is_number or last - first > MOST_ZEROS:
         raise Endless(f"rounding {shown(branch.formula)} jumps", branch.low, branch.high)
     levels = range(sp.floor(first) + 1, sp.ceiling(last))

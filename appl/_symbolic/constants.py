@@ -1,4 +1,4 @@
-"""Scalars without symbols as balls, and as single SymPy atoms, without writing them out."""
+"""Constants by their balls: the ball of a scalar, and a SymPy atom that stands for a computed ball."""
 
 from __future__ import annotations
 

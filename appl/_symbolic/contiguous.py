@@ -74,6 +74,7 @@ def gamma(a: sp.Expr) -> sp.Expr:
 
 
 def _shift(a: sp.Expr) -> int:
+    """The whole part of the rational term of an argument."""
     return int(sp.floor(a.as_coeff_Add(rational=True)[0]))
 
 
@@ -91,6 +92,7 @@ def _with_held_exponents(expr: sp.Expr) -> sp.Expr:
 
 
 def _with_lowest_tails(expr: sp.Expr) -> sp.Expr:
+    """Write incomplete gamma, beta and zeta functions through those with the least arguments."""
     tails = [f for f in expr.atoms(*_TAILS) if len(f.args) > 1 and (len(f.args) == 2 or f.args[2] == 0)]
 
     def lowered(f: sp.Expr) -> sp.Expr:

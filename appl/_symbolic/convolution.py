@@ -30,8 +30,9 @@ class _Group(NamedTuple):
 
     combine: Callable[[Any, Any], Any]
     undo: Callable[[Any, Any], Any]
-    #: The lower end of the group, which no element moves.
+    #: Its lower end, -∞ or 0. While ends are combined, None stands for either.
     bottom: End
+    #: The density of its invariant measure.
     weight: sp.Expr
 
     def join(self, a: End, b: End) -> End:

@@ -1,9 +1,9 @@
-"""Sums of c·xᵏ·eᵃˣ, and the interface that every class of functions shares."""
+"""Exponential polynomials, which are sums of c·xᵏ·eᵃˣ, and `Function`, the interface of every class."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,8 @@ _LONGEST_WRITTEN = 12
 Poly = Any
 #: The end of an interval; None is the infinite one on that side.
 End = Scalar | None
+#: The lower and the upper end of an interval.
+Endpoints = tuple[End, End]
 
 
 class Divergent(Exception):
@@ -37,7 +39,7 @@ class Divergent(Exception):
 class Function(ABC):
     """A function of x on an interval where it is smooth."""
 
-    #: Whether the function is in a class with a normal form that is closed under integration.
+    #: Whether it is in a closed class: one with a normal form, which sums, products and integrals stay in.
     closed = True
 
     @abstractmethod
@@ -74,6 +76,10 @@ def polynomial(coefficients: Iterable[Scalar]) -> Poly:
     return scalars.total(c * X**k for k, c in enumerate(coefficients) if c)
 
 
+def monomial(degree: int, c: Scalar = ONE) -> Poly:
+    return polynomial([ZERO] * degree + [c])
+
+
 def as_poly(value: Any) -> Poly:
     return value if isinstance(value, (fmpq_poly, Symbolic)) else fmpq_poly([value])
 
@@ -106,14 +112,7 @@ class ExpPoly(Function):
     __slots__ = ("terms",)
 
     def __init__(self, terms: Iterable[tuple[Scalar, Poly]] = ()) -> None:
-        terms = list(terms)
-        if len(terms) > 1:
-            gathered: dict[Any, tuple[Scalar, Poly]] = {}
-            for rate, poly in terms:
-                name = key(rate)
-                gathered[name] = (rate, gathered[name][1] + poly) if name in gathered else (rate, poly)
-            terms = list(gathered.values())
-        self.terms = [(rate, as_poly(poly)) for rate, poly in terms if poly]
+        self.terms = [(rate, as_poly(poly)) for rate, poly in summed_by_key(terms)]
 
     @classmethod
     def constant(cls, value: Scalar) -> ExpPoly:
@@ -151,9 +150,6 @@ class ExpPoly(Function):
         spend(sum(10 + 10 * weight(poly) for _, poly in self.terms))
         return ExpPoly((a * slope, substitute(p, line) * scalars.exp(a * shift)) for a, p in self.terms)
 
-    def derivative(self) -> ExpPoly:
-        return ExpPoly((a, p.derivative() + p * a) for a, p in self.terms)
-
     def antiderivative(self) -> ExpPoly:
         return ExpPoly((a, _antiderivative(a, p)) for a, p in self.terms)
 
@@ -186,8 +182,8 @@ class ExpPoly(Function):
         primitive = self.antiderivative()
         return primitive - ExpPoly.constant(primitive._at_end(low, -1))
 
-    def expression(self, variable: sp.Expr = x) -> sp.Expr:
-        return sp.Add(*[_term_expression(a, p, variable) for a, p in self.terms])
+    def expression(self) -> sp.Expr:
+        return sp.Add(*[_term_expression(a, p) for a, p in self.terms])
 
     def evaluable(self) -> sp.Expr:
         if all(isinstance(p, fmpq_poly) or len(p.num) <= _LONGEST_WRITTEN for _, p in self.terms):
@@ -203,7 +199,19 @@ def key(value: Scalar) -> Any:
     return (int(value.p), int(value.q)) if isinstance(value, fmpq) else value
 
 
-def finite_sum(parts: Iterable[Any]) -> Scalar:
+def summed_by_key(pairs: Iterable[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
+    """Pairs (key, value) with the values of equal keys added, and without those whose value is 0."""
+    pairs = list(pairs)
+    if len(pairs) > 1:
+        sums: dict[Any, tuple[Any, Any]] = {}
+        for first, value in pairs:
+            name = key(first)
+            sums[name] = (first, sums[name][1] + value if name in sums else value)
+        pairs = list(sums.values())
+    return [pair for pair in pairs if pair[1]]
+
+
+def finite_sum(parts: Iterable[Callable[[], Scalar]]) -> Scalar:
     """The sum of what the callables return. If some are Divergent, so is it, by their signs."""
     result, excess = ZERO, sp.S.Zero
     for part in parts:
@@ -246,12 +254,12 @@ def _multiplied_out(poly: fmpq_poly, variable: sp.Expr) -> sp.Expr:
     return sp.Add(*[expression(c) * variable**k for k, c in enumerate(poly.coeffs()) if c])
 
 
-def _term_expression(rate: Scalar, poly: Poly, variable: sp.Expr) -> sp.Expr:
-    body = poly_expression(poly, variable)
+def _term_expression(rate: Scalar, poly: Poly) -> sp.Expr:
+    body = poly_expression(poly)
     if not rate:
         return body
     content, body = body.as_content_primitive() if body.is_Add else (1, body)
     factors = sp.Mul.make_args(body)
     shifts = [f.as_base_exp()[1] for f in factors if f.as_base_exp()[0] is sp.E]
-    growth = sp.exp(sp.Add(expression(rate) * variable, *shifts))
+    growth = sp.exp(sp.Add(expression(rate) * x, *shifts))
     return sp.Mul(content, growth, *[f for f in factors if f.as_base_exp()[0] is not sp.E])

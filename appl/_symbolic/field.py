@@ -30,6 +30,7 @@ def makes_a_huge_power(exponent: sp.Expr) -> bool:
 
 
 def exponential(exponent: sp.Expr) -> sp.Expr:
+    """exp(exponent); NoClosedForm where SymPy would turn it into an enormous power."""
     if exponent.has(sp.log):
         exponent = sp.Add(*[sp.expand_mul(term, deep=False) for term in sp.Add.make_args(exponent)])
         if makes_a_huge_power(exponent):
@@ -72,6 +73,7 @@ _ring = lru_cache(maxsize=4096)(Ring)
 
 @lru_cache(maxsize=4096)
 def _join(a: Ring, b: Ring) -> Ring:
+    """The least ring that holds the elements of two."""
     roots: dict[tuple[sp.Expr, sp.Expr], int] = {}
     for base, unit, root in a.generators + b.generators:
         roots[base, unit] = math.lcm(root, roots.get((base, unit), 1))
@@ -81,6 +83,7 @@ def _join(a: Ring, b: Ring) -> Ring:
 
 @lru_cache(maxsize=4096)
 def _embedding(source: Ring, target: Ring) -> tuple[dict[int, int], list[int] | None]:
+    """Where each generator goes in a larger ring, and the power of the new one that it is."""
     place = {g[:2]: i for i, g in enumerate(target.generators)}
     mapping = {i: place[g[:2]] for i, g in enumerate(source.generators)}
     stretch = [target.generators[mapping[i]].root // g.root for i, g in enumerate(source.generators)]
@@ -106,7 +109,8 @@ class Symbolic:
         self.ring, self.num, self.den = ring, num, den
         self._hash: int | None = None
 
-    def _with(self, other: Any) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]:
+    def _in_common_ring(self, other: Any) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]:
+        """A ring that holds both operands, and the numerator and the denominator of each in it."""
         if isinstance(other, (fmpq, int, fmpz)):
             return self.ring, self.num, self.den, self.ring.one * other, self.ring.one
         if isinstance(other, fmpq_poly):
@@ -117,7 +121,7 @@ class Symbolic:
         return ring, a, b, _lift(other.num, other.ring, ring), _lift(other.den, other.ring, ring)
 
     def __add__(self, other: Any) -> Any:
-        ring, a, b, c, d = self._with(other)
+        ring, a, b, c, d = self._in_common_ring(other)
         if b == d:
             return quotient(ring, a + c, b)
         common = _gcd(b, d)
@@ -127,7 +131,7 @@ class Symbolic:
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, (fmpq, int, fmpz)):
             return Symbolic(self.ring, self.num * other, self.den) if other else fmpq(0)
-        ring, a, b, c, d = self._with(other)
+        ring, a, b, c, d = self._in_common_ring(other)
         return quotient(ring, _times(a, c), _times(b, d))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -160,7 +164,7 @@ class Symbolic:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Symbolic):
             return False
-        _, a, b, c, d = self._with(other)
+        _, a, b, c, d = self._in_common_ring(other)
         return bool(a == c if b == d else a * d == b * c)
 
     def __hash__(self) -> int:
@@ -172,9 +176,6 @@ class Symbolic:
         return self._hash
 
     # The methods below treat the element as a polynomial in x, and match those of fmpq_poly.
-
-    def is_zero(self) -> bool:
-        return False
 
     def _in_x(self) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, int | None]:
         """With x itself as a generator, where an earlier step has left a root of x in the ring."""
@@ -190,10 +191,6 @@ class Symbolic:
     def degree(self) -> int:
         _, num, _, i = self._in_x()
         return 0 if i is None else int(num.degrees()[i])
-
-    def derivative(self) -> Any:
-        ring, num, den, i = self._in_x()
-        return fmpq(0) if i is None else quotient(ring, num.derivative(i), den)
 
     def integral(self) -> Any:
         ring, num, den, i = self._in_x()
@@ -275,4 +272,5 @@ def _gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
     return a.context().term(1, tuple(powers))
 
 
+#: The polynomial x.
 X: Symbolic = generator_power(x)

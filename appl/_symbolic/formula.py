@@ -1,10 +1,11 @@
-"""Functions outside the closed classes, and arithmetic between functions of any class."""
+"""Functions outside the closed classes, `ExpPoly` and `PowerLog`, and arithmetic between any functions."""
 
 from __future__ import annotations
 
 import itertools
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 
 import sympy as sp
@@ -14,15 +15,16 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import Divergent, End, ExpPoly, Function, polynomial
-from appl._symbolic.integrals import Interval, integral_by_rule, side_of
+from appl._symbolic.exppoly import Divergent, End, Endpoints, ExpPoly, Function, monomial
+from appl._symbolic.integrals import integral_by_rule, side_of
 from appl._symbolic.limits import limit
 from appl._symbolic.powerlog import PowerLog, in_logarithm, power_log
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._symbolic.signs import with_facts
 from appl._symbolic.sympy_integration import general_accumulated, general_integral
-from appl._symbolic.terms import expand
+from appl._symbolic.terms import expand, powers_in_logarithm
 
+#: The constant functions 0 and 1.
 NOTHING, UNIT = ExpPoly(), ExpPoly.constant(ONE)
 
 _LARGEST_FORMULA = 6000
@@ -30,7 +32,7 @@ _LONGEST_POWER = 3000
 
 
 class Formula(Function):
-    """Any SymPy expression in x."""
+    """Any SymPy expression in x. Its integrals are tried by rule, then by SymPy, and then left standing."""
 
     closed = False
 
@@ -54,26 +56,22 @@ class Formula(Function):
         return scalar(value)
 
     def integral(self, low: End, high: End) -> Scalar:
-        try:
+        with suppress(NoClosedForm):
             return integral_by_rule(self.expr, (low, high))
-        except NoClosedForm:
-            ends = as_expressions((low, high))
-        try:
+        ends = as_expressions((low, high))
+        with suppress(NoClosedForm):
             return scalar(general_integral(self.expr, *ends))
-        except NoClosedForm:
-            return scalar(unevaluated(self.expr, *ends))
+        return scalar(unevaluated(self.expr, *ends))
 
     def accumulated(self, low: End, high: End) -> Function:
         upper = sp.Dummy("upper")
-        try:
+        with suppress(NoClosedForm):
             result = integral_by_rule(self.expr, (low, scalar(upper)), (low, high))
             return formula(expression(result).xreplace({upper: x}))
-        except NoClosedForm:
-            start, stop = as_expressions((low, high))
-        try:
+        start, stop = as_expressions((low, high))
+        with suppress(NoClosedForm):
             return formula(_as_logarithm(self.expr, start) or general_accumulated(self.expr, start, stop))
-        except NoClosedForm:
-            return formula(unevaluated(self.expr, start, upper, upper).xreplace({upper: x}))
+        return formula(unevaluated(self.expr, start, upper, upper).xreplace({upper: x}))
 
     def expression(self) -> sp.Expr:
         return self.expr
@@ -83,23 +81,16 @@ def _as_logarithm(expr: sp.Expr, low: sp.Expr) -> sp.Expr | None:
     """The integral from `low` of c·g′/g, which is the shape of most hazards."""
     if not expr.is_Mul:
         return None
-    for g in (
-        f.base
-        for f in expr.args
-        if f.is_Pow and f.exp == -1 and (f.base.is_Add or f.base.is_Function) and f.has(x)
-    ):
-        c = tidy(with_facts(expr * g / g.diff(x), lambda e: e.replace(sp.beta, _by_gammas)))
+    divisors = [f.base for f in expr.args if f.is_Pow and f.exp == -1 and f.has(x)]
+    for g in (g for g in divisors if g.is_Add or g.is_Function):
+        c = tidy(with_facts(expr * g / g.diff(x), lambda e: e.rewrite(sp.beta, sp.gamma)))
         if not c.has(x):
             start = limit(g, low, 1)
             return c * sp.log(g / start) if start.is_finite and start != 0 else None
     return None
 
 
-def _by_gammas(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    return sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
-
-
-def as_expressions(interval: Interval) -> tuple[sp.Expr, sp.Expr]:
+def as_expressions(interval: Endpoints) -> tuple[sp.Expr, sp.Expr]:
     low, high = interval
     return -sp.oo if low is None else expression(low), sp.oo if high is None else expression(high)
 
@@ -123,24 +114,21 @@ def formula(expr: sp.Expr) -> Function:
     return Formula(expr) if x in expr.free_symbols else ExpPoly.constant(scalar(expr))
 
 
-def classify(expr: sp.Expr, interval: Interval) -> Function:
+def classify(expr: sp.Expr, interval: Endpoints) -> Function:
     """An expression as a function of the narrowest class that holds it on the interval."""
     expr = with_facts(expr)
-    try:
+    with suppress(NoClosedForm):
         return _as_exppoly(expr)
-    except NoClosedForm:
-        pass
-    try:
+    with suppress(NoClosedForm):
         return _as_powerlog(expr, side_of(ZERO, interval))
-    except NoClosedForm:
-        return formula(expr)
+    return formula(expr)
 
 
 def _as_exppoly(expr: sp.Expr) -> ExpPoly:
     if x not in expr.free_symbols:
         return ExpPoly.constant(scalar(expr))
     if expr == x:
-        return ExpPoly([(ZERO, polynomial([ZERO, ONE]))])
+        return ExpPoly([(ZERO, monomial(1))])
     if expr.is_Add or expr.is_Mul:
         return reduce(operator.add if expr.is_Add else operator.mul, map(_as_exppoly, expr.args))
     if isinstance(expr, (sp.sinh, sp.cosh)):
@@ -162,7 +150,7 @@ def _as_powerlog(expr: sp.Expr, side: int) -> Function:
     terms = expand(expr.xreplace({x: side * x}), positive=True)
     if any(term.exponent or term.others for term in terms):
         raise NoClosedForm
-    return power_log(ExpPoly((t.power, polynomial([ZERO] * t.logs + [c])) for t, c in terms.items()), side)
+    return power_log(powers_in_logarithm(terms), side)
 
 
 def _closed_power(f: ExpPoly, n: int) -> ExpPoly:
@@ -199,13 +187,11 @@ def multiply(f: Function, g: Function) -> Function:
 
 def power(f: Function, n: int) -> Function:
     """A natural power, multiplied out if the class is closed and the result not too long."""
-    try:
+    with suppress(NoClosedForm):
         if isinstance(f, ExpPoly):
             return _closed_power(f, n)
         if isinstance(f, PowerLog):
             return power_log(_closed_power(f.inner, n), f.side)
-    except NoClosedForm:
-        pass
     return formula(f.expression() ** n)
 
 

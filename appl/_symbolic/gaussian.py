@@ -10,7 +10,7 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import Divergent, End, ExpPoly, polynomial
+from appl._symbolic.exppoly import Divergent, End, ExpPoly, monomial
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.terms import CONSTANT, LINEAR, SQUARE, Term, Terms, expand
@@ -24,13 +24,14 @@ _HIGHEST_DEGREE = 150
 def gaussian_integral(terms: Terms, low: End, high: End) -> Scalar:
     """The integral of a sum of such terms; NoClosedForm if one is of another kind."""
     parsed = [(_parse(term), c) for term, c in terms.items()]
-    interval = _Interval(low, high)
+    interval = _Integrals(low, high)
     # The terms most likely to have no closed form go first.
     parsed.sort(key=lambda item: -len(item[0][3]))
     return scalars.total(c * interval.integral(*shape) for shape, c in parsed)
 
 
 def _parse(term: Term) -> tuple[int, Scalar, Scalar, Erfs]:
+    """m, a, b and the erfs."""
     exponent = dict(term.exponent)
     a, b = exponent.pop(SQUARE, ZERO), exponent.pop(LINEAR, ZERO)
     if exponent or term.degree is None or term.degree > _HIGHEST_DEGREE:
@@ -55,7 +56,9 @@ def _sqrt(value: Scalar) -> Scalar:
     return scalar(with_facts(sp.sqrt(expression(value))))
 
 
-class _Interval:
+class _Integrals:
+    """The integrals of such terms between two ends. They are cached, since the recursion repeats them."""
+
     def __init__(self, low: End, high: End) -> None:
         self.low, self.high = low, high
         self.root_pi = scalar(sp.sqrt(sp.pi))
@@ -64,14 +67,14 @@ class _Interval:
     def _integral(self, m: int, a: Scalar, b: Scalar, erfs: Erfs) -> Scalar:
         spend(500)
         if not a:
-            primitive = ExpPoly([(b, polynomial([ZERO] * m + [ONE]))]).antiderivative()
+            primitive = ExpPoly([(b, monomial(m))]).antiderivative()
             powers = enumerate(primitive.terms[0][1].coeffs())
             inner = scalars.total(c * self._differentiated(k, a, b, erfs) for k, c in powers if c)
             return self._across(primitive, a, erfs) - inner
         if m == 0:
             return self._base_case(a, b, erfs)
         # xᵐ·e^Q = xᵐ⁻¹·(Q′ - b)·e^Q / 2a
-        result = self._across(ExpPoly([(b, polynomial([ZERO] * (m - 1) + [ONE]))]), a, erfs)
+        result = self._across(ExpPoly([(b, monomial(m - 1))]), a, erfs)
         result -= self._differentiated(m - 1, a, b, erfs)
         result -= (m - 1) * self.integral(m - 2, a, b, erfs) if m > 1 else ZERO
         result -= b * self.integral(m - 1, a, b, erfs) if b else ZERO

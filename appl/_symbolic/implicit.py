@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
+import sympy as sp
 from flint import arb, ctx
 
 from appl._numerics.balls import ball, precision
@@ -17,6 +19,8 @@ class Implicit(Enclosure):
     """A constant that is known by its `definition`."""
 
     definition: tuple[Any, ...]
+    #: Takes the last ball that was found, or NaN, and the definition. Gives one at the working precision.
+    compute: Callable[..., arb]
 
     def __new__(cls, *definition: Any) -> Any:
         best: list[Any] = [0, arb.nan()]
@@ -31,11 +35,6 @@ class Implicit(Enclosure):
         constant.definition = definition
         return constant
 
-    @staticmethod
-    def compute(known: arb, *definition: Any) -> arb:
-        """The constant at the working precision. `known` is the last ball found, or NaN."""
-        raise NotImplementedError
-
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return type(self), self.definition
 
@@ -47,8 +46,7 @@ class ImplicitRoot(Implicit):
     """ImplicitRoot(formula, low, high, rising): where a formula in x changes sign between two constants."""
 
     @staticmethod
-    def compute(known: arb, *definition: Any) -> arb:
-        formula, low, high, rising = definition
+    def compute(known: arb, formula: sp.Expr, low: Any, high: Any, rising: bool) -> arb:
         # The formula may have no value outside the ends, so they must not be rounded.
         with precision(max(ctx.prec, working_bits(low, high))):
             low, high = (known.lower(), known.upper()) if 0 < known.rad() < 1 else (ball(low), ball(high))
@@ -59,7 +57,6 @@ class ImplicitLimit(Implicit):
     """ImplicitLimit(formula, point, side): the finite limit of a formula in x."""
 
     @staticmethod
-    def compute(known: arb, *definition: Any) -> arb:
-        formula, point, side = definition
+    def compute(known: arb, formula: sp.Expr, point: sp.Expr, side: int) -> arb:
         value = End(formula, point, side, ctx.prec).limit()
         return arb.nan() if value is None else value

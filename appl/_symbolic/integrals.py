@@ -6,26 +6,26 @@ shift or a reflection of x, and the last also in log x.
 
 from __future__ import annotations
 
+from functools import partial
+
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import Divergent, End, ExpPoly, finite_sum, polynomial
+from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum
 from appl._symbolic.gaussian import gaussian_integral
 from appl._symbolic.powerlog import PowerLog
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign, with_facts
-from appl._symbolic.terms import Term, Terms, expand
-
-Interval = tuple[End, End]
+from appl._symbolic.terms import Term, Terms, expand, powers_in_logarithm
 
 # SymPy unrolls an incomplete gamma function of whole or half-whole shape into this many terms.
 _HIGHEST_UNROLLED_SHAPE = 60
 
 
-def integral_by_rule(expr: sp.Expr, limits: Interval, within: Interval | None = None) -> Scalar:
+def integral_by_rule(expr: sp.Expr, limits: Endpoints, within: Endpoints | None = None) -> Scalar:
     """The integral between two limits, which may be variables that stay `within` an interval.
 
     >>> expression(integral_by_rule(x**3 * sp.exp(-8 * x**3), (ZERO, None)))
@@ -46,15 +46,11 @@ def integral_by_rule(expr: sp.Expr, limits: Interval, within: Interval | None = 
     if within is not None:
         raise NoClosedForm
     low, high = limits
-    return finite_sum(
-        [
-            lambda: _one_sided(expr, (low, centre), centre, -1),
-            lambda: _one_sided(expr, (centre, high), centre, 1),
-        ]
-    )
+    halves = {-1: (low, centre), 1: (centre, high)}
+    return finite_sum(partial(_one_sided, expr, ends, centre, side) for side, ends in halves.items())
 
 
-def side_of(point: Scalar, interval: Interval) -> int:
+def side_of(point: Scalar, interval: Endpoints) -> int:
     """1 if the interval lies to the right of the point, -1 if to the left, 0 if around it."""
     low, high = (
         side if end is None else known_sign(expression(end - point))
@@ -75,23 +71,20 @@ def _singular_points(expr: sp.Expr) -> set[Scalar]:
     return {-scalar(b.xreplace({x: sp.S.Zero})) / scalar(slope) for b, slope in lines if not slope.has(x)}
 
 
-def _one_sided(expr: sp.Expr, limits: Interval, centre: Scalar, side: int) -> Scalar:
+def _one_sided(expr: sp.Expr, limits: Endpoints, centre: Scalar, side: int) -> Scalar:
     """Integrate in the distance from `centre`."""
     near, far = (None if end is None else (end - centre) * side for end in limits[::side])
     moved = expr.xreplace({x: expression(centre) + side * x})
     terms = expand(moved, positive=True)
     if any(term.others or any(inner.logs for inner, _ in term.exponent) for term in terms):
         return _in_logarithm(moved, near, far)
-    powers = ExpPoly(
-        (term.power, polynomial([ZERO] * term.logs + [c])) for term, c in terms.items() if not term.exponent
-    )
+    powers = PowerLog(powers_in_logarithm(terms), 1)
     stretched = {term: c for term, c in terms.items() if term.exponent}
-    return _gamma_integrals(stretched, near, far, alone=len(terms) == 1) + PowerLog(powers, 1).integral(
-        near, far
-    )
+    return _gamma_integrals(stretched, near, far, alone=len(terms) == 1) + powers.integral(near, far)
 
 
 def _in_logarithm(expr: sp.Expr, near: End, far: End) -> Scalar:
+    """Integrate in log x, where a lognormal density is a Gaussian."""
     if not expr.has(sp.log):
         raise NoClosedForm
     size, u = sp.Dummy(positive=True), sp.Dummy(real=True)
@@ -101,6 +94,7 @@ def _in_logarithm(expr: sp.Expr, near: End, far: End) -> Scalar:
 
 
 def _gamma_integrals(terms: Terms, near: End, far: End, *, alone: bool) -> Scalar:
+    """A term that diverges settles the matter only if it is `alone` in the integrand."""
     result = ZERO
     for term, c in terms.items():
         try:

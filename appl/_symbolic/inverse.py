@@ -76,6 +76,7 @@ def _peel(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _angle(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> sp.Expr:
+    """The argument of a sine, cosine or tangent, in the half period that holds `near`."""
     turns = (f.args[0] / sp.pi).xreplace({x: near})
     if not turns.is_number:
         raise NoClosedForm
@@ -87,7 +88,10 @@ def _angle(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> sp.Expr:
 
 
 def _polynomial_step(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """Solve for the one function u of x of which f is a rational function."""
+    """Solve for u, where f is a rational function of one function u of x.
+
+    `terms` are the coefficients of the equation in u, and `at_near` those for y = f(near).
+    """
     value = scalar(f)
     if not isinstance(value, Symbolic):
         raise NoClosedForm
@@ -109,33 +113,33 @@ def _polynomial_step(f: sp.Expr, y: sp.Expr, near: sp.Expr) -> tuple[sp.Expr, sp
             terms.pop()
         return terms
 
-    start, terms, passing = u.xreplace({x: near}), equation(y), equation(f.xreplace({x: near}))
-    if len(terms) == len(passing) == 3 and below[2] and (above[1] or below[1]):
+    start, terms, at_near = u.xreplace({x: near}), equation(y), equation(f.xreplace({x: near}))
+    if len(terms) == len(at_near) == 3 and below[2] and (above[1] or below[1]):
         # As the square's coefficient passes 0 one root goes to infinity. Written this way the other stays.
-        slope = _side(expression(2 * passing[2]) * start + expression(passing[1]), start)
+        slope = _side(expression(2 * at_near[2]) * start + expression(at_near[1]), start)
         c, b, a = map(expression, terms)
         root = slope * sp.sqrt(tidy(expression(terms[1] * terms[1] - 4 * terms[0] * terms[2])))
         stays = known_sign(expression(above[1] - below[1] * above[2] / below[2])) == slope
         return u, -2 * c / (b + root) if stays else (root - b) / (2 * a)
     try:
-        return u, _root(terms, passing, start)
+        return u, _root(terms, at_near, start)
     except NoClosedForm:  # (1 - e⁻ˣ)ⁿ is a plain power in 1/u, where u = eˣ
-        if not (terms and passing and terms[0] and passing[0]):
+        if not (terms and at_near and terms[0] and at_near[0]):
             raise
-        return 1 / u, _root(terms[::-1], passing[::-1], 1 / start)
+        return 1 / u, _root(terms[::-1], at_near[::-1], 1 / start)
 
 
-def _root(terms: list[Scalar], passing: list[Scalar], start: sp.Expr) -> sp.Expr:
-    """A root of a polynomial: the one that moves to `start` as the polynomial moves to `passing`."""
+def _root(terms: list[Scalar], at_near: list[Scalar], start: sp.Expr) -> sp.Expr:
+    """A root of a polynomial: the one that tends to `start` as the coefficients tend to `at_near`."""
     n = len(terms) - 1
-    if n < 1 or len(passing) != len(terms):
+    if n < 1 or len(at_near) != len(terms):
         raise NoClosedForm
     if n == 1:
         return expression(-terms[0] / terms[1])
     centre, height, pure = _completed_power(terms)
     if not pure:
         return _root_of_a_factor(terms, start)
-    side = _side(start - expression(_completed_power(passing)[0]), start)
+    side = _side(start - expression(_completed_power(at_near)[0]), start)
     return expression(centre) + side * tidy(expression(height * side**n)) ** sp.Rational(1, n)
 
 

@@ -20,8 +20,9 @@ from appl._symbolic.exppoly import ExpPoly, Poly, as_poly, key, polynomial, weig
 from appl._symbolic.scalars import ONE, ZERO, Scalar
 from appl._symbolic.signs import ascending, vanishes
 
-MOST_BREAKPOINTS = 40_000
+_MOST_BREAKPOINTS = 40_000
 
+#: Point masses, as pairs (point, mass).
 Atoms = list[tuple[Scalar, Scalar]]
 
 
@@ -33,7 +34,7 @@ class _Jump(NamedTuple):
     poles: ExpPoly
 
 
-class Transform:
+class LaplaceTransform:
     """The two-sided Laplace transform of a finite measure."""
 
     def __init__(self, jumps: Sequence[_Jump], left_rates: Sequence[Scalar]) -> None:
@@ -49,7 +50,7 @@ class Transform:
         self.left_rates = list(dict.fromkeys(left_rates))
 
     @classmethod
-    def of(cls, breaks: Sequence[Scalar], functions: Sequence[ExpPoly], atoms: Atoms) -> Transform:
+    def of(cls, breaks: Sequence[Scalar], functions: Sequence[ExpPoly], atoms: Atoms) -> LaplaceTransform:
         jumps = [_Jump(place, mass, ExpPoly()) for place, mass in atoms]
         for place, before, after in zip(breaks, functions, functions[1:], strict=False):
             step = (after - before).affine(ONE, place)
@@ -57,29 +58,29 @@ class Transform:
         return cls(jumps, [rate for rate, _ in functions[0].terms])
 
     @classmethod
-    def total(cls, parts: Sequence[Transform]) -> Transform:
+    def total(cls, parts: Sequence[LaplaceTransform]) -> LaplaceTransform:
         return cls([j for part in parts for j in part.jumps], [a for part in parts for a in part.left_rates])
 
     @classmethod
-    def product(cls, parts: Sequence[Transform]) -> Transform:
+    def product(cls, parts: Sequence[LaplaceTransform]) -> LaplaceTransform:
         # Counting the breakpoints first refuses a hopeless product in a fraction of its time.
         places = {key(ZERO): ZERO}
         for part in parts if len(parts) > 2 else []:
             spend(3 * len(places) * len(part.jumps))
             sums = (place + jump.place for place in places.values() for jump in part.jumps)
             places = {key(place): place for place in sums}
-            if len(places) > MOST_BREAKPOINTS:
+            if len(places) > _MOST_BREAKPOINTS:
                 raise NoClosedForm("the sum has too many pieces")
         return reduce(operator.mul, parts)
 
-    def scaled(self, c: Scalar) -> Transform:
-        return Transform([_Jump(b, m * c, p.scaled(c)) for b, m, p in self.jumps], self.left_rates)
+    def scaled(self, c: Scalar) -> LaplaceTransform:
+        return LaplaceTransform([_Jump(b, m * c, p.scaled(c)) for b, m, p in self.jumps], self.left_rates)
 
-    def __mul__(self, other: Transform) -> Transform:
+    def __mul__(self, other: LaplaceTransform) -> LaplaceTransform:
         (m, mine), (n, theirs) = self._bulk(), other._bulk()
         spend(25 * m * n + m * theirs + n * mine)
         jumps = [_product(a, b) for a in self.jumps for b in other.jumps]
-        return Transform(jumps, self.left_rates + other.left_rates)
+        return LaplaceTransform(jumps, self.left_rates + other.left_rates)
 
     def _bulk(self) -> tuple[int, float]:
         """The number of terms and the words in them."""
@@ -102,6 +103,7 @@ class Transform:
 
 
 def _to_poles(poly: Poly) -> Poly:
+    """c·xᵏ becomes c·k!·wᵏ⁺¹."""
     return polynomial([ZERO] + [c and c * math.factorial(k) for k, c in enumerate(poly.coeffs())])
 
 

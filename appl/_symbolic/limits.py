@@ -1,4 +1,8 @@
-"""Limits of formulas, as exact constants."""
+"""Limits of formulas, as exact constants.
+
+Without symbols, the expansion of `ends.End` gives the limit as a ball, and the work here is to find its
+closed form. With symbols, or where the expansion shows nothing, the closed form stands alone.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,7 @@ from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, pr
 from appl._numerics.ends import End, working_bits
 from appl._numerics.structure import by_definitions, singular_parts
 from appl._symbolic.cancellation import Cancelling
+from appl._symbolic.examples import symbols_in
 from appl._symbolic.field import exponential
 from appl._symbolic.implicit import ImplicitLimit
 from appl._symbolic.scalars import tidy
@@ -36,8 +41,6 @@ _MISJUDGED = (
 def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     """The value at a point or, where there is none, the limit from the left (-1) or the right (1).
 
-    Without symbols the formula's expansion gives the limit, and a closed form must agree with it.
-
     >>> limit(sp.log(sp.tanh(x) ** 2 + 1), sp.oo, -1), limit(sp.acot(x), sp.S.Zero, -1)
     (log(2), -pi/2)
     """
@@ -46,41 +49,45 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
         if expr.is_polynomial(x):
             poly = sp.Poly(expr, x)
             return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
-    else:
-        try:
-            value = with_facts(substituted(expr, point))
-        except NoClosedForm as error:
-            if error.__cause__ is None:  # too large, rather than a failure of SymPy's
-                raise
-            value = sp.nan
-        if expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point)):
-            return value
+    elif (value := _by_substitution(expr, point)) is not None:
+        return value
     side = side or 1
-    value = None if sp.Tuple(expr, point).free_symbols - {x} else End(expr, point, side).limit()
-    if value is None:
-        with suppress(PrecisionError):
-            closed = (
-                sp.nan if point.free_symbols else with_facts(expr, lambda e: _part_by_part(e, point, side))
-            )
-            if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
-                return closed
-        return _by_sympy(expr, point, side)
-    if value.is_zero() and expr.has(sp.Add):
+    if not symbols_in(expr, point) and (value := End(expr, point, side).limit()) is not None:
+        return _closed_form_of(value, expr, point, side)
+    with suppress(PrecisionError):
+        closed = sp.nan if point.free_symbols else with_facts(expr, lambda e: _part_by_part(e, point, side))
+        if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
+            return closed
+    return _by_sympy(expr, point, side)
+
+
+def _by_substitution(expr: sp.Expr, point: sp.Expr) -> sp.Expr | None:
+    """The value at a finite point, if the formula is continuous there."""
+    try:
+        value = with_facts(substituted(expr, point))
+    except NoClosedForm as error:
+        if error.__cause__ is None:  # too large, rather than a failure of SymPy's
+            raise
+        value = sp.nan
+    sound = expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point))
+    return value if sound else None
+
+
+def _closed_form_of(value: arb, expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
+    """A closed form for a limit that agrees with its ball, or else an ImplicitLimit."""
+    if value.is_zero() and expr.has(sp.Add):  # a tiny constant may have cancelled in the expansion
         with suppress(NoClosedForm, PrecisionError):
             closed = _part_by_part(expr, point, side)
             if abs(evaluate(closed, 3, zero=True)) < 1e-30:
                 return closed
-    if (plain := _plain(value)) is not None:
+    if (plain := _zero_or_infinity(value)) is not None:
         return plain
     guess: Callable[[sp.Expr, sp.Expr, int], sp.Expr]
     for guess in (_part_by_part, _by_sympy):
         with suppress(NoClosedForm, PrecisionError), precision(working_bits(expr, point)):
             closed = guess(expr, point, side)
-            if (
-                not closed.has(*_NOT_FINITE, sp.I)
-                and ball(closed).is_finite()
-                and ball(closed).overlaps(value)
-            ):
+            found = arb.nan() if closed.has(*_NOT_FINITE, sp.I) else ball(closed)
+            if found.is_finite() and found.overlaps(value):
                 return closed
     return ImplicitLimit(expr, point, side)
 
@@ -105,6 +112,7 @@ def substituted(expr: sp.Expr, point: sp.Expr) -> sp.Expr:
 
 
 def _with_true_sign(value: sp.Expr) -> sp.Expr:
+    """A constant near a zero of a `_MISJUDGED` function, wrapped so that SymPy asks balls for its sign."""
     if not (value.is_number and value.has(*_MISJUDGED)):
         return value
     with precision(24):
@@ -113,7 +121,7 @@ def _with_true_sign(value: sp.Expr) -> sp.Expr:
         return Cancelling(value) if not abs(rough) > 0 and abs(ball(value)) > 0 else value
 
 
-def _plain(value: arb) -> sp.Expr | None:
+def _zero_or_infinity(value: arb) -> sp.Expr | None:
     if not value.is_finite():
         return sp.oo if value > 0 else -sp.oo
     return sp.S.Zero if value.is_zero() else None
@@ -121,7 +129,7 @@ def _plain(value: arb) -> sp.Expr | None:
 
 def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
     """False if a denominator vanishes, which SymPy can hide, or if a part vanishes unknown to SymPy."""
-    numeric = not sp.Tuple(expr, point).free_symbols - {x}
+    numeric = not symbols_in(expr, point)
     with precision(working_bits(expr, point)):
         parts = [
             f for f in singular_parts(expr)[0] if not (numeric and abs(compile_ball(f)(ball(point))) > 0)
@@ -141,8 +149,8 @@ def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
         if part.free_symbols == {x}:
             value = End(part, point, side).limit()
             if value is None or not value.is_finite():
-                return sp.nan if value is None else _plain(value)
-            plain = _plain(value)
+                return sp.nan if value is None else _zero_or_infinity(value)
+            plain = _zero_or_infinity(value)
         operands = [at_end(a) for a in part.args]
         whole = sp.nan if any(a.has(sp.nan, sp.zoo) for a in operands) else part.func(*operands)
         # A tiny constant may have cancelled in the expansion.

@@ -1,4 +1,4 @@
-"""Write a formula as a function of one inner part, to get round its endless turns or jumps."""
+"""Formulas that turn or jump without end, such as sin(x²), as periodic or step functions of an inner part."""
 
 from __future__ import annotations
 
@@ -80,11 +80,9 @@ def first_waves(g: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.Ex
         root, unit = (rational(v) for v in min(landmarks(g), key=lambda line: line[1]))
         centre = sp.Min(sp.Max(root, low), high)
         for halvings in range(-8, 200):
-            a, b = (
-                sp.Max(low, centre - unit / sp.S(2) ** halvings),
-                sp.Min(high, centre + unit / sp.S(2) ** halvings),
-            )
+            radius = unit / sp.S(2) ** halvings
+            a, b = sp.Max(low, centre - radius), sp.Min(high, centre + radius)
             a, b = a + (b - a) / 2**12, b - (b - a) / 2**12
-            if turns(g, Interval.of(ball(a)) | Interval.of(ball(b))) < 200:
+            if turns(g, Interval.spanning(ball(a), ball(b))) < 200:
                 return a, b
     return low, high

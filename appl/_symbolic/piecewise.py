@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 from appl._base.effort import spend
@@ -35,10 +36,16 @@ class Piecewise:
                 self.functions.append(function)
 
     @classmethod
+    def between(
+        cls, ends: Sequence[End], inner: list[Function], before: Function = NOTHING, after: Function = NOTHING
+    ) -> Piecewise:
+        """n functions between n + 1 ends, and the two that hold outside them."""
+        functions = [before] * (ends[0] is not None) + inner + [after] * (ends[-1] is not None)
+        return cls([end for end in ends if end is not None], functions)
+
+    @classmethod
     def on(cls, low: End, high: End, function: Function, after: Function = NOTHING) -> Piecewise:
-        """A function between two ends, with 0 before them and `after` behind them."""
-        functions = [NOTHING] * (low is not None) + [function] + [after] * (high is not None)
-        return cls([end for end in (low, high) if end is not None], functions)
+        return cls.between([low, high], [function], after=after)
 
     @classmethod
     def step(cls, place: End, height: Scalar) -> Piecewise:
@@ -56,14 +63,7 @@ class Piecewise:
 
     def index(self, point: Scalar, side: int = 1) -> int:
         """The number of the piece just right (1) or just left (-1) of a point."""
-        low, high = 0, len(self.breaks)
-        while low < high:
-            middle = (low + high) // 2
-            if (compare(point, self.breaks[middle]) or side) > 0:
-                low = middle + 1
-            else:
-                high = middle
-        return low
+        return bisect_left(self.breaks, 0, key=lambda place: -(compare(point, place) or side))
 
     def after(self, end: End) -> Function:
         """The function just right of an end."""
@@ -75,24 +75,20 @@ class Piecewise:
     def map(self, operation: Callable[[Function], Function]) -> Piecewise:
         return Piecewise(self.breaks, [operation(function) for function in self.functions])
 
-    def aligned(self, other: Piecewise) -> Iterator[tuple[End, End, Function, Function]]:
-        """Both functions on each interval between the breakpoints of either."""
+    def _pointwise(self, other: Piecewise, operation: Callable[[Function, Function], Function]) -> Piecewise:
+        """Merge the two lists of breakpoints, and combine the functions between them."""
         spend(20 * (len(self.breaks) + len(other.breaks)))
         i = j = 0
-        low = None
+        breaks, functions = [], [operation(self.functions[0], other.functions[0])]
         while i < len(self.breaks) or j < len(other.breaks):
             if i == len(self.breaks) or j == len(other.breaks):
                 turn = 1 if i == len(self.breaks) else -1
             else:
                 turn = compare(self.breaks[i], other.breaks[j])
-            high = self.breaks[i] if turn <= 0 else other.breaks[j]
-            yield low, high, self.functions[i], other.functions[j]
-            i, j, low = i + (turn <= 0), j + (turn >= 0), high
-        yield low, None, self.functions[i], other.functions[j]
-
-    def _pointwise(self, other: Piecewise, operation: Callable[[Function, Function], Function]) -> Piecewise:
-        parts = [(high, operation(f, g)) for _, high, f, g in self.aligned(other)]
-        return Piecewise([high for high, _ in parts[:-1]], [function for _, function in parts])
+            breaks.append(self.breaks[i] if turn <= 0 else other.breaks[j])
+            i, j = i + (turn <= 0), j + (turn >= 0)
+            functions.append(operation(self.functions[i], other.functions[j]))
+        return Piecewise(breaks, functions)
 
     def __add__(self, other: Piecewise) -> Piecewise:
         return self._pointwise(other, formula.add)
@@ -120,7 +116,7 @@ class Piecewise:
 
     def integral(self) -> Scalar:
         """The integral over the line. May be Divergent."""
-        return finite_sum(lambda p=p: p.function.integral(p.low, p.high) for p in self.nonzero())
+        return finite_sum(partial(f.integral, low, high) for low, high, f in self.nonzero())
 
 
 def piecewise_sum(parts: Sequence[Piecewise]) -> Piecewise:

@@ -8,7 +8,7 @@ from flint import fmpq
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import End, ExpPoly, Function, poly_expression, polynomial
+from appl._symbolic.exppoly import End, ExpPoly, Function, monomial, poly_expression
 from appl._symbolic.scalars import ONE, ZERO, Scalar
 from appl._symbolic.signs import sign
 
@@ -55,6 +55,7 @@ class PowerLog(Function):
 
 
 def times_exp(f: ExpPoly, rate: Scalar) -> ExpPoly:
+    """u ↦ f(u)·exp(rate·u)."""
     return ExpPoly((a + rate, p) for a, p in f.terms)
 
 
@@ -63,7 +64,7 @@ def power_log(inner: ExpPoly, side: int) -> Function:
     if not all(_is_degree(a) and p.degree() == 0 for a, p in inner.terms):
         return PowerLog(inner, side)
     monomials = ((int(a), p.coeffs()[0]) for a, p in inner.terms)
-    return ExpPoly((ZERO, polynomial([ZERO] * k + [c * side**k])) for k, c in monomials)
+    return ExpPoly((ZERO, monomial(k, c * side**k)) for k, c in monomials)
 
 
 def _is_degree(a: Scalar) -> bool:

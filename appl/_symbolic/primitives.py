@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from typing import Any
 
 import sympy as sp
 from flint import acb, arb, ctx
@@ -23,7 +22,7 @@ from appl._numerics.log_arrays import charge
 from appl._symbolic.branches import has_kinks, smooth_stretches
 from appl._symbolic.implicit import Implicit
 
-#: Over a longer wave, or one longer than the precision, only a rough bound is given.
+#: Over more `turns` than this, or than the bits of precision, only a rough bound is given.
 _LONGEST_WAVE = 4000
 _FAR = arb(2) ** 8192
 
@@ -34,6 +33,7 @@ def _bits() -> int:
 
 
 def _charged(integral: Integral, floor: arb = ZERO) -> arb:
+    """The integral's value, with its steps counted against the numeric evaluator's work limit."""
     try:
         return integral.value(floor)
     finally:
@@ -52,8 +52,8 @@ class ImplicitIntegral(Implicit):
     is_positive = is_extended_positive = True
 
     @staticmethod
-    def compute(known: arb, *definition: Any) -> arb:
-        return _between(*definition)
+    def compute(known: arb, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
+        return _between(f, low, high)
 
 
 def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -71,7 +71,7 @@ def primitive(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 
 
 class _Primitive:
-    """Each value is found from the nearest one before it."""
+    """The function on balls. Each value is found from the nearest one that is already known."""
 
     def __init__(self, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
         self.f, self.low, self.high, self.smooth = f, low, high, not has_kinks(f)
@@ -96,13 +96,13 @@ class _Primitive:
         return self(z.real.mid()) + (z - z.real.mid()) * continued(self.f)(z)
 
     def _roughly(self, start: arb, stop: arb) -> arb:
-        return enclose(self.f, Interval.of(start) | Interval.of(stop)).ball() * (stop - start)
+        return enclose(self.f, Interval.spanning(start, stop)).ball() * (stop - start)
 
     def _up_to(self, point: arb) -> arb:
         known, low = self.reached[ctx.prec], ball(self.low)
         index = bisect_right(known, point, key=lambda pair: pair[0])
         start, value = known[index - 1] if index else (low, ZERO)
-        if turns(self.f, Interval.of(start) | Interval.of(point)) > min(_LONGEST_WAVE, ctx.prec):
+        if turns(self.f, Interval.spanning(start, point)) > min(_LONGEST_WAVE, ctx.prec):
             return value + self._roughly(start, point)
         if index:
             value += self._step(start, point, value)
@@ -114,8 +114,11 @@ class _Primitive:
         return value
 
     def _step(self, start: arb, stop: arb, size: arb) -> arb:
-        if start == stop or not self.smooth:
-            return ZERO if start == stop else _between(self.f, rational(start), rational(stop))
+        """The integral between two points, well enough to be added to a number of this size."""
+        if start == stop:
+            return ZERO
+        if not self.smooth:
+            return _between(self.f, rational(start), rational(stop))
         integral = Integral(_bits())
         integral.add_steps(self.f, [start, stop], [ONE])
         return _charged(integral, (size * arb(2) ** -_bits()).mid())

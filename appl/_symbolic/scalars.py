@@ -1,4 +1,7 @@
-"""Scalars, the coefficients of the kernel: an fmpq where possible, and a `Symbolic` otherwise."""
+"""Scalars, the coefficients of all exact work: an fmpq where possible, and a `Symbolic` otherwise.
+
+`scalar` makes one from a SymPy expression, and `display.expression` is the way back.
+"""
 
 from __future__ import annotations
 
@@ -94,7 +97,7 @@ def log(value: Scalar) -> Scalar:
 
 
 def _terms(value: Scalar) -> list[tuple[fmpq, sp.Expr]]:
-    """A sum of rational multiples of units, which then serve as generators' exponents."""
+    """An exponent as Σ c·unit with rational c. Each unit is then the `unit` of a generator."""
     if not isinstance(value, Symbolic):
         return [(value, sp.S.One)]
     if len(value.den) == 1:
@@ -170,7 +173,7 @@ def _standard_form(expr: sp.Expr) -> sp.Expr:
     if isinstance(expr, (sp.erf, sp.erfc)) and expr.is_number:
         z = tidy(expr.args[0])
         side = constant_sign(z)
-        erf = side * (1 - small_erfc(side * z)) if constant_sign(side * z - 2) > 0 else sp.erf(z)
+        erf = erf_in_tail(z, side) if constant_sign(side * z - 2) > 0 else sp.erf(z)
         return erf if isinstance(expr, sp.erf) else 1 - erf
     if isinstance(expr, (sp.lowergamma, sp.uppergamma)) and expr.is_number and expr.args[0].is_positive:
         shape, z = expr.args
@@ -190,9 +193,11 @@ def _standard_form(expr: sp.Expr) -> sp.Expr:
     return expr
 
 
-def small_erfc(z: sp.Expr) -> sp.Expr:
-    """erfc of a positive z, which SymPy would write as 2 - erfc(-z) if z looks negative."""
-    return sp.erfc(z, evaluate=not z.could_extract_minus_sign())
+def erf_in_tail(z: sp.Expr, side: int) -> sp.Expr:
+    """erf(z) as ±(1 - erfc|z|), given the sign of z."""
+    z = side * z
+    # SymPy would write erfc(z) as 2 - erfc(-z) if z looks negative.
+    return side * (1 - sp.erfc(z, evaluate=not z.could_extract_minus_sign()))
 
 
 def _split_logarithm(value: sp.Expr) -> sp.Expr:

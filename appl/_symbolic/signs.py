@@ -2,6 +2,9 @@
 
 A fact is an expression known to be positive, such as `lam` for a rate or `b - a` for a uniform.
 Facts are kept beside the user's symbols instead of in them, so results need no renaming.
+
+`known_sign`, `sign_of` and `order` take SymPy expressions; `sign`, `compare` and `ascending` take scalars.
+For the sign of a formula on an interval, see `zeros`.
 """
 
 from __future__ import annotations
@@ -19,6 +22,7 @@ from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import constant_sign, precision
+from appl._numerics.intervals import ball_sign
 from appl._symbolic.constants import is_constant, scalar_ball
 from appl._symbolic.display import expression
 from appl._symbolic.field import Symbolic
@@ -105,8 +109,7 @@ def _quick_sign(value: Symbolic) -> int | None:
     if not is_constant(value):
         return None
     with precision(128):
-        enclosure = scalar_ball(value)
-    return int(enclosure > 0) - int(enclosure < 0) or None
+        return ball_sign(scalar_ball(value)) or None
 
 
 def compare(a: Scalar, b: Scalar) -> int:
@@ -134,21 +137,21 @@ def ascending(values: Iterable[Scalar]) -> list[Scalar]:
 
 def with_facts(expr: sp.Expr, work: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Expr:
     """Let SymPy use the facts, so that sqrt(lam**2) becomes lam, and also during some `work`."""
-    twins = {s: _twin(s, s in _facts.get()) for s in expr.free_symbols - {x} if not s.is_positive}
-    result = expr.xreplace(twins)
+    stand_ins = {s: _stand_in(s, s in _facts.get()) for s in expr.free_symbols - {x} if not s.is_positive}
+    result = expr.xreplace(stand_ins)
     result = work(result) if work else result
     if result.has(sp.Abs):
-        result = result.replace(sp.Abs, lambda a: _absolute(a, twins))
-    return result.xreplace({twin: s for s, twin in twins.items()})
+        result = result.replace(sp.Abs, lambda a: _absolute(a, stand_ins))
+    return result.xreplace({dummy: s for s, dummy in stand_ins.items()})
 
 
-def _absolute(argument: sp.Expr, twins: dict[sp.Symbol, sp.Symbol]) -> sp.Expr:
-    side = known_sign(argument.xreplace({twin: s for s, twin in twins.items()}))
+def _absolute(argument: sp.Expr, stand_ins: dict[sp.Symbol, sp.Symbol]) -> sp.Expr:
+    side = known_sign(argument.xreplace({dummy: s for s, dummy in stand_ins.items()}))
     return sp.Abs(argument) if side is None else side * argument
 
 
 def oriented(expr: sp.Expr) -> sp.Expr:
-    """Turn short factors that the facts make negative: (p - 1)**2 becomes (1 - p)**2."""
+    """Negate short factors that the facts make negative: (p - 1)**2 becomes (1 - p)**2."""
     if not expr.free_symbols or size(expr) > _LARGEST_ORIENTED:
         return expr
 
@@ -196,7 +199,8 @@ def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, s
 
 
 @lru_cache(maxsize=1024)
-def _twin(symbol: sp.Symbol, positive: bool) -> sp.Symbol:
+def _stand_in(symbol: sp.Symbol, positive: bool) -> sp.Symbol:
+    """A real or a positive dummy for a symbol, from which SymPy can draw conclusions."""
     assumptions = {"real": True, **symbol.assumptions0}
     if positive:
         assumptions = {"positive": True, "integer": symbol.is_integer}
@@ -207,14 +211,14 @@ def _twin(symbol: sp.Symbol, positive: bool) -> sp.Symbol:
 def _parametrisation(facts: Facts) -> dict[sp.Symbol, sp.Expr]:
     """Write the symbols in terms of free positive ones, so that the linear facts hold by form."""
     symbols = set().union(*[fact.free_symbols for fact in facts])
-    forms = {s: _twin(s, s in facts or bool(s.is_positive)) for s in sp.ordered(symbols)}
+    forms = {s: _stand_in(s, s in facts or bool(s.is_positive)) for s in sp.ordered(symbols)}
     for fact in sp.ordered(facts):
-        step = _absorb(sp.numer(sp.together(fact.xreplace(forms))).expand(), fact.xreplace(forms))
+        step = _building_in(sp.numer(sp.together(fact.xreplace(forms))).expand(), fact.xreplace(forms))
         forms = {s: form.xreplace(step) for s, form in forms.items()}
     return forms
 
 
-def _absorb(numerator: sp.Expr, fact: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+def _building_in(numerator: sp.Expr, fact: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
     """A substitution for one symbol that makes `fact` positive and loses no value that does."""
     if fact.is_positive or not sp.denom(sp.together(fact)).is_positive:
         return {}
@@ -236,27 +240,27 @@ def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
     if expr in facts or -expr in facts:
         return 1 if expr in facts else -1
     free = _parametrisation(facts)
-    form = expr.xreplace({s: free[s] if s in free else _twin(s, False) for s in expr.free_symbols})
+    form = expr.xreplace({s: free[s] if s in free else _stand_in(s, False) for s in expr.free_symbols})
     try:
-        sign = _evident_sign(form)
-        return _evident_sign(expression(scalar(form))) if sign is None else sign
+        sign = _sign_by_form(form)
+        return _sign_by_form(expression(scalar(form))) if sign is None else sign
     except (NoClosedForm, ZeroDivisionError):
         return None
 
 
-def _evident_sign(form: sp.Expr) -> int | None:
+def _sign_by_form(form: sp.Expr) -> int | None:
     if form.is_number:
         return constant_sign(form)
     if form.is_positive or form.is_negative:
         return 1 if form.is_positive else -1
     if form.is_Mul:
-        signs = [_evident_sign(factor) for factor in form.args]
+        signs = [_sign_by_form(factor) for factor in form.args]
         return None if None in signs else int(sp.Mul(*signs))
     if form.is_Pow and form.exp.is_Integer:
-        sign = _evident_sign(form.base)
+        sign = _sign_by_form(form.base)
         return sign and sign ** abs(int(form.exp))
     if form.is_Add and all(isinstance(term.as_coeff_Mul()[1], sp.log) for term in form.args):
-        return _evident_sign(expression(exp(scalar(form)) - 1))
+        return _sign_by_form(expression(exp(scalar(form)) - 1))
     if form.is_Add and len(form.args) == 2:
         return _sign_of_two_terms(*form.args)
     return None
@@ -264,6 +268,6 @@ def _evident_sign(form: sp.Expr) -> int | None:
 
 def _sign_of_two_terms(a: sp.Expr, b: sp.Expr) -> int | None:
     """The sign of c·(eᵘ - eᵛ) is that of c·(u - v)."""
-    ratio, side = sp.powsimp(-a / b), _evident_sign(a)
-    sign = _evident_sign(ratio.args[0]) if isinstance(ratio, sp.exp) else None
+    ratio, side = sp.powsimp(-a / b), _sign_by_form(a)
+    sign = _sign_by_form(ratio.args[0]) if isinstance(ratio, sp.exp) else None
     return None if sign is None or side is None else sign * side

@@ -1,4 +1,4 @@
-"""The last exact route: SymPy's general algorithms, with bounded effort, held against enclosures."""
+"""The last exact route: SymPy's integration, with bounded effort. Each answer is checked numerically."""
 
 from __future__ import annotations
 
@@ -17,11 +17,11 @@ from appl._numerics.ends import End
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import isolate
 from appl._numerics.structure import kinks_of, singular_parts
+from appl._symbolic.examples import check_points, instances, symbols_in
 from appl._symbolic.limits import UNWANTED, limit
 from appl._symbolic.scalars import size
-from appl._symbolic.signs import Facts, example, known_facts, sign_of, with_facts
+from appl._symbolic.signs import Facts, known_facts, sign_of, with_facts
 
-_NEAR_HALF = sp.Rational(47, 101)
 _LARGEST_INTEGRAND = 45
 _HIGHEST_DEGREE = 50
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.asin, sp.acos, sp.sinh, sp.cosh, sp.tanh)
@@ -50,7 +50,7 @@ def general_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
 def _checked_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts) -> sp.Expr | None:
     if _is_of_huge_degree(expr):
         return None
-    if not sp.Tuple(expr, low, high).free_symbols - {x}:
+    if not symbols_in(expr, low, high):
         ends = (End(expr, end, side) for end, side in ((low, 1), (high, -1)))
         if any(not end.regular and end.divergence() for end in ends):
             return None
@@ -76,11 +76,9 @@ def _checked_primitive(expr: sp.Expr, low: sp.Expr, high: sp.Expr, facts: Facts)
         result = primitive - limit(primitive, low, 1)
     except NoClosedForm:
         return None
-    symbols = sp.Tuple(result, low, high).free_symbols - {x}
-    points = [interior_point(low, high, sp.Rational(k, 101)) for k in (29, 71)]
     # A primitive may jump, as atan(tan(x)) does. One that is analytic is right if it is right anywhere.
-    if _is_analytic(*sp.Tuple(result, low, high).xreplace(example(symbols))) and all(
-        _agrees(result.xreplace({x: point}), expr, low, point) for point in points
+    if _is_analytic(*next(instances(result, low, high))) and all(
+        _agrees(result.xreplace({x: point}), expr, low, point) for point in check_points(low, high)
     ):
         return result
     return None
@@ -95,21 +93,11 @@ def _is_analytic(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
         return False
 
 
-def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> sp.Expr:
-    """An unremarkable point between two ends, which may be infinite."""
-    odds = sp.together(share / sp.together(1 - share))
-    if low.is_infinite and high.is_infinite:
-        return odds - 1 / odds
-    if low.is_infinite or high.is_infinite:
-        return high - 1 / odds if low.is_infinite else low + odds
-    return low + (high - low) * share
-
-
 def _integrate(integral: sp.Integral) -> sp.Expr:
-    """SymPy's integral, in the argument of one of the functions if their numbers are too long for it."""
+    """SymPy's integral. If the functions hold large numbers, it substitutes for a linear argument first."""
     functions = [f for f in sp.ordered(integral.function.atoms(*_ELEMENTARY)) if f.has(x)]
     lines = [f.args[0] for f in functions if f.args[0].is_polynomial(x) and not f.args[0].diff(x).has(x)]
-    if not (lines and any(abs(n) > _HIGHEST_DEGREE for f in functions for n in _multiples(f))):
+    if not (lines and _has_large_multiples(functions)):
         return _by_sympy(integral)
     line, slope = lines[0], lines[0].diff(x)
     moved = integral.function.xreplace({x: (x - line.xreplace({x: sp.S.Zero})) / slope}) / slope
@@ -123,13 +111,11 @@ def _by_sympy(integral: sp.Integral) -> sp.Expr:
     functions = [f for f in integral.function.atoms(sp.Function) if f.has(x)]
     if size(integral.function) > _LARGEST_INTEGRAND or not all(isinstance(f, _ELEMENTARY) for f in functions):
         raise NoClosedForm
-    if _is_of_huge_degree(integral):
+    if _is_of_huge_degree(integral) or _has_large_multiples(functions):
         raise NoClosedForm
     logarithmic = integral.has(sp.log) or any(p.exp.has(x) for p in integral.atoms(sp.Pow))
     if logarithmic and any(max(abs(r.p), r.q) > 1000 for r in integral.atoms(sp.Rational)):
-        raise NoClosedForm  # so could turning c·log(r) into log(r**c)
-    if any(abs(r) > _HIGHEST_DEGREE for f in functions for r in _multiples(f)):
-        raise NoClosedForm  # and so could tanh(10**6·x), which is a polynomial in exp(x) to SymPy
+        raise NoClosedForm  # SymPy would turn c·log(r) into log(r**c)
     spend(SYMPY_CALLS)
     result = with_facts(integral, lambda e: bounded(e.doit))
     # Symbols are taken to have no special values.
@@ -145,6 +131,11 @@ def _is_of_huge_degree(expr: sp.Expr) -> bool:
     return any(max(abs(r.p), r.q) > _HIGHEST_DEGREE for r in powers)
 
 
+def _has_large_multiples(functions: list[sp.Expr]) -> bool:
+    """To SymPy, tanh(10**6·x) is a function of exp(x) of huge degree."""
+    return any(abs(n) > _HIGHEST_DEGREE for f in functions for n in _multiples(f))
+
+
 def _multiples(f: sp.Expr) -> list[int]:
     """The numerators and denominators of the terms in the argument of an exponential or a wave."""
     if isinstance(f, (sp.log, sp.atan, sp.asin, sp.acos)):
@@ -156,9 +147,7 @@ def _multiples(f: sp.Expr) -> list[int]:
 
 def _agrees(result: sp.Expr, expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
     """Whether the value lies within the integral's proven bounds, at two examples of any symbols."""
-    symbols = sp.Tuple(result, expr, low, high).free_symbols - {x}
-    for variant in range(2 if symbols else 1):
-        value, integrand, *ends = sp.Tuple(result, expr, low, high).xreplace(example(symbols, variant))
+    for value, integrand, *ends in instances(result, expr, low, high):
         try:
             claimed, integral = refine(partial(ball, value), 64, zero=True), Integral(50)
             integral.add(integrand, *ends)

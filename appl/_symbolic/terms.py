@@ -13,6 +13,7 @@ from appl._base.effort import spend
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
+from appl._symbolic.exppoly import ExpPoly, monomial, summed_by_key
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign, with_facts
 
@@ -37,6 +38,10 @@ class Term(NamedTuple):
         natural = isinstance(self.power, fmpq) and self.power.q == 1 and self.power >= 0
         return int(self.power) if natural and not self.logs else None
 
+    def times(self, other: Term) -> Term:
+        exponent, others = _merged(self.exponent, other.exponent), _merged(self.others, other.others)
+        return Term(self.power + other.power, self.logs + other.logs, exponent, others)
+
 
 Terms = dict[Term, Scalar]
 
@@ -44,7 +49,7 @@ CONSTANT, LINEAR, SQUARE, _LOG = Term(), Term(ONE), Term(2 * ONE), Term(logs=1)
 
 
 def expand(expr: sp.Expr, *, positive: bool) -> Terms:
-    """The terms of `expr` with their coefficients. With `positive`, (c·x)ᵃ may be split."""
+    """The terms of `expr` with their coefficients. With `positive`, x > 0, so (c·x)ᵃ may be split."""
     if x not in expr.free_symbols:
         return _gather([(CONSTANT, scalar(expr))])
     if expr == x:
@@ -65,35 +70,26 @@ def expand(expr: sp.Expr, *, positive: bool) -> Terms:
     return _opaque(expr, ONE)
 
 
-def _gather(items: Iterable[tuple[Any, Scalar]]) -> dict[Any, Scalar]:
-    sums: dict[Any, Scalar] = {}
-    for name, c in items:
-        sums[name] = sums.get(name, ZERO) + c
-    return {name: c for name, c in sums.items() if c}
+def powers_in_logarithm(terms: Terms) -> ExpPoly:
+    """Terms c·xᵃ·logᵏx as c·uᵏ·eᵃᵘ, with u = log x. Those with an exponential are left out."""
+    return ExpPoly((t.power, monomial(t.logs, c)) for t, c in terms.items() if not t.exponent)
+
+
+def _gather(items: Iterable[tuple[Term, Scalar]]) -> Terms:
+    return dict(summed_by_key(items))
 
 
 def _merged(a: frozenset[Any], b: frozenset[Any]) -> frozenset[Any]:
-    return frozenset(_gather([*a, *b]).items()) if a and b else a or b
+    return frozenset(summed_by_key([*a, *b])) if a and b else a or b
 
 
 def _multiply(f: Terms, g: Terms) -> Terms:
     spend(150 * len(f) * len(g))
-    return _gather(
-        (
-            Term(
-                s.power + t.power,
-                s.logs + t.logs,
-                _merged(s.exponent, t.exponent),
-                _merged(s.others, t.others),
-            ),
-            c * d,
-        )
-        for s, c in f.items()
-        for t, d in g.items()
-    )
+    return _gather((s.times(t), c * d) for s, c in f.items() for t, d in g.items())
 
 
 def _opaque(base: sp.Expr, k: Scalar) -> Terms:
+    """base**k as one of a term's `others`, which are not looked into."""
     return {Term(others=frozenset([(base, k)])): ONE}
 
 

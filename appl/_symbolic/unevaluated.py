@@ -61,22 +61,16 @@ class Held(sp.AtomicExpr):
     _sympystr = _sympyrepr = _latex = _pretty = _pythoncode = _numpycode = _mpmathcode = _printed
 
 
-def freed(expr: sp.Expr, *, guarded: bool = False) -> sp.Expr:
-    """Make held numbers plain again. In an exponent or a function's argument they only merge."""
+def freed(expr: sp.Expr, *, in_function: bool = False) -> sp.Expr:
+    """Make held numbers plain again, but in an exponent or a function's argument, where they only merge."""
     if not expr.has(Held):
         return expr
-    if isinstance(expr, Held) and not guarded:
-        return expr.value
+    if isinstance(expr, Held):
+        return expr if in_function else expr.value
     arithmetic = expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer)
-    result = (
-        expr.func(*[freed(a, guarded=guarded or not arithmetic) for a in expr.args]) if expr.args else expr
-    )
-    if (
-        guarded
-        and arithmetic
-        and all(a.is_Rational or isinstance(a, Held) for a in result.args)
-        and not result.is_Atom
-    ):
+    result = expr.func(*[freed(a, in_function=in_function or not arithmetic) for a in expr.args])
+    numbers = result.args and all(a.is_Rational or isinstance(a, Held) for a in result.args)
+    if in_function and arithmetic and numbers:
         merged = result.doit()
         return merged if max(abs(merged.p), merged.q) <= 12 else Held(merged)
     return result

@@ -1,4 +1,8 @@
-"""The zeros of a formula on an interval where it is smooth, as exact constants."""
+"""The zeros of a formula on an interval where it is smooth, as exact constants, and its sign between them.
+
+A formula is first split into factors. FLINT solves a polynomial, and `isolation.isolate` brackets the zeros
+of any other factor without symbols. With symbols, only a few shapes of equation are solved.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +17,10 @@ from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision, rational
 from appl._numerics.ends import End, height, working_bits
-from appl._numerics.intervals import Interval
+from appl._numerics.intervals import ball_sign
 from appl._numerics.isolation import isolate, values_on, vanishes_identically
 from appl._symbolic.display import expression
+from appl._symbolic.examples import interior_point, symbols_in
 from appl._symbolic.exppoly import ExpPoly, poly_expression
 from appl._symbolic.field import Symbolic
 from appl._symbolic.formula import classify
@@ -23,7 +28,6 @@ from appl._symbolic.implicit import ImplicitRoot
 from appl._symbolic.inverse import inverse
 from appl._symbolic.scalars import scalar, size, tidy
 from appl._symbolic.signs import known_sign, order, sign_of
-from appl._symbolic.sympy_integration import interior_point
 
 _LARGEST_SOLVED = 400
 _NEVER_ZERO = (sp.exp, sp.cosh, sp.erfc, sp.gamma, sp.uppergamma, sp.expint, sp.besselk)
@@ -52,6 +56,7 @@ def _between(point: sp.Expr, low: sp.Expr, high: sp.Expr) -> bool:
 
 
 def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) -> list[sp.Expr]:
+    """All the zeros between the ends, in no order, and perhaps some outside them."""
     if not f.has(x) or isinstance(f, _NEVER_ZERO):
         return []
     if f.is_Mul:
@@ -66,7 +71,7 @@ def _candidates(f: sp.Expr, low: sp.Expr, high: sp.Expr, touching: bool = True) 
         numerator = classify(sp.numer(sp.together(f)), (None, None))
         if isinstance(numerator, ExpPoly) and all(isinstance(p, fmpq_poly) for _, p in numerator.terms):
             return [root for _, poly in numerator.terms for root in _real_roots(poly)]
-    if sp.Tuple(f, low, high).free_symbols - {x}:
+    if symbols_in(f, low, high):
         return _symbolic_zeros(f, low, high)
     terms = [sp.Mul.make_args(term) for term in sp.Add.make_args(f)]
     # Left in, a factor that all terms share would widen every enclosure.
@@ -137,13 +142,13 @@ def _symbolic_zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
         if factored.is_polynomial(x) and sp.degree(factored, x) == 2:
             a, b, c = sp.Poly(factored, x).all_coeffs()
             square = tidy(b * b - 4 * a * c)
-            return (
-                [] if order(square, sp.S.Zero) < 0 else [(s * sp.sqrt(square) - b) / (2 * a) for s in (1, -1)]
-            )
-        folded = f.has(sp.sin, sp.cos, sp.tan, sp.cosh) or any(
+            if order(square, sp.S.Zero) < 0:
+                return []
+            return [(s * sp.sqrt(square) - b) / (2 * a) for s in (1, -1)]
+        many_to_one = f.has(sp.sin, sp.cos, sp.tan, sp.cosh) or any(
             p.exp.is_even and p.has(x) and (p.base != x or order(low, sp.S.Zero) < 0) for p in f.atoms(sp.Pow)
         )
-        if f.count(x) == 1 and not folded:
+        if f.count(x) == 1 and not many_to_one:
             root = inverse(f, sp.S.Zero, interior_point(low, high))
             return [root] if _is_real(root) else []
     except NoClosedForm:
@@ -152,9 +157,8 @@ def _symbolic_zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
 
 
 def _is_real(root: sp.Expr) -> bool:
-    arguments = [f.args[0] for f in root.atoms(sp.log)] + [
-        p.base for p in root.atoms(sp.Pow) if not p.exp.is_Integer
-    ]
+    arguments = [f.args[0] for f in root.atoms(sp.log)]
+    arguments += [p.base for p in root.atoms(sp.Pow) if not p.exp.is_Integer]
     return not root.has(sp.I, sp.zoo, sp.oo) and all(order(a, sp.S.Zero) > 0 for a in arguments)
 
 
@@ -167,14 +171,14 @@ def evident_sign(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int | None:
 def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
     """The sign of a smooth formula that keeps it between two ends; 0 if it vanishes throughout."""
     points = (interior_point(low, high, share) for share in (sp.Rational(47, 101), sp.Rational(3, 7)))
-    if sp.Tuple(f, low, high).free_symbols - {x}:
+    if symbols_in(f, low, high):
         found = known_sign(f.xreplace({x: next(points)})) or evident_sign(f, low, high)
         return found or sign_of(f.xreplace({x: next(points)}))
     if not f.has(x):
         return constant_sign(f)
     for point in points:
         with precision(working_bits(f, point)):
-            if found := Interval.of(compile_ball(f)(ball(point))).sign:
+            if found := ball_sign(compile_ball(f)(ball(point))):
                 return found
     values = values_on(f, low, high)
     if not values.sign and vanishes_identically(f, low, high):

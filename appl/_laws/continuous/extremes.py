@@ -12,7 +12,7 @@ from appl._laws.continuous.measure import Derivation, Measure
 from appl._numerics.special import betainc_regularized
 from appl._symbolic import formula, scalars
 from appl._symbolic.exppoly import ExpPoly, Function, key
-from appl._symbolic.laplace import Transform
+from appl._symbolic.laplace import LaplaceTransform
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, ZERO, Scalar
 from appl._symbolic.signs import sign
@@ -52,6 +52,7 @@ def order_stat(a: Measure, n: int, r: int) -> Measure:
 
 
 def _on_support(f: Piecewise, pdf: Piecewise) -> Piecewise:
+    """f where there is density, and 0 elsewhere, so that no power is taken in vain."""
     return f * pdf.map(lambda piece: piece if piece.is_zero() else formula.UNIT)
 
 
@@ -93,7 +94,7 @@ def range_stat(a: Measure, n: int) -> Measure:
     ]
     if all(m.exponential for m in extremes.values()):
         parts = [(sums.laplace(m) * sums.laplace(other)).scaled(c) for c, m, other in terms]
-        whole = sums.from_laplace(Transform.total(parts))
+        whole = sums.from_laplace(LaplaceTransform.total(parts))
     else:
         whole = maps.mixture([c for c, _, _ in terms], [sums.add(m, other) for _, m, other in terms])
     ties = scalars.total(scalars.power(mass, n) for _, mass in a.sorted_atoms)

@@ -15,7 +15,7 @@ from appl._laws.continuous.measure import Measure
 from appl._laws.forms import form_value
 from appl._laws.law import Form, Law, Row
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import Divergent
+from appl._symbolic.exppoly import Divergent, Function
 from appl._symbolic.formula import NOTHING, UNIT, as_end, as_expressions, classify
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, Scalar, scalar, size
@@ -53,10 +53,9 @@ class PiecewiseLaw(Law):
         """The law with n smooth formulas between n + 1 ascending breakpoints. Nothing is checked."""
         ends = [as_end(b) for b in breaks]
 
-        def spread(formulas: Sequence[sp.Expr], before: object, after: object) -> Piecewise:
+        def spread(formulas: Sequence[sp.Expr], before: Function, after: Function) -> Piecewise:
             inner = [classify(sp.S(f), (a, b)) for f, a, b in zip(formulas, ends, ends[1:], strict=False)]
-            functions = [before] * (ends[0] is not None) + inner + [after] * (ends[-1] is not None)
-            return Piecewise([end for end in ends if end is not None], functions)  # type: ignore[arg-type]
+            return Piecewise.between(ends, inner, before, after)
 
         return cls(
             Measure(
@@ -130,12 +129,10 @@ class PiecewiseLaw(Law):
             return
         for piece in queries.layout(self.measure):
             low, high = as_expressions(piece[:2])
-            at_point = piece.function.is_zero()
-            yield Row(
-                low,
-                high,
-                form_value(self, form, low) if at_point else queries.piece_formula(self.measure, form, piece),
-            )
+            if piece.function.is_zero():  # a point mass
+                yield Row(low, high, form_value(self, form, low))
+            else:
+                yield Row(low, high, queries.piece_formula(self.measure, form, piece))
 
     def affine(self, slope: sp.Expr, shift: sp.Expr) -> Law:
         return PiecewiseLaw(maps.affine(self.measure, scalar(slope), scalar(shift)))

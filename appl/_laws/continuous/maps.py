@@ -17,7 +17,7 @@ from appl._symbolic import formula, scalars
 from appl._symbolic.branches import Branch, inverse_of, monotone_branches, value_at
 from appl._symbolic.cancellation import resolved
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import End, ExpPoly, Function, polynomial
+from appl._symbolic.exppoly import End, Endpoints, ExpPoly, Function, polynomial
 from appl._symbolic.field import makes_a_huge_power
 from appl._symbolic.formula import as_end, as_expressions, classify
 from appl._symbolic.piecewise import Piecewise, piecewise_sum
@@ -69,15 +69,15 @@ def truncate(a: Measure, low: End, high: End) -> Measure:
     return Measure(pdf.scaled(1 / chance), [(point, mass / chance) for point, mass in atoms], cdf=cdf)
 
 
-class _Sheet(NamedTuple):
+class _InverseBranch(NamedTuple):
     """A monotone branch over one piece of a density, and its inverse on the image."""
 
     branch: Branch
     density: Function
-    image: tuple[End, End]
+    image: Endpoints
     back: sp.Expr
 
-    def pulled(self, f: Function, factor: sp.Expr = sp.S.One) -> Function:
+    def composed(self, f: Function, factor: sp.Expr = sp.S.One) -> Function:
         """y ↦ f(x(y))·factor."""
         slope = self.back.diff(x)
         if not slope.has(x):
@@ -88,8 +88,13 @@ class _Sheet(NamedTuple):
             raise NoClosedForm
         return classify(_cancelled(f.expression().xreplace({x: self.back}) * factor, self.image), self.image)
 
+    def pdf(self) -> Piecewise:
+        """What the branch adds to the density of the image."""
+        jacobian = tidy(self.branch.direction * self.back.diff(x))
+        return Piecewise.on(*self.image, self.composed(self.density, jacobian))
 
-def _cancelled(expr: sp.Expr, image: tuple[End, End]) -> sp.Expr:
+
+def _cancelled(expr: sp.Expr, image: Endpoints) -> sp.Expr:
     """Let SymPy undo log(exp(x)) and the like, which it does only for a variable that it knows is real."""
     if any(makes_a_huge_power(e.args[0]) for e in expr.atoms(sp.exp)):
         return expr
@@ -101,33 +106,26 @@ def _cancelled(expr: sp.Expr, image: tuple[End, End]) -> sp.Expr:
 
 def transform(a: Measure, g: sp.Expr) -> Measure:
     atoms = [(scalar(value_at(g, expression(point))), mass) for point, mass in a.atoms]
-    sheets = []
+    inverses = []
     for low, high, f in a.pdf.nonzero():
         for branch in monotone_branches(g, *as_expressions((low, high))):
             if branch.direction:
-                start, stop = (branch.low_image, branch.high_image)[:: branch.direction]
+                start, stop = branch.image
                 back = inverse_of(branch)
-                sheets.append(_Sheet(branch, f, (as_end(start), as_end(stop)), back))
+                inverses.append(_InverseBranch(branch, f, (as_end(start), as_end(stop)), back))
             else:
                 atoms.append((scalar(branch.formula), _chance(a, f, branch)))
-    pdf = piecewise_sum(
-        [
-            Piecewise.on(*s.image, s.pulled(s.density, tidy(s.branch.direction * s.back.diff(x))))
-            for s in sheets
-        ]
-    )
 
     def cdf() -> Piecewise:
-        return piecewise_sum([Measure(Piecewise(), atoms).cdf, *(_sheet_cdf(a, sheet) for sheet in sheets)])
+        return piecewise_sum([Measure(Piecewise(), atoms).cdf, *(_branch_cdf(a, b) for b in inverses)])
 
-    return Measure(pdf, atoms, cdf=cdf)
+    return Measure(piecewise_sum([b.pdf() for b in inverses]), atoms, cdf=cdf)
 
 
 def _levels(a: Measure, branch: Branch) -> tuple[Scalar, Scalar]:
     """The mass of the density to the left of each end of a branch."""
     cdf, low, high = a.continuous_cdf, as_end(branch.low), as_end(branch.high)
-    whole = ONE - scalars.total(mass for _, mass in a.atoms)
-    return ZERO if low is None else cdf.at(low, 1), whole if high is None else cdf.at(high, 1)
+    return ZERO if low is None else cdf.at(low, 1), a.continuous_mass if high is None else cdf.at(high, 1)
 
 
 def _chance(a: Measure, f: Function, branch: Branch) -> Scalar:
@@ -137,14 +135,14 @@ def _chance(a: Measure, f: Function, branch: Branch) -> Scalar:
     return after - before
 
 
-def _sheet_cdf(a: Measure, sheet: _Sheet) -> Piecewise:
+def _branch_cdf(a: Measure, inverse: _InverseBranch) -> Piecewise:
     """y ↦ P(X is on the branch and g(X) ≤ y), for the density alone."""
-    branch, cdf = sheet.branch, a.continuous_cdf
+    branch, cdf = inverse.branch, a.continuous_cdf
     before, after = _levels(a, branch)
     inner = cdf.after(as_end(branch.low))
     start = before if branch.direction > 0 else after
-    rising = formula.add(sheet.pulled(inner), ExpPoly.constant(-start)).scaled(ONE * branch.direction)
-    return Piecewise.on(*sheet.image, rising, ExpPoly.constant(after - before))
+    rising = formula.add(inverse.composed(inner), ExpPoly.constant(-start)).scaled(ONE * branch.direction)
+    return Piecewise.on(*inverse.image, rising, ExpPoly.constant(after - before))
 
 
 def fractional_part(a: Measure) -> Measure:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from itertools import accumulate
 
 from appl._base.errors import NoClosedForm
 from appl._laws.continuous.tails import without_cancellation
 from appl._symbolic import formula, scalars
-from appl._symbolic.exppoly import ExpPoly, Function, key
+from appl._symbolic.exppoly import ExpPoly, Function, key, summed_by_key
 from appl._symbolic.laplace import Atoms
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, ZERO, Scalar
 from appl._symbolic.signs import ascending, compare
 
+#: A way to a distribution function, which may raise NoClosedForm.
 Derivation = Callable[[], Piecewise]
 
 
@@ -34,11 +35,7 @@ class Measure:
         sf: Derivation | None = None,
     ) -> None:
         self.pdf = pdf
-        merged: dict[Any, tuple[Scalar, Scalar]] = {}
-        for point, mass in atoms:
-            name = key(point)
-            merged[name] = (point, merged[name][1] + mass if name in merged else mass)
-        self.atoms: Atoms = [atom for atom in merged.values() if atom[1]]
+        self.atoms: Atoms = summed_by_key(atoms)
         self._cdf, self._sf = (None if pdf.closed else _attempt(f) for f in (cdf, sf))
 
     @property
@@ -48,6 +45,7 @@ class Measure:
 
     @cached_property
     def sorted_atoms(self) -> Atoms:
+        """In ascending order, with points merged that are equal but are written differently."""
         masses = {key(point): mass for point, mass in self.atoms}
         result: Atoms = []
         for point in ascending(point for point, _ in self.atoms):
@@ -58,11 +56,15 @@ class Measure:
     def mass(self, point: Scalar) -> Scalar:
         return scalars.total(mass for place, mass in self.atoms if compare(place, point) == 0)
 
+    @property
+    def continuous_mass(self) -> Scalar:
+        """The mass of the density."""
+        return ONE - scalars.total(mass for _, mass in self.atoms)
+
     @cached_property
     def _steps(self) -> Piecewise:
-        heights = [ZERO]
-        for _, mass in self.sorted_atoms:
-            heights.append(heights[-1] + mass)
+        """The CDF of the point masses alone."""
+        heights = accumulate((mass for _, mass in self.sorted_atoms), initial=ZERO)
         return Piecewise([point for point, _ in self.sorted_atoms], [ExpPoly.constant(h) for h in heights])
 
     @cached_property
@@ -76,9 +78,7 @@ class Measure:
             functions.append(formula.add(ExpPoly.constant(reached), f.accumulated(low, high)))
             if not f.is_zero():
                 left -= 1
-                reached = (
-                    functions[-1].at(high, -1) if left else ONE - scalars.total(m for _, m in self.atoms)
-                )
+                reached = functions[-1].at(high, -1) if left else self.continuous_mass
         return Piecewise(self.pdf.breaks, functions)
 
     @property

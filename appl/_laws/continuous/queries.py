@@ -17,13 +17,13 @@ from appl._laws.law import Form, Row
 from appl._symbolic import formula
 from appl._symbolic.branches import Branch, inverse_of, smooth_stretches, value_at
 from appl._symbolic.display import expression
+from appl._symbolic.examples import interior_point, symbols_in
 from appl._symbolic.exppoly import Divergent, End, Function, finite_sum
 from appl._symbolic.formula import as_end, as_expressions, classify
 from appl._symbolic.inverse import inverse
 from appl._symbolic.piecewise import Piece
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._symbolic.signs import compare, known_sign, with_facts
-from appl._symbolic.sympy_integration import interior_point
 from appl._symbolic.zeros import named_root
 
 # SymPy evaluates erfinv at its argument's rounded value, which loses the digits of a far tail.
@@ -38,7 +38,7 @@ def quantile(a: Measure, p: sp.Expr) -> sp.Expr:
     if i < len(cdf.breaks) and compare(cdf.at(cdf.breaks[i]) - a.mass(cdf.breaks[i]), level) <= 0:
         return high
     f = cdf.functions[i].expression()
-    if not sp.Tuple(f, p, low, high).free_symbols - {x}:
+    if not symbols_in(f, p, low, high):
         return named_root(f - p, low, high, rising=True, accept=_evaluates_well)
     try:
         return tidy(inverse(f, p, interior_point(low, high)))
@@ -55,7 +55,7 @@ def _scaled_root(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
             continue
         plain = expression(scalar(f.xreplace({x: origin + unit * x})))
         ends = [end if end.is_infinite else tidy((end - origin) / unit) for end in (low, high)]
-        if not sp.Tuple(plain, *ends).free_symbols - {x}:
+        if not symbols_in(plain, *ends):
             return origin + unit * named_root(plain, *ends, rising=True)
     raise NoClosedForm
 
@@ -127,6 +127,7 @@ def piece_formula(a: Measure, form: Form, piece: Piece) -> sp.Expr:
 
 
 def inverse_rows(a: Measure) -> Iterator[Row]:
+    """The IDF, piece by piece."""
     reached = ZERO
     for low, high, f in layout(a):
         if f.is_zero():

@@ -13,7 +13,7 @@ from appl._laws.doubling import repeat
 from appl._symbolic import scalars
 from appl._symbolic.convolution import convolve, mellin_convolve
 from appl._symbolic.formula import NOTHING
-from appl._symbolic.laplace import Atoms, Transform
+from appl._symbolic.laplace import Atoms, LaplaceTransform
 from appl._symbolic.piecewise import Piecewise, piecewise_sum
 from appl._symbolic.powerlog import in_logarithm, power_log, times_exp
 from appl._symbolic.scalars import ONE, ZERO
@@ -22,11 +22,11 @@ from appl._symbolic.signs import sign, vanishes
 _MOST_SHIFTED_FORMULAS = 100
 
 
-def laplace(a: Measure) -> Transform:
-    return Transform.of(a.pdf.breaks, a.pdf.functions, a.atoms)  # type: ignore[arg-type]
+def laplace(a: Measure) -> LaplaceTransform:
+    return LaplaceTransform.of(a.pdf.breaks, a.pdf.functions, a.atoms)  # type: ignore[arg-type]
 
 
-def from_laplace(transform: Transform) -> Measure:
+def from_laplace(transform: LaplaceTransform) -> Measure:
     breaks, functions, atoms = transform.inverse()
     return Measure(Piecewise(breaks, functions), atoms)
 
@@ -36,7 +36,7 @@ def add_exponential(terms: Sequence[tuple[Measure, int]]) -> Measure:
     for a, copies in terms:  # the last doubling pairs at least this many breakpoints
         spend(6 * (copies * max(0, len(a.pdf.breaks) - 1)) ** 2 if copies > 1000 else 0)
     powers = [repeat(operator.mul, laplace(a), copies) for a, copies in terms]
-    return from_laplace(Transform.product(powers))
+    return from_laplace(LaplaceTransform.product(powers))
 
 
 def add(a: Measure, b: Measure) -> Measure:
@@ -94,11 +94,11 @@ def _product_density(f: Piecewise, g: Piecewise) -> Piecewise:
     return Piecewise([ZERO, *map(scalars.exp, breaks)], [NOTHING, *powers])
 
 
-def _of_logarithm(half: Piecewise) -> Transform | None:
+def _of_logarithm(half: Piecewise) -> LaplaceTransform | None:
     """The Laplace transform of log X, if the pieces of the density are sums of c·xᵃ·logᵏx."""
     first = half.index(ZERO)
     inner = [in_logarithm(function, 1) for function in half.functions[first:]]
     functions = [times_exp(function, ONE) for function in inner if function is not None]
     if len(functions) < len(inner):
         return None
-    return Transform.of([scalars.log(b) for b in half.breaks[first:]], functions, [])
+    return LaplaceTransform.of([scalars.log(b) for b in half.breaks[first:]], functions, [])

@@ -13,7 +13,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Function
 from appl._symbolic.formula import formula
 from appl._symbolic.piecewise import Piece, Piecewise
-from appl._symbolic.scalars import scalar, size, small_erfc
+from appl._symbolic.scalars import erf_in_tail, scalar, size
 
 _LARGEST_REWRITTEN = 400
 #: Past this argument, erf is 1 to 50 bits.
@@ -63,5 +63,5 @@ def _by_small_part(g: sp.Expr, points: list[arb]) -> sp.Expr | None:
         return sp.gamma(shape) - sp.uppergamma(shape, z) if far else None
     if least <= _FAR:
         return None
-    erf = side * (1 - small_erfc(side * z))
+    erf = erf_in_tail(z, side)
     return erf if isinstance(g, sp.erf) else 1 - erf
