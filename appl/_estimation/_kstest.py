@@ -11,6 +11,7 @@ import sympy as sp
 from appl._base.inputs import exact, float_data, sequence
 from appl._extension import CDF, DIGITS, PDF, as_node, checked_digits, evaluate, pvalue, tidy, wrap
 
+#: The most places, tied in floats for the largest distance, that are compared exactly.
 _MOST_TIES = 20
 
 
@@ -60,6 +61,7 @@ def KSTest(X: Any, data: Any, *, digits: int | None = None) -> KSResult:
     leaders = [i for i in np.argsort(-gaps, axis=None)[:_MOST_TIES] if gaps.flat[i] > gaps.max() - 1e-10]
 
     def distance(side: int, i: int) -> sp.Expr:
+        """How far the empirical CDF is above the CDF at the i-th point (side 0), or below it just before."""
         point = exact(items[first[i]], "data")
         guard = wanted and wanted + len(str(n))
         level = CDF(law, point, digits=guard)

@@ -1,4 +1,9 @@
-"""Maximum likelihood."""
+"""Maximum likelihood.
+
+1. `Search` finds local maxima of the `Likelihood` in floats, inside the `ParameterSpace`.
+2. `ActiveConstraints` tells whether the best of them is at a corner or on the boundary.
+3. `LocalMaximum` solves the score equations there, exactly or to the digits asked for.
+"""
 
 from __future__ import annotations
 
@@ -9,20 +14,20 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError
-from appl._base.inputs import as_floats, exact_list, shown
-from appl._estimation._counts import best_counts, lattice_shifts
-from appl._estimation._equations import NoRoot
+from appl._estimation._data import Sample, checked_parameters, observations
+from appl._estimation._data import observed_flags as observed_flags
+from appl._estimation._integers import integer_maximum, lattice_shifts
 from appl._estimation._likelihood import Likelihood
-from appl._estimation._peak import Peak
-from appl._estimation._region import Region
-from appl._estimation._separated import Sample
-from appl._estimation._space import Pole, Space, checked_parameters
+from appl._estimation._local_maximum import LocalMaximum
+from appl._estimation._parameter_space import ParameterSpace, describe
+from appl._estimation._search import Pole, Search
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
 from appl._extension import Array, Form, Node, as_node, checked_digits, evaluate
+from appl._numerics.systems import NoRoot
 
-#: The order statistics that stand for a larger sample while peaks are looked for.
+#: The order statistics that stand for a larger sample while maxima are looked for.
 _THINNED = 1000
-#: Peaks whose rough log likelihoods differ by less than this, for each observation, may change places.
+#: Maxima whose rough log likelihoods differ by less than this, for each observation, may change places.
 _CLOSE = 1e-3
 
 
@@ -50,24 +55,6 @@ def MLE(X: Any, data: Any, params: Any, censor: Any = None, *, digits: int | Non
     return [e if wanted is None else evaluate(e, wanted, zero=True) for e in estimates]
 
 
-def observations(data: Any) -> list[sp.Expr]:
-    values = exact_list(data, "data")
-    for i, value in enumerate(values):
-        if not (value.is_Rational or value.is_number):
-            raise ApplValueError(f"data[{i}] must be a number, got the symbolic {shown(value)}")
-    return values
-
-
-def observed_flags(censor: Any, n: int) -> Any:
-    flags = np.ones(n) if censor is None else as_floats(censor, "censor")
-    if flags.shape != (n,) or not np.isin(flags, (0, 1)).all():
-        raise ApplValueError(
-            f"censor must hold a 1 (observed) or a 0 (right-censored) for each of the {n} values, "
-            f"got {shown(censor)}"
-        )
-    return flags == 1
-
-
 def _maximise(
     node: Node, symbols: list[sp.Symbol], samples: list[Sample], digits: int | None
 ) -> list[sp.Expr]:
@@ -75,61 +62,64 @@ def _maximise(
         steps = [next(iter(shifts.get(s, s).free_symbols)) for s in symbols]
         found = dict(zip(steps, _maximise(substituted(node, shifts), steps, samples, digits), strict=True))
         return [shifts.get(s, s).xreplace(found) for s in symbols]
-    region = Region(node, symbols)
-    likelihood = Likelihood(node, region, samples)
+    space = ParameterSpace(node, symbols)
+    likelihood = Likelihood(node, space, samples)
     data = np.concatenate([np.repeat(s.floats, s.counts) for s in samples])
-    space = Space(region, data, slow=likelihood.slow, has_spike=likelihood.has_spike)
-    cost = space.guarded(likelihood.cost())
-    best: tuple[float, list[sp.Expr]] | None = None
-    for point in _peaks(likelihood, space):
-        if best and cost(point) >= best[0]:
+    search = Search(space, data, numeric=likelihood.numeric, has_spike=likelihood.has_spike)
+    cost, integer = search.restricted(likelihood.cost()), space.integer.any()
+    least, estimates = np.inf, None
+    for point in _local_maxima(likelihood, search):
+        if estimates and cost(point) >= least:
             break
         try:
-            whole = region.whole.any()
-            peak = best_counts(likelihood, space, point) if whole else Peak(likelihood, space, point, {})
-            if peak and (not best or peak.pins.cost(peak.pins.point) < best[0] - peak.pins.noise):
-                best = peak.pins.cost(peak.pins.point), peak.estimates(digits)
-            # Whole values fall short of the peak among real ones, so a lower peak may yet do better.
-            if best and not whole:
+            maximum = (
+                integer_maximum(likelihood, search, point)
+                if integer
+                else LocalMaximum(likelihood, search, point, {})
+            )
+            if maximum and (not estimates or maximum.cost < least - maximum.active.noise):
+                least, estimates = maximum.cost, maximum.estimates(digits)
+            # Integers fall short of the maximum over real values, so a lower maximum may yet do better.
+            if estimates and not integer:
                 break
         except (Pole, NoRoot) as fault:
-            # A pole is passed over for the highest ordinary peak. A higher plateau is not.
+            # A pole is passed over for the highest ordinary maximum. A higher plateau is not.
             if not (isinstance(fault, Pole) or likelihood.has_spike(point)):
-                raise _no_maximum(space, point) from None
-            space.poles.append(point)
-    if best:
-        region.check(best[1])
-        return best[1]
-    if space.poles:
-        raise _no_maximum(space, space.poles[0])
+                raise _no_maximum(symbols, point) from None
+            search.poles.append(point)
+    if estimates:
+        space.check_typed_densities(estimates)
+        return estimates
+    if search.poles:
+        raise _no_maximum(symbols, search.poles[0])
     raise NoEstimate(
         f"the data have likelihood 0 or infinity under {node.label} for every value of the parameters "
         "that was tried; check that each value lies inside its support"
     )
 
 
-def _peaks(likelihood: Likelihood, space: Space) -> Iterator[Array]:
+def _local_maxima(likelihood: Likelihood, search: Search) -> Iterator[Array]:
     """The local maxima that a search finds, highest first."""
-    rough, cost = space.guarded(likelihood.cost(_THINNED)), space.guarded(likelihood.cost())
-    if likelihood.slow:
-        yield from space.minima(rough)
+    rough, cost = search.restricted(likelihood.cost(_THINNED)), search.restricted(likelihood.cost())
+    if likelihood.numeric:
+        yield from search.minima(rough)
         return
-    waiting = space.minima(rough, likelihood.hints)
+    waiting = search.minima(rough, likelihood.candidates)
     while waiting:
         level, rivals = rough(waiting[0]) + _CLOSE * likelihood.count, list[Array]()
         while waiting and rough(waiting[0]) <= level and len(rivals) < 4:
             try:
-                rivals.append(space.descend(cost, waiting.pop(0)))
+                rivals.append(search.descend(cost, waiting.pop(0)))
             except Pole as pole:
-                space.poles.append(pole.args[0])
+                search.poles.append(pole.args[0])
         rivals = [point for point in rivals if cost(point) < np.inf]
-        while rivals:  # of peaks that tie, the first one found
-            least = min(cost(point) + 10 * likelihood.noise(point) for point in rivals)
+        while rivals:  # of maxima that tie, the first one found
+            least = min(cost(point) + 10 * likelihood.rounding_error(point) for point in rivals)
             yield rivals.pop(next(i for i, point in enumerate(rivals) if cost(point) <= least))
 
 
-def _no_maximum(space: Space, point: Array) -> ApplValueError:
+def _no_maximum(symbols: list[sp.Symbol], point: Array) -> ApplValueError:
     return ApplValueError(
-        f"the likelihood of these data has no single maximum: at {space.describe(point)} it is flat or still "
-        "rising. Fix one of the parameters, or use more data or another family"
+        f"the likelihood of these data has no single maximum: at {describe(symbols, point)} it is flat or "
+        "still rising. Fix one of the parameters, or use more data or another family"
     )

@@ -12,10 +12,9 @@ from flint import arb
 
 from appl._base.errors import ApplError, ApplValueError, NoClosedForm
 from appl._base.symbols import x
-from appl._estimation._equations import NoRoot, closed_roots, newton
-from appl._estimation._mle import observations
-from appl._estimation._region import Region, declared_counts
-from appl._estimation._space import Space, checked_parameters, pointwise
+from appl._estimation._data import checked_parameters, observations, power_sum
+from appl._estimation._parameter_space import ParameterSpace, declared_counts, describe
+from appl._estimation._search import Search, pointwise
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
 from appl._extension import (
     DIGITS,
@@ -27,17 +26,17 @@ from appl._extension import (
     as_node,
     assuming,
     ball,
-    bits_for,
     checked_digits,
     evaluate,
-    expression,
     known_sign,
-    precision,
-    scalar,
     tidy,
-    total,
     wrap,
 )
+from appl._numerics.floats import compile_mpmath
+from appl._numerics.systems import NoRoot, closed_roots, solve_system
+
+#: Raw moments by their order. A moment of the law is None if it has no formula.
+Moments = dict[int, Any]
 
 
 def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp.Expr]:
@@ -58,41 +57,36 @@ def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp
 
 
 def _match(node: Node, symbols: list[sp.Symbol], values: list[sp.Expr], digits: int) -> list[sp.Expr]:
-    region, scalars = Region(node, symbols), [scalar(v) for v in values]
-    formulas = _moments(node, len(symbols), search=bool(region.pieces))
-    space = Space(region, np.array(values, dtype=float), slow=None in formulas.values())
-    targets = {k: expression(total(v**k for v in scalars) / len(values)) for k in formulas}
-    roots = list(_closed(space, formulas, targets))
-    allowed = [
-        [tidy(v) for v in root] for root in roots if region.holds(dict(zip(symbols, root, strict=True)))
-    ]
-    if not (estimates := allowed[0] if allowed else _numeric(node, space, formulas, targets, digits)):
+    space, data = ParameterSpace(node, symbols), np.array(values, dtype=float)
+    formulas = _moments(node, len(symbols), search=bool(space.typed_pieces))
+    targets = {k: tidy(power_sum(((v, 1) for v in values), k) / len(values)) for k in formulas}
+    roots = list(_closed_forms(space, formulas, targets))
+    allowed = ([tidy(v) for v in root] for root in roots if space.contains_exact(root))
+    if not (estimates := next(allowed, None) or _by_newton(node, space, data, formulas, targets, digits)):
         sample = ", ".join(f"mean of x**{k} = {float(target):.6g}" for k, target in targets.items())
-        why = (
-            f". They need {space.describe(map(float, roots[-1]))}, which gives no law; use MLE"
-            if roots
-            else ""
-        )
+        why = f". They need {describe(symbols, roots[-1])}, which gives no law; use MLE" if roots else ""
         raise NoEstimate(
             f"no allowed values of the parameters give {node.label} the moments of the data: {sample}{why}"
         )
-    free = declared_counts(node) - declared_counts(node, strictly=True)
-    for symbol, value, whole in zip(symbols, estimates, region.whole, strict=True):
-        if whole and not value.is_Integer and (symbol not in free or symbol.is_integer):
+    # Some counts may be fractions, as that of a negative binomial law.
+    fractional = declared_counts(node) - declared_counts(node, strictly=True)
+    for symbol, value, whole in zip(symbols, estimates, space.integer, strict=True):
+        if whole and not value.is_Integer and (symbol not in fractional or symbol.is_integer):
             raise ApplValueError(
                 f"the moments give {symbol} = {float(value):.6g}, but it must be a whole number"
             )
-    region.check(estimates)
+    space.check_typed_densities(estimates)
     return estimates
 
 
 def _finite_case(moment: sp.Expr) -> sp.Expr:
+    """The formula of a moment for those values of the parameters at which it is finite."""
     return moment.args[0][0] if isinstance(moment, sp.Piecewise) else moment
 
 
-def _moments(node: Node, count: int, *, search: bool) -> dict[int, sp.Expr | None]:
-    """The first moments that depend on the parameters, by their order; None where there is no formula."""
-    found: dict[int, sp.Expr | None] = {}
+def _moments(node: Node, count: int, *, search: bool) -> Moments:
+    """The first moments that depend on the parameters. With `search`, SymPy may integrate for them."""
+    found: Moments = {}
     for k in range(1, 2 * count + 1):
         try:
             with assuming(node.facts):
@@ -110,13 +104,13 @@ def _moments(node: Node, count: int, *, search: bool) -> dict[int, sp.Expr | Non
     raise ApplValueError(f"the first {2 * count} moments of {node.label} do not determine its parameters")
 
 
-def _closed(space: Space, formulas: dict[int, Any], targets: dict[int, sp.Expr]) -> Iterator[list[sp.Expr]]:
+def _closed_forms(space: ParameterSpace, formulas: Moments, targets: Moments) -> Iterator[list[sp.Expr]]:
     """The real solutions that have a closed form, whether or not they give a law."""
     if None in formulas.values():
         return
     names = {k: sp.Dummy(real=True) for k in formulas}
     equations = [_finite_case(formula) - names[k] for k, formula in formulas.items()]
-    for root in closed_roots(equations, space.symbols, space.region.facts):
+    for root in closed_roots(equations, space.symbols, space.facts):
         root = [value.xreplace({names[k]: target for k, target in targets.items()}) for value in root]
         at = dict(zip(space.symbols, root, strict=True))
         if all(value.is_real for value in root):
@@ -126,39 +120,36 @@ def _closed(space: Space, formulas: dict[int, Any], targets: dict[int, sp.Expr])
                     yield root
 
 
-def _numeric(
-    node: Node, space: Space, formulas: dict[int, Any], targets: dict[int, sp.Expr], digits: int
-) -> list[sp.Expr]:
-    def in_balls(point: Sequence[arb]) -> list[arb]:
+def _by_newton(
+    node: Node, space: ParameterSpace, data: Array, formulas: Moments, targets: Moments, digits: int
+) -> list[sp.Expr] | None:
+    """A solution in the parameter space: by least squares in floats, and then by Newton's method."""
+
+    def residuals(point: Sequence[arb]) -> list[arb]:
         if None not in formulas.values():
             at = {s: Approximation(v) for s, v in zip(space.symbols, point, strict=True)}
             return [ball(_finite_case(f).xreplace(at)) - ball(targets[k]) for k, f in formulas.items()]
-        law = wrap(_at(node, space, [v.str(digits + 8, radius=False) for v in point]))
+        law = wrap(_at(node, space.symbols, [v.str(digits + 8, radius=False) for v in point]))
         return [ball(ExpectedValue(law, x**k, digits=digits + 6) - targets[k]) for k in formulas]
 
-    moments = _float_moments(node, space, formulas)
-    orders = list(formulas)
-    units = np.abs(space.data).max() ** np.array(orders, dtype=float) if space.data.any() else 1.0
+    moments, orders = _float_moments(node, space.symbols, formulas), list(formulas)
+    units = np.abs(data).max() ** np.array(orders, dtype=float) if data.any() else 1.0
     goal = _standardised(np.array([float(target) for target in targets.values()]) / units, orders)
 
-    def cost(point: Array) -> float:
-        return len(space.data) * float(((_standardised(moments(point) / units, orders) - goal) ** 2).sum())
+    def squares(point: Array) -> float:
+        return len(data) * float(
+            ((_standardised(np.array(moments(*point)) / units, orders) - goal) ** 2).sum()
+        )
 
-    guarded = space.guarded(pointwise(cost))
-    point = next(iter(space.minima(guarded)), None)
-    close = 1e-6 * len(space.data)
-    with suppress(NoRoot), precision(2 * bits_for(digits) + 100):
-        if point is not None:
-            point = space.descend(guarded, point, 1e-7)
-            step = arb(10) ** -(digits // 2 + 3)
-            root = (
-                newton(in_balls, point, space.widths(guarded, point, 1e5 * close), digits, step)[0]
-                if guarded(point) < close
-                else None
-            )
-            if root and guarded(np.array(root, dtype=float)) < close:
-                return root if space.region.holds(dict(zip(space.symbols, root, strict=True))) else []
-    return []
+    search = Search(space, data, numeric=None in formulas.values())
+    cost, close = search.restricted(pointwise(squares)), 1e-6 * len(data)
+    for start in search.minima(cost)[:1]:
+        if cost(point := search.descend(cost, start, 1e-7)) < close:
+            with suppress(NoRoot):
+                root = solve_system(residuals, point, search.widths(cost, point, 1e5 * close), digits)
+                if cost(np.array(root, dtype=float)) < close and space.contains_exact(root):
+                    return root
+    return None
 
 
 def _standardised(moments: Array, orders: list[int]) -> Array:
@@ -172,22 +163,22 @@ def _standardised(moments: Array, orders: list[int]) -> Array:
     return result
 
 
-def _at(node: Node, space: Space, decimals: Sequence[str]) -> Node:
-    return substituted(node, {s: sp.Rational(v) for s, v in zip(space.symbols, decimals, strict=True)})
+def _at(node: Node, symbols: list[sp.Symbol], decimals: Sequence[str]) -> Node:
+    return substituted(node, dict(zip(symbols, map(sp.Rational, decimals), strict=True)), trial=True)
 
 
-def _float_moments(node: Node, space: Space, formulas: dict[int, Any]) -> Callable[[Array], Array]:
+def _float_moments(node: Node, symbols: list[sp.Symbol], formulas: Moments) -> Callable[..., list[float]]:
+    """The moments as a function of the parameters, in floats."""
     if None not in formulas.values():
-        function = sp.lambdify(space.symbols, [f.doit() for f in formulas.values()], "mpmath", dummify=True)
-        return lambda point: np.array([complex(v).real for v in function(*map(float, point))])
+        return compile_mpmath(list(formulas.values()), symbols)
     # E Xᵏ = ∫ Q(p)ᵏ dp, by the trapezoid rule in s with p = 1/(1 + exp(sinh s)).
     s = np.arange(0.05, 4.5, 0.1)
     levels = 1 / (1 + np.exp(np.sinh(s)))
     weights = np.tile(0.1 * np.cosh(s) * levels * (1 - levels), 2)
 
-    def by_quadrature(point: Array) -> Array:
-        floats = _at(node, space, [f"{v:.12g}" for v in point]).floats()
+    def by_quadrature(*point: float) -> list[float]:
+        floats = _at(node, symbols, [f"{v:.12g}" for v in point]).floats()
         quantiles = np.concatenate([floats.ppf(levels), floats.isf(levels)])
-        return np.array([weights @ quantiles**k for k in formulas])
+        return [weights @ quantiles**k for k in formulas]
 
     return by_quadrature

@@ -1,31 +1,71 @@
-"""Copies of a random variable with numbers for some of its symbols, or with signs for its scales."""
+"""Put values for the parameters of a random variable or a formula, and signs for its scales."""
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.symbols import x
-from appl._extension import Affine, Image, Node, assuming, in_order, known_sign, rebuilt
+from appl._extension import Affine, Image, Leaf, Member, Node, assuming, in_order, known_sign, rebuilt
 
 T = TypeVar("T")
+Values = Mapping[sp.Symbol, sp.Expr]
 
 
 class NoEstimate(Exception):
     """No allowed values of the parameters could have given the data."""
 
 
-def substituted(root: Node, values: Mapping[sp.Symbol, sp.Expr]) -> Node:
-    """The same graph with these values."""
+def substituted(root: Node, values: Values, *, trial: bool = False) -> Node:
+    """The same graph with these values, checked as its constructors would check them.
+
+    At a `trial` point of a search, typed formulas and counts are not checked. The search keeps to the
+    parameter space by a cheaper test, it treats counts as real, and Newton's method must step just outside
+    the space to reach a root on its boundary.
+    """
     for fact in root.facts:
         if fact.xreplace(values).is_positive is False:
             given = ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
             raise ApplValueError(f"{root.label} needs {fact} > 0, got {given}")
-    return rebuilt(root, values, [fact.xreplace(values) for fact in root.facts])
+    ready: dict[Node, Node] = {}
+    for node in in_order(root) if trial else []:
+        if node.symbols and isinstance(node, Member):
+            ready[node] = Member(node.family, [value.xreplace(values) for value in node.values], [])
+        elif node.symbols and isinstance(node, Leaf) and node.tag == "RV":
+            ready[node] = _unchecked(node, values)
+    return rebuilt(root, values, [fact.xreplace(values) for fact in root.facts], ready)
+
+
+def _unchecked(leaf: Leaf, values: Values) -> Leaf:
+    """A typed leaf with these values. Its `make_law` is a partial, or a method of a dataclass of formulas."""
+
+    def replaced(part: Any) -> Any:
+        if isinstance(part, (list, tuple)):
+            return type(part)(map(replaced, part))
+        return part.xreplace(values) if isinstance(part, sp.Basic) else part
+
+    make_law: Any = leaf.make_law
+    if isinstance(make_law, partial):
+        return Leaf(leaf.tag, replaced(leaf.args), partial(make_law.func, *replaced(make_law.args)))
+    typed = make_law.__self__
+    fields = {field.name: replaced(getattr(typed, field.name)) for field in dataclasses.fields(typed)}
+    return Leaf(leaf.tag, replaced(leaf.args), dataclasses.replace(typed, **fields).law)
+
+
+def unevaluated_at(formula: sp.Expr, values: Values) -> sp.Expr:
+    """The formula with values for its symbols, and none of SymPy's rewriting."""
+    if formula in values or not formula.has(*values):
+        return values.get(formula, formula)
+    arguments = [unevaluated_at(argument, values) for argument in formula.args]
+    if isinstance(formula, (sp.betainc, sp.betainc_regularized)) or not isinstance(formula, sp.Expr):
+        return formula.func(*arguments)
+    return formula.func(*arguments, evaluate=False)
 
 
 def with_signed_scales(fit: Callable[[Node], T], node: Node) -> T:
@@ -58,6 +98,7 @@ def _unsigned_scales(root: Node) -> list[sp.Expr]:
 
 
 def _needs_signs(node: Image) -> bool:
+    """Whether the law of g(X) is refused for want of the sign of a symbol in g."""
     try:
         if node.g.free_symbols - {x}:
             node.law()

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from appl._base.errors import LimitError
-from appl._base.symbols import x
 from appl._graph.node import Drawing, Node
 from appl._laws.law import Array
-from appl._numerics.balls import evaluate
-from appl._symbolic.implicit import Implicit
+from appl._numerics.floats import as_float as as_float
+from appl._numerics.floats import vectorised as vectorised
 
 #: The most draws of leaves that one call may take.
 MOST_DRAWS = 10**11
@@ -23,6 +20,7 @@ _SIMPLE_DENOMINATOR = 10**6 * 9 * 7 * 11 * 13
 
 
 def sample(root: Node, rng: np.random.Generator, size: int) -> Array:
+    """Variates of a node. A stack of generators stands in for recursion, so a graph may be of any depth."""
     root.require_numbers("Sampling")
     if size * root.cost > MOST_DRAWS:
         raise LimitError(
@@ -62,6 +60,7 @@ def folded(node: Node, copies: int, size: int, operation: np.ufunc, *, clear: bo
 
 
 def combined(operation: np.ufunc, a: Array, b: Array, *, clear: bool) -> Array:
+    """A binary ufunc of two arrays of variates; with `clear`, its result is `cleared` of rounding."""
     result = operation(a, b, dtype=np.float64)
     return (
         cleared(result, np.abs(a) + np.abs(b) if operation is np.add else np.abs(result)) if clear else result
@@ -85,16 +84,3 @@ def cleared(values: Array, magnitude: Array) -> Array:
     """
     simple = np.rint(values * _SIMPLE_DENOMINATOR) / _SIMPLE_DENOMINATOR
     return np.where(np.abs(values - simple) <= 2.0**-50 * magnitude, simple, values)
-
-
-def as_float(constant: sp.Expr) -> float:
-    return float(constant if constant.is_Number else evaluate(constant, 17, zero=True))
-
-
-@lru_cache(maxsize=256)
-def vectorised(g: sp.Expr) -> Callable[[Array], Array]:
-    """A formula in x as a function of float arrays."""
-    g = g.xreplace({root: root.evalf(17) for root in g.atoms(Implicit)})
-    plain = all(type(f).__module__.startswith("sympy.functions.elementary") for f in g.atoms(sp.Function))
-    function = sp.lambdify(x, g, "numpy" if plain else ["scipy", "numpy"])
-    return lambda values: np.broadcast_to(np.real(function(values)), values.shape).astype(np.float64)

@@ -16,9 +16,14 @@ from appl._symbolic.user_input import parameter
 Values = Mapping[sp.Symbol, sp.Expr]
 
 
-def rebuilt(root: Node, values: Values, facts: Iterable[sp.Expr] = ()) -> Node:
-    """The graph with these values, all put in at once. Each node also takes the `facts` about its symbols."""
-    twins: dict[Node, Node] = {}
+def rebuilt(
+    root: Node, values: Values, facts: Iterable[sp.Expr] = (), ready: Mapping[Node, Node] | None = None
+) -> Node:
+    """The graph with these values, all put in at once. Each node also takes the `facts` about its symbols.
+
+    `ready` holds the replacements of any nodes that the caller has built itself.
+    """
+    twins = dict(ready or {})
     facts = [fact for fact in facts if fact.free_symbols]
 
     def replaced(part: Any) -> Any:
@@ -34,6 +39,8 @@ def rebuilt(root: Node, values: Values, facts: Iterable[sp.Expr] = ()) -> Node:
         return result
 
     for node in in_order(root, written_operands):
+        if node in twins:
+            continue
         args = mapped(node.args, replaced)
         same = all(new is old for new, old in zip(leaves(args), leaves(node.args), strict=True))
         twin = node if same else build(node.tag, *args)

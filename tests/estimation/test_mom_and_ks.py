@@ -40,6 +40,12 @@ def test_numeric_estimates_have_the_moments_of_the_data(X, peer):
     assert [law.mean(), law.var()] == pytest.approx([DATA.mean(), DATA.var()], rel=1e-7)
 
 
+def test_a_parameter_named_like_a_function_in_the_moments():
+    gamma = sp.Symbol("gamma")
+    law = stats.weibull_min(float(MOM(A.WeibullRV(1, gamma), DATA, [gamma])[0]))
+    assert law.mean() == pytest.approx(DATA.mean())
+
+
 @pytest.mark.parametrize(
     ("X", "params", "words"),
     [

@@ -1,8 +1,12 @@
-"""The values of the parameters for which a random variable is a law, with their boundary."""
+"""The parameter space: the values for which a random variable is a law, with their boundary.
+
+It is bounded by the `facts` of the node, which are expressions that must be positive, and by the
+condition that each density or mass function that the user typed is nowhere negative.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +15,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
-from appl._estimation._logarithms import EPSILON, as_function, logarithm
+from appl._estimation._substitution import Values
 from appl._extension import (
     Array,
     Form,
@@ -29,17 +33,19 @@ from appl._extension import (
     in_order,
     is_one,
     known_sign,
-    order,
     rows_of,
     total_mass,
 )
+from appl._numerics.floats import EPSILON, compile_floats, compile_log
 
+#: The most rows, each a formula between two ends, that are read from a law.
 MOST_ROWS = 300
 #: A sum that is negative by no more than this share of its terms counts as 0.
 ROUNDING = 4e-15
 
+# Grids: fractions of a finite interval, distances from the end of an infinite one, and steps of a lattice.
 _NEAR_END = 10.0 ** np.append(-100, np.arange(-15, -4, 0.5))
-_SHARES = np.unique([*_NEAR_END, *(1 - _NEAR_END), *np.sin(np.linspace(0, np.pi / 2, 257)) ** 2])
+_FRACTIONS = np.unique([*_NEAR_END, *(1 - _NEAR_END), *np.sin(np.linspace(0, np.pi / 2, 257)) ** 2])
 _DISTANCES = np.array([0, 1e-100, *2 ** np.arange(-100, 100, 0.25), 1e35, 1e36])
 _STEPS = np.unique([*range(200), *np.floor(2 ** np.arange(7, 40, 0.25))])
 #: A symbol that a typed formula takes to be positive is tried at this value.
@@ -50,8 +56,8 @@ class TypedPiece:
     """A formula that the user typed, which must not be negative between its ends."""
 
     def __init__(self, row: Row, symbols: Sequence[sp.Symbol]) -> None:
-        self.row, self._logarithm = row, logarithm(row.formula, [x, *symbols])
-        self._ends = as_function(symbols, [row.low, row.high, row.step or sp.S.One])
+        self.row, self._logarithm = row, compile_log(row.formula, [x, *symbols])
+        self._ends = compile_floats([row.low, row.high, row.step or sp.S.One], symbols)
 
     def grid(self, *point: Any) -> Array:
         """Ascending places from one end to the other, on every scale."""
@@ -62,11 +68,11 @@ class TypedPiece:
         if self.row.low.is_infinite or self.row.high.is_infinite:
             return low + away if self.row.high.is_infinite else high - away[..., ::-1]
         if self.row.step is None:
-            return low * (1 - _SHARES) + high * _SHARES
+            return low * (1 - _FRACTIONS) + high * _FRACTIONS
         inward = np.broadcast_arrays(np.minimum(low + away, high), np.maximum(high - away, low))
         return np.sort(np.concatenate(inward, axis=-1))
 
-    def holds(self, slack: float, *point: Any) -> Any:
+    def is_valid(self, slack: float, *point: Any) -> Any:
         """Whether no value on the grid is negative, and the mass near each end stays bounded."""
         grid = self.grid(*point)
         sign, size, error, grid = np.broadcast_arrays(*self._logarithm(grid, *point), grid)
@@ -81,11 +87,13 @@ class TypedPiece:
         return ~(negative.any(axis=-1) | diverges.any(axis=-1))
 
 
-class Region:
+class ParameterSpace:
+    """A point is an array with a float for each of `symbols`. A stack of points has one in each row."""
+
     def __init__(self, node: Node, symbols: Sequence[sp.Symbol]) -> None:
         self.symbols, nodes = list(symbols), in_order(node)
         self._typed = {leaf: density_rows(leaf) for leaf in nodes if isinstance(leaf, Leaf) and leaf.symbols}
-        self.pieces = [
+        self.typed_pieces = [
             TypedPiece(row, symbols) for rows in self._typed.values() for row in rows if row.low != row.high
         ]
         self._members = [member for member in nodes if isinstance(member, Member)]
@@ -93,23 +101,27 @@ class Region:
         ends_of = [n for n in nodes if n.may_have_atoms and n.symbols and (n is node or not n.operands)]
         lattices = [row for n in ends_of for row in density_rows(n) if row.step == 1]
         counts = declared_counts(node) | {end.as_coeff_Add()[1] for row in lattices for end in row[:2]}
-        self.whole = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
-        facts = node.facts - {s for s in node.facts & node.symbols if self._is_only_a_guess(s, nodes)}
+        #: Which parameters must be whole numbers.
+        self.integer = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
+        facts = node.facts - {s for s in node.facts & node.symbols if self._may_be_negative(s, nodes)}
         self.facts = list(sp.ordered(facts | {s for s in symbols if s.is_nonnegative}))
         self.facts += [-s for s in symbols if s.is_nonpositive]
         self.positive = np.array([s in self.facts for s in symbols], dtype=bool)
-        #: Expressions that are nowhere negative in the region.
-        self.margins = [fact - 1 if self._is_whole(fact) else fact for fact in self.facts]
-        self.margins += [r.formula for rows in self._typed.values() for r in rows if r.low == r.high]
-        self._terms = [as_function(symbols, list(sp.Add.make_args(m))) for m in dict.fromkeys(self.margins)]
+        #: Expressions that are nowhere negative in the space.
+        self.constraints = [fact - 1 if self._is_count(fact) else fact for fact in self.facts]
+        self.constraints += [r.formula for rows in self._typed.values() for r in rows if r.low == r.high]
+        self._terms = [
+            compile_floats(list(sp.Add.make_args(c)), symbols) for c in dict.fromkeys(self.constraints)
+        ]
 
-    def _is_whole(self, fact: sp.Expr) -> bool:
-        names = {s: sp.Dummy(integer=True) for s, w in zip(self.symbols, self.whole, strict=True) if w}
+    def _is_count(self, fact: sp.Expr) -> bool:
+        """Whether a fact is about a positive whole number, which is then at least 1."""
+        names = {s: sp.Dummy(integer=True) for s, w in zip(self.symbols, self.integer, strict=True) if w}
         may_be_zero = fact.is_nonnegative and not fact.is_positive
         return bool(fact.xreplace(names).is_integer) and not may_be_zero
 
-    def _is_only_a_guess(self, symbol: sp.Symbol, nodes: Sequence[Node]) -> bool:
-        """Whether typed densities alone take a symbol to be positive, and are laws just below 0 as well."""
+    def _may_be_negative(self, symbol: sp.Symbol, nodes: Sequence[Node]) -> bool:
+        """Whether only typed densities take a symbol to be positive, and they are laws just below 0 too."""
         holders = [n for n in nodes if symbol in n.facts and not any(symbol in o.facts for o in n.operands)]
         for leaf in holders:
             rows = self._typed.get(leaf)  # type: ignore[call-overload]
@@ -126,18 +138,19 @@ class Region:
         return bool(holders)
 
     def _signs_hold(self, points: Array, slack: float = ROUNDING) -> Any:
-        return np.all([piece.holds(slack, *columns(points)) for piece in self.pieces], axis=0)
+        return np.all([piece.is_valid(slack, *columns(points)) for piece in self.typed_pieces], axis=0)
 
-    def allows(self, points: Array, slack: float = ROUNDING) -> Any:
-        """Whether each point is in the region or on its boundary, as far as floats on a grid can tell."""
+    def contains(self, points: Array, slack: float = ROUNDING) -> Any:
+        """Whether each point is in the space or on its boundary, as far as floats on a grid can tell."""
         result = np.ones(points.shape[:-1], dtype=bool)
         for function in self._terms:
             terms = function(*points.T)
             result &= sum(terms) >= -slack * sum(map(abs, terms))
-        return result & self._signs_hold(points, slack) if self.pieces and result.any() else result
+        return result & self._signs_hold(points, slack) if self.typed_pieces and result.any() else result
 
-    def holds(self, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
-        """Whether exact values are in the region, or on a part of its boundary where there is a law."""
+    def contains_exact(self, point: Sequence[sp.Expr]) -> bool:
+        """Whether exact values are in the space, or on a part of its boundary where there is a law."""
+        values = dict(zip(self.symbols, point, strict=True))
         if any(known_sign(fact.xreplace(values)) == -1 for fact in self.facts):
             return False
         for member in self._members:
@@ -146,9 +159,9 @@ class Region:
                     member.family.member(*[value.xreplace(values) for value in member.values])
                 except ApplValueError:
                     return False
-        return bool(self.allows(np.array([values[s] for s in self.symbols], dtype=float)))
+        return bool(self.contains(np.array(point, dtype=float)))
 
-    def check(self, estimates: Sequence[sp.Expr]) -> None:
+    def check_typed_densities(self, estimates: Sequence[sp.Expr]) -> None:
         """Refuse estimates at which a typed density is negative between the points of its grid.
 
         On the edge of what a formula assumes, mass can also escape to infinity.
@@ -162,6 +175,10 @@ class Region:
                         _check_sign(leaf, row, values, slack)
                     if any(fact.xreplace(values) <= 0 for fact in leaf.facts):
                         _check_mass(leaf, rows, {s: _rounded(value, 2) for s, value in values.items()})
+
+
+def describe(symbols: Iterable[sp.Symbol], point: Iterable[Any]) -> str:
+    return ", ".join(f"{symbol} = {float(value):.6g}" for symbol, value in zip(symbols, point, strict=True))
 
 
 def columns(points: Array) -> Any:
@@ -189,23 +206,25 @@ def declared_counts(root: Node, *, strictly: bool = False) -> set[sp.Expr]:
     return {value for domain, value in pairs if domain.whole and not (strictly and domain.fractions)}
 
 
-def sums(formula: sp.Expr) -> list[sp.Expr]:
+def sum_factors(formula: sp.Expr) -> list[sp.Expr]:
     """The factors of a formula that are sums, and so may change sign."""
     factors = (factor.as_base_exp() for factor in sp.Mul.make_args(formula))
     return [base for base, power in factors if base.is_Add and not (power.is_negative or power.is_even)]
 
 
-def _check_sign(leaf: Node, row: Row, values: Mapping[sp.Symbol, sp.Expr], slack: sp.Expr) -> None:
+def _check_sign(leaf: Node, row: Row, values: Values, slack: sp.Expr) -> None:
     """Refuse a negative density. With rounded values, a sum may be short by `slack` times its terms."""
     with assuming([]):
         low, high = (end.xreplace(values) for end in row[:2])
-        open_sums = [
-            g for g in sums(row.formula) if g.has(x) and evident_sign(g.xreplace(values), low, high) is None
+        doubtful = [
+            g
+            for g in sum_factors(row.formula)
+            if g.has(x) and evident_sign(g.xreplace(values), low, high) is None
         ]
-        if not open_sums or order(low, high) >= 0:
+        if not doubtful or low == high or known_sign(high - low) != 1:
             return
         eased = {}
-        for g in open_sums:
+        for g in doubtful:
             terms = sp.Add.make_args(g.xreplace(values))
             eased[g] = sp.Add(*[t * (1 + slack * (evident_sign(t, low, high) or 0)) for t in terms])
         factors = [
@@ -215,7 +234,7 @@ def _check_sign(leaf: Node, row: Row, values: Mapping[sp.Symbol, sp.Expr], slack
         check_signs(PiecewiseLaw.from_formulas([low, high], [f]).measure, _described(leaf, values))
 
 
-def _check_mass(leaf: Node, rows: Sequence[Row], values: Mapping[sp.Symbol, sp.Expr]) -> None:
+def _check_mass(leaf: Node, rows: Sequence[Row], values: Values) -> None:
     total = sp.S.Zero
     with assuming([]):
         for row in rows:
@@ -228,6 +247,6 @@ def _check_mass(leaf: Node, rows: Sequence[Row], values: Mapping[sp.Symbol, sp.E
             raise NotALaw(f"{_described(leaf, values)} is not allowed: its mass is {described(total)}")
 
 
-def _described(leaf: Node, values: Mapping[sp.Symbol, sp.Expr]) -> str:
-    at = ", ".join(f"{s} = {float(values[s]):.6g}" for s in sp.ordered(leaf.symbols))
-    return f"{leaf.label} at {at}"
+def _described(leaf: Node, values: Values) -> str:
+    symbols = list(sp.ordered(leaf.symbols))
+    return f"{leaf.label} at {describe(symbols, map(values.get, symbols))}"
