@@ -102,7 +102,7 @@ class _Values:
         )
 
     expectation_ball = expect = entropy = _beyond
-    node = property(_beyond)
+    general = property(_beyond)
 
     @property
     def breaks(self) -> list[sp.Expr]:
@@ -112,6 +112,7 @@ class _Values:
         return np.empty(0), np.empty(0)
 
     def _tail(self, side: int, d: fmpq, bits: int) -> arb:
+        """The CDF (side 0) or the survivor function (side 1) at d, to so many bits."""
         if not 1 < 2 * self.n * d < 2 * self.n:
             return arb(int((d >= 1) != side))
         lost = 3 * self.n.bit_length() + 8  # asked for at once, this saves a second attempt
@@ -123,6 +124,7 @@ class _Values:
         return refine(tail, bits)
 
     def _rational(self, value: sp.Expr, bits: int) -> fmpq:
+        """A rational so near the value that both tails there agree with its own to so many bits."""
         if value.is_Rational:
             return scalar(value)
         gap = min(1 - value, value - self.support[0], key=abs)
@@ -167,7 +169,7 @@ class _Values:
             low, guess = ball(self.support[0]).upper(), None
             slope = arb(floats.pdf(np.array([start]))[0]) / target * (-1 if side else 1)
             if float(low) < start < 1 and abs(slope) > 0:
-                # Each value of the tail is dear, and a Newton step on the float density saves one or two.
+                # Each value of the tail is costly, and a Newton step on the float density saves one or two.
                 step = gap(arb(start)) / slope
                 guess = (start - step).mid() + arb(0, abs(step) * 1e-9 + start * arb(2) ** -(bits + 3))
             return to_float(bracketed_root(gap, low, arb(1), bits, rising=not side, guess=guess), digits)

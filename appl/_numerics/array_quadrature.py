@@ -1,4 +1,4 @@
-"""Many integrals, or many roots, at once, in any `Arithmetic`. Integrands are given by their logs."""
+"""Many integrals at once by adaptive Gauss–Legendre rules, in any `Arithmetic`, from the integrands' logs."""
 
 from __future__ import annotations
 

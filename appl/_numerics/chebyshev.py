@@ -1,8 +1,10 @@
 """Piecewise Chebyshev fits of the logarithms of several functions on the whole real line.
 
-A function's level at u is its log plus a weight: the log of its mass per unit of u. It is fitted
-where the level is above a floor and is `VOID` elsewhere. Panels grow geometrically away from given
-landmarks. Where the log is a·u plus an analytic function of e^-|u|, one cap covers a whole end.
+- A *panel* is an interval with one polynomial. Its `owner` is the index of its function.
+- The *level* at u is the function's log plus a weight: the log of its mass per unit of u. A panel is
+  *live* if its level is above a floor. Elsewhere the fit is `VOID`.
+- *Landmarks* are given points near the peaks. Panels grow geometrically away from them, by `LADDER`.
+- A *cap* is a panel that covers a whole half-line, where the log is a·u plus an analytic function of e^-|u|.
 """
 
 from __future__ import annotations
@@ -184,6 +186,7 @@ class _Fitter:
         return probes
 
     def _whole_slope(self, probes: list[_Probe]) -> int | None:
+        """The integer that the slope of the log tends to far out, if it tends to one."""
         far = [p for p in probes[2:] if p.level > self.floor + 3][-2:]
         if len(far) < 2:
             return None
@@ -215,6 +218,7 @@ class _Fitter:
                     del found[rung + 1 :], slopes[owner, side]
 
     def _cap_holds(self, cap: Panel, values: Array, u: Array, probes: list[_Probe]) -> bool:
+        """Whether a cap has converged, and agrees with the values probed further out."""
         allowed = self.ar.tolerance + 2 * self._noise(values, u)
         if not cap.error <= max(allowed, min(1e-3, math.exp(min(0, self.floor - cap.mass)))):
             return False
@@ -243,6 +247,7 @@ class _Fitter:
         return self.ar.epsilon * float(abs(rough).max() + (1 + abs(at).max()) * (1 + slope) + self.noise)
 
     def refine(self, trials: list[_Trial]) -> None:
+        """Split the trial intervals until each is fitted to the tolerance or is below the floor."""
         nodes, to_series, _ = _transforms(self.ar)
         while trials:
             if len(trials) > _MOST_PANELS:
@@ -287,6 +292,7 @@ class _Fitter:
 
 
 def _tail(series: Array) -> float:
+    """The size of the last coefficients, which estimates the error of a series."""
     last = abs(floats(series[-3:]))
     return float(max(last[0] / 4, last[1], last[2]))
 

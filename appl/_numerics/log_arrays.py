@@ -36,8 +36,10 @@ def rational_ball(value: Fraction | int) -> arb:
     return arb(fmpq(value.numerator, value.denominator))
 
 
-def log_size(value: Fraction | int) -> float:
-    """log|value| as a float, also for values beyond the range of floats."""
+def log_size(value: Fraction | float) -> float:
+    """log|value| as a float, for a rational of any size or an infinite float."""
+    if isinstance(value, float):
+        return math.inf
     top, bottom = abs(value.numerator), value.denominator
     if not top:
         return -math.inf

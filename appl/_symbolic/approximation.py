@@ -62,10 +62,10 @@ def condensed(expr: sp.Expr, digits: int) -> sp.Expr:
 
 
 def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
-    """What the user sees of `compute(d)`, whose Approximations have d digits.
+    """The final answer from `compute(d)`, an expression whose Approximations have d correct digits.
 
-    If the arithmetic on them loses digits, it is repeated with more. A value whose terms cancel to
-    twice the digits asked for is 0.
+    If the arithmetic on them loses digits, it is repeated with as many more. A value whose terms cancel to
+    twice the digits asked for is 0. With `digits` None, an exact answer stays exact.
     """
     wanted = working = digits or DIGITS
     while True:
@@ -88,6 +88,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
 
 
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
+    """An answer with no Approximation in it: exact if it can be and no digits were asked for."""
     if digits is None and not value.has(Implicit):
         return guarded(oriented(freed(value)))
     if value.is_number and not value.has(sp.Integral, sp.Sum):

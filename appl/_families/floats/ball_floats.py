@@ -128,7 +128,7 @@ def lattice_floats(origin: sp.Expr, last: sp.Expr, pmf: sp.Expr, cdf: sp.Expr, s
 
 
 class Guarded:
-    """Quick floats, which give nan where they are not to be trusted, and sure ones for those points."""
+    """Fast float methods, which give nan where they cannot be trusted, backed by slow and sure ones."""
 
     def __init__(self, quick: Floats, make_sure: Callable[[], Floats]) -> None:
         self.quick, self._make_sure = quick, make_sure

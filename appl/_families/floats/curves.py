@@ -21,7 +21,8 @@ Function = Callable[[Array], Array]
 class Curves:
     """Formulas that need hold only on the support. The methods add scipy.stats' values elsewhere.
 
-    A formula gives nan where it cannot vouch for its digits.
+    `below` and `above` are the CDF and the survivor function, and `from_below` and `from_above` their
+    inverses. A formula gives nan where its digits cannot be trusted.
     """
 
     low: float
@@ -118,6 +119,8 @@ class Curves:
         )
 
     def with_random_sign(self) -> Curves:
+        """The law of ±X, with equal chances."""
+
         def below(v: Array) -> Array:
             tail = self.above(np.abs(v)) / 2
             return np.where(v < 0, tail, 1 - tail)
@@ -146,6 +149,7 @@ def in_range(operation: Callable[..., Array], values: Array, *others: float) -> 
 
 
 def _between(f: Function, values: Array, ends: tuple[float, float], outside: tuple[float, float]) -> Array:
+    """f strictly between the ends, and the values `outside` at and beyond them."""
     inside = (values > ends[0]) & (values < ends[1])
     with np.errstate(all="ignore"):
         if inside.all():
@@ -156,6 +160,7 @@ def _between(f: Function, values: Array, ends: tuple[float, float], outside: tup
 
 
 def symmetric(log_density: Function, below: Function, from_below: Function) -> Curves:
+    """A law symmetric about 0, from its log density, its CDF and the inverse of that."""
     return Curves(
         -np.inf, np.inf, log_density, below, lambda v: below(-v), from_below, lambda p: 0.0 - from_below(p)
     )
@@ -191,9 +196,9 @@ def from_tails(low: float, high: float, log_density: Function, below: Function, 
 
 
 def checked(curves: Curves, least: float) -> Curves:
-    """The law of positive values, with each quantile in a tail below `least` held against that tail.
+    """The same law of positive values, with each quantile in a tail below `least` checked against that tail.
 
-    One that misses is found again as a root.
+    One that is wrong is found again as a root.
     """
     roots = from_tails(curves.low, curves.high, curves.log_density, curves.below, curves.above)
 

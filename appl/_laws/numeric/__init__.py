@@ -1,6 +1,16 @@
 """The numeric evaluator: any composition of operations on numeric laws, to any number of digits.
 
-docs/numerics.md describes the method.
+A law keeps *tables* of itself, built from its operands' tables: piecewise polynomial fits of the log
+density, a list of atoms, and an error estimate. docs/numerics.md describes the method.
+
+| To read about                      | See                                                             |
+|------------------------------------|-----------------------------------------------------------------|
+| making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
+| laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
+| laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
+| tables                             | `table`, `density`, `density_shape`, `atoms`, `error_estimate`  |
+| values read from a table           | `table_values`, `expectation`                                   |
+| points near a break, without loss  | `points`                                                        |
 """
 
 from typing import TYPE_CHECKING

@@ -1,4 +1,4 @@
-"""The point masses of a table: those that are listed, and strays that are known only in bulk."""
+"""The point masses of a table: those that are listed, and remainders that are known only in total."""
 
 from __future__ import annotations
 
@@ -14,10 +14,11 @@ from appl._laws.numeric.points import Key, Places, Point, Span, nearest_float
 from appl._numerics.log_arrays import Arithmetic, Array, floats
 
 
-class Stray(NamedTuple):
-    """Mass somewhere in [low, high]: the far points of an infinite discrete law, and what they become.
+class Remainder(NamedTuple):
+    """Unlisted mass somewhere in [low, high]: the far atoms of an infinite discrete law, or their images.
 
-    `log` is an array of one. A stray that is not `heavy` is below the table's floor, and part of its doubt.
+    `log` is the log of the mass, as an array of one. A remainder is `heavy` if it is too large to neglect.
+    Otherwise it is below the table's floor, and counts in the error estimate.
     """
 
     low: Point
@@ -32,15 +33,19 @@ class Stray(NamedTuple):
         return self.low, self.high
 
 
-def gathered(ar: Arithmetic, strays: Iterable[Stray]) -> list[Stray]:
-    """The strays, with overlapping ones of the same kind joined."""
-    kept: list[Stray] = []
-    for stray in sorted(strays, key=lambda s: (s.heavy, s.atomic, s.low)):
+def gathered(ar: Arithmetic, remainders: Iterable[Remainder]) -> list[Remainder]:
+    """The remainders, with overlapping ones of the same kind joined."""
+    kept: list[Remainder] = []
+    for remainder in sorted(remainders, key=lambda s: (s.heavy, s.atomic, s.low)):
         last = kept[-1] if kept else None
-        if last and (last.heavy, last.atomic) == (stray.heavy, stray.atomic) and stray.low <= last.high:
-            kept[-1] = last._replace(high=max(last.high, stray.high), log=ar.add(last.log, stray.log))
+        if (
+            last
+            and (last.heavy, last.atomic) == (remainder.heavy, remainder.atomic)
+            and remainder.low <= last.high
+        ):
+            kept[-1] = last._replace(high=max(last.high, remainder.high), log=ar.add(last.log, remainder.log))
         else:
-            kept.append(stray)
+            kept.append(remainder)
     return kept
 
 
@@ -91,16 +96,16 @@ class Atoms:
     def select(self, chosen: Sequence[int]) -> Atoms:
         return Atoms(self.ar, [self.points[i] for i in chosen], self.logs[list(chosen)])
 
-    def trimmed(self, floor: float) -> tuple[Atoms, list[Stray]]:
-        """Without the atoms at each end that are together below the floor, which become strays."""
+    def trimmed(self, floor: float) -> tuple[Atoms, list[Remainder]]:
+        """Without the atoms at each end that are together below the floor, and those as remainders."""
         before, after = self.beside
         start, stop = int((floats(before[1:]) < floor).sum()), int((floats(after[:-1]) >= floor).sum())
         if start >= stop:
             return self, []
-        strays = [Stray(self.points[0], self.points[start - 1], before[[start]])] if start else []
+        remainders = [Remainder(self.points[0], self.points[start - 1], before[[start]])] if start else []
         if stop < len(self):
-            strays.append(Stray(self.points[stop], self.points[-1], after[[stop]]))
-        return Atoms(self.ar, self.points[start:stop], self.logs[start:stop]), strays
+            remainders.append(Remainder(self.points[stop], self.points[-1], after[[stop]]))
+        return Atoms(self.ar, self.points[start:stop], self.logs[start:stop]), remainders
 
     def split(self, places: Places) -> tuple[Array, Array, Array]:
         """The logs of the masses below, at and above each place."""

@@ -34,6 +34,12 @@ class Peak(NamedTuple):
 
 
 class Density:
+    """A log density, fitted in the coordinate u of each segment of a partition.
+
+    As in `_numerics.chebyshev`, the `owner` of a panel is the index of its segment, a panel is `live` if
+    it holds mass above the floor, and the *level* is the log of the mass per unit of u.
+    """
+
     def __init__(self, partition: Partition, fitted: Fit, floor: float) -> None:
         self.ar, self.partition, self.fit, self.floor = partition.ar, partition, fitted, floor
 
@@ -50,7 +56,7 @@ class Density:
 
     @cached_property
     def survey(self) -> tuple[Array, Array, Array]:
-        """The live panels other than caps, evenly spaced points on each, and the levels there."""
+        """The finite live panels, evenly spaced points on each, and the levels there."""
         panel = np.flatnonzero(self.fit.live & (self.fit.side == 0))
         u = np.linspace(self.fit.low[panel], self.fit.high[panel], 17)
         return panel, u, floats(self.level(panel, self.ar.array(u)))
@@ -123,6 +129,7 @@ class Density:
         return Grid(panel, self.fit.owner[panel], low, high)
 
     def _mass_within(self, panel: Array, low: Array, high: Array) -> Array:
+        """The log of the mass between two coordinates within each panel."""
         live = np.flatnonzero(self.fit.live[panel])
         where = Intervals.between(self.ar, live, low[live], high[live])
         return integrate(
@@ -164,7 +171,7 @@ class Density:
         return self.ar.add(self.beside_cells[upper][cell], inner)
 
     def invert(self, index: Array, target: Array, upper: bool, quick: bool = False) -> Array:
-        """The u at which `part` is `target`."""
+        """The u at which `part` is `target`. With `quick`, `quick_part` stands in for `part`."""
         grid, direction = self.grid, -1 if upper else 1
         live = np.flatnonzero(self.fit.live[grid.panel])
         keys = ordered_pairs(grid.owner[live], direction * floats(self.beside_cells[upper][live]))
@@ -255,6 +262,7 @@ class Density:
         return self._fit_part(True)
 
     def quick_part(self, index: Array, u: Array, upper: bool) -> Array:
+        """`part` from a fit of it, which is cheaper for very many points."""
         fitted = self.fitted_above if upper else self.fitted_below
         return fitted(index, np.clip(u, -9e5, 9e5))
 

@@ -1,4 +1,4 @@
-"""What the part of an integral beyond a table may add, and its trend where asymptotics give no verdict."""
+"""The part of an expectation that lies beyond a table: a bound on it, or a sign that it diverges."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb
 
-from appl._laws.numeric.balls import unknown
 from appl._laws.numeric.density import Density
+from appl._laws.numeric.error_estimate import unknown
 from appl._laws.numeric.points import Point
 from appl._numerics.log_arrays import NEARLY_VOID, Array, floats
 
@@ -85,6 +85,7 @@ class Tail:
         return Point(keys[0]) if self.start + self.length < 1e5 else self.end
 
     def _trend(self, weight: Weight, depth: int) -> bool | None:
+        """Whether the integral diverges, by the trend of its integrand; None if that does not tell."""
         distances = self.length * np.linspace(0, 0.9999, 200)
         levels = self._levels(distances)
         fall = np.maximum.accumulate(levels[0] - levels)

@@ -13,14 +13,13 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._laws.numeric.atoms import Stray
-from appl._laws.numeric.balls import Cancelled, add_up, unknown
-from appl._laws.numeric.density_shape import Sketch
+from appl._laws.numeric.atoms import Remainder
 from appl._laws.numeric.divergence import DECISIVE_DEPTH, Tail, Weight, infinite
-from appl._laws.numeric.features import feature_cuts, is_plain
+from appl._laws.numeric.error_estimate import add_up, flag_cancelled, unknown
+from appl._laws.numeric.integrand_cuts import feature_cuts, is_plain
 from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import KEY_BITS, Places, Point, nearest_float
-from appl._laws.numeric.table import Table, tabulate
+from appl._laws.numeric.table import Table, with_knots
 from appl._numerics.array_quadrature import Intervals, integrate_parts
 from appl._numerics.balls import precision
 from appl._numerics.chebyshev import LADDER
@@ -29,7 +28,7 @@ from appl._numerics.log_arrays import NEARLY_VOID, Array, floats
 from appl._symbolic.branches import Stretch
 
 #: A point, and the side of it (1 for the right) from which it is neared.
-Approach = tuple[Point, int]
+OneSided = tuple[Point, int]
 
 
 class _Term(NamedTuple):
@@ -41,22 +40,20 @@ class _Term(NamedTuple):
 
 def _total(table: Table, terms: Sequence[_Term]) -> arb:
     value, size = add_up([term.value for term in terms]), sum((term.size for term in terms), arb(0))
-    if value.is_finite() and value.contains(0) and value.rad() < size * (1000 * table.ar.tolerance):
-        return Cancelled(value)
-    return value
+    return flag_cancelled(value, size, table.ar.tolerance)
 
 
 def table_expectation(
-    table: Table, g: sp.Expr, stretches: Sequence[Stretch], undecided: Set[Approach] = frozenset()
+    table: Table, g: sp.Expr, stretches: Sequence[Stretch], undecided: Set[OneSided] = frozenset()
 ) -> arb:
     """E[g(X)], which is known to converge but at the `undecided` ends of the stretches where g is smooth."""
     formula = LogFormula(g)
     values = [formula.at_point(point, table.ar.bits + 4) for point in table.atoms.points]
     logs, signs = table.ar.from_balls(log for log, _ in values), np.array([s for _, s in values], dtype=float)
     terms = _over_atoms(table, logs, signs, bool(undecided))
-    if not table.sketch.cover:
+    if not table.shape.cover:
         return _total(table, terms)
-    if table.heavy_strays:
+    if table.heavy_remainders:
         return unknown()
     table = _broken_at(table, [Point.of(stretch.low) for stretch in stretches[1:]])
     cuts = None
@@ -98,7 +95,7 @@ def _power_values(g: sp.Expr) -> Callable[[Places], tuple[Array, Array]] | None:
     key = Point.of(centre).key
 
     def values(places: Places) -> tuple[Array, Array]:
-        sign, log = places.offset([key], np.zeros(places.size, dtype=int))
+        sign, log = places.offset_from(key)
         return log * int(power), sign ** (int(power) % 2)
 
     return values
@@ -108,31 +105,30 @@ def table_entropy(table: Table) -> arb:
     def surprise(logs: Array) -> tuple[Array, Array]:
         return table.ar.log(abs(logs)), -np.sign(floats(logs))
 
-    if not table.sketch.cover:
+    if not table.shape.cover:
         terms = _over_atoms(table, *surprise(table.atoms.logs), True)
-    elif table.heavy_strays:
+    elif table.heavy_remainders:
         return unknown()
     else:
         # A log density near 0 is known only to the tolerance.
         floor = np.array([math.log(table.ar.tolerance)])
         terms = _over_density(table, lambda index, u: surprise(table.density.fit(index, u)), floor=floor)
-    return _total(table, [*terms, _Term(arb(0, math.exp(table.doubt.log_error(np.zeros(1))[0])), arb(1))])
+    return _total(table, [*terms, _Term(arb(0, table.errors.total), arb(1))])
 
 
 def _broken_at(table: Table, breaks: Sequence[Point]) -> Table:
     if not any(low < point < high for point in breaks for low, high in table.density.partition.spans):
         return table
-    sketch = Sketch.union([table.sketch, Sketch(knots=dict.fromkeys(breaks, 0))])
-    return tabulate(table.setting, sketch, lambda places, _: table.density.at(places), table.doubt)
+    return with_knots(table, dict.fromkeys(breaks, 0), table.errors)
 
 
 def _weighed(table: Table, sizes: Array, factors: Array, masses: Array) -> _Term:
-    """Σ factor·e^size, for parts of the law that have these log masses."""
+    """Σ factor·e^size with its error, for parts of the law that have these log masses."""
     ar, rough = table.ar, floats(sizes)
     peak = float(rough.max(initial=NEARLY_VOID))
     if peak <= NEARLY_VOID:
         return _Term(arb(0))
-    relative = np.exp(np.minimum(table.doubt.log_error(masses) - masses, 50))
+    relative = np.exp(np.minimum(table.errors.log_error(masses) - masses, 50))
     relative += ar.tolerance + ar.epsilon * abs(np.maximum(rough, peak - 999))
     shares, scale = np.exp(rough - peak), arb(peak).exp()
     value = ar.to_ball((ar.exp(sizes - peak) * factors).sum()) + arb(0, float(shares @ relative))
@@ -140,11 +136,12 @@ def _weighed(table: Table, sizes: Array, factors: Array, masses: Array) -> _Term
 
 
 def _over_atoms(table: Table, logs: Array, signs: Array, undecided: bool) -> list[_Term]:
+    """The sum of g over the atoms, given log|g| and its sign there, and what the remainders add."""
     sizes, masses = logs + table.atoms.logs, floats(table.atoms.logs)
     terms = [_weighed(table, sizes, signs, masses)]
-    if table.heavy_strays:
-        return terms + [_Term(_heavy_rest(table, s, floats(sizes), signs)) for s in table.heavy_strays]
-    if not (table.strays and len(masses)):
+    if table.heavy_remainders:
+        return terms + [_Term(_heavy_rest(table, s, floats(sizes), signs)) for s in table.heavy_remainders]
+    if not (table.remainders and len(masses)):
         return terms
     # The terms of the faintest atoms, on each side of the heaviest, show what the unlisted ones would add.
     heaviest = int(masses.argmax())
@@ -161,11 +158,13 @@ def _over_atoms(table: Table, logs: Array, signs: Array, undecided: bool) -> lis
     return terms
 
 
-def _heavy_rest(table: Table, stray: Stray, sizes: Array, signs: Array) -> arb:
+def _heavy_rest(table: Table, remainder: Remainder, sizes: Array, signs: Array) -> arb:
     """What a heavy tail adds, from the last three octaves of listed atoms, if they follow a power."""
-    if stray.low.finite == stray.high.finite:
+    if remainder.low.finite == remainder.high.finite:
         return unknown()
-    share = table.atoms.rounded / nearest_float((stray.low if stray.low.finite else stray.high).key)
+    share = table.atoms.rounded / nearest_float(
+        (remainder.low if remainder.low.finite else remainder.high).key
+    )
     octaves = [np.flatnonzero((share > 2.0 ** -(k + 1)) & (share <= 2.0**-k)) for k in (2, 1, 0)]
     if min(map(len, octaves)) < 64:
         return unknown()
@@ -176,7 +175,7 @@ def _heavy_rest(table: Table, stray: Stray, sizes: Array, signs: Array) -> arb:
     if not (masses[2] < masses[1] - 0.01 and abs(np.diff(masses, 2)[0]) < 0.05):
         return unknown()
     if terms[2] <= NEARLY_VOID:
-        return arb(0, arb(float(stray.log[0])).exp().upper())
+        return arb(0, arb(float(remainder.log[0])).exp().upper())
     (before, step), bend = np.diff(terms), abs(np.diff(terms, 2)[0])
     if step < -0.1 and step < before + 0.05:
         return arb(0, (4 * arb(terms[2]).exp() / math.expm1(-step)).upper())
@@ -184,6 +183,7 @@ def _heavy_rest(table: Table, stray: Stray, sizes: Array, signs: Array) -> arb:
 
 
 def _reaches(table: Table) -> dict[int, tuple[float, float]]:
+    """For each segment with mass above the floor, the range of u that holds it."""
     density = table.density
     return {i: reach for i in range(len(density.partition)) if (reach := density.reach(i, density.floor))}
 
@@ -191,10 +191,11 @@ def _reaches(table: Table) -> dict[int, tuple[float, float]]:
 def _over_density(
     table: Table,
     weight: Weight,
-    undecided: Set[Approach] = frozenset(),
+    undecided: Set[OneSided] = frozenset(),
     floor: Array | None = None,
     cuts: Sequence[Array] | None = None,
 ) -> list[_Term]:
+    """The integral of g against the density, and what the tails beyond the table add."""
     ar, density, reaches = table.ar, table.density, _reaches(table)
     tails = [Tail(density, i, side, reach) for i, reach in reaches.items() for side in (-1, 1)]
     rests = [tail.beyond(weight, table.setting.depth, (tail.end, -tail.side) in undecided) for tail in tails]
@@ -203,7 +204,7 @@ def _over_density(
     rests += [unknown() for low, high in unseen if {(low, 1), (high, -1)} & undecided]
     beyond = add_up(rests)
     if not (reaches and beyond.is_finite()):
-        # A density that is all below the floor counts as much as a stray.
+        # A density that is all below the floor counts as much as a remainder.
         return [_Term(beyond if reaches else arb(0, arb(density.floor + 3).exp().upper()))]
     panel, low, high = _intervals(table, reaches, cuts)
 
@@ -224,7 +225,7 @@ def _over_density(
 def _intervals(
     table: Table, reaches: dict[int, tuple[float, float]], more: Sequence[Array] | None = None
 ) -> tuple[Array, Array, Array]:
-    """The live panels, with each cap cut into rungs as far as it is trusted, and all cut at `more` places."""
+    """The live panels as finite intervals, with the infinite ones in growing steps, also cut at `more`."""
     fit, rows = table.density.fit, []
     for panel in np.flatnonzero(fit.live):
         start, stop = reaches[fit.owner[panel]]

@@ -10,14 +10,15 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import BallLaw, Build
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, jointly
-from appl._laws.numeric.density_shape import Sketch
+from appl._laws.numeric.density_shape import DensityShape
 from appl._laws.numeric.lattice import Lattice
-from appl._laws.numeric.node import Build, Node
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
-from appl._laws.numeric.quantiles import quantile_marks
 from appl._laws.numeric.table import Setting, Split, Table, restricted, tabulate
+from appl._laws.numeric.table_values import quantile_features
 from appl._numerics.array_quadrature import Intervals, integrate
 from appl._numerics.balls import precision
 from appl._numerics.log_arrays import Arithmetic, Array, floats
@@ -26,109 +27,115 @@ from appl._numerics.log_arrays import Arithmetic, Array, floats
 _MOST_TERMS = 2000
 
 
-def through_lumps(tables: Sequence[Table], operation: Callable[..., Table]) -> Table:
-    """Apply an operation that only compares values to tables that may have heavy strays.
+def with_remainders_as_atoms(tables: Sequence[Table], operation: Callable[..., Table]) -> Table:
+    """Apply an operation that only compares values to tables that may have heavy remainders.
 
-    All that lies in the interval of a stray acts as one atom, which becomes a stray again afterwards.
+    All that lies in the interval of a remainder acts as one atom, and becomes a remainder again afterwards.
     """
-    spans = merged([(stray.low, stray.high) for table in tables for stray in table.heavy_strays])
+    spans = merged(
+        [(remainder.low, remainder.high) for table in tables for remainder in table.heavy_remainders]
+    )
     if not spans:
         return operation(*tables)
-    ar, marks = (
+    ar, stand_ins = (
         tables[0].ar,
         [low if low.finite else high if high.finite else Point(0) for low, high in spans],
     )
     gaps = list(zip([BOTTOM, *(high for _, high in spans)], [*(low for low, _ in spans), TOP], strict=True))
     lumped = []
     for table in tables:
-        smooth = replace(table, atoms=Atoms(ar), strays=[])
+        smooth = replace(table, atoms=Atoms(ar), remainders=[])
         kept = [i for i, p in enumerate(table.atoms.points) if not any(a <= p <= b for a, b in spans)]
         lumps = [restricted(table, [span]).total for span in spans]
-        points = [table.atoms.points[i] for i in kept] + marks
+        points = [table.atoms.points[i] for i in kept] + stand_ins
         atoms = Atoms.collect(ar, points, np.concatenate([table.atoms.logs[kept], *lumps]))
         lumped.append(
-            replace(restricted(smooth, gaps), atoms=atoms, strays=[s for s in table.strays if not s.heavy])
+            replace(
+                restricted(smooth, gaps), atoms=atoms, remainders=[s for s in table.remainders if not s.heavy]
+            )
         )
     result = operation(*lumped)
-    strays = [
-        Stray(*span, lump.logs, True)
-        for span, mark in zip(spans, marks, strict=True)
-        if len(lump := result.atoms.within(mark, mark))
+    remainders = [
+        Remainder(*span, lump.logs, True)
+        for span, atom in zip(spans, stand_ins, strict=True)
+        if len(lump := result.atoms.within(atom, atom))
     ]
-    kept = [i for i, point in enumerate(result.atoms.points) if point not in marks]
+    kept = [i for i, point in enumerate(result.atoms.points) if point not in stand_ins]
     atoms = result.atoms.select(kept)
-    return replace(result, atoms=atoms, strays=result.strays + strays)
+    return replace(result, atoms=atoms, remainders=result.remainders + remainders)
 
 
-def with_atom_knots(table: Table, atoms: Atoms) -> Sketch:
-    """The sketch of a density times a function that jumps at these atoms."""
-    if not table.sketch.cover:
-        return table.sketch
+def with_atom_knots(table: Table, atoms: Atoms) -> DensityShape:
+    """The shape of a density times a function that jumps at these atoms."""
+    if not table.shape.cover:
+        return table.shape
     low, high = map(Point, table.density.live_span)
-    return Sketch.union([table.sketch, Sketch(knots=dict.fromkeys(atoms.within(low, high).points, 1))])
+    return DensityShape.union(
+        [table.shape, DensityShape(knots=dict.fromkeys(atoms.within(low, high).points, 1))]
+    )
 
 
-def _strays_within(strays: Sequence[Stray], low: Point, high: Point) -> list[Stray]:
+def _remainders_within(remainders: Sequence[Remainder], low: Point, high: Point) -> list[Remainder]:
     return [
         s._replace(low=max(s.low, low), high=min(s.high, high))
-        for s in strays
+        for s in remainders
         if s.low <= high and low <= s.high
     ]
 
 
 def _with_share(
-    own: Rate | None, other: Node, point: Point, side: int, towards: int, power: int = 1
+    own: Rate | None, other: BallLaw, point: Point, side: int, towards: int, power: int = 1
 ) -> Rate | None:
     """The decay of a density times a power of another law's CDF (towards 1) or survivor function (-1)."""
-    if not power or side != towards or point != other.support[towards < 0] or other.may_hold(point):
+    if not power or side != towards or point != other.bounds[towards < 0] or other.may_hold(point):
         return own
     share = other.decay(point, side)
     return jointly(own, share if share is None or share is ABSENT else share.times(power))
 
 
-class Extreme(Node):
-    """The greater of two laws, or with `least` the lesser."""
+class ExtremeLaw(NumericLaw):
+    """The maximum of two independent variables, or with `least` their minimum."""
 
-    def __init__(self, a: Node, b: Node, least: bool) -> None:
+    def __init__(self, a: NumericLaw, b: NumericLaw, least: bool) -> None:
         super().__init__(a, b)
         self.least = least
         pick = min if least else max
-        low, high = self.support = (pick(a.support[0], b.support[0]), pick(a.support[1], b.support[1]))
-        spread = [node for node in (a, b) if max(low, node.support[0]) < min(high, node.support[1])]
-        self.discrete = all(node.discrete for node in spread)
-        self.solid = any(node.solid and node.support[0] <= low and high <= node.support[1] for node in (a, b))
+        low, high = self.bounds = (pick(a.bounds[0], b.bounds[0]), pick(a.bounds[1], b.bounds[1]))
+        spread = [law for law in (a, b) if max(low, law.bounds[0]) < min(high, law.bounds[1])]
+        self.discrete = all(law.discrete for law in spread)
+        self.gapless = any(law.gapless and law.bounds[0] <= low and high <= law.bounds[1] for law in (a, b))
 
     def build(self, setting: Setting) -> Build:
         tables = [(yield self.operands[0], setting), (yield self.operands[1], setting)]
-        return through_lumps(tables, lambda a, b: self._table(setting, a, b)).normalised()
+        return with_remainders_as_atoms(tables, lambda a, b: self._table(setting, a, b)).normalised()
 
     def _table(self, setting: Setting, a: Table, b: Table) -> Table:
         ar, side = setting.ar, 2 * self.least
-        sketch = Sketch.union(with_atom_knots(own, other.atoms) for own, other in ((a, b), (b, a)))
-        inside = sketch.within(*self.support)
+        shape = DensityShape.union(with_atom_knots(own, other.atoms) for own, other in ((a, b), (b, a)))
+        inside = shape.within(*self.bounds)
 
         def sample(places: Places, _: Array) -> Array:
             logs = ar.full(places.size)
             for own, other in ((a, b), (b, a)):
-                if own.sketch.cover:
+                if own.shape.cover:
                     logs = ar.add(logs, own.density.at(places) + other.tail(places, self.least))
             return logs
 
         # A tie goes to the first operand.
         parts = []
         for own, other, wins_ties in ((a, b, True), (b, a, False)):
-            atoms = own.atoms.within(*self.support)
+            atoms = own.atoms.within(*self.bounds)
             # An atom at the other's own end can win only by a tie.
-            edge = self.operands[wins_ties].support[self.least]
+            edge = self.operands[wins_ties].bounds[self.least]
             if not (wins_ties and len(other.atoms.within(edge, edge))):
                 atoms = atoms.select([i for i, point in enumerate(atoms.points) if point != edge])
             sides = other.sides(Places.at(ar, atoms.keys))
             parts.append(atoms.scaled(ar.add(sides[side], sides[1]) if wins_ties else sides[side]))
-        strays = _strays_within(a.strays + b.strays, *self.support)
-        return tabulate(setting, inside, sample, a.doubt + b.doubt, Atoms.union(ar, parts), strays)
+        remainders = _remainders_within(a.remainders + b.remainders, *self.bounds)
+        return tabulate(setting, inside, sample, a.errors + b.errors, Atoms.union(ar, parts), remainders)
 
     def _split(self, point: Point, setting: Setting) -> Split:
-        a, b = (Split(*node.split(point, setting)[:: -1 if self.least else 1]) for node in self.operands)
+        a, b = (Split(*law.split(point, setting)[:: -1 if self.least else 1]) for law in self.operands)
         split = (
             a.below * b.below,
             a.at * (b.below + b.at) + a.below * b.at,
@@ -148,7 +155,7 @@ class Extreme(Node):
         for own, other in (self.operands, self.operands[::-1]):
             below, at, above = other.split(point, setting)
             beaten = (above if self.least else below) + (at if (side > 0) != self.least else 0)
-            total += own.density(point, side, setting) * beaten
+            total += own.density_limit(point, side, setting) * beaten
         return total if total.is_finite() else None
 
 
@@ -174,20 +181,21 @@ class _BetaDensity:
 
 
 def _log_coefficient(n: int, r: int) -> arb:
+    """log(n!/((r - 1)!·(n - r)!))."""
     with precision(ctx.prec + 2 * n.bit_length()):
         return arb(n + 1).lgamma() - arb(r).lgamma() - arb(n - r + 1).lgamma()
 
 
-class OrderStat(Node):
+class OrderStatLaw(NumericLaw):
     """The r-th smallest of n independent copies."""
 
-    def __init__(self, source: Node, n: int, r: int) -> None:
+    def __init__(self, source: NumericLaw, n: int, r: int) -> None:
         super().__init__(source)
-        self.source, self.n, self.r, self.support = source, n, r, source.support
+        self.source, self.n, self.r, self.bounds = source, n, r, source.bounds
 
     def build(self, setting: Setting) -> Build:
         table = yield self.source, setting.deeper(math.log(self.n) - 4 if self.n > 50 else 0)
-        return through_lumps([table], lambda lumped: self._table(setting, lumped)).normalised()
+        return with_remainders_as_atoms([table], lambda lumped: self._table(setting, lumped)).normalised()
 
     def _table(self, setting: Setting, source: Table) -> Table:
         ar, n, r = setting.ar, self.n, self.r
@@ -209,23 +217,25 @@ class OrderStat(Node):
         jumps = integrate(
             ar, over_jump, Intervals.between(ar, rows, np.zeros(len(at)), np.ones(len(at))), rows, len(at)
         )
-        sketch = with_atom_knots(source, source.atoms)
+        shape = with_atom_knots(source, source.atoms)
         if n > 8:
             spread = math.sqrt(r * (n + 1 - r) / (n + 2)) / (n + 1)
-            sketch = Sketch.union([sketch, Sketch(marks=quantile_marks(source, r, n + 1 - r, spread))])
+            shape = DensityShape.union(
+                [shape, DensityShape(features=quantile_features(source, r, n + 1 - r, spread))]
+            )
         # An error in F is magnified by the smaller of the two exponents, less what the other cancels.
         gain = math.sqrt(min(r, n + 1 - r))
-        doubt = source.doubt.scaled(math.log(n), gain + 1) + source.doubt.scaled(math.log(n) - 8, 4 * gain)
+        errors = source.errors.scaled(math.log(n), gain + 1) + source.errors.scaled(math.log(n) - 8, 4 * gain)
         noise = 4 * gain * (2 + math.log(n / gain**2))
-        return tabulate(setting, sketch, sample, doubt, source.atoms.scaled(jumps), source.strays, noise)
+        return tabulate(setting, shape, sample, errors, source.atoms.scaled(jumps), source.remainders, noise)
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
         source = self.source
-        if isinstance(source, Lattice) and source.table(setting).heavy_strays:
+        if isinstance(source, Lattice) and source.table(setting).heavy_remainders:
             closed = source.order_stat(self.n, self.r)
             if closed is not None:
-                return closed.expect(g, setting)
-        return super().expect(g, setting)
+                return closed.estimate_expectation(g, setting)
+        return super().estimate_expectation(g, setting)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         power = self.r - 1 if side > 0 else self.n - self.r
@@ -256,6 +266,6 @@ class OrderStat(Node):
             return None
         below, at, above = self.source.split(point, setting)
         below, above = (below + at, above) if side > 0 else (below, at + above)
-        value = self.source.density(point, side, setting) * _log_coefficient(self.n, self.r).exp()
+        value = self.source.density_limit(point, side, setting) * _log_coefficient(self.n, self.r).exp()
         value *= below ** (self.r - 1) * above ** (self.n - self.r)
         return value if value.is_finite() else None

@@ -12,12 +12,11 @@ from flint import arb
 from numpy.typing import NDArray
 
 from appl._base.effort import charge
-from appl._laws.numeric.limits import local_scale
-from appl._laws.numeric.node import FEW, ROUGH, Node, session
+from appl._laws.numeric.ball_law import FEW, BallLaw
 from appl._laws.numeric.points import Key, Point, nearest_float
 from appl._laws.numeric.precision import to_digits
-from appl._laws.numeric.quantiles import Steps
 from appl._laws.numeric.table import Setting, Table
+from appl._laws.numeric.table_values import CdfSteps, local_scale
 from appl._numerics.log_arrays import DOUBLE, EXTENDED, NEARLY_VOID, Array, floats
 
 Floats = NDArray[np.float64]
@@ -31,17 +30,18 @@ _SETTINGS = (Setting(DOUBLE, 64), Setting(EXTENDED or DOUBLE, 256), Setting(EXTE
 _SCALAR_WORK = 1000
 
 
-class _Reader:
+class _FloatReader:
     """A table laid out for floats. Each method gives values, and whether each can be trusted."""
 
     def __init__(self, table: Table) -> None:
-        self.table, self.ar, self.density, self.steps = table, table.ar, table.density, Steps(table)
+        self.table, self.ar, self.density, self.steps = table, table.ar, table.density, CdfSteps(table)
         self.at = np.array([nearest_float(point.key) for point in self.steps.points])
         partition = self.density.partition
         self.ends = [self._two_floats(keys) for keys in (partition.lows, partition.highs)]
 
     @staticmethod
     def _two_floats(keys: list[Key]) -> tuple[Floats, Floats]:
+        """Each key as the nearest float and a float correction."""
         heads = [nearest_float(key) for key in keys]
         rests = [
             float(key - Fraction(h)) if math.isfinite(h) else 0.0 for key, h in zip(keys, heads, strict=True)
@@ -63,15 +63,16 @@ class _Reader:
         return step, hit, inner, u
 
     def _trusted(self, logs: Floats, scale: Floats | float = 0.0, logarithm: bool = False) -> Array:
-        error = self.table.doubt.log_error(logs + scale) - scale
+        """Whether the estimated error is within the tolerance, or the value underflows anyway."""
+        error = self.table.errors.log_error(logs + scale) - scale
         if logarithm:
             return error - logs < np.minimum(_LOG_TOLERANCE + np.log(np.maximum(abs(logs), 1)), -5)
         return (error - logs < _LOG_TOLERANCE) | (np.maximum(error, logs) < _LOG_TINY)
 
-    def _has_strays(self, x: Floats, atomic: bool = False) -> Array:
+    def _has_remainders(self, x: Floats, atomic: bool = False) -> Array:
         found = np.zeros(len(x), dtype=bool)
-        for stray in (s for s in self.table.strays if s.atomic or not atomic):
-            found |= (nearest_float(stray.low.key) <= x) & (x <= nearest_float(stray.high.key))
+        for remainder in (s for s in self.table.remainders if s.atomic or not atomic):
+            found |= (nearest_float(remainder.low.key) <= x) & (x <= nearest_float(remainder.high.key))
         return found
 
     def tail(self, x: Floats, upper: bool) -> tuple[Floats, Array]:
@@ -88,7 +89,7 @@ class _Reader:
         step, hit, _, _ = self._locate(x)
         hit &= self.steps.is_atom[step]
         logs = np.where(hit, self.steps.mass[step], -np.inf)
-        possible = self._has_strays(x, atomic=True) & (unit != 0)
+        possible = self._has_remainders(x, atomic=True) & (unit != 0)
         if unit:
             multiple = x / float(unit)
             possible &= abs(multiple - np.round(multiple)) <= 1e-15 * abs(multiple)
@@ -104,7 +105,7 @@ class _Reader:
             self._trusted(np.maximum(floats(logs), NEARLY_VOID), scale, logarithm) & ~self.steps.unsure[step]
         )
         return logs if logarithm else np.exp(logs), (
-            trusted | ((self.steps.segment[step] < 0) & ~self._has_strays(x))
+            trusted | ((self.steps.segment[step] < 0) & ~self._has_remainders(x))
         ) & ~hit
 
     def quantile(self, p: Floats, upper: bool) -> tuple[Floats, Array]:
@@ -113,7 +114,7 @@ class _Reader:
         sign, rough = -1 if upper else 1, floats(log_p)
         reached = np.maximum.accumulate(sign * floats(steps.above if upper else steps.below))
         # A level that an atom meets but for rounding is met.
-        slack = 1e-14 * (4 - rough) if self.table.atoms.points or len(self.table.sketch.cover) > 1 else 0
+        slack = 1e-14 * (4 - rough) if self.table.atoms.points or len(self.table.shape.cover) > 1 else 0
         step = np.clip(np.searchsorted(reached, sign * rough - slack), 1, len(reached) - 1)
         x, index = self.at[step], steps.segment[step - 1]
         target = ar.subtract(log_p, steps.outside[upper][step - 1])
@@ -132,25 +133,26 @@ class _Reader:
         return x, trusted
 
 
-_FromTable = Callable[[_Reader, Floats], tuple[Array, Array]]
+_FromTable = Callable[[_FloatReader, Floats], tuple[Array, Array]]
 
 
 class FloatMethods:
     """Each method takes and returns a float64 array of one dimension."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._readers: dict[Setting, _Reader] = {}
-        self._low, self._high = (nearest_float(end.key) for end in node.support)
+    def __init__(self, law: BallLaw) -> None:
+        self._law = law
+        self._readers: dict[Setting, _FloatReader] = {}
+        self._low, self._high = (nearest_float(end.key) for end in law.bounds)
 
-    def __reduce__(self) -> tuple[type, tuple[Node]]:
-        return FloatMethods, (self._node,)
+    def __reduce__(self) -> tuple[type, tuple[BallLaw]]:
+        return FloatMethods, (self._law,)
 
-    def _ladder(self) -> Iterator[_Reader]:
+    def _tables(self) -> Iterator[_FloatReader]:
+        """Ever more accurate tables, each built when it is first needed."""
         for setting in _SETTINGS:
             if setting not in self._readers:
-                with session(self._node), setting.ar.active():
-                    self._readers[setting] = _Reader(self._node.table(setting))
+                with self._law.evaluating(setting.ar):
+                    self._readers[setting] = _FloatReader(self._law.table(setting))
             yield self._readers[setting]
 
     def _answer(
@@ -163,13 +165,16 @@ class FloatMethods:
         few: int = 0,
         breaks: bool = False,
     ) -> Floats:
-        """Fill `out` where `pending`. Up to `few` points go to `scalar` at once."""
-        todo, readers = np.flatnonzero(pending), self._ladder()
+        """Fill `out` where `pending`: from the tables, and by `scalar` where none can be trusted.
+
+        Up to `few` points go to `scalar` at once, and with `breaks` so do those that lie on a break.
+        """
+        todo, readers = np.flatnonzero(pending), self._tables()
         while len(todo) > few and (reader := next(readers, None)):
             left = []
             for start in range(0, len(todo), _CHUNK):
                 chunk = todo[start : start + _CHUNK]
-                with session(self._node), reader.ar.active():
+                with self._law.evaluating(reader.ar):
                     out[chunk], trusted = from_table(reader, x[chunk])
                 left.append(chunk[~trusted])
             todo = np.concatenate(left)
@@ -177,50 +182,41 @@ class FloatMethods:
             if breaks and np.isin(x[todo], reader.at).all():
                 break
         distinct, which = np.unique(x[todo], return_inverse=True)
-        with session(self._node):
+        with self._law.evaluating():
             charge(_SCALAR_WORK * len(distinct))
             out[todo] = np.array([scalar(value) for value in distinct.tolist()])[which]
         return out
 
     def _exact(self, value: float) -> Point:
         """The point that a float stands for: an atom or a break that rounds to it, or else itself."""
-        node = self._node
-        with ROUGH.ar.active():
-            near = [*node.support, *node.points_near(value)]
-        if node.unit:
-            near.append(Point(round(Fraction(value) / node.unit) * node.unit))
+        law = self._law
+        near = [*law.bounds, *law.points_near(value)]
+        if law.unit:
+            near.append(Point(round(Fraction(value) / law.unit) * law.unit))
         return next((point for point in near if nearest_float(point.key) == value), Point(Fraction(value)))
 
-    def _earned(self, question: Callable[[Setting], arb], what: str, logarithm: bool = False) -> float:
+    def _float(self, question: Callable[[Setting], arb], what: str, logarithm: bool = False) -> float:
+        """One value, or its log, at whatever setting it needs."""
+
         def ask(setting: Setting, _: bool) -> arb:
             value = question(setting)
             return arb(0) if not logarithm and abs(value) < arb(_LOG_TINY).exp() else value
 
-        value = to_digits(self._node, ask, _DIGITS, what)
+        value = to_digits(self._law, ask, _DIGITS, what)
         assert not isinstance(value, Point)
-        with DOUBLE.active():
-            return float(value) if not logarithm else -math.inf if value.is_zero() else float(value.log())
+        return float(value) if not logarithm else -math.inf if value.is_zero() else float(value.log())
 
     def _tail(self, x: Floats, upper: bool) -> Floats:
         def scalar(value: float) -> float:
-            point = self._exact(value)
-
-            def question(setting: Setting) -> arb:
-                below, at, above = self._node.split(point, setting)
-                return above if upper else below + at
-
-            return min(1.0, self._earned(question, "a probability"))
+            split = partial(self._law.split, self._exact(value))
+            tail = self._float(lambda at: split(at).above if upper else split(at).up_to, "a probability")
+            return min(1.0, tail)
 
         out = np.where(np.isnan(x), np.nan, (x >= self._high) != upper)
-        held = self._node.may_hold(self._node.support[0])
+        held = self._law.may_hold(self._law.bounds[0])
         pending = ((x >= self._low) if held else (x > self._low)) & (x < self._high)
         return self._answer(
-            x,
-            out,
-            pending,
-            lambda reader, part: reader.tail(part, upper),
-            scalar,
-            self._node.few_tails,
+            x, out, pending, partial(_FloatReader.tail, upper=upper), scalar, self._law.few_tails
         )
 
     def cdf(self, x: Floats) -> Floats:
@@ -230,33 +226,32 @@ class FloatMethods:
         return self._tail(x, True)
 
     def _mass(self, x: Floats, logarithm: bool) -> Floats:
-        node = self._node
-
-        def scalar(value: float) -> float:
-            return self._earned(partial(node.mass, self._exact(value)), "a mass", logarithm)
-
-        from_table = partial(_Reader.mass, logarithm=logarithm, unit=node.unit)
-        return self._where_supported(x, logarithm, node.has_atoms, from_table, scalar)
+        law = self._law
+        from_table = partial(_FloatReader.mass, logarithm=logarithm, unit=law.unit)
+        return self._height(x, logarithm, law.has_atoms, from_table, law.estimate_mass, "a mass")
 
     def _density(self, x: Floats, logarithm: bool) -> Floats:
-        def scalar(value: float) -> float:
-            return self._earned(partial(self._node.density_at, self._exact(value)), "a density", logarithm)
+        law, from_table = self._law, partial(_FloatReader.density_at, logarithm=logarithm)
+        return self._height(x, logarithm, not law.discrete, from_table, law.estimate_density, "a density")
 
-        from_table = partial(_Reader.density_at, logarithm=logarithm)
-        return self._where_supported(x, logarithm, not self._node.discrete, from_table, scalar)
-
-    def _where_supported(
+    def _height(
         self,
         x: Floats,
         logarithm: bool,
         present: bool,
         from_table: _FromTable,
-        scalar: Callable[[float], float],
+        estimate: Callable[[Point, Setting], arb],
+        what: str,
     ) -> Floats:
+        """Masses or densities. They are 0 outside the support, and everywhere unless `present`."""
+
+        def scalar(value: float) -> float:
+            return self._float(partial(estimate, self._exact(value)), what, logarithm)
+
         out = np.where(np.isnan(x), np.nan, -np.inf if logarithm else 0.0)
         pending = (x >= self._low) & (x <= self._high) & np.isfinite(x) & present
         return self._answer(
-            x, out, pending, from_table, scalar, self._node.few_densities, not self._node.discrete
+            x, out, pending, from_table, scalar, self._law.few_densities, not self._law.discrete
         )
 
     def _mass_or_density(self, x: Floats, logarithm: bool) -> Floats:
@@ -286,13 +281,17 @@ class FloatMethods:
             def scalar(value: float, side: bool = side) -> float:
                 level = Point(1 - Fraction(value) if side else Fraction(value))
                 found = to_digits(
-                    self._node, partial(self._node.quantile, level), _DIGITS, "a quantile", may_vanish=True
+                    self._law,
+                    partial(self._law.estimate_quantile, level),
+                    _DIGITS,
+                    "a quantile",
+                    may_vanish=True,
                 )
                 return nearest_float(found.key) if isinstance(found, Point) else float(found)
 
             pending = (p > 0.5) & (p < 1) if flipped else (p > 0) & (p <= 0.5)
-            from_table = partial(_Reader.quantile, upper=side)
-            self._answer(1 - p if flipped else p, out, pending, from_table, scalar, self._node.few_levels)
+            from_table = partial(_FloatReader.quantile, upper=side)
+            self._answer(1 - p if flipped else p, out, pending, from_table, scalar, self._law.few_levels)
         return out
 
     def ppf(self, p: Floats) -> Floats:

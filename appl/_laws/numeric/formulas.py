@@ -1,14 +1,13 @@
-"""A law given by formulas and listed atoms."""
+"""A law given by density formulas and listed atoms. It answers by proven integrals where it can."""
 
 from __future__ import annotations
 
-import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -17,14 +16,14 @@ from flint import arb, ctx
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
 from appl._laws.numeric.atoms import Atoms
-from appl._laws.numeric.balls import Cancelled, add_up
+from appl._laws.numeric.ball_law import FEW, ROUGH, common_unit, without_operands
 from appl._laws.numeric.decay import ABSENT, Rate, decay_of
-from appl._laws.numeric.density_shape import Mark, Sketch
-from appl._laws.numeric.error_estimate import Doubt
+from appl._laws.numeric.density_shape import DensityShape, Feature
+from appl._laws.numeric.error_estimate import ErrorEstimate, add_up, flag_cancelled
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.log_formula import LogFormula, off_its_jumps
-from appl._laws.numeric.node import FEW, ROUGH, Node, at_once, common_unit, session
 from appl._laws.numeric.peaks import find_peaks, hidden_peaks
-from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged, nearest_float
+from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, lies_beside, merged, nearest_float
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.continuation import NotEnclosed
@@ -54,6 +53,7 @@ class FormulaPiece(NamedTuple):
 
 
 def both_tails(cdf: sp.Expr | None, sf: sp.Expr | None) -> tuple[sp.Expr, sp.Expr] | None:
+    """The CDF and the survivor function, if either is known."""
     if cdf is None:
         return None if sf is None else (1 - sf, sf)
     return cdf, 1 - cdf if sf is None else sf
@@ -70,8 +70,8 @@ def log_of(constant: sp.Expr, bits: int) -> arb:
     return refine(lambda: ball(constant), bits).log()
 
 
-class Formulas(Node):
-    """With `conditional`, the formulas give a positive multiple of the law."""
+class FormulaLaw(NumericLaw):
+    """Pieces of a density, and (point, mass) pairs. With `conditional`, their total mass is divided out."""
 
     deepest = 300_000
 
@@ -87,23 +87,20 @@ class Formulas(Node):
         ends = [end for span in self.spans for end in span] + [
             point for point, _ in (*atoms[:1], *atoms[-1:])
         ]
-        self.support = (min(ends), max(ends))
+        self.bounds = (min(ends), max(ends))
         self.discrete, self.has_atoms = not pieces, bool(atoms)
-        self.solid = merged(self.spans) == [self.support]
+        self.gapless = merged(self.spans) == [self.bounds]
         self.unit = common_unit(*(point.key if point.rational else None for point, _ in atoms))
         self.corners = len(self.knots(ROUGH))
         self.few_densities = FEW
         self.few_tails = FEW if pieces and all(p.cdf is not None or p.sf is not None for p in pieces) else 0
         self.few_levels = 3 if self.few_tails and not atoms else 0
-        self._log_totals: dict[Setting, arb] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = {**super().__getstate__(), "_log_totals": {}}
-        return {
-            name: value for name, value in state.items() if name not in ("_densities", "_found", "_wholes")
-        }
+    @cached_property
+    def _log_totals(self) -> dict[Setting, arb]:
+        return {}
 
-    def given(self, low: Point, high: Point) -> Formulas | None:
+    def given(self, low: Point, high: Point) -> FormulaLaw | None:
         """The law conditional on [low, high]; None if that has no probability."""
         pieces = [
             FormulaPiece(max(a, low).exact, min(b, high).exact, piece.pdf)
@@ -111,28 +108,28 @@ class Formulas(Node):
             if max(a, low) < min(b, high)
         ]
         atoms = [(point, mass) for point, mass in self.atoms if low <= point <= high]
-        return Formulas(pieces, atoms, conditional=True) if pieces or atoms else None
+        return FormulaLaw(pieces, atoms, conditional=True) if pieces or atoms else None
 
     @cached_property
     def _densities(self) -> list[LogFormula]:
         return [LogFormula(piece.pdf, density=True) for piece in self.pieces]
 
     @cached_property
-    def _found(self) -> list[tuple[Mark, arb]]:
+    def _peaks(self) -> list[tuple[Feature, arb]]:
         return [
             peak for f, span in zip(self._densities, self.spans, strict=True) for peak in find_peaks(f, *span)
         ]
 
-    @at_once
+    @without_operands
     def build(self, setting: Setting) -> Table:
-        marks = [mark for mark, _ in self._found]
-        table = self._table(setting, marks)
+        features = [feature for feature, _ in self._peaks]
+        table = self._table(setting, features)
         if not self._holds_all(table, setting):
             # The search for peaks looked at some points only, and has missed one.
             for formula, span in zip(self._densities, self.spans, strict=True):
                 if found := self._integral(sp.S.One, setting, *span):
-                    marks += [mark for mark, _ in hidden_peaks(formula, found[1].cells)]
-            table = self._table(setting, marks)
+                    features += [feature for feature, _ in hidden_peaks(formula, found[1].cells)]
+            table = self._table(setting, features)
             if self.conditional and not self._holds_all(table, setting):
                 raise PrecisionError("a density has a feature too narrow for the numeric evaluator to fit")
         if self.conditional:
@@ -141,9 +138,10 @@ class Formulas(Node):
         return table.normalised()
 
     def _holds_all(self, table: Table, setting: Setting) -> bool:
+        """Whether the table has all the mass that the formulas are known to have."""
         if not self.conditional:
             return table.has_unit_mass
-        whole = self._whole(setting)
+        whole = self._proven_mass(setting)
         if whole is None:
             return True
         with precision(setting.ar.bits + 256):
@@ -153,8 +151,8 @@ class Formulas(Node):
     def whole_mass(self) -> arb:
         """The mass of the formulas themselves, to about 18 digits."""
         setting = Setting(arithmetic(64), 64)
-        with session(self), setting.ar.active():
-            whole = self._whole(setting)
+        with self.evaluating(setting.ar):
+            whole = self._proven_mass(setting)
             mass = 1 / self._normaliser(setting) if whole is None else whole
         if mass.is_finite() and not mass.rad() < abs(mass) * 1e-13 and not mass.is_zero():
             raise PrecisionError("the mass of a density could not be found; its tail is too heavy to follow")
@@ -166,7 +164,7 @@ class Formulas(Node):
         return self._log_totals[setting]
 
     def _kinks(self, setting: Setting) -> list[Point]:
-        """Those of a density's endless kinks that a table reaches."""
+        """The kinks of the density as far as a table reaches. There may be infinitely many beyond."""
         integral = Integral(int(1.45 * (setting.depth + _EXTRA_DEPTH + 8)), 4 * MOST_STEPS)
         with suppress(NotEnclosed):
             for piece in self.pieces:
@@ -175,12 +173,12 @@ class Formulas(Node):
             integral.value()
         return list(map(Point.of, integral.breaks))
 
-    def _table(self, setting: Setting, marks: list[Mark]) -> Table:
+    def _table(self, setting: Setting, features: list[Feature]) -> Table:
         ar = setting.ar
         masses = [log_of(mass, ar.bits + 16) for _, mass in self.atoms]
         offset = arb(0)
         if self.conditional:
-            levels = [*masses, *(level for _, level in self._found)]
+            levels = [*masses, *(level for _, level in self._peaks)]
             if not levels:
                 raise PrecisionError("a truncation has a probability too small for the numeric evaluator")
             offset = max(level.mid() for level in levels).floor()
@@ -207,10 +205,10 @@ class Formulas(Node):
                     raise PrecisionError("a formula given as a density is negative inside its piece")
             return logs
 
-        sketch = Sketch(list(self.spans), {end: 1 for end in exact.values() if end.finite}, marks)
+        shape = DensityShape(list(self.spans), {end: 1 for end in exact.values() if end.finite}, features)
         atoms = Atoms(ar, [point for point, _ in self.atoms], ar.from_balls(m - offset for m in masses))
         return replace(
-            tabulate(setting.deeper(_EXTRA_DEPTH), sketch, sample, Doubt(), atoms), setting=setting
+            tabulate(setting.deeper(_EXTRA_DEPTH), shape, sample, ErrorEstimate(), atoms), setting=setting
         )
 
     def _integral(
@@ -239,13 +237,11 @@ class Formulas(Node):
                 ball(mass) * value_at(g, point, ctx.prec) for point, mass in self.atoms if low < point < high
             ]
             total, size = add_up([value, *terms]), sum(map(abs, terms), integral.size)
-        cancels = (
-            total.is_finite() and total.contains(0) and total.rad() < size * (1000 * setting.ar.tolerance)
-        )
-        return Cancelled(total) if cancels else total, integral
+        return flag_cancelled(total, size, setting.ar.tolerance), integral
 
     @property
     def _is_short(self) -> bool:
+        """Whether the formulas are simple enough for a proven integral to be quicker than a table."""
         sizes = [size(piece.pdf) for piece in self.pieces]
         slow = any(f.has(x) for piece in self.pieces for f in piece.pdf.atoms(*_GAMMAS))
         return (
@@ -255,28 +251,31 @@ class Formulas(Node):
             and not slow
         )
 
-    def _share(self, g: sp.Expr, setting: Setting, low: Point = BOTTOM, high: Point = TOP) -> arb | None:
-        """That integral under the law itself."""
+    def _partial_expectation(
+        self, g: sp.Expr, setting: Setting, low: Point = BOTTOM, high: Point = TOP
+    ) -> arb | None:
+        """E[g(X); low < X < high] with a proven error, if that is to be had."""
         found = self._integral(g, setting, low, high)
         if found is None or not (self.conditional and found[0].is_finite()):
             return None if found is None else found[0]
-        whole = self._whole(setting)
+        whole = self._proven_mass(setting)
         return None if whole is None else type(found[0])(found[0] / whole)
 
-    def _whole(self, setting: Setting) -> arb | None:
-        if setting.ar not in self._wholes:
+    def _proven_mass(self, setting: Setting) -> arb | None:
+        """The mass of the formulas with a proven error, if that is to be had."""
+        if setting.ar not in self._proven_masses:
             found = self._integral(sp.S.One, setting)
-            self._wholes[setting.ar] = None if found is None else found[0]
-        return self._wholes[setting.ar]
+            self._proven_masses[setting.ar] = None if found is None else found[0]
+        return self._proven_masses[setting.ar]
 
     @cached_property
-    def _wholes(self) -> dict[Arithmetic, arb | None]:
+    def _proven_masses(self) -> dict[Arithmetic, arb | None]:
         return {}
 
-    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         breaks = sorted({end for span in self.spans for end in span})
         found = self.solved_quantile(p, breaks, setting) if self.few_levels else None
-        return super().quantile(p, setting, settle) if found is None else found
+        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         piece = self._piece_beside(point, side)
@@ -290,25 +289,28 @@ class Formulas(Node):
     def _piece_beside(self, point: Point, side: int) -> FormulaPiece | None:
         find = bisect_right if side > 0 else bisect_left
         index = find(self.spans, point, key=lambda span: span[0]) - 1
-        outside = index < 0 or (point >= self.spans[index][1] if side > 0 else point > self.spans[index][1])
-        return None if outside else self.pieces[index]
+        return self.pieces[index] if index >= 0 and lies_beside(self.spans[index], point, side) else None
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
-        value = self._share(g, setting)
-        return super().expect(g, setting) if value is None else value
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
+        value = self._partial_expectation(g, setting)
+        return super().estimate_expectation(g, setting) if value is None else value
 
-    def mass(self, point: Point, setting: Setting) -> arb:
-        if not self._is_atom(point):
+    def estimate_mass(self, point: Point, setting: Setting) -> arb:
+        if point not in self._masses:
             return arb(0)
-        mass = self.atoms[bisect_left(self.atoms, point, key=lambda atom: atom[0])][1]
-        return log_of(mass, setting.ar.bits).exp() * self._normaliser(setting)
+        return log_of(self._masses[point], setting.ar.bits).exp() * self._normaliser(setting)
+
+    @cached_property
+    def _masses(self) -> dict[Point, sp.Expr]:
+        return dict(self.atoms)
 
     def _normaliser(self, setting: Setting) -> arb:
+        """The factor that turns the formulas into the law."""
         if not self.conditional:
             return arb(1)
-        if (whole := self._whole(setting)) is not None:
+        if (whole := self._proven_mass(setting)) is not None:
             return 1 / whole
-        error = math.exp(self.table(setting).doubt.log_error(np.zeros(1))[0])
+        error = self.table(setting).errors.total
         return (arb(0, error) - self.log_total(setting)).exp()
 
     def knots(self, setting: Setting) -> list[Point]:
@@ -321,7 +323,7 @@ class Formulas(Node):
     def _split(self, point: Point, setting: Setting) -> Split:
         piece = self._piece_beside(point, 1)
         tails = piece and both_tails(piece.cdf, piece.sf)
-        if not tails or self._is_atom(point):
+        if not tails or point in self._masses:
             return self._by_integrals(point, setting)
         cdf, sf = tails
         try:
@@ -330,20 +332,19 @@ class Formulas(Node):
             return self._by_integrals(point, setting)
 
     def _by_integrals(self, point: Point, setting: Setting) -> Split:
-        if len(self._splits) < FEW and (whole := self._whole(setting)) is not None:
+        if len(self._splits) < FEW and (whole := self._proven_mass(setting)) is not None:
             if not (self.conditional or abs(whole - 1) < 1e-9):
                 raise PrecisionError(f"the mass of a law is {whole.str(5)}: its formula is not a density")
-            below = self._share(sp.S.One, setting, high=point)
-            at = self.mass(point, setting)
+            below = self._partial_expectation(sp.S.One, setting, high=point)
+            at = self.estimate_mass(point, setting)
             if below is not None and below + at < 0.75:
                 return Split(below, at, 1 - below - at)
-            if below is not None and (above := self._share(sp.S.One, setting, low=point)) is not None:
+            if (
+                below is not None
+                and (above := self._partial_expectation(sp.S.One, setting, low=point)) is not None
+            ):
                 return Split(below, at, above)
         return super()._split(point, setting)
-
-    def _is_atom(self, point: Point) -> bool:
-        index = bisect_left(self.atoms, point, key=lambda atom: atom[0])
-        return index < len(self.atoms) and self.atoms[index][0] == point
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         piece = self._piece_beside(point, side)
@@ -356,6 +357,8 @@ class Formulas(Node):
 
 
 def _add_product(integral: Integral, g: sp.Expr, pdf: sp.Expr, low: sp.Expr, high: sp.Expr) -> None:
+    """Add ∫ g·pdf to an integral, cut into stretches on which both are smooth."""
+
     def cut(formula: sp.Expr, a: sp.Expr, b: sp.Expr) -> list[Stretch]:
         return [
             Stretch(c, d, own * density)

@@ -8,8 +8,9 @@ import numpy as np
 
 from appl._base.errors import LimitError
 from appl._laws.numeric.atoms import Atoms
-from appl._laws.numeric.density_shape import Mark, Sketch
-from appl._laws.numeric.node import Build, Node, common_unit, structure_of
+from appl._laws.numeric.ball_law import Build, common_unit
+from appl._laws.numeric.density_shape import DensityShape, Feature
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import ZERO, Key, Places, Point, Span
 from appl._laws.numeric.table import Setting, Table, tabulate
 from appl._numerics.array_quadrature import gregory_weights
@@ -36,34 +37,40 @@ def _wrapped(span: Span) -> list[Span]:
     return [(start, stop)] if stop <= ONE else [(start, ONE), (ZERO, stop - ONE)]
 
 
-class FractionalPart(Node):
-    def __init__(self, source: Node) -> None:
+class FractionalPartLaw(NumericLaw):
+    def __init__(self, source: NumericLaw) -> None:
         super().__init__(source)
-        self.source, self.support = source, (ZERO, ONE)
+        self.source, self.bounds = source, (ZERO, ONE)
         self.unit = common_unit(source.unit, ONE.key) if source.unit else source.unit
-        if source.has_atoms or not source.solid or _wrapped(source.support) != [self.support]:
-            structure_of(self)
+        if source.has_atoms or not source.gapless or _wrapped(source.bounds) != [self.bounds]:
+            self._read_structure()
 
     def build(self, setting: Setting) -> Build:
         table = yield self.source, setting
-        ar, own = setting.ar, table.sketch
-        sketch = Sketch([part for span in own.cover for part in _wrapped(span)])
+        ar, own = setting.ar, table.shape
+        shape = DensityShape([part for span in own.cover for part in _wrapped(span)])
         for point, order in own.knots.items():
-            sketch.add_knot(_fraction(point), order)
-        sketch.marks = [Mark(mark.key % 1, mark.blur) for mark in own.marks if mark.blur < 0]
-        sketch.marks += [Mark(mark.key + shift, mark.blur) for mark in sketch.marks for shift in (-1, 1)]
-        points, logs, strays = [_fraction(point) for point in table.atoms.points], [table.atoms.logs], []
-        for stray in table.strays:
+            shape.add_knot(_fraction(point), order)
+        shape.features = [
+            Feature(feature.key % 1, feature.log_width) for feature in own.features if feature.log_width < 0
+        ]
+        shape.features += [
+            Feature(feature.key + shift, feature.log_width) for feature in shape.features for shift in (-1, 1)
+        ]
+        points, logs, remainders = [_fraction(point) for point in table.atoms.points], [table.atoms.logs], []
+        for remainder in table.remainders:
             if self.source.discrete and self.unit == 1:
                 points.append(ZERO)
-                logs.append(stray.log)
-            elif stray.heavy or not (self.source.discrete and self.unit):
-                strays.append(stray._replace(low=ZERO, high=ONE))
+                logs.append(remainder.log)
+            elif remainder.heavy or not (self.source.discrete and self.unit):
+                remainders.append(remainder._replace(low=ZERO, high=ONE))
         atoms = Atoms.collect(ar, points, np.concatenate(logs))
-        return tabulate(setting, sketch, _Comb(table).density, table.doubt, atoms, strays).normalised()
+        return tabulate(
+            setting, shape, _IntegerShifts(table).density, table.errors, atoms, remainders
+        ).normalised()
 
 
-class _Comb:
+class _IntegerShifts:
     """The integers to sum over one by one, and the stretches between them that are summed as integrals."""
 
     def __init__(self, table: Table) -> None:

@@ -5,22 +5,22 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
 from appl._base.errors import LimitError
-from appl._laws.numeric.atoms import Atoms, Stray
-from appl._laws.numeric.balls import tie
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import FEW, common_unit, without_operands
 from appl._laws.numeric.decay import Rate, decay_of
+from appl._laws.numeric.error_estimate import tie
 from appl._laws.numeric.formulas import value_at
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.log_formula import LogFormula
-from appl._laws.numeric.node import FEW, Node, at_once, common_unit
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.series import Index, LatticeSum, Points, may_have_far_peaks
-from appl._laws.numeric.table import Setting, Split, Table, discrete_table, light_doubt
+from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors
 from appl._numerics.ends import End
 from appl._numerics.log_arrays import NEARLY_VOID, floats, rational_ball
 from appl._numerics.roots import least_index
@@ -32,7 +32,7 @@ _LARGEST_SAMPLE = 30
 _LAST_SEARCHED = sp.Integer(2**1001)
 
 
-class Lattice(Node):
+class Lattice(NumericLaw):
     """Mass pmf(x) at `count` points. With `conditional`, the masses are divided by their sum.
 
     `tails` are the CDF and the survivor function at the points.
@@ -52,14 +52,10 @@ class Lattice(Node):
         self.pmf, self.points, self.count = pmf, points, count
         self.tails, self.conditional = tails, conditional
         self.rising = points.step.key > 0
-        self.support = (min(ends := (points[0], points[count - 1])), max(ends))
-        self.has_atoms, self.solid = True, False
+        self.bounds = (min(ends := (points[0], points[count - 1])), max(ends))
+        self.has_atoms, self.gapless = True, False
         self.few_densities, self.few_tails = FEW, 0 if tails is None else FEW
         self.unit = common_unit(*(p.key if p.rational else None for p in (points.start, points.step)))
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__()
-        return {name: value for name, value in state.items() if name not in ("_masses", "_mode", "_totals")}
 
     def given(self, low: Point, high: Point) -> Lattice | None:
         """The law conditional on [low, high]; None if that has no probability."""
@@ -132,7 +128,7 @@ class Lattice(Node):
             self._totals[setting] = self._sum(sp.S.One, 0, self.count, setting)
         return self._totals.get(setting, arb(1))
 
-    @at_once
+    @without_operands
     def build(self, setting: Setting) -> Table:
         ar, log_total = setting.ar, self._total(setting).log()
         down, up = (self._reach(side, float(log_total) + setting.floor - 16) for side in (-1, 1))
@@ -143,7 +139,7 @@ class Lattice(Node):
         logs = ar.from_balls(self._log_mass(k, ar.bits + 4) - log_total for k in numbers)
         held = np.flatnonzero(floats(logs) > NEARLY_VOID)[:: 1 if self.rising else -1]
         atoms = Atoms(ar, [self.points[numbers[i]] for i in held], logs[held])
-        strays = []
+        remainders = []
         for first, stop in ((0, numbers.start), (numbers.stop, self.count)):
             if first < stop:
                 mass = (
@@ -153,9 +149,9 @@ class Lattice(Node):
                 )
                 low, high = sorted((self.points[first], self.points[stop - 1]))
                 log = mass.mid().log() if mass.mid() > 0 else arb(setting.floor - 14)
-                strays.append(Stray(low, high, ar.from_balls([log]), bool(log > setting.floor - 8)))
-        doubt = light_doubt([stray for stray in strays if not stray.heavy])
-        return discrete_table(setting, doubt, atoms, strays).normalised()
+                remainders.append(Remainder(low, high, ar.from_balls([log]), bool(log > setting.floor - 8)))
+        errors = omission_errors([remainder for remainder in remainders if not remainder.heavy])
+        return discrete_table(setting, errors, atoms, remainders).normalised()
 
     def _around(self, k: int, setting: Setting) -> tuple[arb, arb]:
         """The mass of the points whose index is below k, and that of the others."""
@@ -167,7 +163,7 @@ class Lattice(Node):
         before, after = (self._sum(sp.S.One, a, b, setting) for a, b in ((0, k), (k, self.count)))
         return before / self._total(setting), after / self._total(setting)
 
-    def mass(self, point: Point, setting: Setting) -> arb:
+    def estimate_mass(self, point: Point, setting: Setting) -> arb:
         position = self.points.position(point)
         if not (point.finite and 0 <= position < self.count and position == math.floor(position)):
             return arb(0)
@@ -178,12 +174,12 @@ class Lattice(Node):
         before, after = self._around(math.ceil(position), setting)
         if position == math.ceil(position):
             after = self._around(math.ceil(position) + 1, setting)[1]
-        return Split(*(before, self.mass(point, setting), after)[:: 1 if self.rising else -1])
+        return Split(*(before, self.estimate_mass(point, setting), after)[:: 1 if self.rising else -1])
 
-    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         if self.tails is None:
-            listed = super().quantile(p, setting, settle)
-            if isinstance(listed, Point) or listed.is_finite() or not self.table(setting).heavy_strays:
+            listed = super().estimate_quantile(p, setting, accept_tie)
+            if isinstance(listed, Point) or listed.is_finite() or not self.table(setting).heavy_remainders:
                 return listed
 
         def excess(k: int) -> arb:
@@ -196,21 +192,21 @@ class Lattice(Node):
             raise LimitError("this quantile lies past the first 2^1000 points of the law")
         k = int(found) - (not self.rising)
         margin = excess(k)
-        if settle or margin.is_zero() or not margin.contains(0):
+        if accept_tie or margin.is_zero() or not margin.contains(0):
             return self.points[k]
         return tie(margin.rad(), rational_ball(min(p.key, 1 - p.key)), setting.ar.tolerance)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return decay_of(End(self.pmf, point.exact, side))
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
-        for end, side in zip(self.support, (1, -1), strict=True):
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
+        for end, side in zip(self.bounds, (1, -1), strict=True):
             if not end.finite and (sign := End(g * self.pmf, end.exact, side).divergence()):
                 return arb.pos_inf() * sign
         value = self._sum(g, 0, self.count, setting)
         return value / self._total(setting) if value.is_finite() else value
 
-    def entropy(self, setting: Setting) -> arb:
-        if not self.table(setting).heavy_strays:
-            return super().entropy(setting)
-        return self.expect(-sp.log(self.pmf), setting) + self._total(setting).log()
+    def estimate_entropy(self, setting: Setting) -> arb:
+        if not self.table(setting).heavy_remainders:
+            return super().estimate_entropy(setting)
+        return self.estimate_expectation(-sp.log(self.pmf), setting) + self._total(setting).log()

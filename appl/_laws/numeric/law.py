@@ -1,4 +1,4 @@
-"""A numeric law, as the layers above see it."""
+"""The base class of numeric laws: values to a number of digits, and float methods."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from flint import arb
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
+from appl._laws.numeric.ball_law import ROUGH, BallLaw
 from appl._laws.numeric.floats import FloatMethods, Floats
-from appl._laws.numeric.node import ROUGH, Node, session
 from appl._laws.numeric.points import Point, nearest_float
 from appl._laws.numeric.precision import Question, to_digits
 from appl._laws.numeric.table import Setting
@@ -19,64 +19,56 @@ from appl._numerics.balls import to_float
 from appl._numerics.log_arrays import floats
 
 
-class NumericLaw:
-    """A law with numeric parameters. Each answer is a Float whose digits are all right, or is exact."""
+class NumericLaw(BallLaw):
+    """A law with numeric parameters. Each answer is exact, or is a Float whose digits are all right.
 
-    def __init__(self, node: Node) -> None:
-        self.node = node
+    Most subclasses are one way to make a law, such as `SumLaw`, and define the methods that `BallLaw`
+    describes. A law that has a better method for some questions, such as a queue's, overrides those
+    questions and `general` instead.
+    """
+
+    @property
+    def general(self) -> NumericLaw:
+        """The same law in the form that has tables, which operations take. Usually it is this object."""
+        return self
 
     @property
     def support(self) -> tuple[sp.Expr, sp.Expr]:
-        low, high = self.node.support
+        low, high = self.general.bounds
         return low.exact, high.exact
-
-    @property
-    def discrete(self) -> bool:
-        return self.node.discrete
 
     @property
     def is_formula(self) -> bool:
         """Whether it is given by formulas, and not made from other laws."""
-        return not self.node.operands
+        return not self.general.operands
 
     @cached_property
     def floats(self) -> FloatMethods:
-        return FloatMethods(self.node)
+        return FloatMethods(self.general)
 
     def _number(self, question: Question, digits: int, what: str, may_vanish: bool = False) -> sp.Expr:
-        return _as_number(to_digits(self.node, question, digits, what, may_vanish=may_vanish), digits)
+        return _as_number(to_digits(self.general, question, digits, what, may_vanish=may_vanish), digits)
 
     def density(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
-        """The density of the continuous part. At a break it is the right limit, but at the top the left."""
-        point = Point.of(v)
-        return self._number(
-            lambda setting, _: self.node.density_at(point, setting), digits, f"the density at {point}"
-        )
+        """The density of the continuous part. At a jump it is the right limit, but at the top the left."""
+        law, point = self.general, Point.of(v)
+        return self._number(lambda at, _: law.estimate_density(point, at), digits, f"the density at {point}")
 
     def mass(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
-        point = Point.of(v)
-        return self._number(lambda setting, _: self.node.mass(point, setting), digits, f"the mass at {point}")
+        law, point = self.general, Point.of(v)
+        return self._number(lambda at, _: law.estimate_mass(point, at), digits, f"the mass at {point}")
 
     def cdf(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
-        point = Point.of(v)
-
-        def question(setting: Setting, _: bool) -> arb:
-            below, at, _above = self.node.split(point, setting)
-            return below + at
-
-        return (
-            sp.S.One
-            if point >= self.node.support[1]
-            else self._number(question, digits, f"the CDF at {point}")
-        )
+        law, point = self.general, Point.of(v)
+        if point >= law.bounds[1]:
+            return sp.S.One
+        return self._number(lambda at, _: law.split(point, at).up_to, digits, f"the CDF at {point}")
 
     def sf(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
-        point, low = Point.of(v), self.node.support[0]
-        if point < low or (point == low and not self.node.may_hold(low)):
+        law, point = self.general, Point.of(v)
+        if point <= law.bounds[0] and not law.may_hold(point):
             return sp.S.One
-        return self._number(
-            lambda setting, _: self.node.split(point, setting).above, digits, f"the SF at {point}"
-        )
+        return self._number(lambda at, _: law.split(point, at).above, digits, f"the SF at {point}")
 
     def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
         """The least x with F(x) >= p."""
@@ -85,7 +77,8 @@ class NumericLaw:
             raise ApplValueError(f"p must be from 0 to 1, got {shown(p)}")
         if level.key in (0, 1):
             return self.support[level.key == 1]
-        return self._number(partial(self.node.quantile, level), digits, f"the {level} quantile", True)
+        question = partial(self.general.estimate_quantile, level)
+        return self._number(question, digits, f"the {level} quantile", may_vanish=True)
 
     def expect(self, g: sp.Expr, digits: int = 15) -> sp.Expr:
         """E[g(X)]; oo or -oo if it diverges, and nan if it is undefined."""
@@ -95,19 +88,20 @@ class NumericLaw:
         """The same with its error, which is often far below that of the digits asked for."""
 
         def question(setting: Setting, _: bool) -> arb:
-            return self.node.expect(g, setting)
+            return self.general.estimate_expectation(g, setting)
 
-        return to_digits(self.node, question, digits, f"E[{shown(g)}]", may_vanish=True)
+        return to_digits(self.general, question, digits, f"E[{shown(g)}]", may_vanish=True)
 
     def entropy(self, digits: int = 15) -> sp.Expr:
-        return self._number(lambda setting, _: self.node.entropy(setting), digits, "the entropy", True)
+        law = self.general
+        return self._number(lambda at, _: law.estimate_entropy(at), digits, "the entropy", may_vanish=True)
 
     def atoms_between(self, low: float, high: float) -> tuple[Floats, Floats]:
         """The atoms in [low, high] and their masses, but for far ones of an infinite discrete law."""
-        if not self.node.has_atoms:
+        if not self.general.has_atoms:
             return np.empty(0), np.empty(0)
-        with session(self.node), ROUGH.ar.active():
-            atoms = self.node.table(ROUGH).atoms
+        with self.general.evaluating():
+            atoms = self.general.table(ROUGH).atoms
             points, masses = np.array([nearest_float(key) for key in atoms.keys]), np.exp(floats(atoms.logs))
         inside = (points >= float(low)) & (points <= float(high))
         return points[inside], masses[inside]
@@ -115,8 +109,8 @@ class NumericLaw:
     @property
     def breaks(self) -> list[sp.Expr]:
         """The ascending points at which the density may jump, bend or be infinite."""
-        with session(self.node), ROUGH.ar.active():
-            return [] if self.discrete else [point.exact for point in sorted(self.node.knots(ROUGH))]
+        with self.general.evaluating():
+            return [] if self.discrete else [point.exact for point in sorted(self.general.knots(ROUGH))]
 
 
 def _as_number(value: arb | Point, digits: int) -> sp.Expr:

@@ -1,4 +1,4 @@
-"""Formulas evaluated at places, in ball arithmetic that grows until the cancellation is overcome."""
+"""The logarithm of a formula at many points, at whatever precision overcomes its cancellation."""
 
 from __future__ import annotations
 
@@ -14,10 +14,10 @@ from appl._base.effort import charge
 from appl._base.errors import PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._laws.numeric.points import Places, Point, log_size
+from appl._laws.numeric.points import Places, Point
 from appl._numerics.balls import ball, compile_ball, precision, refine, rising_precisions
 from appl._numerics.functions import KINKS
-from appl._numerics.log_arrays import VOID, Array, floats
+from appl._numerics.log_arrays import VOID, Array, floats, log_size
 from appl._symbolic.branches import value_at
 
 #: The most bits that are added for cancellation, and for the point itself.
@@ -30,7 +30,7 @@ class LogFormula:
     def __init__(self, formula: sp.Expr, density: bool = False) -> None:
         self.formula = formula
         factors = [f for f in sp.Mul.make_args(formula) if x in f.free_symbols]
-        # A constant factor may be dear, and cannot cancel, so it does not follow the rest to high precision.
+        # A constant factor may be costly, and cannot cancel, so it is not taken to high precision.
         self._constant = sp.Mul(*(f for f in sp.Mul.make_args(formula) if f not in factors), evaluate=False)
         self._scales: dict[int, tuple[arb, int]] = {}
         exponents = [e for f in factors if (e := _exponent(f)) is not None]
@@ -120,7 +120,7 @@ class LogFormula:
 
 
 def off_its_jumps(formula: sp.Expr, point: Point) -> sp.Expr:
-    """The formula with exact values for those of its kinks that no ball around the point can settle."""
+    """The formula with exact values for the kinks and jumps that lie too near the point for balls."""
     with precision(128):
         balls = {kink: compile_ball(kink)(point.ball()) for kink in _outer_kinks(formula)}
         unsure = [kink for kink, value in balls.items() if not value.rad() < (1 + abs(value.mid())) / 2**64]
@@ -135,6 +135,7 @@ def _outer_kinks(expr: sp.Basic) -> tuple[sp.Expr, ...]:
 
 
 def _exponent(factor: sp.Expr) -> sp.Expr | None:
+    """The log of a factor that is an exponential; None for any other."""
     if isinstance(factor, sp.exp):
         return factor.args[0]
     if factor.is_Pow and factor.base.is_Rational and factor.base > 0 and factor.exp.has(x):

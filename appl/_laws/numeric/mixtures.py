@@ -1,4 +1,4 @@
-"""Mixtures and truncations."""
+"""The laws of mixtures and of truncations."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
-from appl._laws.numeric.balls import add_up
+from appl._laws.numeric.ball_law import Build
 from appl._laws.numeric.decay import Rate, heaviest
-from appl._laws.numeric.node import Build, Node, structure_of
+from appl._laws.numeric.error_estimate import add_up
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import Point, merged
 from appl._laws.numeric.table import Setting, Split, mixed, restricted
 from appl._numerics.balls import ball, refine
@@ -21,17 +22,18 @@ from appl._numerics.balls import ball, refine
 _DEEPEST_WINDOW = 20_000
 
 
-class Mixture(Node):
-    def __init__(self, weights: Sequence[sp.Expr], parts: Sequence[Node]) -> None:
+class MixtureLaw(NumericLaw):
+    def __init__(self, weights: Sequence[sp.Expr], parts: Sequence[NumericLaw]) -> None:
         super().__init__(*parts)
         self.weights = weights
-        self.support = (min(part.support[0] for part in parts), max(part.support[1] for part in parts))
-        self.solid = merged([part.support for part in parts if part.solid]) == [self.support]
+        self.bounds = (min(part.bounds[0] for part in parts), max(part.bounds[1] for part in parts))
+        self.gapless = merged([part.bounds for part in parts if part.gapless]) == [self.bounds]
 
     def _weights(self, setting: Setting) -> list[arb]:
         return [refine(partial(ball, weight), setting.ar.bits + 8) for weight in self.weights]
 
     def _terms(self, values: Sequence[arb], setting: Setting) -> arb:
+        """The weighted sum of one value for each part."""
         return add_up(
             [v * w if v.is_finite() else v for v, w in zip(values, self._weights(setting), strict=True)]
         )
@@ -47,15 +49,15 @@ class Mixture(Node):
         return Split(*(self._terms(values, setting) for values in zip(*splits, strict=True)))
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
-        return self._terms([part.density(point, side, setting) for part in self.operands], setting)
+        return self._terms([part.density_limit(point, side, setting) for part in self.operands], setting)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return heaviest(part.decay(point, side) for part in self.operands)
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
         if self.height > 8:
-            return super().expect(g, setting)
-        return self._terms([part.expect(g, setting) for part in self.operands], setting)
+            return super().estimate_expectation(g, setting)
+        return self._terms([part.estimate_expectation(g, setting) for part in self.operands], setting)
 
 
 def no_probability(low: Point, high: Point) -> ApplValueError:
@@ -64,15 +66,17 @@ def no_probability(low: Point, high: Point) -> ApplValueError:
     )
 
 
-class Truncation(Node):
-    def __init__(self, source: Node, low: Point, high: Point) -> None:
+class TruncatedLaw(NumericLaw):
+    """A law conditional on [low, high]. The rarer that is, the deeper a table of the source it takes."""
+
+    def __init__(self, source: NumericLaw, low: Point, high: Point) -> None:
         super().__init__(source)
         self.source, self.window = source, (low, high)
-        self.support = (max(low, source.support[0]), min(high, source.support[1]))
-        if self.support[0] > self.support[1]:
+        self.bounds = (max(low, source.bounds[0]), min(high, source.bounds[1]))
+        if self.bounds[0] > self.bounds[1]:
             raise no_probability(low, high)
-        if not (source.solid and self.support[0] < self.support[1]):
-            structure_of(self)
+        if not (source.gapless and self.bounds[0] < self.bounds[1]):
+            self._read_structure()
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return self.source.decay(point, side)

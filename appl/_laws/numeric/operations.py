@@ -13,21 +13,21 @@ from flint import arb
 
 from appl._base.inputs import shown
 from appl._laws.doubling import repeat
-from appl._laws.numeric.extremes import Extreme, OrderStat
-from appl._laws.numeric.formulas import FormulaPiece, Formulas, both_tails
-from appl._laws.numeric.fractional import FractionalPart
+from appl._laws.numeric.ball_law import ROUGH
+from appl._laws.numeric.extremes import ExtremeLaw, OrderStatLaw
+from appl._laws.numeric.formulas import FormulaLaw, FormulaPiece, both_tails
+from appl._laws.numeric.fractional import FractionalPartLaw
+from appl._laws.numeric.inverses import Monotone
 from appl._laws.numeric.lattice import Lattice
 from appl._laws.numeric.law import NumericLaw
-from appl._laws.numeric.maps import Monotone
-from appl._laws.numeric.mixtures import Mixture, Truncation, no_probability
-from appl._laws.numeric.node import ROUGH, Node
+from appl._laws.numeric.mixtures import MixtureLaw, TruncatedLaw, no_probability
 from appl._laws.numeric.points import ZERO, Point
-from appl._laws.numeric.products import Product
-from appl._laws.numeric.ranges import Range
+from appl._laws.numeric.products import ProductLaw
+from appl._laws.numeric.ranges import RangeLaw
 from appl._laws.numeric.series import Points
-from appl._laws.numeric.sums import Sum
-from appl._laws.numeric.transforms import Affine, Transform
-from appl._laws.numeric.unending import Unending, window
+from appl._laws.numeric.sums import SumLaw
+from appl._laws.numeric.transforms import AffineLaw, TransformedLaw
+from appl._laws.numeric.windowed import WindowedLaw, window
 from appl._numerics.balls import constant_sign, precision
 from appl._numerics.enclosures import turns
 from appl._numerics.ends import End
@@ -50,21 +50,19 @@ def from_formulas(
     held = sorted(
         ((point, mass) for point, mass in masses.items() if constant_sign(mass)), key=lambda a: a[0].key
     )
-    return NumericLaw(
-        Formulas([piece._replace(pdf=sp.S(piece.pdf)) for piece in pieces if piece.pdf != 0], held)
-    )
+    return FormulaLaw([piece._replace(pdf=sp.S(piece.pdf)) for piece in pieces if piece.pdf != 0], held)
 
 
 def normalised(a: NumericLaw) -> NumericLaw:
     """A law of formulas whose mass is not quite 1, with that mass divided out."""
-    node = a.node
-    return NumericLaw(node.given(*node.support) or node) if isinstance(node, Formulas) else a
+    law = a.general
+    return (law.given(*law.bounds) or law) if isinstance(law, FormulaLaw) else a
 
 
 @lru_cache(maxsize=64)
 def mass_of(density: sp.Expr, low: sp.Expr, high: sp.Expr) -> arb:
     """The integral of a formula that is not negative."""
-    return Formulas([FormulaPiece(low, high, density)], [], conditional=True).whole_mass()
+    return FormulaLaw([FormulaPiece(low, high, density)], [], conditional=True).whole_mass()
 
 
 def from_lattice(
@@ -84,70 +82,64 @@ def from_lattice(
     count = (
         math.inf if last is None or not Point.of(last).finite else int(points.position(Point.of(last))) + 1
     )
-    return NumericLaw(Lattice(sp.S(pmf), points, count, both_tails(cdf, sf), conditional))
+    return Lattice(sp.S(pmf), points, count, both_tails(cdf, sf), conditional)
 
 
-def _point_mass(point: Point) -> Node:
-    return Formulas([], [(point, sp.S.One)])
+def _point_mass(point: Point) -> NumericLaw:
+    return FormulaLaw([], [(point, sp.S.One)])
 
 
-def _constant(node: Node) -> Point | None:
-    low, high = node.support
+def _constant(law: NumericLaw) -> Point | None:
+    low, high = law.bounds
     return low if low == high else None
 
 
-def _affine(node: Node, scale: Point, shift: Point) -> Node:
-    if isinstance(node, Affine):
-        return _affine(node.source, scale * node.scale, scale * node.shift + shift)
-    if scale == ZERO or _constant(node):
-        return _point_mass(node.support[0] * scale + shift)
-    return node if (scale.key, shift.key) == (1, 0) else Affine(node, scale, shift)
+def _affine(law: NumericLaw, scale: Point, shift: Point) -> NumericLaw:
+    if isinstance(law, AffineLaw):
+        return _affine(law.source, scale * law.scale, scale * law.shift + shift)
+    if scale == ZERO or _constant(law):
+        return _point_mass(law.bounds[0] * scale + shift)
+    return law if (scale.key, shift.key) == (1, 0) else AffineLaw(law, scale, shift)
 
 
-def _add(a: Node, b: Node) -> Node:
+def add(a: NumericLaw, b: NumericLaw) -> NumericLaw:
+    a, b = a.general, b.general
     for own, other in ((a, b), (b, a)):
         if shift := _constant(other):
             return _affine(own, Point(1), shift)
     # A convolution pairs every piece with every other, so a sum with many goes in term by term.
-    pending = [b]
+    pending: list[Any] = [b]
     while pending:
         term = pending.pop()
-        if isinstance(term, Sum) and term is not a and len({*term.operands}) > 1 and _both_intricate(a, term):
+        if isinstance(term, SumLaw) and term is not a and len({*term.operands}) > 1 and _many_knots(a, term):
             pending += term.operands
         else:
-            a = Sum(a, term)
+            a = SumLaw(a, term)
     return a
 
 
-def _both_intricate(a: Node, b: Node) -> bool:
+def _many_knots(a: NumericLaw, b: NumericLaw) -> bool:
     return min(a.corners, b.corners) > 3 and a.corners * b.corners > 64
 
 
-def _multiply(a: Node, b: Node) -> Node:
+def multiply(a: NumericLaw, b: NumericLaw) -> NumericLaw:
+    a, b = a.general, b.general
     for own, other in ((a, b), (b, a)):
         if scale := _constant(other):
             return _affine(own, scale, ZERO)
-    return Product(a, b)
-
-
-def add(a: NumericLaw, b: NumericLaw) -> NumericLaw:
-    return NumericLaw(_add(a.node, b.node))
+    return ProductLaw(a, b)
 
 
 def add_iid(a: NumericLaw, n: int) -> NumericLaw:
-    return NumericLaw(repeat(_add, a.node, int(n)))
-
-
-def multiply(a: NumericLaw, b: NumericLaw) -> NumericLaw:
-    return NumericLaw(_multiply(a.node, b.node))
+    return repeat(add, a, int(n))
 
 
 def multiply_iid(a: NumericLaw, n: int) -> NumericLaw:
-    return NumericLaw(repeat(_multiply, a.node, int(n)))
+    return repeat(multiply, a, int(n))
 
 
 def affine(a: NumericLaw, scale: sp.Expr, shift: sp.Expr) -> NumericLaw:
-    return NumericLaw(_affine(a.node, Point.of(scale), Point.of(shift)))
+    return _affine(a.general, Point.of(scale), Point.of(shift))
 
 
 def transform(
@@ -162,18 +154,17 @@ def transform(
             maps.append(Monotone(branch.formula, span, images))
         else:
             flats.append((*span, images[0]))
-    return NumericLaw(Transform(a.node, maps, flats, at))
+    return TransformedLaw(a.general, maps, flats, at)
 
 
 def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
-    """g(X). If g turns or jumps for ever towards an end, the tail there is cut where it stops mattering."""
+    """g(X). If the formula g has infinitely many branches, the tails are cut where they stop mattering."""
 
-    def on(low: Point, high: Point) -> Node:
+    def on(low: Point, high: Point) -> NumericLaw:
         # Cut formulas would lose their CDF, and the branches can do without the mass outside the window.
-        law = (
-            a if isinstance(a.node, Formulas) and not a.node.has_atoms else truncate(a, low.exact, high.exact)
-        )
-        return transform(law, monotone_branches(g, low.exact, high.exact), at=partial(value_at, g)).node
+        whole = isinstance(a.general, FormulaLaw) and not a.general.has_atoms
+        law = a if whole else truncate(a, low.exact, high.exact)
+        return transform(law, monotone_branches(g, low.exact, high.exact), at=partial(value_at, g))
 
     try:
         return transform(a, monotone_branches(g, *a.support), at=partial(value_at, g))
@@ -183,11 +174,11 @@ def image(a: NumericLaw, g: sp.Expr) -> NumericLaw:
             raise
     sides = (ends[0].oscillates, ends[1].oscillates)
     values = [point for end in ends if end.oscillates for point in _values_at(end)]
-    if periodic_parts(g) and not isinstance(a.node, FractionalPart):
-        low, high = window(a.node, sides, ROUGH)
+    if periodic_parts(g) and not isinstance(a.general, FractionalPartLaw):
+        low, high = window(a.general, sides, ROUGH)
         if turns(g, low.interval() | high.interval()) > _LONGEST_UNFOLDED:
             raise Endless(f"{shown(g)} turns", low.exact, high.exact)
-    return NumericLaw(Unending(a.node, sides, on, (min(values), max(values))))
+    return WindowedLaw(a.general, sides, on, (min(values), max(values)))
 
 
 def _values_at(end: End) -> list[Point]:
@@ -200,53 +191,52 @@ def _values_at(end: End) -> list[Point]:
     return [Point(v if math.isinf(v) else Fraction(v)) for v in map(float, (values.low, values.high))]
 
 
-def _extreme(nodes: list[Node], least: bool) -> Node:
-    if len(nodes) == 1:
-        return nodes[0]
-    return Extreme(
-        _extreme(nodes[: len(nodes) // 2], least), _extreme(nodes[len(nodes) // 2 :], least), least
-    )
+def _extreme(laws: Sequence[NumericLaw], least: bool) -> NumericLaw:
+    if (half := len(laws) // 2) == 0:
+        return laws[0].general
+    return ExtremeLaw(_extreme(laws[:half], least), _extreme(laws[half:], least), least)
 
 
 def maximum(laws: Sequence[NumericLaw]) -> NumericLaw:
-    return NumericLaw(_extreme([law.node for law in laws], least=False))
+    return _extreme(laws, least=False)
 
 
 def minimum(laws: Sequence[NumericLaw]) -> NumericLaw:
-    return NumericLaw(_extreme([law.node for law in laws], least=True))
+    return _extreme(laws, least=True)
 
 
 def order_stat(a: NumericLaw, n: int, r: int) -> NumericLaw:
-    return a if n == 1 else NumericLaw(OrderStat(a.node, int(n), int(r)))
+    """The r-th smallest of n independent copies."""
+    return a if n == 1 else OrderStatLaw(a.general, int(n), int(r))
 
 
 def range_stat(a: NumericLaw, n: int) -> NumericLaw:
-    return NumericLaw(_point_mass(ZERO) if n == 1 or _constant(a.node) else Range(a.node, int(n)))
+    return _point_mass(ZERO) if n == 1 or _constant(a.general) else RangeLaw(a.general, int(n))
 
 
 def mixture(weights: Sequence[sp.Expr], laws: Sequence[NumericLaw]) -> NumericLaw:
-    parts = [(sp.S(w), law.node) for w, law in zip(weights, laws, strict=True) if constant_sign(sp.S(w))]
-    return NumericLaw(Mixture([w for w, _ in parts], [node for _, node in parts]))
+    parts = [(sp.S(w), law.general) for w, law in zip(weights, laws, strict=True) if constant_sign(sp.S(w))]
+    return MixtureLaw([w for w, _ in parts], [law for _, law in parts])
 
 
-def _truncate(node: Node, low: Point, high: Point) -> Node | None:
-    if low <= node.support[0] and node.support[1] <= high:
-        return node
-    if isinstance(node, Affine):
-        source = _truncate(node.source, *sorted((node.preimage(low), node.preimage(high))))
-        return source and _affine(source, node.scale, node.shift)
+def _truncate(law: NumericLaw, low: Point, high: Point) -> NumericLaw | None:
+    if low <= law.bounds[0] and law.bounds[1] <= high:
+        return law
+    if isinstance(law, AffineLaw):
+        source = _truncate(law.source, *sorted((law.preimage(low), law.preimage(high))))
+        return source and _affine(source, law.scale, law.shift)
     # Formulas can be followed into any tail, which a table cannot.
-    return node.given(low, high) if isinstance(node, (Formulas, Lattice)) else Truncation(node, low, high)
+    return law.given(low, high) if isinstance(law, (FormulaLaw, Lattice)) else TruncatedLaw(law, low, high)
 
 
 def truncate(a: NumericLaw, low: sp.Expr, high: sp.Expr) -> NumericLaw:
     """The law conditional on the closed interval."""
     window = (Point.of(low), Point.of(high))
-    node = _truncate(a.node, *window) if window[0] <= window[1] else None
-    if node is None:
+    law = _truncate(a.general, *window) if window[0] <= window[1] else None
+    if law is None:
         raise no_probability(*window)
-    return NumericLaw(node)
+    return law
 
 
 def fractional_part(a: NumericLaw) -> NumericLaw:
-    return NumericLaw(FractionalPart(a.node))
+    return FractionalPartLaw(a.general)

@@ -43,8 +43,8 @@ class Operand:
         self.edge_to_high = np.where(bounded, np.where(u >= 0, width - np.logaddexp(0, u), np.nan), -u)
 
 
-class Nodes(NamedTuple):
-    """Nodes of the quadrature: for each column its pair of segments and its z, and the coordinates."""
+class Abscissas(NamedTuple):
+    """Points of the quadrature: for each column its z and its two segments, and the coordinates in those."""
 
     place: Array
     first: Array
@@ -54,7 +54,7 @@ class Nodes(NamedTuple):
 
 
 #: The log of a further factor of the integrand.
-Factor = Callable[[Nodes], Array]
+Factor = Callable[[Abscissas], Array]
 
 
 class _Rows:
@@ -122,7 +122,7 @@ class _Rows:
         rows.distances = [(finite, floats(constant)) for finite, constant in self.distances]
         return rows
 
-    def nodes(self, row: Array, t: Array) -> tuple[Nodes, Array]:
+    def nodes(self, row: Array, t: Array) -> tuple[Abscissas, Array]:
         """The coordinates of x and y at t, and log dx/dt."""
         ar = self.ar
         p, q = t.copy(), -t
@@ -137,7 +137,7 @@ class _Rows:
             for step, (finite, constant) in zip((p, q, q, p), self.distances, strict=True)
         ]
         u, v = np.subtract(*logs[:2][:: self.x.direction]), np.subtract(*logs[2:][:: self.y.direction])
-        return Nodes(self.place[row], self.i[row], self.j[row], u, v), jacobian
+        return Abscissas(self.place[row], self.i[row], self.j[row], u, v), jacobian
 
 
 def _plus(ar: Arithmetic, step: Array, finite: Array, constant: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Where a density given by a formula peaks: the places from which its table is fitted outward."""
+"""Find the peaks of a density formula, from which its table is fitted outward."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from fractions import Fraction
 
 from flint import arb
 
-from appl._laws.numeric.density_shape import Mark
+from appl._laws.numeric.density_shape import Feature
 from appl._laws.numeric.log_formula import LogFormula
-from appl._laws.numeric.points import Point, log_size
+from appl._laws.numeric.points import Point
 from appl._numerics.balls import precision
 from appl._numerics.integration import Cell
-from appl._numerics.log_arrays import NEARLY_VOID, midpoint, rational_ball
+from appl._numerics.log_arrays import NEARLY_VOID, log_size, midpoint, rational_ball
 
 
-def hidden_peaks(formula: LogFormula, cells: Sequence[Cell]) -> list[tuple[Mark, arb]]:
-    """The peaks that the cells of a proven integral of the density show, which leave none out."""
+def hidden_peaks(formula: LogFormula, cells: Sequence[Cell]) -> list[tuple[Feature, arb]]:
+    """The peaks that show in the cells of a proven integral of the density. None is missed."""
     cells = sorted(cells, key=lambda cell: cell.low.mid())
     heights = [arb(0), *((cell.size / (cell.high - cell.low)).mid() for cell in cells), arb(0)]
     tops = [i for i in range(len(cells)) if heights[i] < heights[i + 1] >= heights[i + 2]]
@@ -28,7 +28,7 @@ def hidden_peaks(formula: LogFormula, cells: Sequence[Cell]) -> list[tuple[Mark,
 _SCAN = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 28, 40, 60, 90, 140, 220, 350, 550, 900, 1500, 2500)
 
 
-def find_peaks(formula: LogFormula, low: Point, high: Point) -> list[tuple[Mark, arb]]:
+def find_peaks(formula: LogFormula, low: Point, high: Point) -> list[tuple[Feature, arb]]:
     """Peaks of a density's mass per unit of u, with their log heights. This search may miss some."""
     if not (low.finite or high.finite):
         return find_peaks(formula, low, Point(0)) + find_peaks(formula, Point(0), high)
@@ -51,6 +51,8 @@ def find_peaks(formula: LogFormula, low: Point, high: Point) -> list[tuple[Mark,
 
 
 class _PeakSearch:
+    """Values of the level, the log of the mass per unit of the coordinate u, on one segment."""
+
     def __init__(self, formula: LogFormula, low: Point, high: Point) -> None:
         self.formula, self.low, self.high = formula, low, high
         self.levels: dict[Fraction, arb] = {}
@@ -76,7 +78,7 @@ class _PeakSearch:
                 self.levels[u] = (log + slope.log()).mid()
         return self.levels[u]
 
-    def climb(self, a: Fraction, u: Fraction, b: Fraction) -> tuple[Mark, arb]:
+    def climb(self, a: Fraction, u: Fraction, b: Fraction) -> tuple[Feature, arb]:
         """Halve a bracket of the peak until its ends are within a small factor of the top."""
         for _ in range(1200):
             if b - a <= 4 and self.level(u) - min(self.level(a), self.level(b)) < 3:
@@ -85,5 +87,5 @@ class _PeakSearch:
             best = max((2, 1, 3), key=lambda i: self.level(points[i]))
             a, u, b = points[best - 1 : best + 2]
         end, step, slope = self._place(u)
-        blur = float(slope.log()) + min(0, log_size((b - a) / 2))
-        return Mark(end.key + midpoint(step), blur), self.level(u) + min(0, log_size(b - a))
+        log_width = float(slope.log()) + min(0, log_size((b - a) / 2))
+        return Feature(end.key + midpoint(step), log_width), self.level(u) + min(0, log_size(b - a))

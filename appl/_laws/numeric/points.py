@@ -1,4 +1,8 @@
-"""Exact points, and points given by their log distance from one, so that nothing cancels near it."""
+"""Points of the real line, held so that nothing cancels near a knot of a density.
+
+A `Point` is one exact number. `Places` is an array of numbers, each held as an exact *anchor* and the log
+of its distance from that anchor, so that 1 + 1e-300 keeps its digits.
+"""
 
 from __future__ import annotations
 
@@ -15,12 +19,19 @@ from flint import arb
 from appl._base.effort import charge
 from appl._base.errors import LimitError
 from appl._base.inputs import shown
-from appl._numerics import log_arrays as arithmetic
 from appl._numerics.balls import ball, precision, refine
 from appl._numerics.intervals import Interval
-from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, floats, midpoint, rational_ball
+from appl._numerics.log_arrays import (
+    NEARLY_VOID,
+    Arithmetic,
+    Array,
+    floats,
+    log_size,
+    midpoint,
+    rational_ball,
+)
 
-#: An int, a Fraction, or an infinite float.
+#: What a point is ordered and subtracted by: an int, a Fraction, or an infinite float.
 Key = Any
 
 #: An irrational point is ordered by a rational within this many bits of it.
@@ -59,10 +70,6 @@ def gap(a: Key, b: Key) -> Key:
 def plus(a: Key, b: Key) -> Key:
     """a + b, of which one may be infinite."""
     return b if not is_finite(b) else gap(a, -b) if is_finite(a) else a
-
-
-def log_size(key: Key) -> float:
-    return arithmetic.log_size(key) if is_finite(key) else math.inf
 
 
 def nearest_float(key: Key) -> float:
@@ -116,7 +123,7 @@ class Point:
         return Interval.of(self.ball())
 
     def log_of_size(self) -> Point:
-        """log|point|."""
+        """log|point|, exactly."""
         size = self if self.key > 0 else -self
         if not size.rational or size.key == 1:
             return Point.of(sp.log(size.exact))
@@ -175,6 +182,11 @@ def merged(spans: Sequence[Span]) -> list[Span]:
     return union
 
 
+def lies_beside(span: Span, point: Point, side: int) -> bool:
+    """Whether the interval holds what is just to the right (side 1) or the left (-1) of the point."""
+    return span[0] <= point < span[1] if side > 0 else span[0] < point <= span[1]
+
+
 class Places(NamedTuple):
     """The points anchors[which] + sign·e^log."""
 
@@ -186,6 +198,7 @@ class Places(NamedTuple):
 
     @classmethod
     def at(cls, ar: Arithmetic, keys: Sequence[Key]) -> Places:
+        """The keys themselves, each its own anchor."""
         return cls(ar, keys, np.arange(len(keys)), np.ones(len(keys)), ar.full(len(keys)))
 
     @property
@@ -209,6 +222,7 @@ class Places(NamedTuple):
         return self.select(place).less(shifts, shift)
 
     def _gaps(self, targets: Sequence[Key], chosen: Array) -> tuple[list[Key], Array]:
+        """The distinct differences anchor - targets[chosen], and the one that each place has."""
         codes, inverse = np.unique(self.which * len(targets) + chosen, return_inverse=True)
         charge(len(codes) * 60 + self.size * self.ar.cost + 500)
         pairs = (divmod(code, len(targets)) for code in codes.tolist())
@@ -227,6 +241,9 @@ class Places(NamedTuple):
         a, b = logs[unlike], self.log[unlike]
         logs[unlike] = self.ar.subtract(np.maximum(a, b), np.minimum(a, b))
         return sign, logs
+
+    def offset_from(self, target: Key) -> tuple[Array, Array]:
+        return self.offset([target], np.zeros(self.size, dtype=int))
 
     def rank(self, keys: Sequence[Key]) -> Array:
         """How many of the ascending keys are at or below each place."""
@@ -253,7 +270,8 @@ class Places(NamedTuple):
 class Partition:
     """Ascending segments, each with a finite end and the coordinate u = log((x - low)/(high - x)).
 
-    An infinite distance counts as 1, so on a half-line ±u is the log distance from its end.
+    An infinite distance counts as 1, so on a half-line ±u is the log distance from its end. A density that
+    behaves like a power at an end of its segment has a log that is nearly linear in u there.
     """
 
     def __init__(self, ar: Arithmetic, spans: Sequence[Span]) -> None:
@@ -285,7 +303,7 @@ class Partition:
         return logs
 
     def rough_jacobian(self, index: Array, u: Array) -> Array:
-        """The same for floats."""
+        """The same in float64."""
         inner = floats(self.log_width)[index] - abs(u) - 2 * np.log1p(np.exp(-abs(u)))
         return np.where(self.bounded[index], inner, np.where(self.has_low[index], u, -u))
 

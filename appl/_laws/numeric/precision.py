@@ -1,4 +1,8 @@
-"""Earn digits: ask at deeper and finer settings until the answer's ball is tight."""
+"""Raise the setting of the tables until the error estimate meets the digits asked for.
+
+An error comes from the tails that a table leaves out, or from rounding. Longer tails are cheaper, so
+they are tried first, and longer floats when the error does not shrink.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +12,8 @@ from collections.abc import Callable
 from flint import arb
 
 from appl._base.errors import LimitError, PrecisionError
-from appl._laws.numeric.balls import Cancelled
-from appl._laws.numeric.node import Node, session
+from appl._laws.numeric.ball_law import BallLaw
+from appl._laws.numeric.error_estimate import Cancelled
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.table import Setting
 from appl._numerics.log_arrays import DOUBLE, Arithmetic, arithmetic
@@ -17,16 +21,17 @@ from appl._numerics.log_arrays import DOUBLE, Arithmetic, arithmetic
 MOST_DIGITS = 250
 _MOST_REFINEMENTS = 3
 
-#: Takes the setting, and whether to settle what cannot be told from a tie as that tie.
+#: Takes the setting, and whether two values that cannot be told apart count as equal.
 Question = Callable[[Setting, bool], "arb | Point"]
 
 
 def first_setting(ar: Arithmetic) -> Setting:
+    """A depth at which the tails left out are smaller than the rounding of this arithmetic."""
     return Setting(ar, 16 * math.ceil((ar.bits * math.log(2) + 18) / 16))
 
 
 def to_digits(
-    node: Node, question: Question, digits: int, what: str, *, may_vanish: bool = False
+    law: BallLaw, question: Question, digits: int, what: str, *, may_vanish: bool = False
 ) -> arb | Point:
     """An exact point, an infinity or NaN, or a ball that holds `digits` right digits.
 
@@ -38,31 +43,31 @@ def to_digits(
         )
     setting = first_setting(arithmetic(math.ceil(digits * math.log2(10)) + 14))
     refinements, before = 0, None
-    with session(node):
+    with law.evaluating():
         while True:
             with setting.ar.active():
                 value = question(setting, False)
-                if isinstance(value, Point) or not value.mid().is_finite() or _is_tight(value, digits):
+                if isinstance(value, Point) or not value.mid().is_finite() or _has_digits(value, digits):
                     return value
                 # What a deeper table leaves as it was is rounding.
-                unmended = value.is_finite() and before is not None and before / 2 < value.rad() < before * 3
-                if unmended and setting.ar.bits >= 64 and value.rel_accuracy_bits() < 16:
-                    unmended = _is_rounding(value, question, setting)
-                rounding, before = unmended or isinstance(value, Cancelled), value.rad()
-                finest = setting.ar.bits >= 64 if node.convolutions else refinements and setting.ar.bits > 64
+                unchanged = value.is_finite() and before is not None and before / 2 < value.rad() < before * 3
+                if unchanged and setting.ar.bits >= 64 and value.rel_accuracy_bits() < 16:
+                    unchanged = _is_rounding(value, question, setting)
+                rounding, before = unchanged or isinstance(value, Cancelled), value.rad()
+                finest = setting.ar.bits >= 64 if law.convolved else refinements and setting.ar.bits > 64
                 if rounding and may_vanish and finest and value.contains(0):
                     settled = question(setting, True)
-                    if isinstance(settled, Point) or _is_tight(settled, digits):
+                    if isinstance(settled, Point) or _has_digits(settled, digits):
                         return settled
                     if settled.contains(0) and _is_rounding(settled, question, setting, True):
                         return arb(0)
             # The unlisted part of a heavy tail shrinks too slowly to be worth chasing.
-            hopeless = node.is_heavy and setting.depth >= 256 and value.rel_accuracy_bits() < 3 * digits - 12
-            if not (rounding or hopeless) and 4 * setting.depth <= node.deepest:
+            hopeless = law.is_heavy and setting.depth >= 256 and value.rel_accuracy_bits() < 3 * digits - 12
+            if not (rounding or hopeless) and 4 * setting.depth <= law.deepest:
                 setting = Setting(setting.ar, 4 * setting.depth)
             elif rounding and not hopeless and refinements < _MOST_REFINEMENTS:
                 ar = _finer(setting.ar, value, digits)
-                setting = Setting(ar, max(setting.depth // (4 if unmended else 1), first_setting(ar).depth))
+                setting = Setting(ar, max(setting.depth // (4 if unchanged else 1), first_setting(ar).depth))
                 refinements, before = refinements + 1, None
             else:
                 reached = f"; it is {value.str(digits)}" if value.is_finite() else ""
@@ -72,20 +77,21 @@ def to_digits(
                 )
 
 
-def _is_rounding(value: arb, question: Question, setting: Setting, settle: bool = False) -> bool:
+def _is_rounding(value: arb, question: Question, setting: Setting, accept_tie: bool = False) -> bool:
     """Whether a ball is only as wide as rounding makes it: in float64 it is far wider."""
     if isinstance(value, Cancelled) or not value.is_finite():
         return isinstance(value, Cancelled)
     with DOUBLE.active():
-        coarse = question(Setting(DOUBLE, setting.depth), settle)
+        coarse = question(Setting(DOUBLE, setting.depth), accept_tie)
     return isinstance(coarse, arb) and bool(coarse.rad() > 100 * value.rad())
 
 
-def _is_tight(value: arb, digits: int) -> bool:
+def _has_digits(value: arb, digits: int) -> bool:
     return bool(value.rad() * 2 * 10**digits <= abs(value.mid()))
 
 
 def _finer(ar: Arithmetic, value: arb, digits: int) -> Arithmetic:
+    """The next arithmetic to try: long double, or one with the bits that the value lacked."""
     if ar.bits < 64:
         return arithmetic(64)
     missing = (

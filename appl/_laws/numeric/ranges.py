@@ -8,24 +8,27 @@ from dataclasses import replace
 import numpy as np
 
 from appl._base.effort import charge
-from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import Build
 from appl._laws.numeric.decay import Rate, of_sum
-from appl._laws.numeric.density_shape import Mark, Sketch
-from appl._laws.numeric.node import Build, Node
-from appl._laws.numeric.pairs import Nodes, Operand, column_values, pair_integral
+from appl._laws.numeric.density_shape import DensityShape, Feature
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.pairs import Abscissas, Operand, column_values, pair_integral
 from appl._laws.numeric.points import TOP, ZERO, Places, Point
-from appl._laws.numeric.quantiles import quantile_marks
-from appl._laws.numeric.sums import check_pairs, sum_sketch
-from appl._laws.numeric.table import Setting, Table, light_doubt, tabulate
+from appl._laws.numeric.sums import check_pairs, sum_shape
+from appl._laws.numeric.table import Setting, Table, omission_errors, tabulate, with_knots
+from appl._laws.numeric.table_values import quantile_features
 from appl._numerics.log_arrays import NEARLY_VOID, Arithmetic, Array, floats
 
 
-class Range(Node):
-    def __init__(self, source: Node, n: int) -> None:
+class RangeLaw(NumericLaw):
+    """The greatest less the least of n independent copies."""
+
+    def __init__(self, source: NumericLaw, n: int) -> None:
         super().__init__(source)
         self.source, self.n = source, n
-        self.support = (ZERO, source.support[1] - source.support[0])
-        self.convolutions = self.convolutions or not source.discrete
+        self.bounds = (ZERO, source.bounds[1] - source.bounds[0])
+        self.convolved = self.convolved or not source.discrete
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         if point.finite:
@@ -35,26 +38,23 @@ class Range(Node):
     def build(self, setting: Setting) -> Build:
         n = self.n
         source = yield self.source, setting.deeper(math.log(n) - 4 if n > 50 else 0)
-        atoms, faint = source.atoms.trimmed(setting.floor - 16 - math.log(n))
-        doubt = source.doubt + light_doubt(source.heavy_strays + faint)
-        strays = [
-            Stray(ZERO, self.support[1], stray.log, atomic=stray.atomic) for stray in source.strays + faint
+        atoms, dropped = source.atoms.trimmed(setting.floor - 16 - math.log(n))
+        errors = source.errors + omission_errors(source.heavy_remainders + dropped)
+        remainders = [
+            Remainder(ZERO, self.bounds[1], remainder.log, atomic=remainder.atomic)
+            for remainder in source.remainders + dropped
         ]
-        if len(atoms) and source.sketch.cover:
-            sketch, density = (
-                Sketch.union([source.sketch, Sketch(knots=dict.fromkeys(atoms.points, 1))]),
-                source.density,
-            )
-            source = tabulate(source.setting, sketch, lambda places, _: density.at(places), doubt)
-        sample = _Sample(replace(source, atoms=atoms, strays=[]), n)
-        doubt = doubt.scaled(math.log(n), math.sqrt(2 * n))
+        if len(atoms) and source.shape.cover:
+            source = with_knots(source, dict.fromkeys(atoms.points, 1), errors)
+        sample = _Sample(replace(source, atoms=atoms, remainders=[]), n)
+        errors = errors.scaled(math.log(n), math.sqrt(2 * n))
         return tabulate(
-            setting, sample.sketch(), sample.density, doubt, sample.atoms(), strays, 4 * math.log(n)
+            setting, sample.shape(), sample.density, errors, sample.atoms(), remainders, 4 * math.log(n)
         ).normalised()
 
 
 def _holds_one(ar: Arithmetic, log_share: Array, count: int) -> Array:
-    """log(1 - (1 - share)^count)."""
+    """log(1 - (1 - share)^count): the chance that at least one of `count` draws falls in a share."""
     share = ar.exp(np.minimum(log_share, 0))
     plain = ar.log(-ar.expm1(ar.log1p(-share) * float(count)))
     return np.where(floats(log_share) < -2 * ar.bits, log_share + ar.logs_of([count]), plain)
@@ -78,17 +78,19 @@ class _Sample:
             self.between[i, i + 1 :] = self.ar.sums_before(masses[i + 1 : -1])
         self.high, self.low = Operand(density), Operand(density, mirrored=True)
 
-    def sketch(self) -> Sketch:
-        own, points = self.table.sketch, list(self.table.atoms.points)
-        mirror = Sketch(
+    def shape(self) -> DensityShape:
+        own, points = self.table.shape, list(self.table.atoms.points)
+        mirror = DensityShape(
             [(-high, -low) for low, high in own.cover],
             {-point: order for point, order in own.knots.items()},
-            [mark._replace(key=-mark.key) for mark in own.marks],
+            [feature._replace(key=-feature.key) for feature in own.features],
         )
-        sketch = sum_sketch(own, points, mirror, [-point for point in points]).within(ZERO, TOP)
-        ends = [quantile_marks(self.table, *ranks, 1 / self.n) for ranks in ((1, self.n), (self.n, 1))]
-        sketch.marks += [Mark(b.key - a.key, max(a.blur, b.blur)) for a in ends[0] for b in ends[1]]
-        return sketch
+        shape = sum_shape(own, points, mirror, [-point for point in points]).within(ZERO, TOP)
+        ends = [quantile_features(self.table, *ranks, 1 / self.n) for ranks in ((1, self.n), (self.n, 1))]
+        shape.features += [
+            Feature(b.key - a.key, max(a.log_width, b.log_width)) for a in ends[0] for b in ends[1]
+        ]
+        return shape
 
     def atoms(self) -> Atoms:
         """For atoms of mass p and q with m between them, the chance that the sample spans just them."""
@@ -116,10 +118,10 @@ class _Sample:
 
     def density(self, places: Places, negligible: Array) -> Array:
         ar, n, density = self.ar, self.n, self.table.density
-        log_r = places.offset([0], np.zeros(places.size, dtype=int))[1]
+        log_r = places.offset_from(0)[1]
         orders = ar.logs_of([n * (n - 1)])
 
-        def rest(at: Nodes) -> Array:
+        def rest(at: Abscissas) -> Array:
             least = column_values(density.fit, at.second, at.v)
             return least if n == 2 else least + self._mass_between(at, log_r[at.place]) * float(n - 2)
 
@@ -143,7 +145,7 @@ class _Sample:
         logs = density.fit(index, u) + total * float(n - 1) + _holds_one(ar, atoms.logs[atom] - total, n - 1)
         return ar.sum_by(place, logs, places.size) + ar.logs_of([n])
 
-    def _mass_between(self, at: Nodes, log_r: Array) -> Array:
+    def _mass_between(self, at: Abscissas, log_r: Array) -> Array:
         """The log of the mass between the least value, at v, and the greatest, at u."""
         ar, density = self.ar, self.table.density
         logs = ar.full(at.u.shape)

@@ -17,9 +17,9 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._laws.numeric.balls import add_up, unknown
-from appl._laws.numeric.features import gentle_stretches, is_plain
-from appl._laws.numeric.formulas import FormulaPiece, Formulas
+from appl._laws.numeric.error_estimate import add_up, unknown
+from appl._laws.numeric.formulas import FormulaLaw, FormulaPiece
+from appl._laws.numeric.integrand_cuts import gentle_stretches, is_plain
 from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.table import Setting
@@ -151,7 +151,7 @@ class LatticeSum:
             ends.append(self._correction(lambda j: self.term(last - j)))
         low, high = sorted((self.points[first], self.points[last]))
         smooth = _as_density(pmf, low.exact, high.exact)
-        value = smooth.expect(g, self.setting)
+        value = smooth.estimate_expectation(g, self.setting)
         scale = smooth.log_total(self.setting).exp() / abs(self.points.step.ball())
         return add_up([*ends, value * scale if value.is_finite() else value])
 
@@ -166,5 +166,5 @@ class LatticeSum:
 
 
 @lru_cache(maxsize=64)
-def _as_density(pmf: sp.Expr, low: sp.Expr, high: sp.Expr) -> Formulas:
-    return Formulas([FormulaPiece(low, high, pmf)], [], conditional=True)
+def _as_density(pmf: sp.Expr, low: sp.Expr, high: sp.Expr) -> FormulaLaw:
+    return FormulaLaw([FormulaPiece(low, high, pmf)], [], conditional=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import sympy as sp
 
@@ -22,9 +22,14 @@ class TailSums(Protocol):
 class SummedLaw(NumericLaw):
     """The same law as `law`, whose probabilities come from summing one tail, not from a table of all."""
 
+    discrete = True
+
     def __init__(self, law: NumericLaw, sums: TailSums) -> None:
-        super().__init__(law.node)
-        self.sums = sums
+        self.law, self.sums = law, sums
+
+    @property
+    def general(self) -> NumericLaw:
+        return self.law.general
 
     def mass(self, v: sp.Expr, digits: int = 15) -> sp.Expr:
         return self.sums.mass(v, digits)
@@ -53,7 +58,7 @@ class TabulatedLaw(NumericLaw):
         self.points, self.masses, self.ends, self.refusal = points, masses, ends, refusal
 
     @property
-    def node(self) -> Any:  # type: ignore[override]
+    def general(self) -> NumericLaw:
         raise self.refusal
 
     @property

@@ -1,4 +1,4 @@
-"""Sums of independent laws."""
+"""The law of a sum of two independent variables."""
 
 from __future__ import annotations
 
@@ -10,22 +10,24 @@ from flint import arb, arb_poly
 
 from appl._base.effort import charge
 from appl._base.errors import LimitError
-from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import BallLaw, Build, common_unit
 from appl._laws.numeric.decay import Rate, jointly, of_sum
 from appl._laws.numeric.density import Density
-from appl._laws.numeric.density_shape import SMOOTH_ORDER, Mark, Sketch, thinned
-from appl._laws.numeric.error_estimate import Doubt
-from appl._laws.numeric.formulas import Formulas
-from appl._laws.numeric.node import Build, Node, common_unit
-from appl._laws.numeric.pairs import Nodes, Operand, pair_integral
+from appl._laws.numeric.density_shape import SMOOTH_ORDER, DensityShape, Feature, thinned
+from appl._laws.numeric.error_estimate import ErrorEstimate
+from appl._laws.numeric.formulas import FormulaLaw
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.pairs import Abscissas, Operand, pair_integral
 from appl._laws.numeric.points import ZERO, Places, Point, merged, nearest_float
-from appl._laws.numeric.table import Setting, Split, Table, between, estimate, light_doubt, tabulate
+from appl._laws.numeric.table import Setting, Split, Table, between, estimate, omission_errors, tabulate
 from appl._numerics.log_arrays import Arithmetic, Array, floats
 
 MOST_PAIRS = 10**6
 
 
 def check_pairs(count: int) -> None:
+    """Count the work of pairing so many atoms or pieces, and refuse too many."""
     if count > MOST_PAIRS:
         raise LimitError(
             f"this operation pairs {count} point masses or pieces, and the numeric evaluator takes at most "
@@ -34,37 +36,37 @@ def check_pairs(count: int) -> None:
     charge(100 * count)
 
 
-def sum_sketch(x: Sketch, x_atoms: list[Point], y: Sketch, y_atoms: list[Point]) -> Sketch:
-    """The sketch of the continuous part of a sum. An atom is a knot of order 0."""
+def sum_shape(x: DensityShape, x_atoms: list[Point], y: DensityShape, y_atoms: list[Point]) -> DensityShape:
+    """The shape of the continuous part of a sum. An atom is a knot of order 0."""
     parts = []
-    for sketch, points, other in ((x, y_atoms, y), (y, x_atoms, Sketch())):
+    for shape, points, other in ((x, y_atoms, y), (y, x_atoms, DensityShape())):
         knots = {**other.knots, **dict.fromkeys(points, 0)}
         spans = [*other.cover, *((point, point) for point in points)]
-        check_pairs(len(knots) * (len(sketch.knots) + len(sketch.marks)))
-        part = Sketch(merged([(a + c, b + d) for a, b in sketch.cover for c, d in spans]))
-        ends = {end for span in [*sketch.cover, *spans] for end in span}
-        for p, order in sketch.knots.items():
+        check_pairs(len(knots) * (len(shape.knots) + len(shape.features)))
+        part = DensityShape(merged([(a + c, b + d) for a, b in shape.cover for c, d in spans]))
+        ends = {end for span in [*shape.cover, *spans] for end in span}
+        for p, order in shape.knots.items():
             for q, more in knots.items():
                 if order + more < SMOOTH_ORDER or (p in ends and q in ends):
                     part.add_knot(p + q, order + more)
-        part.marks = _shifted_marks(sketch.marks, knots)
+        part.features = _shifted_features(shape.features, knots)
         parts.append(part)
-    shifted = _shifted_marks(y.marks, x.knots)
-    check_pairs(len(x.marks) * len(y.marks))
+    shifted = _shifted_features(y.features, x.knots)
+    check_pairs(len(x.features) * len(y.features))
     blurred = [
-        Mark(a.key + b.key, float(np.logaddexp(2 * a.blur, 2 * b.blur)) / 2, a.order + b.order)
-        for a in x.marks
-        for b in y.marks
+        Feature(a.key + b.key, float(np.logaddexp(2 * a.log_width, 2 * b.log_width)) / 2, a.order + b.order)
+        for a in x.features
+        for b in y.features
     ]
-    return Sketch.union([*parts, Sketch(marks=thinned(blurred + shifted))])
+    return DensityShape.union([*parts, DensityShape(features=thinned(blurred + shifted))])
 
 
-def _shifted_marks(marks: list[Mark], knots: dict[Point, float]) -> list[Mark]:
+def _shifted_features(features: list[Feature], knots: dict[Point, float]) -> list[Feature]:
     return [
-        Mark(mark.key + point.key, mark.blur, mark.order + order)
-        for mark in marks
+        Feature(feature.key + point.key, feature.log_width, feature.order + order)
+        for feature in features
         for point, order in knots.items()
-        if order == 0 or mark.order + order < SMOOTH_ORDER / 2
+        if order == 0 or feature.order + order < SMOOTH_ORDER / 2
     ]
 
 
@@ -106,27 +108,27 @@ def _shifted_sides(atoms: Atoms, table: Table, place: Places) -> list[Array]:
 
 
 class Convolution:
-    """The sum of the listed parts of two tables, at any places."""
+    """X + Y for the densities and listed atoms of two tables, evaluated at any places without a fit."""
 
     def __init__(self, x: Table, y: Table) -> None:
         self.ar, self.tables = x.ar, (x, y)
         self.x, self.y = Operand(x.density), Operand(y.density)
         floor = min(x.setting.floor, y.setting.floor) - 16
-        (x_atoms, x_faint), (y_atoms, y_faint) = x.atoms.trimmed(floor), y.atoms.trimmed(floor)
-        self.atoms, self.faint = (x_atoms, y_atoms), (x_faint, y_faint)
+        (x_atoms, x_dropped), (y_atoms, y_dropped) = x.atoms.trimmed(floor), y.atoms.trimmed(floor)
+        self.atoms, self.dropped = (x_atoms, y_atoms), (x_dropped, y_dropped)
         # The same table twice makes the same error twice.
-        self.doubt = (x.doubt.scaled(error=1.5) if x is y else x.doubt + y.doubt) + light_doubt(
-            x_faint + y_faint
+        self.errors = (x.errors.scaled(error=1.5) if x is y else x.errors + y.errors) + omission_errors(
+            x_dropped + y_dropped
         )
         self._shifted: list[tuple[Atoms, Density]] = [
             (atoms, table.density)
             for atoms, table in ((x_atoms, y), (y_atoms, x))
-            if len(atoms) and table.sketch.cover
+            if len(atoms) and table.shape.cover
         ]
 
-    def sketch(self) -> Sketch:
+    def shape(self) -> DensityShape:
         x, y = self.tables
-        return sum_sketch(x.sketch, list(self.atoms[0].points), y.sketch, list(self.atoms[1].points))
+        return sum_shape(x.shape, list(self.atoms[0].points), y.shape, list(self.atoms[1].points))
 
     def density(self, places: Places, negligible: Array | None = None) -> Array:
         logs = pair_integral(self.x, self.y, places, negligible=negligible)
@@ -137,9 +139,9 @@ class Convolution:
     def is_corner(self, point: Point) -> bool:
         """Whether the sum's density may jump or be infinite at the point."""
         x, y = self.tables
-        rough = {*y.sketch.knots, *self.atoms[1].points}
-        return any(point - p in rough for p in x.sketch.knots) or any(
-            len(self.atoms[0].within(point - q, point - q)) for q in y.sketch.knots
+        rough = {*y.shape.knots, *self.atoms[1].points}
+        return any(point - p in rough for p in x.shape.knots) or any(
+            len(self.atoms[0].within(point - q, point - q)) for q in y.shape.knots
         )
 
     def covers(self, point: Point) -> bool:
@@ -147,14 +149,14 @@ class Convolution:
         x, y = self.tables
         return any(
             len(atoms.within(point - high, point - low))
-            or any(c < point - low and point - high < d for c, d in other.sketch.cover)
+            or any(c < point - low and point - high < d for c, d in other.shape.cover)
             for table, other, atoms in ((x, y, self.atoms[1]), (y, x, self.atoms[0]))
-            for low, high in table.sketch.cover
+            for low, high in table.shape.cover
         )
 
     @property
     def log_scale(self) -> float:
-        return min((table.log_scale for table in self.tables if table.sketch.cover), default=0.0)
+        return min((table.log_scale for table in self.tables if table.shape.cover), default=0.0)
 
     def sides(self, point: Point) -> tuple[Array, Array, Array]:
         """The logs of the mass below, at and above the point."""
@@ -171,7 +173,7 @@ class Convolution:
         if not len(x.partition):
             return ar.full(1)
 
-        def own_part(at: Nodes) -> Array:
+        def own_part(at: Abscissas) -> Array:
             return y.part(np.broadcast_to(at.second, at.v.shape).ravel(), at.v.ravel(), upper).reshape(
                 at.v.shape
             )
@@ -184,26 +186,30 @@ class Convolution:
         whole = ar.add(whole, _shifted_sides(self.atoms[1], smooth, place)[2 * upper])
         return ar.add(whole, pair_integral(self.x, self.y, place, own_part))
 
-    def strays(self) -> list[Stray]:
+    def remainders(self) -> list[Remainder]:
+        """The unlisted mass of the sum."""
         x, y = self.tables
         found = []
-        # Where both are at strays, the mass is counted with the first's.
-        for own, other, faint, share in (
-            (x, y, self.faint[0], y.total),
-            (y, x, self.faint[1], x.listed_total),
+        # Where both are at remainders, the mass is counted with the first's.
+        for own, other, dropped, share in (
+            (x, y, self.dropped[0], y.total),
+            (y, x, self.dropped[1], x.listed_total),
         ):
             low, high = other.extent or (ZERO, ZERO)
-            for stray in [*own.strays, *faint]:
-                log, atomic = stray.log + share, stray.atomic and other.has_atoms
-                if stray.heavy:
+            for remainder in [*own.remainders, *dropped]:
+                log, atomic = remainder.log + share, remainder.atomic and other.has_atoms
+                if remainder.heavy:
                     near_low, near_high = other.live_extent
-                    found.append(Stray(stray.low + near_low, stray.high + near_high, log, True, atomic))
+                    found.append(
+                        Remainder(remainder.low + near_low, remainder.high + near_high, log, True, atomic)
+                    )
                     log = self.ar.full(1, own.setting.floor)
-                found.append(Stray(stray.low + low, stray.high + high, log, False, atomic))
+                found.append(Remainder(remainder.low + low, remainder.high + high, log, False, atomic))
         return found
 
 
 def added_atoms(ar: Arithmetic, a: Atoms, b: Atoms) -> Atoms:
+    """The atoms of a sum."""
     if not (len(a) and len(b)):
         return Atoms(ar)
     if all(point.rational for point in [*a.points, *b.points]):
@@ -232,34 +238,36 @@ def _added_on_lattice(ar: Arithmetic, a: Atoms, b: Atoms, step: Fraction) -> Ato
     return Atoms(ar, points, ar.from_balls(mass.log() for mass in held.values()))
 
 
-class Sum(Node):
-    def __init__(self, a: Node, b: Node) -> None:
+class SumLaw(NumericLaw):
+    def __init__(self, a: NumericLaw, b: NumericLaw) -> None:
         super().__init__(a, b)
-        self.support = (a.support[0] + b.support[0], a.support[1] + b.support[1])
+        self.bounds = (a.bounds[0] + b.bounds[0], a.bounds[1] + b.bounds[1])
         self.corners = 2 * a.corners - 1 if a is b else min(a.corners * b.corners, 10**6)
-        self.solid = self.solid or any(n.solid and not all(end.finite for end in n.support) for n in (a, b))
+        self.gapless = self.gapless or any(
+            n.gapless and not all(end.finite for end in n.bounds) for n in (a, b)
+        )
         # Each of many atoms repeats the other's breaks, and the table's cost grows with their square.
-        count = max((len(n.atoms) for n in (a, b) if isinstance(n, Formulas)), default=0)
+        count = max((len(n.atoms) for n in (a, b) if isinstance(n, FormulaLaw)), default=0)
         if count > 100 and any(n.corners and not n.has_atoms for n in (a, b)):
             self.few_tails = self.few_densities = count // 2
         self.has_atoms = a.has_atoms and b.has_atoms
-        self.convolutions = self.convolutions or not (a.discrete or b.discrete)
+        self.convolved = self.convolved or not (a.discrete or b.discrete)
 
     def build(self, setting: Setting) -> Build:
         both = Convolution((yield self.operands[0], setting), (yield self.operands[1], setting))
-        atoms, faint = added_atoms(setting.ar, *both.atoms).trimmed(setting.floor - 16)
-        doubt = both.doubt + light_doubt(faint)
+        atoms, dropped = added_atoms(setting.ar, *both.atoms).trimmed(setting.floor - 16)
+        errors = both.errors + omission_errors(dropped)
         return tabulate(
-            setting, both.sketch(), both.density, doubt, atoms, both.strays() + faint
+            setting, both.shape(), both.density, errors, atoms, both.remainders() + dropped
         ).normalised()
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         a, b = self.operands
         if not point.finite:
             return of_sum(a.decay(point, side), b.decay(point, side))
-        ends = [node.support[side < 0] for node in (a, b)]
-        if point == self.support[side < 0] and not any(map(Node.may_hold, (a, b), ends)):
-            both = [node.decay(end, side) for node, end in zip((a, b), ends, strict=True)]
+        ends = [law.bounds[side < 0] for law in (a, b)]
+        if point == self.bounds[side < 0] and not any(map(BallLaw.may_hold, (a, b), ends)):
+            both = [law.decay(end, side) for law, end in zip((a, b), ends, strict=True)]
             if all(rate and rate.is_power for rate in both):
                 return jointly(*both)
             return None
@@ -269,14 +277,14 @@ class Sum(Node):
         return [] if self.few_tails else super().points_near(value)
 
     def _convolution(self, setting: Setting) -> Convolution:
-        return Convolution(*(node.table(setting) for node in self.operands))
+        return Convolution(*(law.table(setting) for law in self.operands))
 
     def _split(self, point: Point, setting: Setting) -> Split:
         both = self._convolution(setting)
-        parts = [estimate(setting.ar, log, both.doubt) for log in both.sides(point)]
+        parts = [estimate(setting.ar, log, both.errors) for log in both.sides(point)]
         if self.may_hold(point) and parts[1].contains(0) and not self._may_add_up_to(both, point):
             parts[1] = arb(0)
-        for mass, least, most in _stray_bounds(both, point):
+        for mass, least, most in _remainder_bounds(both, point):
             shares = (
                 least.below.union(most.below),
                 arb(0).union(between(least, most) + least.at + most.at),
@@ -286,39 +294,46 @@ class Sum(Node):
         return Split(*parts)
 
     def _may_add_up_to(self, both: Convolution, point: Point) -> bool:
-        """Whether the point could be an atom too faint for these tables."""
+        """Whether the point could be an atom too small for these tables."""
         for table, other in zip(both.tables, self.operands[::-1], strict=True):
-            if not table.strays and len(table.atoms) <= 1000:
+            if not table.remainders and len(table.atoms) <= 1000:
                 rests = (point - atom for atom in table.atoms.points)
                 return any(
-                    other.may_hold(rest) and not other.mass(rest, table.setting).is_zero() for rest in rests
+                    other.may_hold(rest) and not other.estimate_mass(rest, table.setting).is_zero()
+                    for rest in rests
                 )
         listed = any(
             len(both.tables[1].atoms.within(rest, rest)) for rest in (point - p for p in both.atoms[0].points)
         )
-        return listed or any(stray.atomic and stray.low <= point <= stray.high for stray in both.strays())
+        return listed or any(
+            remainder.atomic and remainder.low <= point <= remainder.high for remainder in both.remainders()
+        )
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         both = self._convolution(setting)
         if both.is_corner(point) or not (
-            both.covers(point) or any(s.low <= point <= s.high for s in both.strays())
+            both.covers(point) or any(s.low <= point <= s.high for s in both.remainders())
         ):
             return None
         scale = both.log_scale
-        value = estimate(setting.ar, both.density(Places.at(setting.ar, [point.key])), both.doubt, scale)
-        for mass, least, most in _stray_bounds(both, point):
+        value = estimate(setting.ar, both.density(Places.at(setting.ar, [point.key])), both.errors, scale)
+        for mass, least, most in _remainder_bounds(both, point):
             value += arb(
                 0, (mass * (between(least, most) + least.at + most.at) * 8 * arb(-scale).exp()).abs_upper()
             )
         return value
 
 
-def _stray_bounds(both: Convolution, point: Point) -> list[tuple[arb, Split, Split]]:
-    """For each heavy stray: its mass, and the other operand's splits at the least and most it could need."""
+def _remainder_bounds(both: Convolution, point: Point) -> list[tuple[arb, Split, Split]]:
+    """For each heavy remainder: its mass, and the other operand's splits at the point less its two ends."""
     x, y = both.tables
-    listed = Table(x.setting, x.density, x.sketch, x.atoms, x.doubt)
+    listed = Table(x.setting, x.density, x.shape, x.atoms, x.errors)
     return [
-        (estimate(x.ar, stray.log, Doubt()), other.split(point - stray.high), other.split(point - stray.low))
+        (
+            estimate(x.ar, remainder.log, ErrorEstimate()),
+            other.split(point - remainder.high),
+            other.split(point - remainder.low),
+        )
         for own, other in ((x, y), (y, listed))
-        for stray in own.heavy_strays
+        for remainder in own.heavy_remainders
     ]

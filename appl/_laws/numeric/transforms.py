@@ -1,4 +1,4 @@
-"""Functions of one law."""
+"""The law of g(X), for a function g that is monotone or constant on each of its branches."""
 
 from __future__ import annotations
 
@@ -12,11 +12,12 @@ from flint import arb
 from appl._base.effort import charge
 from appl._base.errors import ApplValueError
 from appl._base.symbols import x
-from appl._laws.numeric.atoms import Atoms, Stray
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import FEW, ROUGH, Build, common_unit
 from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
-from appl._laws.numeric.density_shape import Mark, Sketch
-from appl._laws.numeric.maps import Monotone
-from appl._laws.numeric.node import FEW, ROUGH, Build, Node, common_unit, structure_of
+from appl._laws.numeric.density_shape import DensityShape, Feature
+from appl._laws.numeric.inverses import Monotone
+from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine, rising_precisions
@@ -31,69 +32,73 @@ _FINEST_SNAP = 700
 
 def within(span: Span, places: Places) -> Array:
     """Whether each place is inside the open interval."""
-    first = np.zeros(places.size, dtype=int)
-    return (places.offset([span[0].key], first)[0] > 0) & (places.offset([span[1].key], first)[0] < 0)
+    return (places.offset_from(span[0].key)[0] > 0) & (places.offset_from(span[1].key)[0] < 0)
 
 
-def pushed_density(table: Table, maps: Sequence[Monotone]) -> tuple[Sketch, PlaceSampler]:
-    """The sketch and the log density of the image of a table's density, where the maps are defined."""
+def image_density(table: Table, maps: Sequence[Monotone]) -> tuple[DensityShape, PlaceSampler]:
+    """The shape and the log density of the image of a table's density, where the maps are defined."""
     ar, density = table.ar, table.density
-    sketches, parts = [], []
+    shapes, parts = [], []
     for whole in maps:
-        sketch = whole.sketch_image(table.sketch)
+        shape = whole.shape_image(table.shape)
         for a, b in density.partition.spans:
             low, high = max(a, whole.span[0]), min(b, whole.span[1])
-            if low < high and ((low, high) != (a, b) or not sketch.marks):
-                sketch.marks += [m for mark in _heaviest(table, low, high) if (m := whole.mark_image(mark))]
+            if low < high and ((low, high) != (a, b) or not shape.features):
+                shape.features += [
+                    m for feature in _heaviest(table, low, high) if (m := whole.feature_image(feature))
+                ]
             # Newton's method works in the coordinates of one segment at a time.
             if (
                 low < high
                 and not whole.closed
                 and (part := whole.part(low, high)).images[0] != part.images[1]
             ):
-                parts.append((part, part.pull(ar)))
+                parts.append((part, part.inverse(ar)))
         if whole.closed:
             parts.append((whole, whole.closed))
-        sketches.append(sketch)
+        shapes.append(shape)
 
     def sample(places: Places, _: Array) -> Array:
         logs = ar.full(places.size)
-        for part, pull in parts:
+        for part, inverse in parts:
             inside = within(part.range, places)
             if inside.any():
-                sources, jacobian = pull(places.select(inside))
+                sources, jacobian = inverse(places.select(inside))
                 logs[inside] = ar.add(logs[inside], density.at(sources) + jacobian)
         return logs
 
-    return Sketch.union(sketches), sample
+    return DensityShape.union(shapes), sample
 
 
-def _heaviest(table: Table, low: Point, high: Point) -> list[Mark]:
+def _heaviest(table: Table, low: Point, high: Point) -> list[Feature]:
     """Where the part of a segment between two points has most of its mass."""
     partition = Partition(table.ar, [(low, high)])
-    centre = table.sketch.landmarks([(low, high)])[0][0]
+    centre = table.shape.landmarks([(low, high)])[0][0]
     u = centre + np.arange(-24.1, 24)
     index = np.zeros(len(u), dtype=int)
     places, slopes = partition.places(index, table.ar.array(u)), partition.rough_jacobian(index, u)
     levels = floats(table.density.at(places)) + slopes
     best = int(levels.argmax())
-    return [Mark(places.select(slice(best, best + 1)).keys()[0], slopes[best])] * int(
+    return [Feature(places.select(slice(best, best + 1)).keys()[0], slopes[best])] * int(
         levels[best] > NEARLY_VOID
     )
 
 
-class Transform(Node):
-    """`maps` are the strictly monotone branches and `flats` the (low, high, value) of the constant ones."""
+class TransformedLaw(NumericLaw):
+    """`maps` are the strictly monotone branches and `flats` the (low, high, value) of the constant ones.
+
+    `at` gives g at an atom, which may lie between two branches.
+    """
 
     def __init__(
         self,
-        source: Node,
+        source: NumericLaw,
         maps: Sequence[Monotone],
         flats: Sequence[tuple[Point, Point, Point]] = (),
         at: Callable[[sp.Expr], sp.Expr] | None = None,
     ) -> None:
         super().__init__(source)
-        low, high = source.support
+        low, high = source.bounds
         self.source, self.at, self.deepest = source, at, source.deepest
         self.maps = [
             m.part(max(low, m.span[0]), min(high, m.span[1]))
@@ -109,18 +114,18 @@ class Transform(Node):
         if not (source.has_atoms or all(m.closed for m in self.maps)):
             # A table would solve for hundreds of points.
             self.few_tails, self.few_densities, self.few_levels = FEW, FEW, 3
-        if source.solid and not source.has_atoms:
+        if source.gapless and not source.has_atoms:
             self.maps = [m for m in self.maps if m.span[0] < high and low < m.span[1]]
             self.flats = [flat for flat in self.flats if flat[0] < high and low < flat[1]]
             ranges = [m.range for m in self.maps] + [(value, value) for _, _, value in self.flats]
-            self.support = (min(a for a, _ in ranges), max(b for _, b in ranges))
+            self.bounds = (min(a for a, _ in ranges), max(b for _, b in ranges))
             self.discrete, self.has_atoms = not self.maps, bool(self.flats)
-            self.solid = merged([m.range for m in self.maps]) == [self.support]
+            self.gapless = merged([m.range for m in self.maps]) == [self.bounds]
         else:
             self._find_structure()
 
     def _find_structure(self) -> None:
-        structure_of(self)
+        self._read_structure()
         # A polynomial with rational coefficients keeps a lattice on a lattice.
         polynomials = [m.formula.as_poly(x) for m in self.maps]
         if self.source.unit is not None and all(p and p.domain in (sp.ZZ, sp.QQ) for p in polynomials):
@@ -137,7 +142,7 @@ class Transform(Node):
         if len(table.atoms.within(point, point)):
             return True
         maps = [m for m in self.maps if m.range[0] <= point <= m.range[1]]
-        return table.strays_at(point, atomic=True) and any(self._may_come_from(m, point) for m in maps)
+        return table.remainders_at(point, atomic=True) and any(self._may_come_from(m, point) for m in maps)
 
     def _may_come_from(self, monotone: Monotone, point: Point) -> bool:
         """Whether the point may be the image of an atom."""
@@ -172,26 +177,30 @@ class Transform(Node):
         table = yield self.source, setting
         ar = setting.ar
         charge(1000 * len(table.atoms))
-        sketch, sample = pushed_density(table, self.maps)
+        shape, sample = image_density(table, self.maps)
         points, logs = [self.image(point) for point in table.atoms.points], [table.atoms.logs]
         for low, high, value in self.flats:
-            if table.sketch.within(low, high).cover:
+            if table.shape.within(low, high).cover:
                 points.append(value)
                 logs.append(table.density.mass_between(low, high))
-        strays, doubt = [], table.doubt
-        for stray in table.strays:
-            spans = [span for m in self.maps if (span := m.image_of(stray.low, stray.high))]
-            spans += [(v, v) for low, high, v in self.flats if low <= stray.high and stray.low <= high]
+        remainders, errors = [], table.errors
+        for remainder in table.remainders:
+            spans = [span for m in self.maps if (span := m.image_of(remainder.low, remainder.high))]
+            spans += [
+                (v, v) for low, high, v in self.flats if low <= remainder.high and remainder.low <= high
+            ]
             low, high = min(a for a, _ in spans), max(b for _, b in spans)
             if low == high:
                 points.append(low)
-                logs.append(stray.log)
+                logs.append(remainder.log)
             else:
-                strays.append(Stray(low, high, stray.log, stray.heavy, stray.atomic or bool(self.flats)))
+                remainders.append(
+                    Remainder(low, high, remainder.log, remainder.heavy, remainder.atomic or bool(self.flats))
+                )
         if not all(point.finite for point in points):
             raise ApplValueError("the function is infinite at a point that has positive probability")
         atoms = Atoms.collect(ar, points, np.concatenate(logs))
-        return tabulate(setting, sketch, sample, doubt, atoms, strays).normalised()
+        return tabulate(setting, shape, sample, errors, atoms, remainders).normalised()
 
     def _preimage(self, monotone: Monotone, point: Point, setting: Setting) -> tuple[Point, arb] | None:
         """The x that maps to a point inside the range, and |dx/dy|; None if it is too close to an end."""
@@ -243,18 +252,20 @@ class Transform(Node):
                 # The preimage is rounded, so it cannot say on which side of a jump it lies.
                 bits = min(setting.ar.bits + working_bits(m.formula) - 48, _FINEST_SNAP)
                 nearby = _snapped(found[0], self.source.knots(setting), bits)
-                total += self.source.density(nearby, side * m.direction, setting) * found[1]
+                total += self.source.density_limit(nearby, side * m.direction, setting) * found[1]
         return total
 
-    def quantile(self, p: Point, setting: Setting, settle: bool) -> Point | arb:
-        if self.source.has_atoms or not (self.source.solid and self.direct):
-            return super().quantile(p, setting, settle)
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        if self.source.has_atoms or not (self.source.gapless and self.direct):
+            return super().estimate_quantile(p, setting, accept_tie)
         if len(self.maps) != 1 or self.flats:
             breaks = {end for m in self.maps for end in m.range} | {value for _, _, value in self.flats}
             found = self.solved_quantile(p, sorted(breaks), setting) if self.few_levels else None
-            return super().quantile(p, setting, settle) if found is None else found
+            return super().estimate_quantile(p, setting, accept_tie) if found is None else found
         (only,) = self.maps
-        source = self.source.quantile(p if only.direction > 0 else Point(1 - p.key), setting, settle)
+        source = self.source.estimate_quantile(
+            p if only.direction > 0 else Point(1 - p.key), setting, accept_tie
+        )
         if isinstance(source, Point):
             return only.image(source).ball()
         return (
@@ -275,25 +286,28 @@ class Transform(Node):
         return heaviest(rates)
 
     def _decay_inside(self, point: Point, side: int) -> Rate | None:
-        """Away from its knots, a density is taken to vanish nowhere only if it is a convolution's."""
-        return self.level_inside(point, side) if self.source.convolutions else None
+        """The decay inside the range. Only a convolution's density is known to have no zeros there."""
+        return self.level_inside(point, side) if self.source.convolved else None
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
         formulas = {m.formula for m in self.maps}
         if len(formulas) != 1 or self.flats or not self.direct:
-            return super().expect(g, setting)
-        if self.source.has_atoms and self.at is not None and not self.table(setting).heavy_strays:
-            return super().expect(g, setting)
-        return self.source.expect(g.xreplace({x: formulas.pop()}), setting)
+            return super().estimate_expectation(g, setting)
+        if self.source.has_atoms and self.at is not None and not self.table(setting).heavy_remainders:
+            return super().estimate_expectation(g, setting)
+        return self.source.estimate_expectation(g.xreplace({x: formulas.pop()}), setting)
 
 
 def _snapped(point: Point, knots: Sequence[Point], bits: int) -> Point:
+    """The knot that agrees with the point to so many bits, or else the point."""
     close = (knot for knot in knots if abs(knot.key - point.key) * 2**bits <= abs(knot.key))
     return next(close, point)
 
 
-class Affine(Transform):
-    def __init__(self, source: Node, scale: Point, shift: Point) -> None:
+class AffineLaw(TransformedLaw):
+    """scale·X + shift."""
+
+    def __init__(self, source: NumericLaw, scale: Point, shift: Point) -> None:
         self.scale, self.shift = scale, shift
         formula = scale.exact * x + shift.exact
         super().__init__(source, [Monotone(formula, (BOTTOM, TOP), (BOTTOM * scale, TOP * scale))])
@@ -301,8 +315,8 @@ class Affine(Transform):
             self.unit = common_unit(source.unit * scale.key, shift.key)
 
     def _find_structure(self) -> None:
-        ends = [self.image(end) for end in self.source.support]
-        self.support = (min(ends), max(ends))
+        ends = [self.image(end) for end in self.source.bounds]
+        self.bounds = (min(ends), max(ends))
 
     def image(self, point: Point) -> Point:
         return point * self.scale + self.shift
@@ -315,15 +329,17 @@ class Affine(Transform):
         return split if self.scale.key > 0 else Split(*split[::-1])
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
-        value = self.source.density(self.preimage(point), side if self.scale.key > 0 else -side, setting)
+        value = self.source.density_limit(
+            self.preimage(point), side if self.scale.key > 0 else -side, setting
+        )
         return value / abs(self.scale.ball()) if value.is_finite() else value
 
     def _decay_inside(self, point: Point, side: int) -> Rate | None:
         rate = self.source.decay(self.preimage(point), side if self.scale.key > 0 else -side)
         return rate if rate is None or rate is ABSENT or rate.is_power else None
 
-    def expect(self, g: sp.Expr, setting: Setting) -> arb:
+    def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
         if not self.direct:
-            return Node.expect(self, g, setting)
+            return NumericLaw.estimate_expectation(self, g, setting)
         inner = g.xreplace({x: self.scale.exact * x + self.shift.exact})
-        return self.source.expect(inner, setting)
+        return self.source.estimate_expectation(inner, setting)

@@ -118,6 +118,7 @@ class ErlangMixture:
         return cls(np.fromiter(weights, float), ratio)
 
     def _beyond(self, coefficients: Floats, y: Floats) -> Floats:
+        """The terms of a Poisson sum past the listed coefficients, which go on geometrically."""
         return coefficients[-1] * np.exp(_log_beyond(len(coefficients) - 1, self.ratio, y))
 
     def pdf(self, y: Floats) -> Floats:

@@ -38,7 +38,7 @@ _GUARD_BITS, _FIRST_BITS = 48, 176
 _LISTED_BITS = 200
 
 
-class _Bounds:
+class _Weights:
     """Lower bounds `counts[j]·unit` on the weights, and `lost`, the sum of their errors."""
 
     def __init__(self, counts: list[int], bits: int) -> None:
@@ -51,20 +51,23 @@ class _Bounds:
         return (count + arb(0, 1) * self.lost * spread) * self.unit
 
 
-class _EnclosedLaw(NumericLaw):
-    """A law on [0, ∞) that answers from its own weights, and has a general node only for operations."""
+class _WeightedLaw(NumericLaw):
+    """A law on [0, ∞) that answers from its own weights, and makes its `general` form only for operations.
+
+    `lower(bits)` gives lower bounds on the weights, in units of 2^−bits, and `floats()` the float methods.
+    """
 
     def __init__(self, lower: Callable[[int], list[int]], floats: Callable[[], Any]) -> None:
         self._lower, self._floats = lower, floats
-        self._known: dict[int, _Bounds] = {}
+        self._known: dict[int, _Weights] = {}
 
-    def _at(self, bits: int) -> _Bounds:
+    def _at(self, bits: int) -> _Weights:
         if bits not in self._known:
             with precision(bits + _GUARD_BITS):
-                self._known[bits] = _Bounds(self._lower(bits), bits)
+                self._known[bits] = _Weights(self._lower(bits), bits)
         return self._known[bits]
 
-    def _bounds(self) -> _Bounds:
+    def _weights(self) -> _Weights:
         """Bounds that are tight enough for the working precision."""
         needed = max(ctx.prec + _GUARD_BITS, _FIRST_BITS)
         return self._at(min((bits for bits in self._known if bits >= needed), default=needed))
@@ -87,11 +90,14 @@ class _EnclosedLaw(NumericLaw):
         return sp.S.Zero if self._before(v) else earned(lambda: [1 - self._survivor(v)], digits)[0]
 
     def _before(self, v: sp.Expr) -> bool:
+        """Whether the CDF is 0 at v."""
         return constant_sign(v) < 0
 
 
-class PhaseLaw(_EnclosedLaw):
+class PhaseLaw(_WeightedLaw):
     """The time that a random number of phases take. Weight j is the chance of j phases."""
+
+    discrete = False
 
     def __init__(
         self,
@@ -107,18 +113,14 @@ class PhaseLaw(_EnclosedLaw):
         self._series: dict[tuple[int, bool], arb_poly] = {}
 
     @cached_property
-    def node(self) -> Any:  # type: ignore[override]
+    def general(self) -> NumericLaw:
         try:
-            return self._exact().numeric().node
+            return self._exact().numeric().general
         except NoClosedForm:
             raise LimitError(
                 "this queue is past the limit for an exact law, which this operation needs; its moments, "
                 "its six forms at a point, its float methods and rvs still work"
             ) from None
-
-    @property
-    def discrete(self) -> bool:
-        return False
 
     @property
     def breaks(self) -> list[sp.Expr]:
@@ -132,11 +134,12 @@ class PhaseLaw(_EnclosedLaw):
         return constant_sign(v) < (0 if self._may_be_zero else 1)
 
     def _poisson_sum(self, time: arb, *, tail: bool) -> arb:
-        bounds, y = self._bounds(), time * ball(self._rate)
+        """The survivor function (with `tail`), or the density per unit of rate, as a sum of Poisson terms."""
+        weights, y = self._weights(), time * ball(self._rate)
         if (ctx.prec, tail) not in self._series:
-            counts = bounds.above if tail else bounds.counts[1:]
+            counts = weights.above if tail else weights.counts[1:]
             self._series[ctx.prec, tail] = arb_poly([c / arb.fac_ui(j) for j, c in enumerate(counts)])
-        return bounds.enclose(self._series[ctx.prec, tail](y) * (-y).exp())
+        return weights.enclose(self._series[ctx.prec, tail](y) * (-y).exp())
 
     def _survivor(self, v: sp.Expr) -> arb:
         return self._poisson_sum(ball(v), tail=True)
@@ -158,8 +161,10 @@ class PhaseLaw(_EnclosedLaw):
         return to_float(bracketed_root(excess, arb(0), arb.pos_inf(), bits_for(digits), rising=True), digits)
 
 
-class CountLaw(_EnclosedLaw):
+class CountLaw(_WeightedLaw):
     """A law on 0, 1, 2, … with a tail no heavier than a Poisson one. Weight j is the mass at j."""
+
+    discrete = True
 
     def __init__(
         self, lower: Callable[[int], list[int]], floats: Callable[[], Any], reach: Callable[[int], int]
@@ -169,20 +174,17 @@ class CountLaw(_EnclosedLaw):
         self._reach = reach
 
     @cached_property
-    def node(self) -> Any:  # type: ignore[override]
-        bounds = self._at(2 * _FIRST_BITS)
-        least, whole = 2 ** (bounds.bits - _LISTED_BITS), sum(bounds.counts)
-        atoms = [(sp.Integer(j), sp.Rational(c, whole)) for j, c in enumerate(bounds.counts) if c > least]
-        return from_formulas([], atoms).node
-
-    @property
-    def discrete(self) -> bool:
-        return True
+    def general(self) -> NumericLaw:
+        weights = self._at(2 * _FIRST_BITS)
+        least, whole = 2 ** (weights.bits - _LISTED_BITS), sum(weights.counts)
+        atoms = [(sp.Integer(j), sp.Rational(c, whole)) for j, c in enumerate(weights.counts) if c > least]
+        return from_formulas([], atoms)
 
     def _entry(self, index: int, *, tail: bool) -> arb:
-        bounds = self._bounds()
-        counts = bounds.above if tail else bounds.counts
-        return bounds.enclose(counts[index] if index < len(counts) else 0)
+        """P(N > index) with `tail`, and otherwise P(N = index)."""
+        weights = self._weights()
+        counts = weights.above if tail else weights.counts
+        return weights.enclose(counts[index] if index < len(counts) else 0)
 
     def _survivor(self, v: sp.Expr) -> arb:
         return self._entry(int(sp.floor(v)), tail=True)
@@ -204,21 +206,21 @@ class CountLaw(_EnclosedLaw):
 
     def raw_moments(self, order: int) -> list[arb]:
         """E N^r for r = 0, …, order, at the working precision."""
-        bounds = self._bounds()
+        weights = self._weights()
         # Past twice the reach the terms of E N^r fall faster than a geometric series of ratio 6/7.
-        most = 2 * (self._reach(bounds.bits) + order)
-        sums = (sum(c * j**r for j, c in enumerate(bounds.counts)) for r in range(order + 1))
-        return [bounds.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
+        most = 2 * (self._reach(weights.bits) + order)
+        sums = (sum(c * j**r for j, c in enumerate(weights.counts)) for r in range(order + 1))
+        return [weights.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
 
     def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
         """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
         function, wanted = compile_ball(g), bits_for(digits)
         total, least = arb.nan(), max(wanted + _GUARD_BITS, _FIRST_BITS)
         for bits in rising_precisions(least, 6 * least, factor=2):
-            bounds = self._at(bits)
+            weights = self._at(bits)
             with precision(bits):
-                terms = (function(arb(j)) * c for j, c in enumerate(bounds.counts) if c)
-                before, total = total, sum(terms) * bounds.unit
+                terms = (function(arb(j)) * c for j, c in enumerate(weights.counts) if c)
+                before, total = total, sum(terms) * weights.unit
                 if abs(total - before) < abs(total) * arb(2) ** -wanted:
                     return total.union(before)
         if total.is_zero():  # g vanishes wherever the mass is over 1e-300

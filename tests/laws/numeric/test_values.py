@@ -38,13 +38,13 @@ from appl._base.symbols import x
 from appl._laws.numeric import (
     add,
     add_iid,
+    ball_law,
     fractional_part,
     maximum,
     minimum,
     mixture,
     multiply,
     multiply_iid,
-    node,
     order_stat,
     range_stat,
     truncate,
@@ -192,7 +192,7 @@ def test_refusals(monkeypatch):
         density(0, 1, 2).cdf(half, 15)
     with pytest.raises(LimitError, match="at most 250"):
         uniform().cdf(half, 1000)
-    monkeypatch.setattr(node, "WORK", 1e5)
-    monkeypatch.setattr(node, "WORK_PER_LEVEL", 0)
+    monkeypatch.setattr(ball_law, "WORK", 1e5)
+    monkeypatch.setattr(ball_law, "WORK_PER_LEVEL", 0)
     with pytest.raises(LimitError, match="work limit"):
         add_iid(weibull(R(3, 2)), 10).cdf(sp.S(9), 15)

@@ -1,4 +1,4 @@
-"""Where the function in an expectation is too narrow or steep for a table's quadrature to notice."""
+"""Where to cut the integral for E g(X), so that quadrature does not miss a narrow bump or step of g."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _NARROW = 1 / 256
 
 
 def is_plain(g: sp.Expr) -> bool:
-    """Whether a formula is a polynomial or a product of powers and exponentials of lines: featureless."""
+    """Whether a formula is a polynomial, or a product of powers and exponentials of lines: no bumps."""
     parts = (part for factor in sp.Mul.make_args(g) for part in factor.as_base_exp())
     return bool(g.is_polynomial(x)) or all(p.is_polynomial(x) and not p.diff(x).has(x) for p in parts)
 

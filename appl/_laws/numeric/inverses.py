@@ -1,4 +1,8 @@
-"""Monotone maps of an interval, each able to pull places back without cancellation."""
+"""Monotone maps of an interval, and their inverses on arrays of places.
+
+Chains of affine maps, powers, exp and log are inverted step by step, in forms that do not cancel. Any
+other map is inverted by Newton's method.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,7 @@ from flint import arb
 
 from appl._base.effort import charge
 from appl._base.symbols import x
-from appl._laws.numeric.density_shape import Mark, Sketch
+from appl._laws.numeric.density_shape import DensityShape, Feature
 from appl._laws.numeric.log_formula import LogFormula
 from appl._laws.numeric.points import (
     KEY_BITS,
@@ -25,15 +29,14 @@ from appl._laws.numeric.points import (
     gap,
     is_finite,
     key_of,
-    log_size,
 )
 from appl._numerics.balls import compile_ball, constant_sign, precision, rising_precisions
 from appl._numerics.chebyshev import LADDER
-from appl._numerics.log_arrays import Arithmetic, Array, floats, midpoint, rational_ball
+from appl._numerics.log_arrays import Arithmetic, Array, floats, log_size, midpoint, rational_ball
 from appl._numerics.roots import solve_increasing
 
 #: Takes places y to the places x that map to them, and log|dx/dy|.
-Pull = Callable[[Places], tuple[Places, Array]]
+Inverse = Callable[[Places], tuple[Places, Array]]
 
 
 def _mapped_keys(function: Callable[[arb], arb], keys: Sequence[Key]) -> list[Key]:
@@ -43,18 +46,20 @@ def _mapped_keys(function: Callable[[arb], arb], keys: Sequence[Key]) -> list[Ke
 
 
 def _used(places: Places) -> Places:
+    """The same places, without the anchors that none of them uses."""
     used, which = np.unique(places.which, return_inverse=True)
     return places._replace(anchors=[places.anchors[i] for i in used], which=which)
 
 
-def pull_affine(scale: Key, shift: Key, y: Places) -> tuple[Places, Array]:
+def invert_affine(scale: Key, shift: Key, y: Places) -> tuple[Places, Array]:
+    """For y = scale·x + shift."""
     log_scale = y.ar.logs_of([scale])
     anchors = [Fraction(gap(key, shift)) / scale if is_finite(key) else key for key in y.anchors]
     sign = y.sign if scale > 0 else -y.sign
     return Places(y.ar, anchors, y.which, sign, y.log - log_scale), np.repeat(-log_scale, y.size)
 
 
-def pull_log(y: Places) -> tuple[Places, Array]:
+def invert_log(y: Places) -> tuple[Places, Array]:
     """For y = log x: x = e^anchor·(1 + expm1(step))."""
     ar, y = y.ar, _used(y)
     step = ar.exp(np.minimum(y.log, 50)) * y.sign
@@ -69,7 +74,7 @@ def pull_log(y: Places) -> tuple[Places, Array]:
     ), anchor + step
 
 
-def pull_exp(y: Places) -> tuple[Places, Array]:
+def invert_exp(y: Places) -> tuple[Places, Array]:
     """For y = e^x > 0: x = log anchor + log1p(step/anchor)."""
     ar, y = y.ar, _used(y)
     positive = np.array([key > 0 for key in y.anchors], dtype=bool)[y.which]
@@ -77,56 +82,56 @@ def pull_exp(y: Places) -> tuple[Places, Array]:
     ratio = y.log - log_anchor
     near = positive & (floats(ratio) < -1)
     step = ar.log1p(ar.exp(np.minimum(ratio, -1)) * y.sign)
-    log_y = np.where(near, log_anchor + step, y.offset([0], np.zeros(y.size, dtype=int))[1])
+    log_y = np.where(near, log_anchor + step, y.offset_from(0)[1])
     log = np.where(near, np.where(floats(ratio) < -ar.bits, ratio, ar.log(abs(step))), ar.log(abs(log_y)))
     anchors = [*_mapped_keys(arb.log, [key if key > 0 else 1 for key in y.anchors]), 0]
     sign = np.where(near, y.sign, np.where(floats(log_y) < 0, -1.0, 1.0))
     return Places(ar, anchors, np.where(near, y.which, len(y.anchors)), sign, log), -log_y
 
 
-def chained(*pulls: Pull) -> Pull:
-    """The pull of a composition, from those of its steps, last step first."""
+def chained(*inverses: Inverse) -> Inverse:
+    """The inverse of a composition, from those of its steps, last step first."""
 
-    def pull(places: Places) -> tuple[Places, Array]:
+    def inverse(places: Places) -> tuple[Places, Array]:
         total = places.ar.full(places.size, 0)
-        for step in pulls:
+        for step in inverses:
             places, log = step(places)
             total = total + log
         return places, total
 
-    return pull
+    return inverse
 
 
-def affine_pull(scale: Key, shift: Key = 0) -> Pull:
-    return lambda y: pull_affine(scale, shift, y)
+def affine_inverse(scale: Key, shift: Key = 0) -> Inverse:
+    return lambda y: invert_affine(scale, shift, y)
 
 
-def closed_pull(formula: sp.Expr, inside: sp.Expr) -> Pull | None:
-    """The pull of a chain of affine maps, powers, exp and log, on the branch that holds `inside`."""
+def closed_inverse(formula: sp.Expr, inside: sp.Expr) -> Inverse | None:
+    """The inverse of a chain of affine maps, powers, exp and log, on the branch that holds `inside`."""
     if formula == x:
         return chained()
     shift, rest = formula.as_independent(x, as_Add=True)
     scale, rest = rest.as_independent(x, as_Add=False)
-    steps: list[Pull]
+    steps: list[Inverse]
     if (scale, shift) != (1, 0):
-        steps, inner = [affine_pull(Point.of(scale).key, Point.of(shift).key)], rest
+        steps, inner = [affine_inverse(Point.of(scale).key, Point.of(shift).key)], rest
     elif isinstance(rest, (sp.exp, sp.log)):
-        steps, inner = [pull_exp if isinstance(rest, sp.exp) else pull_log], rest.args[0]
+        steps, inner = [invert_exp if isinstance(rest, sp.exp) else invert_log], rest.args[0]
     elif rest.is_Pow and not rest.base.has(x):
-        steps, inner = [pull_exp], rest.exp * sp.log(rest.base)
+        steps, inner = [invert_exp], rest.exp * sp.log(rest.base)
     elif rest.is_Pow and not rest.exp.has(x) and (sign := constant_sign(rest.base.xreplace({x: inside}))):
         # A branch ends where the slope is 0 or infinite, so the base keeps its sign.
         outer, inner = -1 if sign < 0 and rest.exp.is_odd else 1, rest.base
         steps = [
-            affine_pull(outer),
-            pull_exp,
-            affine_pull(Point.of(rest.exp).key),
-            pull_log,
-            affine_pull(sign),
+            affine_inverse(outer),
+            invert_exp,
+            affine_inverse(Point.of(rest.exp).key),
+            invert_log,
+            affine_inverse(sign),
         ]
     else:
         return None
-    first = closed_pull(inner, inside)
+    first = closed_inverse(inner, inside)
     return first and chained(*steps, first)
 
 
@@ -147,18 +152,19 @@ class Monotone:
         return Monotone(self.formula, (low, high), (self.image(low), self.image(high)))
 
     def image_of(self, low: Point, high: Point) -> Span | None:
+        """The image of the part of an interval on which the map is defined."""
         low, high = max(low, self.span[0]), min(high, self.span[1])
         if low > high:
             return None
         ends = (self.image(low), self.image(high))
         return min(ends), max(ends)
 
-    def mark_image(self, mark: Mark) -> Mark | None:
-        if not self.span[0].key < mark.key < self.span[1].key:
+    def feature_image(self, feature: Feature) -> Feature | None:
+        if not self.span[0].key < feature.key < self.span[1].key:
             return None
         function = compile_ball(self.formula)
         with precision(KEY_BITS):
-            centre, half = rational_ball(mark.key), arb(mark.blur).exp() / 2
+            centre, half = rational_ball(feature.key), arb(feature.log_width).exp() / 2
             value = function(centre)
             beside = [
                 v for v in (centre - half, centre + half) if self.span[0].key < midpoint(v) < self.span[1].key
@@ -166,30 +172,31 @@ class Monotone:
             steps = [abs(function(v) - value).log() for v in beside or [centre]]
             if not all(abs(log) < 5000 for log in steps) or not abs(value) < arb(5000).exp():
                 return None
-            return Mark(midpoint(value), min(map(float, steps)) + math.log(2), mark.order)
+            return Feature(midpoint(value), min(map(float, steps)) + math.log(2), feature.order)
 
-    def sketch_image(self, sketch: Sketch) -> Sketch:
-        inside = sketch.within(*self.span)
-        image = Sketch([span for low, high in inside.cover if (span := self.image_of(low, high))])
+    def shape_image(self, shape: DensityShape) -> DensityShape:
+        inside = shape.within(*self.span)
+        image = DensityShape([span for low, high in inside.cover if (span := self.image_of(low, high))])
         for point, order in inside.knots.items():
             image.add_knot(self.image(point), 1 if point in self.span else order)
         for span in image.cover:
             for end in span:
                 if end not in image.knots:
                     image.add_knot(end)
-        image.marks = [found for mark in inside.marks if (found := self.mark_image(mark))]
+        image.features = [found for feature in inside.features if (found := self.feature_image(feature))]
         return image
 
     @cached_property
-    def closed(self) -> Pull | None:
+    def closed(self) -> Inverse | None:
+        """The inverse in closed form, if there is one."""
         low, high = (end.key for end in self.span)
         if is_finite(low) and is_finite(high):
-            return closed_pull(self.formula, Point(Fraction(low + high, 2)).exact)
+            return closed_inverse(self.formula, Point(Fraction(low + high, 2)).exact)
         inside = low + 1 if is_finite(low) else high - 1 if is_finite(high) else 0
-        return closed_pull(self.formula, Point(inside).exact)
+        return closed_inverse(self.formula, Point(inside).exact)
 
-    def pull(self, ar: Arithmetic) -> Pull:
-        return self.closed or _Solver(ar, self).pull
+    def inverse(self, ar: Arithmetic) -> Inverse:
+        return self.closed or _NewtonInverse(ar, self).inverse
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in self.__dict__.items() if name != "closed"}
@@ -200,10 +207,11 @@ _FAR = 1e7
 _MOST_BITS = 128 * 3**5
 
 
-class _Solver:
-    """Pulls places back by Newton's method, in the coordinates u of the span and v of the range.
+class _NewtonInverse:
+    """Inverts a map by `solve_increasing`, in the coordinates u of its span and v of its range.
 
-    The span must have a finite end, and so then may the range lack one: v is asinh y in that case.
+    They are the coordinates of `Partition`, but v is asinh y if the range is the whole line. `known` keeps
+    the pairs (u, v) found so far, which bracket later roots.
     """
 
     def __init__(self, ar: Arithmetic, monotone: Monotone) -> None:
@@ -255,11 +263,11 @@ class _Solver:
         return ar.from_balls(values), ar.exp(np.clip(logs, -99, 99))
 
     def _target(self, y: Places) -> Array:
-        first = np.zeros(y.size, dtype=int)
+        """direction·v at these places."""
         low, high = self.map.range
         if low.finite or high.finite:
-            return (y.offset([low.key], first)[1] - y.offset([high.key], first)[1]) * self.map.direction
-        sign, log = y.offset([0], first)
+            return (y.offset_from(low.key)[1] - y.offset_from(high.key)[1]) * self.map.direction
+        sign, log = y.offset_from(0)
         return self.ar.from_balls(self.ar.to_ball(v).exp().asinh() for v in log) * sign * self.map.direction
 
     def _learn(self, points: Sequence[float]) -> None:
@@ -267,7 +275,7 @@ class _Solver:
             zip(points, floats(self._forward(self.ar.array(points), False)[0]).tolist(), strict=True)
         )
 
-    def pull(self, y: Places) -> tuple[Places, Array]:
+    def inverse(self, y: Places) -> tuple[Places, Array]:
         ar, target = self.ar, self._target(y)
         rough = floats(target)
         if not self.known:
