@@ -194,6 +194,13 @@ def integrate(
     return ar.sum_by(group[parts.intervals.row], parts.size, count)
 
 
+def integrate_unit(ar: Arithmetic, integrand: Integrand, count: int, floor: Array | None = None) -> Array:
+    """The logs of the integrals over (0, 1) of `count` positive functions."""
+    rows = np.arange(count)
+    where = Intervals.between(ar, rows, np.zeros(count), np.ones(count))
+    return integrate(ar, integrand, where, rows, count, floor)
+
+
 @cache
 def gregory_weights(order: int) -> tuple[Fraction, ...]:
     """Weights w with f(0) + f(1) + … ≈ ∫₀^∞ f + Σ w[j]·f(j), for f that varies slowly.

@@ -32,20 +32,21 @@ class Remainder(NamedTuple):
     def span(self) -> Span:
         return self.low, self.high
 
+    def within(self, low: Point, high: Point) -> Remainder | None:
+        """The same mass on the part of its interval that lies in [low, high]; None if no part does."""
+        low, high = max(low, self.low), min(high, self.high)
+        return self._replace(low=low, high=high) if low <= high else None
+
 
 def gathered(ar: Arithmetic, remainders: Iterable[Remainder]) -> list[Remainder]:
     """The remainders, with overlapping ones of the same kind joined."""
     kept: list[Remainder] = []
-    for remainder in sorted(remainders, key=lambda s: (s.heavy, s.atomic, s.low)):
+    for new in sorted(remainders, key=lambda r: (r.heavy, r.atomic, r.low)):
         last = kept[-1] if kept else None
-        if (
-            last
-            and (last.heavy, last.atomic) == (remainder.heavy, remainder.atomic)
-            and remainder.low <= last.high
-        ):
-            kept[-1] = last._replace(high=max(last.high, remainder.high), log=ar.add(last.log, remainder.log))
+        if last and (last.heavy, last.atomic) == (new.heavy, new.atomic) and new.low <= last.high:
+            kept[-1] = last._replace(high=max(last.high, new.high), log=ar.add(last.log, new.log))
         else:
-            kept.append(remainder)
+            kept.append(new)
     return kept
 
 

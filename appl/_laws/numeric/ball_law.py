@@ -191,11 +191,8 @@ class BallLaw:
         return [*table.atoms.points[at : at + 1], *table.shape.knots]
 
     def estimate_density(self, point: Point, setting: Setting) -> arb:
-        return (
-            self.density_limit(point, -1 if point == self.bounds[1] else 1, setting)
-            if point.finite
-            else arb(0)
-        )
+        side = -1 if point == self.bounds[1] else 1
+        return self.density_limit(point, side, setting) if point.finite else arb(0)
 
     def density_limit(self, point: Point, side: int, setting: Setting) -> arb:
         """The limit of the density from the right (side 1) or the left (side -1)."""

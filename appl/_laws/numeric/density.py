@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from appl._laws.numeric.points import Key, Partition, Places, Point, is_finite
-from appl._numerics.array_quadrature import Intervals, integrate
+from appl._numerics.array_quadrature import Intervals, integrate, integrate_unit
 from appl._numerics.chebyshev import Fit, fit, ordered_pairs
 from appl._numerics.log_arrays import Array, floats
 from appl._numerics.roots import solve_increasing
@@ -42,6 +42,7 @@ class Density:
 
     def __init__(self, partition: Partition, fitted: Fit, floor: float) -> None:
         self.ar, self.partition, self.fit, self.floor = partition.ar, partition, fitted, floor
+        self._fitted_parts: dict[bool, Fit] = {}
 
     def at(self, places: Places) -> Array:
         """The log density."""
@@ -229,14 +230,13 @@ class Density:
             step = np.where(floats(ratio) < -ar.bits, ratio, ar.log(ar.add(ar.full(1, 0), ratio)))
             steps.append(np.where(has_end[index], step, ar.full(1)))
         log_step = ar.add(*steps)
-        step, rows = ar.exp(log_step), np.arange(len(index))
+        step = ar.exp(log_step)
 
         def level(row: Array, s: Array) -> Array:
             u = start[row] + s * step[row]
             return self.fit(index[row], u) + partition.jacobian(index[row], u)
 
-        unit = Intervals.between(ar, rows, np.zeros(len(rows)), np.ones(len(rows)))
-        return log_step + integrate(ar, level, unit, rows, len(rows), self.floor - floats(log_step))
+        return log_step + integrate_unit(ar, level, len(index), self.floor - floats(log_step))
 
     def _fit_part(self, upper: bool) -> Fit:
         landmarks: list[list[float]] = [[] for _ in self.partition.spans]
@@ -252,19 +252,11 @@ class Density:
             self.floor + 2,
         )
 
-    @cached_property
-    def fitted_below(self) -> Fit:
-        """A fit of `part`, for use at very many points."""
-        return self._fit_part(False)
-
-    @cached_property
-    def fitted_above(self) -> Fit:
-        return self._fit_part(True)
-
     def quick_part(self, index: Array, u: Array, upper: bool) -> Array:
         """`part` from a fit of it, which is cheaper for very many points."""
-        fitted = self.fitted_above if upper else self.fitted_below
-        return fitted(index, np.clip(u, -9e5, 9e5))
+        if upper not in self._fitted_parts:
+            self._fitted_parts[upper] = self._fit_part(upper)
+        return self._fitted_parts[upper](index, np.clip(u, -9e5, 9e5))
 
     def end_order(self, owner: int, side: int) -> float:
         """a, at most 1, if the density grows like distance^(a - 1) towards this end of the segment."""

@@ -67,6 +67,9 @@ class DensityShape:
                 whole.add_knot(point, order)
         return cls(merged(whole.cover), whole.knots, thinned(whole.features))
 
+    def __or__(self, other: DensityShape) -> DensityShape:
+        return self.union([self, other])
+
     def add_knot(self, point: Point, order: float = 1) -> None:
         if point.finite:
             self.knots[point] = min(order, self.knots.get(point, order))

@@ -19,7 +19,7 @@ from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import BOTTOM, TOP, Places, Point, merged
 from appl._laws.numeric.table import Setting, Split, Table, restricted, tabulate
 from appl._laws.numeric.table_values import quantile_features
-from appl._numerics.array_quadrature import Intervals, integrate
+from appl._numerics.array_quadrature import integrate_unit
 from appl._numerics.balls import precision
 from appl._numerics.log_arrays import Arithmetic, Array, floats
 
@@ -32,15 +32,11 @@ def with_remainders_as_atoms(tables: Sequence[Table], operation: Callable[..., T
 
     All that lies in the interval of a remainder acts as one atom, and becomes a remainder again afterwards.
     """
-    spans = merged(
-        [(remainder.low, remainder.high) for table in tables for remainder in table.heavy_remainders]
-    )
+    spans = merged([remainder.span for table in tables for remainder in table.heavy_remainders])
     if not spans:
         return operation(*tables)
-    ar, stand_ins = (
-        tables[0].ar,
-        [low if low.finite else high if high.finite else Point(0) for low, high in spans],
-    )
+    ar = tables[0].ar
+    stand_ins = [low if low.finite else high if high.finite else Point(0) for low, high in spans]
     gaps = list(zip([BOTTOM, *(high for _, high in spans)], [*(low for low, _ in spans), TOP], strict=True))
     lumped = []
     for table in tables:
@@ -49,11 +45,8 @@ def with_remainders_as_atoms(tables: Sequence[Table], operation: Callable[..., T
         lumps = [restricted(table, [span]).total for span in spans]
         points = [table.atoms.points[i] for i in kept] + stand_ins
         atoms = Atoms.collect(ar, points, np.concatenate([table.atoms.logs[kept], *lumps]))
-        lumped.append(
-            replace(
-                restricted(smooth, gaps), atoms=atoms, remainders=[s for s in table.remainders if not s.heavy]
-            )
-        )
+        light = [remainder for remainder in table.remainders if not remainder.heavy]
+        lumped.append(replace(restricted(smooth, gaps), atoms=atoms, remainders=light))
     result = operation(*lumped)
     remainders = [
         Remainder(*span, lump.logs, True)
@@ -70,17 +63,7 @@ def with_atom_knots(table: Table, atoms: Atoms) -> DensityShape:
     if not table.shape.cover:
         return table.shape
     low, high = map(Point, table.density.live_span)
-    return DensityShape.union(
-        [table.shape, DensityShape(knots=dict.fromkeys(atoms.within(low, high).points, 1))]
-    )
-
-
-def _remainders_within(remainders: Sequence[Remainder], low: Point, high: Point) -> list[Remainder]:
-    return [
-        s._replace(low=max(s.low, low), high=min(s.high, high))
-        for s in remainders
-        if s.low <= high and low <= s.high
-    ]
+    return table.shape | DensityShape(knots=dict.fromkeys(atoms.within(low, high).points, 1))
 
 
 def _with_share(
@@ -131,7 +114,7 @@ class ExtremeLaw(NumericLaw):
                 atoms = atoms.select([i for i, point in enumerate(atoms.points) if point != edge])
             sides = other.sides(Places.at(ar, atoms.keys))
             parts.append(atoms.scaled(ar.add(sides[side], sides[1]) if wins_ties else sides[side]))
-        remainders = _remainders_within(a.remainders + b.remainders, *self.bounds)
+        remainders = [part for r in a.remainders + b.remainders if (part := r.within(*self.bounds))]
         return tabulate(setting, inside, sample, a.errors + b.errors, Atoms.union(ar, parts), remainders)
 
     def _split(self, point: Point, setting: Setting) -> Split:
@@ -213,16 +196,11 @@ class OrderStatLaw(NumericLaw):
                 ar.add(below[row], at[row] + ar.log(s)), ar.add(above[row], at[row] + ar.log1p(-s))
             )
 
-        rows = np.arange(len(at))
-        jumps = integrate(
-            ar, over_jump, Intervals.between(ar, rows, np.zeros(len(at)), np.ones(len(at))), rows, len(at)
-        )
+        jumps = integrate_unit(ar, over_jump, len(at))
         shape = with_atom_knots(source, source.atoms)
         if n > 8:
             spread = math.sqrt(r * (n + 1 - r) / (n + 2)) / (n + 1)
-            shape = DensityShape.union(
-                [shape, DensityShape(features=quantile_features(source, r, n + 1 - r, spread))]
-            )
+            shape |= DensityShape(features=quantile_features(source, r, n + 1 - r, spread))
         # An error in F is magnified by the smaller of the two exponents, less what the other cancels.
         gain = math.sqrt(min(r, n + 1 - r))
         errors = source.errors.scaled(math.log(n), gain + 1) + source.errors.scaled(math.log(n) - 8, 4 * gain)

@@ -101,12 +101,9 @@ class _FloatReader:
         index = self.steps.segment[step[inner]]
         logs, scale = self.ar.full(len(x), -np.inf), np.full(len(x), self.table.log_scale)
         logs[inner], scale[inner] = self.density.fit(index, u), local_scale(self.density, index, u)
-        trusted = (
-            self._trusted(np.maximum(floats(logs), NEARLY_VOID), scale, logarithm) & ~self.steps.unsure[step]
-        )
-        return logs if logarithm else np.exp(logs), (
-            trusted | ((self.steps.segment[step] < 0) & ~self._has_remainders(x))
-        ) & ~hit
+        accurate = self._trusted(np.maximum(floats(logs), NEARLY_VOID), scale, logarithm)
+        in_gap = (self.steps.segment[step] < 0) & ~self._has_remainders(x)
+        return logs if logarithm else np.exp(logs), ((accurate & ~self.steps.unsure[step]) | in_gap) & ~hit
 
     def quantile(self, p: Floats, upper: bool) -> tuple[Floats, Array]:
         """The least x with P(X <= x) >= p, or with P(X > x) <= p."""
@@ -280,13 +277,8 @@ class FloatMethods:
 
             def scalar(value: float, side: bool = side) -> float:
                 level = Point(1 - Fraction(value) if side else Fraction(value))
-                found = to_digits(
-                    self._law,
-                    partial(self._law.estimate_quantile, level),
-                    _DIGITS,
-                    "a quantile",
-                    may_vanish=True,
-                )
+                question = partial(self._law.estimate_quantile, level)
+                found = to_digits(self._law, question, _DIGITS, "a quantile", may_vanish=True)
                 return nearest_float(found.key) if isinstance(found, Point) else float(found)
 
             pending = (p > 0.5) & (p < 1) if flipped else (p > 0) & (p <= 0.5)

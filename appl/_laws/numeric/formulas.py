@@ -339,10 +339,8 @@ class FormulaLaw(NumericLaw):
             at = self.estimate_mass(point, setting)
             if below is not None and below + at < 0.75:
                 return Split(below, at, 1 - below - at)
-            if (
-                below is not None
-                and (above := self._partial_expectation(sp.S.One, setting, low=point)) is not None
-            ):
+            above = None if below is None else self._partial_expectation(sp.S.One, setting, low=point)
+            if below is not None and above is not None:
                 return Split(below, at, above)
         return super()._split(point, setting)
 

@@ -51,12 +51,9 @@ class FractionalPartLaw(NumericLaw):
         shape = DensityShape([part for span in own.cover for part in _wrapped(span)])
         for point, order in own.knots.items():
             shape.add_knot(_fraction(point), order)
-        shape.features = [
-            Feature(feature.key % 1, feature.log_width) for feature in own.features if feature.log_width < 0
-        ]
-        shape.features += [
-            Feature(feature.key + shift, feature.log_width) for feature in shape.features for shift in (-1, 1)
-        ]
+        narrow = [feature for feature in own.features if feature.log_width < 0]
+        shape.features = [Feature(f.key % 1, f.log_width) for f in narrow]
+        shape.features += [Feature(f.key + shift, f.log_width) for f in shape.features for shift in (-1, 1)]
         points, logs, remainders = [_fraction(point) for point in table.atoms.points], [table.atoms.logs], []
         for remainder in table.remainders:
             if self.source.discrete and self.unit == 1:
@@ -129,10 +126,8 @@ class _IntegerShifts:
         weights = ar.from_balls(map(rational_ball, gregory_weights(ar.bits // 7 + 2)))
         for first, last in self.stretches:
             for end, inward in ((first, 1), (last, -1)):
-                total = (
-                    total
-                    + ar.exp(self._terms(places, [end + inward * j for j in range(len(weights))])) @ weights
-                )
+                terms = self._terms(places, [end + inward * j for j in range(len(weights))])
+                total = total + ar.exp(terms) @ weights
             upper = float(density.tail(Places.at(ar, [first]), True)[0]) < math.log(0.5)
             start, stop = (ar.exp(density.tail(places.less_each([-end]), upper)) for end in (first, last))
             total = total + (start - stop if upper else stop - start)

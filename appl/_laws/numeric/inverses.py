@@ -19,17 +19,7 @@ from appl._base.effort import charge
 from appl._base.symbols import x
 from appl._laws.numeric.density_shape import DensityShape, Feature
 from appl._laws.numeric.log_formula import LogFormula
-from appl._laws.numeric.points import (
-    KEY_BITS,
-    Key,
-    Partition,
-    Places,
-    Point,
-    Span,
-    gap,
-    is_finite,
-    key_of,
-)
+from appl._laws.numeric.points import KEY_BITS, Key, Partition, Places, Point, Span, gap, is_finite, key_of
 from appl._numerics.balls import compile_ball, constant_sign, precision, rising_precisions
 from appl._numerics.chebyshev import LADDER
 from appl._numerics.log_arrays import Arithmetic, Array, floats, log_size, midpoint, rational_ball

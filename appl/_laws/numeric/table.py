@@ -284,7 +284,7 @@ def discrete_table(
 
 def with_knots(table: Table, knots: dict[Point, float], errors: ErrorEstimate) -> Table:
     """The table's density alone, fitted again on segments that also end at these knots."""
-    shape = DensityShape.union([table.shape, DensityShape(knots=knots)])
+    shape = table.shape | DensityShape(knots=knots)
     return tabulate(table.setting, shape, lambda places, _: table.density.at(places), errors)
 
 
@@ -299,16 +299,12 @@ def restricted(table: Table, spans: Sequence[Span]) -> Table:
     atoms = Atoms.union(table.ar, [table.atoms.within(*span) for span in spans])
     remainders, errors = [], table.errors
     for remainder in table.remainders:
-        for low, high in spans:
-            if low <= remainder.low and remainder.high <= high:
-                remainders.append(remainder)
-            elif low <= remainder.high and remainder.low <= high:
-                remainders.append(
-                    remainder._replace(
-                        low=max(low, remainder.low), high=min(high, remainder.high), heavy=False
-                    )
-                )
-                errors += omission_errors([remainder] if remainder.heavy else [])
+        for part in filter(None, (remainder.within(*span) for span in spans)):
+            # How much of its mass is in a part is not known, so all of it counts as error.
+            whole = part.span == remainder.span
+            remainders.append(remainder if whole else part._replace(heavy=False))
+            if remainder.heavy and not whole:
+                errors += omission_errors([remainder])
     return tabulate(
         table.setting, shape, lambda places, _: table.density.at(places), errors, atoms, remainders
     )
