@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
 from enum import Enum
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from appl._base.errors import ApplValueError
-from appl._base.registry import _PROVIDERS, Function, look_up
+from appl._base.registry import Function, look_up
 
 Class = TypeVar("Class", bound=type)
 
@@ -34,8 +33,6 @@ def _restore(version: int, tag: str, *args: Any) -> Any:
         raise ApplValueError(
             f"this pickle has format {version}, and this release of appl reads up to {PICKLE_FORMAT}"
         )
-    if (package := tag.partition(".")[0]) in _PROVIDERS:  # so that "output.Line" loads no other package
-        importlib.import_module(f"appl.{package}")
     return look_up(_RESTORERS, tag)(*args)
 
 

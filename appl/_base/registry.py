@@ -50,7 +50,8 @@ def builder(tag: str) -> Callable[..., Any]:
 
 
 def look_up(table: Mapping[str, Function], tag: str) -> Function:
-    for provider in _PROVIDERS:
+    # A tag such as "output.Line" names its package, and then no other need be loaded.
+    for provider in sorted(_PROVIDERS, key=lambda name: name != tag.partition(".")[0]):
         if tag not in table:
             importlib.import_module(f"appl.{provider}")
     if tag not in table:

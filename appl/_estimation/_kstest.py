@@ -9,12 +9,14 @@ import numpy as np
 import sympy as sp
 
 from appl._base.inputs import exact, float_data, sequence
+from appl._base.pickles import stored
 from appl._extension import CDF, DIGITS, PDF, as_node, checked_digits, evaluate, pvalue, tidy, wrap
 
 #: The most places, tied in floats for the largest distance, that are compared exactly.
 _MOST_TIES = 20
 
 
+@stored("estimation.KSResult")
 @dataclass(frozen=True)
 class KSResult:
     """The largest distance between the empirical CDF and that of X, and the chance of one as large.

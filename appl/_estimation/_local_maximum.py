@@ -26,6 +26,8 @@ _FLOAT_DIGITS = 5
 _MOST_IN_BALLS, _MOST_IN_CLOSED_FORM = 20_000, 2
 #: Digits carried beyond those asked for, when an active constraint gives one parameter from the others.
 _GUARD = 10
+#: The least by which the log likelihood of a numeric law must fall, half a scale from its maximum.
+_LEAST_FALL = 1e-7
 
 
 class LocalMaximum:
@@ -112,7 +114,7 @@ class LocalMaximum:
         point |= {s: arb(int(n)) for s, n in self.integers.items()}
         return self.formula.value(point, with_constant=with_constant)
 
-    def _in_floats(self, values: Sequence[arb]) -> arb:
+    def _in_floats(self, values: Sequence[arb] | Array) -> arb:
         point = self.active.point.copy()
         point[self.active.free] = [float(v) for v in values]
         return arb(-self.active.reduced_cost(point))
@@ -123,7 +125,17 @@ class LocalMaximum:
         # The likelihood falls along every free parameter, and rises as a tangency leaves its place.
         if rising != len(self.active.tangencies):
             raise NoRoot
+        if in_floats and self.likelihood.numeric:
+            self._confirm_peak(root)
         return root
+
+    def _confirm_peak(self, root: Sequence[sp.Expr]) -> None:
+        """On a plateau, the rounding of a numeric law can pass for a peak. A true one falls off on all sides."""
+        point = np.array(root, dtype=float)
+        level = self._in_floats(point) - _LEAST_FALL
+        for move in np.diag(self.scales / 2):
+            if self._in_floats(point + move) > level or self._in_floats(point - move) > level:
+                raise NoRoot
 
     def _closed_form(self, digits: int) -> list[sp.Expr] | None:
         """The exact root next to the float one. SymPy solves with a symbol for each sufficient statistic."""

@@ -14,8 +14,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError
-from appl._estimation._data import Sample, checked_parameters, observations
-from appl._estimation._data import observed_flags as observed_flags
+from appl._estimation._data import Sample, checked_parameters, observations, observed_flags
 from appl._estimation._integers import integer_maximum, lattice_shifts
 from appl._estimation._likelihood import Likelihood
 from appl._estimation._local_maximum import LocalMaximum

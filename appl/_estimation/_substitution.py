@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.symbols import x
-from appl._extension import Affine, Image, Leaf, Member, Node, assuming, in_order, known_sign, rebuilt
+from appl._extension import Affine, Image, Node, assuming, in_order, known_sign, rebuilt
 
 T = TypeVar("T")
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -33,29 +31,7 @@ def substituted(root: Node, values: Values, *, trial: bool = False) -> Node:
         if fact.xreplace(values).is_positive is False:
             given = ", ".join(f"{symbol} = {value}" for symbol, value in values.items())
             raise ApplValueError(f"{root.label} needs {fact} > 0, got {given}")
-    ready: dict[Node, Node] = {}
-    for node in in_order(root) if trial else []:
-        if node.symbols and isinstance(node, Member):
-            ready[node] = Member(node.family, [value.xreplace(values) for value in node.values], [])
-        elif node.symbols and isinstance(node, Leaf) and node.tag == "RV":
-            ready[node] = _unchecked(node, values)
-    return rebuilt(root, values, [fact.xreplace(values) for fact in root.facts], ready)
-
-
-def _unchecked(leaf: Leaf, values: Values) -> Leaf:
-    """A typed leaf with these values. Its `make_law` is a partial, or a method of a dataclass of formulas."""
-
-    def replaced(part: Any) -> Any:
-        if isinstance(part, (list, tuple)):
-            return type(part)(map(replaced, part))
-        return part.xreplace(values) if isinstance(part, sp.Basic) else part
-
-    make_law: Any = leaf.make_law
-    if isinstance(make_law, partial):
-        return Leaf(leaf.tag, replaced(leaf.args), partial(make_law.func, *replaced(make_law.args)))
-    typed = make_law.__self__
-    fields = {field.name: replaced(getattr(typed, field.name)) for field in dataclasses.fields(typed)}
-    return Leaf(leaf.tag, replaced(leaf.args), dataclasses.replace(typed, **fields).law)
+    return rebuilt(root, values, [fact.xreplace(values) for fact in root.facts], checked=not trial)
 
 
 def unevaluated_at(formula: sp.Expr, values: Values) -> sp.Expr:

@@ -17,7 +17,7 @@ from appl._families.masses import on_integers
 from appl._families.moments import provided
 from appl._families.unexpanded import held
 from appl._laws.discrete.finite import discrete_law
-from appl._laws.discrete.floats import ZetaFloats
+from appl._laws.discrete.floats import zeta_floats
 from appl._laws.law import Array, Floats, Law
 
 
@@ -73,7 +73,7 @@ def ZipfRV(alpha: Positive) -> Law:
 
     sf = sp.zeta(alpha + 1, x + 1) / total
     pmf = x ** -(alpha + 1) / total
-    floats = partial(ZetaFloats, alpha)
+    floats = partial(zeta_floats, alpha)
     return on_integers(
         1, sp.oo, pmf=pmf, cdf=1 - sf, sf=sf, quick_tails=True, moment=moment, make_floats=floats
     )

@@ -186,6 +186,9 @@ class Member(Node):
     def _label(self) -> str:
         return call_text(self.tag, self.family.printed(*self.values))
 
+    def unchecked(self, change: Callable[[Any], Any]) -> Node:
+        return Member(self.family, list(map(change, self.values)), [])
+
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         if self.family.draw is _unknown:
             return self.floats().ppf(open_uniforms(rng, size))

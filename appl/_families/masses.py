@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from appl._base.errors import LimitError
-from appl._laws.discrete import Formula, LatticeLaw, Run, Spread
+from appl._laws.discrete import DiscreteMeasure, FormulaMasses, LatticeLaw, Run
 from appl._laws.law import Law
 
 #: A law is listed point by point if its points, times the bits of one weight, are at most this many.
@@ -25,10 +25,12 @@ _LARGEST_DRAWN = 1e17
 def on_integers(first: Any, last: Any, origin: Any = 0, **formula: Any) -> Law:
     """The law of origin + K, for a whole K from `first` to `last`.
 
-    The keywords are the fields of `Formula`, of which only `pmf`, a formula in x, is needed.
+    The keywords are the fields of `FormulaMasses`, of which only `pmf`, a formula in x, is needed.
     """
     first, last = sp.S(first), sp.S(last)
-    return LatticeLaw(Spread([Run(Formula(first=first, last=last, **formula), first, last, sp.S(origin))]))
+    return LatticeLaw(
+        DiscreteMeasure([Run(FormulaMasses(first=first, last=last, **formula), first, last, sp.S(origin))])
+    )
 
 
 def from_factorial_moments(

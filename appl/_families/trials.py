@@ -25,7 +25,7 @@ from appl._families.masses import (
 )
 from appl._families.moments import provided
 from appl._families.unexpanded import exponent, held
-from appl._laws.discrete import Closed, LatticeLaw, Run, Spread, Terms
+from appl._laws.discrete import ClosedMasses, DiscreteMeasure, LatticeLaw, Run, Terms
 from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.floats import extended
 from appl._laws.discrete.ratios import Ratios
@@ -124,7 +124,7 @@ def _failure_formulas(r: sp.Expr, p: sp.Expr, k: sp.Expr) -> tuple[sp.Expr, sp.E
 def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
     if r.is_Integer and r <= _HIGHEST_DEGREE:
         failures = Terms.parse(sp.binomial(x + r - 1, r - 1) * p**r * (1 - p) ** x)
-        return LatticeLaw(Spread([Run(Closed(failures), sp.S.Zero, sp.oo, origin=r)]))
+        return LatticeLaw(DiscreteMeasure([Run(ClosedMasses(failures), sp.S.Zero, sp.oo, origin=r)]))
 
     def falling(i: int, q: sp.Expr) -> sp.Expr:
         rest = 1 - (1 - p) * q

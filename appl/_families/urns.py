@@ -21,7 +21,7 @@ from appl._families.masses import (
     on_integers,
 )
 from appl._graph.node import call_text
-from appl._laws.discrete import Closed, LatticeLaw, Run, Spread, Terms
+from appl._laws.discrete import ClosedMasses, DiscreteMeasure, LatticeLaw, Run, Terms
 from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.ratios import Ratios
 from appl._laws.discrete.urn import rank_law
@@ -65,7 +65,9 @@ def UniformDiscreteRV(a: Real, b: Real, k: Positive = 1) -> Law:
     steps = sp.cancel((b - a) / k)
     if steps.is_Integer and steps < _MOST_LISTED_POINTS and a.is_Rational and k.is_Rational:
         return Finite((i, 1) for i in range(steps + 1)).affine(k, a)
-    return LatticeLaw(Spread([Run(Closed(Terms.constant(scalar(1 / (steps + 1)))), sp.S.Zero, steps, a, k)]))
+    return LatticeLaw(
+        DiscreteMeasure([Run(ClosedMasses(Terms.constant(scalar(1 / (steps + 1)))), sp.S.Zero, steps, a, k)])
+    )
 
 
 def _hypergeometric_draw(rng: np.random.Generator, size: int, M: float, r: float, n: float) -> Any:

@@ -102,6 +102,10 @@ class Node:
         twin.facts |= facts
         return twin
 
+    def unchecked(self, change: Callable[[Any], Any]) -> Node:
+        """The node with its arguments changed, and without any of its builder's checks that it can skip."""
+        return build(self.tag, *mapped(self.args, change))
+
     def require_numbers(self, purpose: str) -> None:
         if self.symbols:
             names = ", ".join(sorted(map(str, self.symbols)))

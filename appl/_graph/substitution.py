@@ -16,14 +16,12 @@ from appl._symbolic.user_input import parameter
 Values = Mapping[sp.Symbol, sp.Expr]
 
 
-def rebuilt(
-    root: Node, values: Values, facts: Iterable[sp.Expr] = (), ready: Mapping[Node, Node] | None = None
-) -> Node:
+def rebuilt(root: Node, values: Values, facts: Iterable[sp.Expr] = (), *, checked: bool = True) -> Node:
     """The graph with these values, all put in at once. Each node also takes the `facts` about its symbols.
 
-    `ready` holds the replacements of any nodes that the caller has built itself.
+    Unless `checked`, the parameters of families and typed formulas are taken as they come.
     """
-    twins = dict(ready or {})
+    twins: dict[Node, Node] = {}
     facts = [fact for fact in facts if fact.free_symbols]
 
     def replaced(part: Any) -> Any:
@@ -39,11 +37,9 @@ def rebuilt(
         return result
 
     for node in in_order(root, written_operands):
-        if node in twins:
-            continue
         args = mapped(node.args, replaced)
         same = all(new is old for new, old in zip(leaves(args), leaves(node.args), strict=True))
-        twin = node if same else build(node.tag, *args)
+        twin = node if same else build(node.tag, *args) if checked else node.unchecked(replaced)
         twins[node] = twin.with_facts(fact for fact in facts if fact.free_symbols <= twin.symbols)
     return twins[root]
 

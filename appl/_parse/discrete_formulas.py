@@ -16,7 +16,7 @@ from appl._laws.discrete.evaluation import numeric_total
 from appl._laws.discrete.law import LatticeLaw, simplest_law
 from appl._laws.discrete.recurrences import RatioMoments
 from appl._laws.law import Form, Law
-from appl._laws.validity import ROUNDING, NotALaw, described, has_rounded_number
+from appl._laws.validity import ROUNDING, NotALaw, described, fault_at, first_valid, has_rounded_number
 from appl._numerics.balls import ball, compile_ball, precision
 from appl._numerics.special import betainc_regularized
 from appl._parse.typed import Rounded, Typed, list_label
@@ -66,8 +66,8 @@ class OneFormula:
             if not measure.closed:
                 parts = [_total(run, 25) for run in measure.runs] + [expression(m) for _, m in measure.atoms]
                 whole = replace(self, formula=self.formula / sp.Rational(sp.Add(*parts).evalf(25)))
-                return Rounded(label, whole.law, parameters, facts)
-        return Typed(label, self.law, parameters, facts)
+                return Rounded(label, whole, parameters, facts)
+        return Typed(label, self, parameters, facts)
 
     def law(self) -> Law:
         measure = self._measure()
@@ -126,14 +126,8 @@ class OneFormula:
     def _example(self) -> dict[sp.Symbol, sp.Expr]:
         """Numbers for the symbols at which the formula is a law."""
         options = [self._candidates(s, i) for i, s in enumerate(self._symbols)]
-        faults = []
-        for numbers in itertools.islice(itertools.product(*options), _MOST_EXAMPLES):
-            values = dict(zip(self._symbols, numbers, strict=True))
-            if (fault := self._fault(values)) is None:
-                return values
-            where = ", ".join(f"{s} = {v}" for s, v in values.items())
-            faults.append(type(fault)(f"{fault} (tried with {where})") if values else fault)
-        raise faults[0]
+        tries = itertools.islice(itertools.product(*options), _MOST_EXAMPLES)
+        return first_valid((dict(zip(self._symbols, numbers, strict=True)) for numbers in tries), self._fault)
 
     def _candidates(self, s: sp.Symbol, i: int) -> list[sp.Expr]:
         small, whole = sp.Rational(3 + 2 * i, 7 + 6 * i), sp.Integer(3 + i + 6 * self.high.has(s))
@@ -146,12 +140,8 @@ class OneFormula:
     def _fault(self, values: dict[sp.Symbol, sp.Expr]) -> ApplValueError | None:
         """Why the formula is no law at these values of its symbols; None if it is one."""
         parts = {name: getattr(self, name).xreplace(values) for name in ("formula", "low", "high", "step")}
-        try:
-            with assuming(()):
-                replace(self, **parts)._check()
-        except ApplValueError as error:
-            return error
-        return None
+        with assuming(()):
+            return fault_at(values, replace(self, **parts)._check)
 
     def _check(self) -> None:
         subject = f"the {self.form.value}"

@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 
 import sympy as sp
@@ -19,7 +20,7 @@ from appl._laws.continuous.extremes import at_least
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.discrete.masses import MOST_TERMS
 from appl._laws.discrete.terms import is_closed
-from appl._laws.law import Form
+from appl._laws.law import Form, Law
 from appl._laws.validity import NotALaw, ascending_facts, normalised
 from appl._parse.discrete_formulas import NoSurvivorFormula, OneFormula, survivors_of_chf
 from appl._parse.typed import Typed, list_label
@@ -121,6 +122,15 @@ def _is_long(
     return bool(length.is_Integer and length > (MOST_TERMS if closed or has_tails(formula) else most))
 
 
+@dataclass(frozen=True)
+class _Points:
+    points: tuple[sp.Expr, ...]
+    masses: tuple[sp.Expr, ...]
+
+    def law(self) -> Law:
+        return discrete_law(self.points, self.masses)
+
+
 def _listed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool) -> Node:
     if not points or len(formulas) not in (1, len(points)):
         raise ApplValueError(
@@ -136,7 +146,7 @@ def _listed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded:
     facts = [] if form is Form.PDF else ascending_facts(points, "the points of support")
     masses = normalised(_MASSES[form](values), "the probabilities", rounded=rounded)
     facts += [m for m in masses if m.is_Atom or size(m) <= _LONGEST_FACT]
-    return Typed(label, partial(discrete_law, points, masses), [*points, *masses], facts)
+    return Typed(label, _Points(tuple(points), tuple(masses)), [*points, *masses], facts)
 
 
 def _reduced(value: sp.Expr) -> sp.Expr:

@@ -117,10 +117,10 @@ class _Listing:
         with assuming(facts):
             if self.form is Form.IDF:
                 uniform = _Listing((sp.S.One,), (sp.S.Zero, sp.S.One), Form.PDF, False)
-                return image(Typed("U", uniform.law, self._expressions, facts), self._quantile_function())
+                return image(Typed("U", uniform, self._expressions, facts), self._quantile_function())
             if self.form is Form.PDF and numeric:
                 return self._with_unit_mass(label)
-        return Typed(label, self.law, self._expressions, facts)
+        return Typed(label, self, self._expressions, facts)
 
     @property
     def _expressions(self) -> sp.Tuple:
@@ -164,9 +164,9 @@ class _Listing:
         total = total_mass(self.law().measure)
         if not total.has(sp.Float):
             whole = replace(self, formulas=tuple(f / total for f in self.formulas)) if self.rounded else self
-            return Typed(label, whole.law, ())
+            return Typed(label, whole, ())
         misses = has_rounded_number(self._expressions) or abs(total - 1) > _MASS_ERROR
-        return (Rounded if misses else Typed)(label, self.law, ())
+        return (Rounded if misses else Typed)(label, self, ())
 
     def _rows(self) -> list[Row]:
         """The pieces, cut at any kinks in their formulas."""

@@ -11,10 +11,13 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import choice, exact, shown
+from appl._base.pickles import stored
+from appl._base.text_table import text_table
 
 _TIMES: tuple[str, ...] = ("interarrival", "delay", "wait", "service")
 
 
+@stored("queueing.SteadyStateCorrelations")
 @dataclass(frozen=True, repr=False)
 class SteadyStateCorrelations(Mapping[tuple[str, str], sp.Expr]):
     """Correlations by pair of names, in either order. `matrix` has its rows in the order of `names`."""
@@ -41,8 +44,8 @@ class SteadyStateCorrelations(Mapping[tuple[str, str], sp.Expr]):
 
     def __repr__(self) -> str:
         pairs = [(a, b) for i, a in enumerate(_TIMES) for b in _TIMES[i + 1 :]]
-        lines = (f"  {a + ', ' + b:<22} {self[a, b]}" for a, b in pairs)
-        return "\n".join(["Steady-state M/M/1 correlations", *lines])
+        rows = [["", f"{a}, {b}", str(self[a, b])] for a, b in pairs]
+        return "Steady-state M/M/1 correlations\n" + text_table(rows, left=3, widths=[0, 21])
 
 
 def steady_state_correlations(rho: Any) -> SteadyStateCorrelations:

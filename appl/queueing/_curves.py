@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from appl._base.axes import axes_or_new
 from appl._base.errors import ApplValueError, LimitError
 from appl._base.inputs import as_floats, choice, integer, real, shown
+from appl._base.pickles import stored
 from appl._base.text_table import text_table
 from appl._extension import (
     Kurtosis,
@@ -52,6 +53,7 @@ _ORDERS = {"mean": 1, "variance": 2, "standard_deviation": 2, "skewness": 3, "ku
 _TIMES = ("sojourn", "delay")
 
 
+@stored("queueing.MomentCurves")
 @dataclass(frozen=True, eq=False, repr=False)
 class MomentCurves:
     """Arrays with one value for each arrival. `steady_state` maps the same names to their limits.

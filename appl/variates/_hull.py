@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplTypeError, ApplValueError, LimitError
 from appl._base.inputs import choice, float_data, random_generator, real, sequence, shown
+from appl._base.pickles import stored
 from appl.simulation._runner import progress
 from appl.variates._conditional import (
     BLOCK_CELLS,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 MOST_CELLS = 10**10
 
 
+@stored("variates.HullSection")
 @dataclass(frozen=True, eq=False)
 class HullSection:
     """The law of y on the vertical line at `x`, which is `PiecewiseLinearRV(knots, weights)`.
@@ -49,6 +51,7 @@ class HullSection:
     weights: Floats
 
 
+@stored("variates.Sweep")
 class _Sweep:
     """The algorithm on one polygon: it draws the first coordinate, and then the second given the first.
 
@@ -97,6 +100,7 @@ class _Sweep:
         return low, high, first, np.maximum(np.searchsorted(self.ys[1:-2], below), first) + 1
 
 
+@stored("variates.HullGenerator")
 class HullGenerator:
     """Generate (x, y) pairs that resemble `points`, with nothing to tune.
 

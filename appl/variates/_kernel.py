@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import float_data, random_generator, real, shown
+from appl._base.pickles import stored
 from appl.variates._draws import column_names, read_only, sample_size
 from appl.variates._knots import Floats
 from appl.variates._plot import plot_pairs
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@stored("variates.KernelGenerator")
 class KernelGenerator:
     """Resample `points` with normal noise, shrunk so that the spread stays that of the data.
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import float_data
+from appl._base.pickles import stored
 from appl.variates._knots import Floats
 
 EPSILON = float(np.finfo(float).eps)
@@ -63,6 +64,7 @@ def own_polygon(support: object, name: str) -> Floats:
     return corners if x @ np.roll(y, -1) > y @ np.roll(x, -1) else corners[::-1]
 
 
+@stored("variates.Outline")
 @dataclass(frozen=True)
 class Outline:
     """A polygon as its lower and its upper chain of corners, each from left to right."""

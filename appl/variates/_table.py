@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from appl._base.inputs import choice
+from appl._base.pickles import stored
 from appl._base.text_table import text_table
 from appl.simulation._runner import replicate
 from appl.variates._knots import Floats
@@ -18,6 +19,7 @@ from appl.variates._knots import Floats
 Trial = Callable[[int, np.random.Generator], Floats]
 
 
+@stored("variates.Comparison")
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """A table of results. `table[row, column]` is one number, and `table[row]` a dict by column.

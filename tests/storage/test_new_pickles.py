@@ -19,24 +19,6 @@ import appl
 from appl import output
 from appl._base.pickles import stored
 
-#: The cases whose classes are still pickled by their path.
-BY_CLASS_PATH = (
-    "answer/KSTest",
-    "queueing/curves",
-    "queueing/exact curves",
-    "queueing/correlations",
-    "variates/hull",
-    "variates/matched hull",
-    "variates/hull in a polygon",
-    "variates/alternating hull",
-    "variates/hulls of groups",
-    "variates/hull of named columns",
-    "variates/section",
-    "variates/kernel generator",
-    "variates/moments compared",
-    "variates/margins compared",
-)
-
 
 def classes_named(value):
     """The classes of appl, other than errors and warnings, that the value's pickle names."""
@@ -46,7 +28,7 @@ def classes_named(value):
     return {item for item in ours if inspect.isclass(item) and not issubclass(item, Exception)}
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in BY_CLASS_PATH])
+@pytest.mark.parametrize("name", CASES)
 def test_a_new_pickle_names_no_class(name):
     assert not classes_named(CASES[name].build())
 

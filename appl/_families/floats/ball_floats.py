@@ -14,8 +14,8 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._graph.sampling import as_float
-from appl._laws.discrete import Formula, LatticeLaw, Run, Spread
-from appl._laws.discrete.floats import FormulaFloats
+from appl._laws.discrete import DiscreteMeasure, FormulaMasses, LatticeLaw, Run
+from appl._laws.discrete.floats import formula_floats
 from appl._laws.law import Array, Floats, Form
 from appl._numerics.balls import compile_ball, precision, refine
 from appl._numerics.roots import bracketed_root
@@ -122,9 +122,9 @@ def _each(function: Callable[[float], float], values: Array) -> Array:
 def lattice_floats(origin: sp.Expr, last: sp.Expr, pmf: sp.Expr, cdf: sp.Expr, sf: sp.Expr) -> Floats:
     """The law of origin + K, from formulas for a whole K between 0 and `last`."""
     floor, first = sp.S(2) ** _UNDERFLOW_BITS, sp.S.Zero
-    floats = FormulaFloats(pmf, for_balls(cdf) + floor, for_balls(sf) + floor)
-    masses = Formula(first=first, last=last, pmf=pmf, make_floats=lambda: floats)
-    return LatticeLaw(Spread([Run(masses, first, last, origin)])).floats()
+    floats = formula_floats(pmf, for_balls(cdf) + floor, for_balls(sf) + floor)
+    masses = FormulaMasses(first=first, last=last, pmf=pmf, make_floats=lambda: floats)
+    return LatticeLaw(DiscreteMeasure([Run(masses, first, last, origin)])).floats()
 
 
 class Guarded:

@@ -27,6 +27,3 @@ from appl._laws.discrete.runs import DiscreteMeasure, Run
 from appl._laws.discrete.terms import Terms
 
 __all__ = ["ClosedMasses", "DiscreteMeasure", "FormulaMasses", "LatticeLaw", "Run", "Terms"]
-
-# The names under which the families import three of these.
-Closed, Formula, Spread = ClosedMasses, FormulaMasses, DiscreteMeasure

@@ -299,7 +299,3 @@ class LatticeFloats(_DiscreteFloats):
             k = least_indices(lambda k: -side * self.tail(self.grid.at(k), side), -side * levels[inner])
             result[inner] = self.grid.at(k)
         return result
-
-
-# The names under which the families import two of the functions above.
-FormulaFloats, ZetaFloats = formula_floats, zeta_floats

@@ -27,7 +27,6 @@ from appl._laws.discrete.ratios import Ratios
 from appl._laws.discrete.runs import Atom, DiscreteMeasure, Run, ascending
 from appl._laws.discrete.terms import MOST_BITS, Terms
 from appl._laws.law import Floats, Law
-from appl._numerics.balls import evaluate
 from appl._numerics.extended import ExtendedArray, extended
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
@@ -136,10 +135,6 @@ def _sorted_atoms(measure: DiscreteMeasure) -> list[Atom]:
 def _window_of(atoms: list[Atom]) -> Window:
     known = {mass: extended(mass) for mass in {expression(mass) for _, mass in atoms}}
     return Window([p for p, _ in atoms], np.array([known[expression(m)] for _, m in atoms]), 0.0)
-
-
-def as_floats(points: Iterable[sp.Expr]) -> list[float]:
-    return [float(p if p.is_Number else evaluate(p, 17, zero=True)) for p in points]
 
 
 def rank_law(size: sp.Expr, n: sp.Expr, r: sp.Expr) -> Law:

@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from appl._base.errors import LimitError
-from appl._laws.discrete.urn import Urn, as_floats
+from appl._laws.discrete.urn import Urn
 from appl._laws.law import Array, Floats
 from appl._numerics.extended import Extended, ExtendedArray
+from appl._numerics.floats import as_float
 
 #: (generator, how many) -> variates.
 Draw = Callable[[np.random.Generator, int], Array]
@@ -46,7 +47,7 @@ def sampler(urn: Urn | None, n: int, r: int | None, floats: Floats, uniforms: Dr
 def _listed(urn: Urn, floats: Floats) -> tuple[Array, ExtendedArray] | None:
     """The likely points and their masses, unless they are too many."""
     if urn.progression is None:
-        return urn.window and (np.array(as_floats(urn.window.points)), urn.window.masses)
+        return urn.window and (np.array(list(map(as_float, urn.window.points))), urn.window.masses)
     if (size := int(urn.progression[2])) > 20 * urn.n:
         return None
     return floats.ppf((np.arange(size) + 0.5) / size), np.full(size, 1 / size, dtype=Extended)

@@ -20,10 +20,11 @@ from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.floats import FloatTable
 from appl._laws.discrete.law import measure_of
 from appl._laws.discrete.runs import ascending
-from appl._laws.discrete.urn import Urn, as_floats
+from appl._laws.discrete.urn import Urn
 from appl._laws.forms import form_value
 from appl._laws.law import Form
 from appl._numerics.balls import ball, compile_ball, precision
+from appl._numerics.floats import as_float
 from appl._symbolic.approximation import Approximation
 from appl._symbolic.signs import order
 
@@ -139,7 +140,7 @@ class UrnTable:
             return Approximation(-sum(m * m.log() for m in masses) + arb(0, 1e6 * self.lost))
 
     def floats(self) -> FloatTable:
-        return FloatTable.of_weights(as_floats(self.values), self.ranks.weights)
+        return FloatTable.of_weights(list(map(as_float, self.values)), self.ranks.weights)
 
     def numeric(self) -> numeric.NumericLaw:
         table = self.floats()
