@@ -150,13 +150,11 @@ def _look_up(module: str, name: str) -> Any:
     return _NAMES.get(name) or getattr(appl, name)
 
 
-_CORE = "algebra conditions discrete_formulas families folds forms leaves lists maps samples statistics urns validity variable"
+_CORE = "algebra conditions discrete_formulas folds forms leaves lists maps samples statistics urns validity"
 _FAMILIES = "betas discrete family gammas kolmogorov lifetimes normals special"
-for _name in (
-    *(f"_rv.{m}" for m in _CORE.split()),
-    *(f"_rv.families.{m}" for m in _FAMILIES.split()),
-    "_laws.finite",
-):
+_OLD_MODULES = ["_laws.finite", "_rv.variable", "_rv.families"]
+_OLD_MODULES += [f"_rv.{m}" for m in _CORE.split()] + [f"_rv.families.{m}" for m in _FAMILIES.split()]
+for _name in _OLD_MODULES:
     sys.modules[f"appl.{_name}"] = _module = ModuleType(f"appl.{_name}")
     vars(_module)["__getattr__"] = partial(_look_up, _name)
 

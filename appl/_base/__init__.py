@@ -1,1 +1,1 @@
-"""What every layer shares: errors, input checks and small aids to output."""
+"""What every layer shares: errors, input checks, the effort budget, the registry of tags, aids to output."""

@@ -23,9 +23,7 @@ from appl._estimation._likelihood import Likelihood
 from appl._estimation._parameter_space import ROUNDING, TypedPiece, sum_factors
 from appl._estimation._search import Pole, Search
 from appl._estimation._substitution import Values
-from appl._extension import Array, assuming, bounded, limit, tidy, zeros
-from appl._numerics.floats import compile_floats
-from appl._numerics.systems import NoRoot, closed_roots
+from appl._extension import Array, NoRoot, assuming, bounded, closed_roots, compile_floats, limit, tidy, zeros
 
 _MOST_ROUNDS = 4
 #: How many observations on each side of a breakpoint are tried as its place.

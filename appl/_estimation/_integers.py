@@ -14,9 +14,7 @@ from appl._estimation._likelihood import Likelihood
 from appl._estimation._local_maximum import LocalMaximum
 from appl._estimation._parameter_space import declared_counts, density_rows
 from appl._estimation._search import Search
-from appl._extension import Array, Node
-from appl._numerics.roots import least_index
-from appl._numerics.systems import NoRoot
+from appl._extension import Array, Node, NoRoot, least_index
 
 #: A value of the profile log likelihood, and the maximum over the other parameters that attains it.
 Profile = tuple[arb, LocalMaximum | None]

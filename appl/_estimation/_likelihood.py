@@ -26,8 +26,19 @@ from appl._estimation._parameter_space import MOST_ROWS, ParameterSpace, columns
 from appl._estimation._search import Cost, pointwise
 from appl._estimation._substitution import Values, substituted, unevaluated_at
 from appl._estimation._sufficient import LogLikelihoodFormula
-from appl._extension import Array, Form, Member, Node, Row, compile_ball, refine, rows_of
-from appl._numerics.floats import compile_floats, compile_log, with_erfc
+from appl._extension import (
+    Array,
+    Form,
+    Member,
+    Node,
+    Row,
+    compile_ball,
+    compile_floats,
+    compile_log,
+    refine,
+    rows_of,
+    with_erfc,
+)
 
 #: A float logarithm with a larger error is computed in balls, unless there are too many such.
 _TOLERATED, _MOST_IN_BALLS = 1e-5, 400

@@ -17,8 +17,19 @@ from appl._estimation._likelihood import Likelihood
 from appl._estimation._search import Search
 from appl._estimation._substitution import Values, unevaluated_at
 from appl._estimation._sufficient import LogLikelihoodFormula
-from appl._extension import DIGITS, Array, Enclosure, ball, bits_for, evaluate, precision, tidy
-from appl._numerics.systems import NoRoot, closed_roots, stationary_point
+from appl._extension import (
+    DIGITS,
+    Array,
+    Enclosure,
+    NoRoot,
+    ball,
+    bits_for,
+    closed_roots,
+    evaluate,
+    precision,
+    stationary_point,
+    tidy,
+)
 
 #: The digits of an estimate for which only float arithmetic is affordable.
 _FLOAT_DIGITS = 5
@@ -130,7 +141,7 @@ class LocalMaximum:
         return root
 
     def _confirm_peak(self, root: Sequence[sp.Expr]) -> None:
-        """On a plateau, the rounding of a numeric law can pass for a peak. A true one falls off on all sides."""
+        """On a plateau, a numeric law's rounding can pass for a peak. A true one falls on all sides."""
         point = np.array(root, dtype=float)
         level = self._in_floats(point) - _LEAST_FALL
         for move in np.diag(self.scales / 2):

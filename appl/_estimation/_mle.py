@@ -21,8 +21,7 @@ from appl._estimation._local_maximum import LocalMaximum
 from appl._estimation._parameter_space import ParameterSpace, describe
 from appl._estimation._search import Pole, Search
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
-from appl._extension import Array, Form, Node, as_node, checked_digits, evaluate
-from appl._numerics.systems import NoRoot
+from appl._extension import Array, Form, Node, NoRoot, as_node, checked_digits, evaluate
 
 #: The order statistics that stand for a larger sample while maxima are looked for.
 _THINNED = 1000

@@ -23,17 +23,19 @@ from appl._extension import (
     Effort,
     ExpectedValue,
     Node,
+    NoRoot,
     as_node,
     assuming,
     ball,
     checked_digits,
+    closed_roots,
+    compile_mpmath,
     evaluate,
     known_sign,
+    solve_system,
     tidy,
     wrap,
 )
-from appl._numerics.floats import compile_mpmath
-from appl._numerics.systems import NoRoot, closed_roots, solve_system
 
 #: Raw moments by their order. A moment of the law is None if it has no formula.
 Moments = dict[int, Any]

@@ -17,6 +17,7 @@ from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClo
 from appl._base.symbols import x
 from appl._estimation._substitution import Values
 from appl._extension import (
+    EPSILON,
     Array,
     Form,
     Leaf,
@@ -27,6 +28,8 @@ from appl._extension import (
     Row,
     assuming,
     check_signs,
+    compile_floats,
+    compile_log,
     described,
     evident_sign,
     example,
@@ -36,7 +39,6 @@ from appl._extension import (
     rows_of,
     total_mass,
 )
-from appl._numerics.floats import EPSILON, compile_floats, compile_log
 
 #: The most rows, each a formula between two ends, that are read from a law.
 MOST_ROWS = 300

@@ -13,18 +13,16 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.inputs import shown, typed_fraction
-from appl._base.registry import builds
 from appl._base.symbols import x
-from appl._families.domains import COUNT as COUNT
 from appl._families.domains import Domain
 from appl._families.floats.ball_floats import Guarded
 from appl._graph.derived import derived
 from appl._graph.leaves import Constant, open_uniforms
 from appl._graph.node import Node, call_text
-from appl._graph.sampling import as_float
 from appl._graph.variable import RV, wrap
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
+from appl._numerics.floats import as_float
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_sign
 
@@ -122,7 +120,6 @@ class Family:
 
     def __post_init__(self) -> None:
         FAMILIES[self.name] = self
-        builds(self.name)(self)
 
     def __call__(self, *arguments: object) -> RV:
         named = zip(self.parameters.items(), arguments, strict=True)

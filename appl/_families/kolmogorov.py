@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import numpy as np
 import sympy as sp
@@ -13,11 +13,10 @@ from flint import arb, ctx, fmpq
 
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.inputs import integer
-from appl._base.registry import builds, exported
-from appl._families.family import COUNT, Family
+from appl._families.declare import family
+from appl._families.domains import COUNT, Domain
 from appl._families.floats import durbin
 from appl._families.floats.curves import from_tails
-from appl._graph.variable import RV
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Array, Floats, Form, Law
 from appl._numerics.balls import ball, bits_for, precision, refine, to_float
@@ -200,26 +199,28 @@ def _draw(rng: np.random.Generator, size: int, count: float) -> Array:
     return result
 
 
-KOLMOGOROV = Family(
-    "KSRV",
-    {"n": COUNT},
-    _law,
-    _draw,
+class _SampleSize(Domain):
+    def read(self, value: object, name: str) -> sp.Expr:
+        """A number: the law has no formula in n."""
+        return sp.Integer(integer(value, name, 1))
+
+
+Size = Annotated[Any, _SampleSize(COUNT.description, COUNT.margins, whole=True)]
+
+
+@family(
+    draw=_draw,
     support=lambda n: (1 / (2 * n), 1),
     value=_value,
     floats=_floats,
     numeric=_numeric,
     examples=[(1,), (5,)],
 )
-
-
-@builds("KSRV")
-@exported
-def KSRV(n: Any) -> RV:
+def KSRV(n: Size) -> Law:
     """The two-sided Kolmogorov-Smirnov statistic of n observations of a known continuous law.
 
     >>> from appl import *
     >>> CDF(KSRV(3), 0.4), CriticalPoint(KSRV(100), 0.95, digits=5)
     (152/375, 0.13403)
     """
-    return KOLMOGOROV(integer(n, "n", 1))
+    return _law(n)

@@ -11,7 +11,7 @@ import sympy as sp
 from appl._base.axes import Axes, axes_or_new, literal
 from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import exact, float_data, real, sequence, shown
-from appl._estimation._mle import observed_flags
+from appl._estimation._data import observed_flags
 from appl._estimation._substitution import substituted
 from appl._graph.node import Node
 from appl._graph.variable import as_node, as_rv

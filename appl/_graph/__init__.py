@@ -1,1 +1,7 @@
-"""The graph of a random variable: its nodes, their operations, and the questions put to them."""
+"""The graph of a random variable.
+
+- `node` defines a node, and `derived` caches what is computed of one. `variable` wraps it as the public `RV`.
+- `leaves` and the files of `ops` are the kinds of node.
+- The questions are in `forms` (PDF, CDF, ...) and `statistics` (Mean, ...), which computes with `moments`.
+- `sampling`, `printing`, `substitution` and `storage` each walk a whole graph.
+"""

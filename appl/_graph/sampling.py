@@ -10,8 +10,6 @@ import numpy as np
 from appl._base.errors import LimitError
 from appl._graph.node import Drawing, Node
 from appl._laws.law import Array
-from appl._numerics.floats import as_float as as_float
-from appl._numerics.floats import vectorised as vectorised
 
 #: The most draws of leaves that one call may take.
 MOST_DRAWS = 10**11

@@ -1,4 +1,4 @@
-"""A graph as JSON: a list of tags and arguments, in which operands come first. docs/storage.md has the format."""
+"""A graph as JSON: a list of tags and arguments, operands first. docs/storage.md has the format."""
 
 from __future__ import annotations
 

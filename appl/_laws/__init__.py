@@ -1,1 +1,6 @@
-"""Representations of probability laws, and the operations on them."""
+"""Representations of probability laws, and the operations on them.
+
+`continuous` and `discrete` laws are exact, behind the interface in `law`; `forms` gives their hazards and the
+like. A `numeric` law gives digits where there is no closed form, and `phase` has those of queues. `validity`
+checks that what a user typed is a law.
+"""

@@ -16,8 +16,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from appl._base.doubling import repeat
 from appl._base.errors import NoClosedForm
-from appl._laws.doubling import repeat
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw

@@ -5,5 +5,6 @@
 - Its range on an interval: `enclosures`, on `intervals`. All its zeros there: `isolation`.
 - Its behaviour at an end: `ends`, by `expansions` in `monomials`, with `limiting_forms` for each function.
 - Its integral: `integration`, by `gauss` rules whose error is bounded through `continuation`.
+- Formulas in floats: `floats`. Equations in several unknowns: `systems`.
 - Arrays, for the numeric evaluator: `log_arrays`, `extended`, `chebyshev` and `array_quadrature`.
 """

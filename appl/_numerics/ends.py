@@ -14,7 +14,7 @@ from appl._numerics.balls import SPARE_BITS, ball, compile_ball, precision
 from appl._numerics.expansions import Expansion, Scope, expand
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.monomials import UNIT, Monomial, T
-from appl._numerics.structure import by_definitions, kinks_of, phases, singular_parts, with_plain_kinks
+from appl._numerics.structure import enclosable_form, kinks_of, phases, singular_parts, with_plain_kinks
 
 #: Expansions start here, where log log log t is positive.
 _FIRST_T = 16
@@ -62,7 +62,7 @@ def _linear_parts(expr: sp.Basic) -> frozenset[tuple[sp.Expr, sp.Expr]]:
 
 def landmarks(formula: sp.Expr) -> list[tuple[arb, arb]]:
     """The centre and the scale of each linear part (x - centre)/scale of a formula, in ascending order."""
-    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _linear_parts(by_definitions(formula))]
+    found = [(ball(root), abs(ball(unit)).mid()) for root, unit in _linear_parts(enclosable_form(formula))]
     usable = [(root, unit) for root, unit in found if root.is_finite() and 0 < unit < INFINITY]
     return sorted(usable, key=lambda line: (line[0].mid(), line[1])) or [(ZERO, ONE)]
 

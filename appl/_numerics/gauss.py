@@ -17,7 +17,7 @@ from flint import acb, arb, ctx
 
 from appl._numerics.balls import compile_ball, precision
 from appl._numerics.continuation import continued
-from appl._numerics.structure import by_definitions
+from appl._numerics.structure import enclosable_form
 
 _ELLIPSES = (1.25, 1.5, 2.25, 4, 12, 100, 10_000)
 _SIZES = (2, 3, 4, 6, 8, 11, 14, 18, 23, 29, 36, 45, 56, 70, 90, 128, 180, 256, 360, 512)
@@ -46,6 +46,6 @@ def by_rule(formula: sp.Expr, low: arb, high: arb, error: arb, most: int) -> tup
     count = next((n for n in _SIZES if best <= n <= most), None)
     if count is None:
         return None, 2 * tried
-    value = compile_ball(by_definitions(formula))
+    value = compile_ball(enclosable_form(formula))
     total = sum(weight * value(centre + half * node) for node, weight in legendre_rule(count, ctx.prec))
     return total * half + arb(0, (factor / rho ** (2 * count - 2)).upper()), 2 * tried + count

@@ -24,7 +24,7 @@ from appl._numerics.gauss import by_rule
 from appl._numerics.intervals import INFINITY, ONE, ZERO, Interval
 from appl._numerics.isolation import MOST_ZEROS, bits_lost, split_point, vanishes_identically
 from appl._numerics.programs import program
-from appl._numerics.structure import by_definitions, parity
+from appl._numerics.structure import enclosable_form, parity
 
 #: Gives (low, high, formula) for the stretches between two constants on which a formula is analytic.
 Cutter = Callable[[sp.Expr, sp.Expr, sp.Expr], Iterable[tuple[sp.Expr, sp.Expr, sp.Expr]]]
@@ -227,7 +227,7 @@ class Integral:
             self._spend(cell.formula, 40 + 12 * _length(cell.formula))
             width, middle = cell.high - cell.low, split_point(cell.low, cell.high)
             values = enclose(cell.formula, cell.points)
-            size = compile_ball(by_definitions(cell.formula))(middle).abs_lower() * width * cell.weight
+            size = compile_ball(enclosable_form(cell.formula))(middle).abs_lower() * width * cell.weight
             # One value says little of a cell that spans many orders of magnitude.
             even = size.is_finite() and width < 64 * min(
                 abs(middle - cell.low).mid(), abs(cell.high - middle).mid()
@@ -261,7 +261,7 @@ class Integral:
     def _by_rule(self, cell: Cell, tolerance: arb) -> Cell | None:
         """The cell integrated by one rule, or with the precision that it needs; None if it must be halved."""
         width = cell.high - cell.low
-        value = compile_ball(by_definitions(cell.formula))(split_point(cell.low, cell.high))
+        value = compile_ball(enclosable_form(cell.formula))(split_point(cell.low, cell.high))
         finest = value.abs_lower() * width * arb(2) ** -(self.bits + self._extra_bits + 8)
         aim = (tolerance / cell.weight).max(finest).mid() if value.is_finite() else ZERO
         if (

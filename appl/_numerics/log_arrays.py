@@ -17,7 +17,6 @@ import numpy as np
 from flint import arb, arb_poly, fmpq
 from numpy.typing import NDArray
 
-from appl._base.effort import charge as charge
 from appl._numerics.balls import precision
 
 Array = NDArray[Any]

@@ -13,7 +13,7 @@ from flint import arb
 
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball
-from appl._numerics.structure import by_definitions
+from appl._numerics.structure import enclosable_form
 
 #: Takes the value of x and those of a node's operands.
 Step = Callable[..., Any]
@@ -44,7 +44,7 @@ class Program:
         self._interpreter = interpreter
         self._places: dict[sp.Expr, int] = {x: 0}
         self.steps: list[tuple[Step, list[int]]] = []
-        self._result = self._place(by_definitions(formula))
+        self._result = self._place(enclosable_form(formula))
 
     def _place(self, expr: sp.Expr) -> int:
         """The index of a part's value in the list that a run fills."""

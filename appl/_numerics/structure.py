@@ -128,10 +128,10 @@ def _square_completed(expr: sp.Expr) -> sp.Expr:
 
 
 @lru_cache(maxsize=2048)
-def by_definitions(expr: sp.Expr) -> sp.Expr:
+def enclosable_form(expr: sp.Expr) -> sp.Expr:
     """The same function of a real x, as it is best enclosed: tan as sin/cos, aˣ by exp, and so on.
 
-    >>> by_definitions(sp.acot(x) + sp.sech(x))
+    >>> enclosable_form(sp.acot(x) + sp.sech(x))
     atan(1/x) + 1/cosh(x)
     """
     return (
@@ -149,7 +149,7 @@ def singular_parts(expr: sp.Expr) -> tuple[set[sp.Expr], set[sp.Expr]]:
     It is analytic but at the zeros of the first set, and real where none of the second is negative.
     """
     poles, margins = set(), set()
-    for part in by_definitions(expr).atoms(sp.Pow, sp.Function) | expr.atoms(sp.Pow):
+    for part in enclosable_form(expr).atoms(sp.Pow, sp.Function) | expr.atoms(sp.Pow):
         if part.is_Pow:
             if not part.exp.is_integer:
                 margins.add(part.base)
@@ -167,7 +167,7 @@ def singular_parts(expr: sp.Expr) -> tuple[set[sp.Expr], set[sp.Expr]]:
 @lru_cache(maxsize=2048)
 def phases(expr: sp.Expr) -> list[sp.Expr]:
     """The arguments of a formula's waves and staircases."""
-    waves = by_definitions(expr).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
+    waves = enclosable_form(expr).atoms(sp.sin, sp.cos, sp.besselj, sp.Si, sp.Ci, *ROUNDINGS)
     return [wave.args[-1] for wave in waves if wave.has(x)]
 
 
@@ -192,13 +192,13 @@ def parity(expr: sp.Expr) -> int:
 
 def has_quick_series(expr: sp.Expr) -> bool:
     """Whether FLINT has the power series of all the functions of x in a formula without kinks."""
-    entries = (entry_of(call) for call in by_definitions(expr).atoms(sp.Function) if call.has(x))
+    entries = (entry_of(call) for call in enclosable_form(expr).atoms(sp.Function) if call.has(x))
     return all(entry and entry.series for entry in entries)
 
 
 def is_listed(expr: sp.Expr) -> bool:
     """Whether all the functions of x in a formula without kinks are in the table."""
-    calls = by_definitions(expr).atoms(sp.Function, sp.Integral, sp.Sum)
+    calls = enclosable_form(expr).atoms(sp.Function, sp.Integral, sp.Sum)
     return all(entry_of(call) for call in calls if call.has(x))
 
 

@@ -82,8 +82,8 @@ def to_tree(expr: sp.Basic, depth: int) -> Any:
         name in _functions() and (isinstance(expr, sp.Tuple) or issubclass(_functions()[name], type(expr)))
     ):
         raise ApplValueError(
-            f"{shown(expr)} cannot be stored as JSON: {name} is a Python callable or class that is not one of "
-            "SymPy's mathematical functions; write it out in those, or use pickle"
+            f"{shown(expr)} cannot be stored as JSON: {name} is a Python callable or class that is not "
+            "one of SymPy's mathematical functions; write it out in those, or use pickle"
         )
     args = [to_tree(arg, depth + 1) for arg in expr.args]
     _check_call(_functions()[name], expr.args)
@@ -161,7 +161,7 @@ def _check_call(function: Any, args: Sequence[sp.Basic]) -> None:
         large = any(a.is_Rational and a.q <= 2 and abs(a.p) > MOST_ORDER * a.q for a in args)
         if large and (module == "polynomials" or all(a.is_number for a in args)):
             raise LimitError(
-                f"the limit on a whole argument of {function.__name__} is {MOST_ORDER:,}, got {shown(list(args))}"
+                f"a whole argument of {function.__name__} has the limit {MOST_ORDER:,}, got {shown(args)}"
             )
 
 

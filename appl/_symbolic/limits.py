@@ -17,7 +17,7 @@ from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._numerics.balls import ball, compile_ball, constant_sign, evaluate, precision
 from appl._numerics.ends import End, working_bits
-from appl._numerics.structure import by_definitions, singular_parts
+from appl._numerics.structure import enclosable_form, singular_parts
 from appl._symbolic.cancellation import Cancelling
 from appl._symbolic.examples import symbols_in
 from appl._symbolic.field import exponential
@@ -134,7 +134,7 @@ def _is_continuous(expr: sp.Expr, point: sp.Expr) -> bool:
         parts = [
             f for f in singular_parts(expr)[0] if not (numeric and abs(compile_ball(f)(ball(point))) > 0)
         ]
-    divisors = {p.base for p in by_definitions(expr).atoms(sp.Pow) if p.exp.is_negative}
+    divisors = {p.base for p in enclosable_form(expr).atoms(sp.Pow) if p.exp.is_negative}
     return all(f not in divisors if substituted(f, point) == 0 else not numeric for f in parts)
 
 
@@ -156,14 +156,14 @@ def _part_by_part(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
         # A tiny constant may have cancelled in the expansion.
         return whole if plain is None or (not whole.has(*_NOT_FINITE) and constant_sign(whole)) else plain
 
-    return at_end(by_definitions(expr))
+    return at_end(enclosable_form(expr))
 
 
 def _by_sympy(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
     # SymPy is most reliable towards ∞ in a positive variable, and on exponentials.
     large = sp.Dummy(positive=True)
     approach = sp.sign(point) * large if point.is_infinite else point + side / large
-    plain = by_definitions(expr) if expr.has(sp.acot, sp.acoth, sp.sech, sp.csch, sp.coth) else expr
+    plain = enclosable_form(expr) if expr.has(sp.acot, sp.acoth, sp.sech, sp.csch, sp.coth) else expr
     moved = plain.rewrite((sp.sinh, sp.cosh, sp.tanh), sp.exp).xreplace({x: approach})
     value = with_facts(moved, lambda e: bounded(lambda: sp.limit(e, large, sp.oo)))
     if value.has(*UNWANTED) or (value.has(sp.oo, -sp.oo) and value not in (sp.oo, -sp.oo)):

@@ -9,6 +9,7 @@ from collections import defaultdict
 import sympy as sp
 from flint import acb, arb, ctx
 
+from appl._base.effort import charge
 from appl._base.symbols import x
 from appl._numerics.balls import ball, compile_ball, rational
 from appl._numerics.continuation import continued
@@ -18,7 +19,6 @@ from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.intervals import ONE, ZERO, Interval
 from appl._numerics.isolation import values_on
 from appl._numerics.limiting_forms import Between
-from appl._numerics.log_arrays import charge
 from appl._symbolic.branches import has_kinks, smooth_stretches
 from appl._symbolic.implicit import Implicit
 

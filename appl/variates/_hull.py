@@ -22,7 +22,7 @@ from appl.variates._conditional import (
     knot_weights,
     padded,
 )
-from appl.variates._draws import column_names, read_only, sample_size, switch
+from appl.variates._inputs import column_names, read_only, sample_size, switch
 from appl.variates._knots import Floats, invert
 from appl.variates._matching import stretched_pairs, warn_if_negative
 from appl.variates._plot import plot_pairs

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from appl._base.errors import ApplValueError
 from appl._base.inputs import float_data, random_generator, real, shown
 from appl._base.pickles import stored
-from appl.variates._draws import column_names, read_only, sample_size
+from appl.variates._inputs import column_names, read_only, sample_size
 from appl.variates._knots import Floats
 from appl.variates._plot import plot_pairs
 from appl.variates._polygon import is_flat

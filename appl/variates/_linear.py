@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from appl._base.errors import ApplValueError, ApplWarning
 from appl._base.inputs import choice, float_data, sequence, shown
 from appl._extension import RV, builds, wrap
-from appl.variates._draws import switch
+from appl.variates._inputs import switch
 from appl.variates._knots import Array, Floats
 from appl.variates._linear_node import PiecewiseLinear, Reweighted, Stretched
 from appl.variates._matching import warn_if_negative

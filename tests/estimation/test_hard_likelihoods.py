@@ -157,3 +157,13 @@ def test_a_normal_mixture_passes_over_its_poles():
 def test_a_peak_where_the_formula_is_zero_over_zero():
     found = MLE(A.ExponentialRV(a) + A.ExponentialRV(b), DATA, [a, b])
     assert floats(found) == pytest.approx([2 / DATA.mean()] * 2)
+
+
+def test_the_rounding_of_a_numeric_law_on_a_plateau_is_no_maximum():
+    """The likelihood rises for ever, towards that of 1 + lognormal, as the Weibull law narrows to 1."""
+    with pytest.raises(A.ApplError, match="flat or still rising"):
+        MLE(
+            RV([1 - sp.exp(-(x**a))], [0, A.oo], ["Continuous", "CDF"]) + A.LogNormalRV(0, 1),
+            [1.4, 1.5, 3],
+            [a],
+        )

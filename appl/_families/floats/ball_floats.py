@@ -13,11 +13,11 @@ import sympy as sp
 from flint import arb
 
 from appl._base.symbols import x
-from appl._graph.sampling import as_float
 from appl._laws.discrete import DiscreteMeasure, FormulaMasses, LatticeLaw, Run
 from appl._laws.discrete.floats import formula_floats
 from appl._laws.law import Array, Floats, Form
 from appl._numerics.balls import compile_ball, precision, refine
+from appl._numerics.floats import as_float
 from appl._numerics.roots import bracketed_root
 
 _BITS = 56

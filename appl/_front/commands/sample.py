@@ -20,7 +20,7 @@ from appl._base.errors import ApplValueError
 from appl._front.commands import _shared
 from appl.reading import Column, Table
 from appl.variates import HullGenerator, KernelGenerator, PiecewiseLinearRV
-from appl.variates._draws import sample_size
+from appl.variates._inputs import sample_size
 from appl.variates._plot import plot_values
 
 _FOR_ONE_COLUMN = ("thin", "weights", "censor")

@@ -14,12 +14,12 @@ from appl._base.registry import builds, exported
 from appl._graph import moments
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node
-from appl._graph.sampling import as_float
 from appl._graph.variable import RV, as_node, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.law import Form, Law
 from appl._laws.validity import probabilities
+from appl._numerics.floats import as_float
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from appl._base.doubling import repeat
 from appl._base.errors import ApplValueError
 from appl._base.registry import exported
 from appl._base.symbols import x
@@ -21,7 +22,6 @@ from appl._graph.ops.transform import affine, image, written
 from appl._graph.variable import RV, implements, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
-from appl._laws.doubling import repeat
 from appl._laws.law import Law
 from appl._symbolic.scalars import Scalar
 from appl._symbolic.signs import known_sign, order

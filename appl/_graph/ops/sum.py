@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from appl._base.doubling import repeat
 from appl._base.errors import NoClosedForm
 from appl._base.registry import exported
 from appl._base.symbols import x
@@ -21,7 +22,6 @@ from appl._graph.variable import RV, as_node, implements, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
-from appl._laws.doubling import repeat
 from appl._laws.law import Form, Law
 from appl._symbolic import scalars
 from appl._symbolic.scalars import tidy

@@ -18,12 +18,13 @@ from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node, bracketed
 from appl._graph.ops.fractional_part import FractionalPart
-from appl._graph.sampling import as_float, combined, vectorised
+from appl._graph.sampling import combined
 from appl._graph.variable import RV, as_node, implements, wrap
 from appl._laws import numeric
 from appl._laws.discrete.rounding import rounded
 from appl._laws.law import Law
 from appl._laws.validity import ascending_facts
+from appl._numerics.floats import as_float, vectorised
 from appl._numerics.isolation import Endless
 from appl._symbolic.branches import has_kinks, value_at
 from appl._symbolic.periods import periodic_parts, rounding_parts

@@ -12,11 +12,11 @@ from appl._base.inputs import sequence, shown
 from appl._base.registry import builds, exported
 from appl._graph.leaves import open_uniforms
 from appl._graph.node import Drawing, Node
-from appl._graph.sampling import as_float
 from appl._graph.variable import RV, as_node, wrap
 from appl._laws import numeric
 from appl._laws.forms import no_mass
 from appl._laws.law import Array, Law
+from appl._numerics.floats import as_float
 from appl._symbolic.signs import assuming, known_sign, order
 from appl._symbolic.user_input import parameter
 

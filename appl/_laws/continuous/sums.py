@@ -5,11 +5,11 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 
+from appl._base.doubling import repeat
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._laws.continuous import maps
 from appl._laws.continuous.measure import Measure
-from appl._laws.doubling import repeat
 from appl._symbolic import scalars
 from appl._symbolic.convolution import convolve, mellin_convolve
 from appl._symbolic.formula import NOTHING

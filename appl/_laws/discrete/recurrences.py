@@ -17,8 +17,8 @@ from appl._laws.discrete.ratios import Ratios
 from appl._laws.discrete.terms import is_linear, line_of
 from appl._numerics.balls import evaluate
 from appl._symbolic.contiguous import contiguous, gamma, has_tails
+from appl._symbolic.limits import limit
 from appl._symbolic.signs import known_sign
-from appl._symbolic.sympy_integration import limit
 from appl._symbolic.zeros import zeros
 
 #: A law whose mode is below this has too few likely points to gain from `Ratios`.

@@ -12,10 +12,10 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
+from appl._base.doubling import repeat
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.doubling import repeat
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import (

@@ -16,7 +16,7 @@ from appl._laws.numeric.points import Key, Places, Point
 from appl._laws.numeric.table import Table
 from appl._numerics.balls import precision
 from appl._numerics.continuation import NotEnclosed
-from appl._numerics.enclosures import derivative
+from appl._numerics.derivatives import derivative
 from appl._numerics.integration import Integral
 from appl._numerics.isolation import Endless
 from appl._numerics.log_arrays import Array, floats, midpoint

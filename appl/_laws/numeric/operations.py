@@ -11,8 +11,8 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
+from appl._base.doubling import repeat
 from appl._base.inputs import shown
-from appl._laws.doubling import repeat
 from appl._laws.numeric.ball_law import ROUGH
 from appl._laws.numeric.extremes import ExtremeLaw, OrderStatLaw
 from appl._laws.numeric.formulas import FormulaLaw, FormulaPiece, both_tails

@@ -21,7 +21,8 @@ from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine, rising_precisions
-from appl._numerics.enclosures import derivative, without_overflow
+from appl._numerics.derivatives import derivative
+from appl._numerics.enclosures import without_overflow
 from appl._numerics.ends import End, working_bits
 from appl._numerics.log_arrays import NEARLY_VOID, Array, floats, midpoint
 from appl._numerics.roots import bracketed_root
