@@ -125,7 +125,8 @@ def _become_new(node: Any, state: dict[str, Any]) -> None:
     if (call := _CALLS.get(type(node).__name__)) is None:  # a part that the node above it makes anew
         return
     new = build(*call(SimpleNamespace(**state)))
-    if new.label != state["label"]:
+    # A label that is cut short may not show that `subs` has changed the node, so it would go stale.
+    if new.label != state["label"] and not (new.symbols and "..." in new.label):
         new = build("labelled", new, state["label"], new.label)
     node.__class__ = type(new)
     vars(node).update(vars(new.with_facts(state["facts"])), cache={})

@@ -82,7 +82,7 @@ def special_case(
 def shorthand(function: Function) -> Function:
     """Export a constructor that only calls others, as StandardNormalRV does, and list it with them."""
     _SHORTHANDS.append(function.__name__)
-    return exported(function)
+    return exported(builds(function.__name__)(function))
 
 
 def constructors() -> dict[str, Callable[..., RV]]:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.effort import unless_sympy_fails
-from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
+from appl._base.errors import ApplTypeError, AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.pickles import reduction, unpickles
 from appl._base.registry import builder, builds
@@ -326,7 +326,9 @@ def build(tag: str, *args: Any) -> Node:
 @builds("labelled")
 def _labelled(node: Node, label: str, own: str) -> Node:
     """A node under another label, for as long as it has the label `own` that this stands for."""
-    return node.written_as("labelled", node, label, own, label=str(label)) if node.label == own else node
+    if not (isinstance(label, str) and isinstance(own, str)):
+        raise ApplTypeError(f"labels must be text, got {shown(label)} and {shown(own)}")
+    return node.written_as("labelled", node, label, own, label=label) if node.label == own else node
 
 
 def leaves(argument: Any) -> Iterator[Any]:

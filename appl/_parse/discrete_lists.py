@@ -38,6 +38,9 @@ _LONGEST_FACT = 60
 
 def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *, rounded: bool) -> Node:
     """n values at n points; one formula at listed points; or one formula from a to b."""
+    if len(formulas) == 1 and len(points) in (2, 3) and points[0] == points[1] and not points[0].is_infinite:
+        with suppress(NotALaw):  # from a to a is one point
+            return _listed(formulas, points[:1], form, rounded)
     try:
         return _as_typed(formulas, points, form, rounded)
     except NotALaw:

@@ -86,6 +86,15 @@ def test_values_go_in_at_once_and_the_rest_stays():
     assert Mean(X) == b / a
 
 
+@pytest.mark.parametrize(
+    ("formula", "support", "form", "point"),
+    [(1 / a, [1, a], "PDF", 1), (x / a, [1, a], "CDF", 1), (1 / a, [2, 2 * a, 2], "PDF", 2)],
+)
+def test_a_progression_may_shrink_to_one_point(formula, support, form, point):
+    X = RV([formula], support, ["Discrete", form]).subs({a: 1})
+    assert A.PDF(X).to_list() == [[1], [point], ["Discrete", "PDF"]]
+
+
 def test_the_index_of_a_sum_is_no_parameter():
     assert Mean(A.NormalRV(a + sp.Sum(a, (a, 1, 3)), 1).subs({a: 10})).doit() == 16
 

@@ -81,6 +81,7 @@ def test_a_document_written_by_hand_from_the_manual():
     X, mu = RV.from_json("\ufeff" + text), sp.Symbol("mu", positive=True)
     assert A.Mean(X) == 1 / mu  # (1 + 1/2) over the rate
     assert X.to_list()[2] == ["Continuous", "CDF"]
+    assert A.Mean(RV.from_json(document(node("HypoExponentialRV", [1, 2])))) == sp.Rational(3, 2)
 
 
 @pytest.mark.parametrize(
@@ -165,6 +166,7 @@ BAD = {
         document(node("Constant", {"symbol": "a", "assume": {"zero": True, "positive": True}})),
         "contradictory",
     ),
+    "label": (document(U, node("labelled", {"node": 0}, 3, None)), "must be text"),
     "unused node": (document(U, node("NormalRV", 0, 1)), "node 0 is not used"),
 }
 LARGE = {

@@ -210,8 +210,12 @@ class BallLaw:
         return table_quantile(self.table(setting), p, accept_tie)
 
     def solved_quantile(self, p: Point, breaks: Sequence[Point], setting: Setting) -> Point | arb | None:
-        """The quantile as a root of a CDF that is smooth between the breaks; None if p ties at one."""
+        """The quantile as a root of a CDF that is smooth between the breaks.
+
+        None if p ties at a break, or if the CDF is somewhere too coarse to compare with p.
+        """
         level = rational_ball(min(p.key, 1 - p.key))
+        coarse: list[arb] = []
 
         def excess(point: Point, or_at: bool = True) -> arb:
             below, at, above = self.split(point, setting)
@@ -220,7 +224,11 @@ class BallLaw:
         def rough(y: arb) -> arb:
             with setting.ar.active():
                 value = excess(Point(midpoint(y)))
-            return arb(0) if value.contains(0) else value.mid()
+            if not value.contains(0):
+                return value.mid()
+            if not value.rad() < level / 1000:  # a tail known only as "tiny" does not make y a root
+                coarse.append(y)
+            return arb(0)
 
         index = bisect_left(breaks, True, key=lambda point: not excess(point) < 0)
         high, short = breaks[index], excess(breaks[index], or_at=False)
@@ -231,6 +239,8 @@ class BallLaw:
         # The search ends where the CDF cannot be told from p, however narrow the law is.
         with precision(KEY_BITS):
             root = bracketed_root(rough, breaks[index - 1].ball(), high.ball(), KEY_BITS // 2, rising=True)
+        if coarse:
+            return None
         if root.rad() > 0:
             return root
         point = Point(midpoint(root))

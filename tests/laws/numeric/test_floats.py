@@ -23,6 +23,7 @@ from laws.numeric.textbook import (
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+import appl
 from appl._base.symbols import x
 from appl._laws.numeric import FormulaPiece, add, from_formulas, maximum, mixture, order_stat
 
@@ -113,3 +114,14 @@ def test_density_that_overflows_beyond_its_mass():
     law = from_formulas([FormulaPiece(sp.S.Zero, sp.oo, (hazard.diff(x) * sp.exp(-hazard)).expand())], [])
     points = np.linspace(0.01, 0.4, 30)
     assert_allclose(law.floats.sf(points), np.exp(np.exp(np.e) - np.exp(np.exp(np.exp(points)))), rtol=1e-11)
+
+
+@pytest.mark.parametrize("level", [1e-60, 1e-250])
+def test_a_far_quantile_does_not_depend_on_what_was_asked_before(level):
+    Z = appl.NormalRV(0, 1)
+    largest, second = appl.MaximumIID(Z, 3), appl.OrderStat(Z, 5, 2)
+    mixed = appl.Mixture([0.5, 0.5], [Z, Z + 3])
+    # So far out, the three tails are 3Φ(-x), 10Φ(x)² and Φ(x)/2 to all digits.
+    for method, tail in ((largest.isf, level / 3), (second.ppf, (level / 10) ** 0.5), (mixed.ppf, 2 * level)):
+        assert abs(method(1e-12)) > 4
+        assert abs(method(level)) == pytest.approx(stats.norm.isf(tail), rel=1e-12)
