@@ -3,7 +3,8 @@
 Importing this module declares the core's operations and families.
 """
 
-from appl._base.registry import import_modules
+import importlib
+import pkgutil
 
 # isort: split
 # Public names. `appl` itself loads the applications, so they cannot take these from there.
@@ -71,9 +72,19 @@ from appl._numerics.balls import (
     precision,
     refine,
 )
-from appl._numerics.floats import EPSILON, as_float, compile_floats, compile_log, compile_mpmath, with_erfc
-from appl._numerics.roots import least_index
+from appl._numerics.floats import (
+    EPSILON,
+    as_float,
+    by_balls,
+    compile_floats,
+    compile_log,
+    compile_mpmath,
+    with_erfc,
+)
+from appl._numerics.roots import least_index, least_points
 from appl._numerics.systems import NoRoot, closed_roots, solve_system, stationary_point
 
-for _package in ("appl._graph.ops", "appl._parse", "appl._families"):
-    import_modules(_package)
+# Every file of these packages is loaded, so that a new one needs no other mention.
+for _package in map(importlib.import_module, ("appl._graph.ops", "appl._parse", "appl._families")):
+    for _module in pkgutil.iter_modules(_package.__path__):
+        importlib.import_module(f"{_package.__name__}.{_module.name}")

@@ -7,7 +7,6 @@ arguments and makes the object. A released tag keeps its meaning for good, where
 from __future__ import annotations
 
 import importlib
-import pkgutil
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -63,9 +62,3 @@ def exported(function: Function) -> Function:
     """Make a function a public name of `appl`."""
     EXPORTS[function.__name__] = function
     return function
-
-
-def import_modules(package: str) -> None:
-    """Import every module of a package, so that a new file's declarations need no other mention."""
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        importlib.import_module(f"{package}.{module.name}")

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb
 
 from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.inputs import exact
@@ -32,10 +31,9 @@ from appl._extension import (
     Member,
     Node,
     Row,
-    compile_ball,
+    by_balls,
     compile_floats,
     compile_log,
-    refine,
     rows_of,
     with_erfc,
 )
@@ -89,16 +87,12 @@ class Piece:
                 logs[doubtful], error = self._in_balls(values[doubtful], point), np.where(doubtful, 0, error)
         return logs, error
 
-    def _in_balls(self, values: Array, point: Array) -> list[float]:
+    def _in_balls(self, values: Array, point: Array) -> Array:
         at = {s: sp.Float(v) for s, v in zip(self.symbols, point, strict=True)}
-        function, logs = compile_ball(unevaluated_at(self.formula, at)), []
-        with suppress(PrecisionError):
-            for value in values:
-                height = refine(lambda value=value: function(arb(value)), 50, zero=True)  # type: ignore[misc]
-                if not height > 0:
-                    break
-                logs.append(float(refine(height.mid().log, 50)))
-        return logs + [-math.inf] * (len(values) - len(logs))
+        try:
+            return by_balls(unevaluated_at(self.formula, at), values, log=True)
+        except PrecisionError:
+            return np.full(len(values), -np.inf)
 
 
 class Likelihood:

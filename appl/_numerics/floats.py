@@ -5,6 +5,7 @@ guide a search whose result is refined afterwards. For digits that a user will r
 comparison that must be right, use `compile_ball` in balls.py.
 
 `as_float`        a constant, rounded from a ball
+`by_balls`        a formula in x on an array, each value rounded from a ball: slow, and right
 `vectorised`      a formula in x, on an array
 `compile_floats`  formulas in several symbols, on arrays
 `compile_mpmath`  the same at one point, with no overflow and with all of SymPy's special functions
@@ -20,10 +21,11 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import arb
 from numpy.typing import NDArray
 
 from appl._base.symbols import x
-from appl._numerics.balls import evaluate
+from appl._numerics.balls import compile_ball, evaluate, refine
 
 #: The sign of a value, the logarithm of its size, and an estimate of the error in that logarithm.
 Logarithm = tuple[Any, Any, Any]
@@ -40,6 +42,20 @@ _TAME = (sp.Abs, sp.log, sp.sin, sp.cos, sp.atan, sp.asin, sp.acos)
 
 def as_float(constant: sp.Expr) -> float:
     return float(constant if constant.is_Number else evaluate(constant, 17, zero=True))
+
+
+def by_balls(formula: sp.Expr, values: NDArray[np.float64], *, log: bool = False) -> NDArray[np.float64]:
+    """The formula at each value, or its logarithm, which is -∞ where the formula is not positive."""
+    function = compile_ball(formula)
+
+    def at(point: float) -> float:
+        value = refine(lambda: function(arb(point)), 56, zero=True)
+        if not (log and value > 0):
+            return -np.inf if log else float(value)
+        return float(refine(lambda: function(arb(point)).log(), 56, zero=True))
+
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.array([at(point) for point in distinct.tolist()], dtype=np.float64)[places]
 
 
 @lru_cache(maxsize=256)

@@ -1,9 +1,10 @@
-"""The root finders: one for each kind of number.
+"""The root finders: one for each kind of problem.
 
 | Wanted                                                    | Use                |
 |-----------------------------------------------------------|--------------------|
 | one real root to any precision, in ball arithmetic        | `bracketed_root`   |
 | an array of real roots, where the derivative is known     | `solve_increasing` |
+| the same without it, or where the function may be level   | `least_points`     |
 | the least integer at which a condition holds, exactly     | `least_index`      |
 | an array of such integers, as floats                      | `least_indices`    |
 
@@ -176,6 +177,18 @@ def invert_positive(
     with np.errstate(all="ignore"):
         roots = solve_increasing(DOUBLE, excess, *bracket, logarithmic=True)
     return np.where(roots > 0.999 * _LARGEST_ROOT, np.inf, roots)
+
+
+def least_points(holds: Callable[[Array], Array], low: Array, high: Array, halvings: int) -> Array:
+    """Where each of an array of conditions starts to hold, by bisection.
+
+    It gives the left end of a level stretch, where Newton's method would stop at any point.
+    """
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        reached = holds(middle)
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high
 
 
 def least_index(holds: Callable[[sp.Integer], bool], first: sp.Expr, last: sp.Expr) -> sp.Integer:

@@ -25,6 +25,7 @@ from appl._extension import (
     UniformRV,
     as_node,
     builds,
+    least_points,
     numeric,
     wrap,
 )
@@ -114,19 +115,18 @@ class _KernelFloats:
         return self._quantiles(1 - levels, levels)
 
     def _quantiles(self, below: Floats, above: Floats) -> Floats:
-        """Bisect on the smaller tail. No float tail reaches further than 40 bandwidths from the data.
-
-        The CDF is level between distant observations, and the quantile is the left end of such a
-        stretch. Newton's method, as in `solve_increasing`, would stop at any point of it.
-        """
+        """Bisect on the smaller tail. No float tail reaches further than 40 bandwidths from the data."""
         ends, reach = np.array([self.data.min(), self.data.max()]), self.width * np.array([-1, 1])
         low, high = (np.full(len(below), end) for end in ends + min(self.kernel.reach, 40) * reach)
-        lower, reached = below <= above, np.empty(len(below), bool)
-        for _ in range(56 + int(np.log2(80 + np.ptp(ends) / self.width))):
-            middle = (low + high) / 2
-            reached[lower] = self.cdf(middle[lower]) >= below[lower]
-            reached[~lower] = self.sf(middle[~lower]) <= above[~lower]
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        lower = below <= above
+
+        def holds(points: Floats) -> np.ndarray:
+            reached = np.empty(len(points), bool)
+            reached[lower] = self.cdf(points[lower]) >= below[lower]
+            reached[~lower] = self.sf(points[~lower]) <= above[~lower]
+            return reached
+
+        high = least_points(holds, low, high, 56 + int(np.log2(80 + np.ptp(ends) / self.width)))
         cases = [below == 0, above == 0, (below > 0) & (above > 0)]
         return np.select(cases, [*ends + self.kernel.reach * reach, high], np.nan)
 

@@ -18,13 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import arb
 
 from appl._base.symbols import x
 from appl._laws.discrete.terms import Terms
 from appl._laws.law import Array
-from appl._numerics.balls import compile_ball, refine
 from appl._numerics.extended import EPSILON, Extended, extended, partial_sums
+from appl._numerics.floats import by_balls
 from appl._numerics.roots import least_indices
 from appl._symbolic.display import expression
 
@@ -54,33 +53,19 @@ class IndexFloats(NamedTuple):
         )
 
 
-def _by_balls(formula: sp.Expr, k: Array, *, log: bool = False) -> Array:
-    """A formula that is not negative, or its logarithm, rounded from ball arithmetic."""
-    function = compile_ball(formula)
-
-    def at(index: float) -> float:
-        value = refine(lambda: function(arb(index)), 56, zero=True)
-        if not log or value.is_zero():
-            return -math.inf if log else float(value)
-        return float(refine(lambda: function(arb(index)).log(), 56, zero=True))
-
-    distinct, places = np.unique(k, return_inverse=True)
-    return np.array([at(index) for index in distinct.tolist()], dtype=np.float64)[places]
-
-
 def log_masses(mass: Function, formula: Callable[[], sp.Expr], k: Array) -> Array:
     """The logarithms of masses, from their formula where they underflow or are close to 1."""
     masses = mass(k)
     hard = (masses < 1e-300) | (masses > 0.99)
     result = np.log(np.where(hard, 1.0, masses))
     if hard.any():
-        result[hard] = _by_balls(formula(), k[hard], log=True)
+        result[hard] = by_balls(formula(), k[hard], log=True)
     return result
 
 
 def formula_floats(pmf: sp.Expr, cdf: sp.Expr, sf: sp.Expr) -> IndexFloats:
     """From formulas for the masses and both tails, one point at a time."""
-    mass, below, above = (partial(_by_balls, formula) for formula in (pmf, cdf, sf))
+    mass, below, above = (partial(by_balls, formula) for formula in (pmf, cdf, sf))
     return IndexFloats(mass, partial(mass, log=True), below, above)
 
 
@@ -112,7 +97,7 @@ def _evaluator(terms: Terms) -> Function:
             doubtful = ~(np.isfinite(value) & (error * EPSILON <= _TOLERANCE * value))
             result: Array = value.astype(np.float64)
         if doubtful.any():
-            result[doubtful] = _by_balls(formula(), k[doubtful])
+            result[doubtful] = by_balls(formula(), k[doubtful])
         return result
 
     return at
@@ -136,7 +121,7 @@ def zeta_floats(alpha: sp.Expr) -> IndexFloats:
         return quick
     # Rounding s to a float moves ζ by the share ε/α, and the CDF is of the order of α.
     sf = sp.zeta(alpha + 1, x + 1) / sp.zeta(alpha + 1)
-    return quick._replace(below=partial(_by_balls, 1 - sf), above=partial(_by_balls, sf))
+    return quick._replace(below=partial(by_balls, 1 - sf), above=partial(by_balls, sf))
 
 
 class _DiscreteFloats(ABC):
