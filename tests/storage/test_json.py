@@ -3,7 +3,9 @@
 import json
 import random
 import sys
+import zipfile
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -61,6 +63,18 @@ def test_every_kind_of_rv_comes_back(group):
         assert_same(ask(Y := again(X)), ask(X))
         if case.known:
             assert_known(case.known[0](Y), case.known[1])
+
+
+def test_documents_of_version_1_keep_their_meaning():
+    """The file is never written anew: it holds the tags and the order of their arguments to their word."""
+    with zipfile.ZipFile(Path(__file__).with_name("json-version-1.zip")) as archive:
+        documents = json.loads(archive.read("documents.json"))
+    assert len(documents) > 150
+    for name, tree in documents.items():
+        X, case = RV.from_json(json.dumps(tree)), CASES[name]
+        assert repr(X).partition("\n")[2] == repr(case.build()).partition("\n")[2], name
+        if case.known:
+            assert_known(case.known[0](X), case.known[1])
 
 
 @settings(max_examples=60)
