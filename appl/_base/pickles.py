@@ -8,23 +8,16 @@ from functools import cached_property, partial
 from typing import Any, TypeVar
 
 from appl._base.errors import ApplValueError
-from appl._base.registry import Function, look_up
+from appl._base.registry import TagTable
 
 Class = TypeVar("Class", bound=type)
 
 PICKLE_FORMAT = 2
 
-_RESTORERS: dict[str, Callable[..., Any]] = {}
-
-
-def unpickles(tag: str) -> Callable[[Function], Function]:
-    """Declare the function that makes the pickled objects with this tag from their arguments."""
-
-    def declare(function: Function) -> Function:
-        _RESTORERS[tag] = function
-        return function
-
-    return declare
+#: A table apart from that of the nodes, so that a JSON document cannot name these tags.
+_RESTORERS = TagTable()
+#: `@unpickles(tag)` declares the function that makes the pickled objects with this tag from their arguments.
+unpickles = _RESTORERS.declare
 
 
 def _restore(version: int, tag: str, *args: Any) -> Any:
@@ -33,7 +26,7 @@ def _restore(version: int, tag: str, *args: Any) -> Any:
         raise ApplValueError(
             f"this pickle has format {version}, and this release of appl reads up to {PICKLE_FORMAT}"
         )
-    return look_up(_RESTORERS, tag)(*args)
+    return _RESTORERS.look_up(tag)(*args)
 
 
 _restore.__module__ = "appl"

@@ -7,7 +7,7 @@ arguments and makes the object. A released tag keeps its meaning for good, where
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 from appl._base.errors import ApplValueError
@@ -28,34 +28,42 @@ _PROVIDERS = (
     "_estimation",
 )
 
-_BUILDERS: dict[str, Callable[..., Any]] = {}
-
 #: The procedures and families that `from appl import *` gives, by name.
 EXPORTS: dict[str, Callable[..., Any]] = {}
 
 
-def builds(tag: str) -> Callable[[Function], Function]:
-    """Declare the function that makes the nodes with this tag from their arguments."""
+class TagTable:
+    """Functions by tag."""
 
-    def declare(function: Function) -> Function:
-        _BUILDERS[tag] = function
-        return function
+    def __init__(self) -> None:
+        self._functions: dict[str, Callable[..., Any]] = {}
 
-    return declare
+    def declare(self, tag: str) -> Callable[[Function], Function]:
+        """A decorator that enters a function under this tag."""
 
+        def enter(function: Function) -> Function:
+            self._functions[tag] = function
+            return function
 
-def builder(tag: str) -> Callable[..., Any]:
-    return look_up(_BUILDERS, tag)
+        return enter
 
+    def look_up(self, tag: str) -> Callable[..., Any]:
+        if tag not in self._functions:
+            self._load(tag)
+        return self._functions[tag]
 
-def look_up(table: Mapping[str, Function], tag: str) -> Function:
-    # A tag such as "output.Line" names its package, and then no other need be loaded.
-    for provider in sorted(_PROVIDERS, key=lambda name: name != tag.partition(".")[0]):
-        if tag not in table:
+    def _load(self, tag: str) -> None:
+        # A tag such as "output.Line" names its package, and then no other need be loaded.
+        for provider in sorted(_PROVIDERS, key=lambda name: name != tag.partition(".")[0]):
             importlib.import_module(f"appl.{provider}")
-    if tag not in table:
+            if tag in self._functions:
+                return
         raise ApplValueError(f"unknown tag {tag[:60]!r}; a newer release of appl may know it")
-    return table[tag]
+
+
+_BUILDERS = TagTable()
+#: `@builds(tag)` declares the function that makes the nodes with this tag from their arguments.
+builds, builder = _BUILDERS.declare, _BUILDERS.look_up
 
 
 def exported(function: Function) -> Function:

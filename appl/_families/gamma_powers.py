@@ -11,9 +11,10 @@ import sympy as sp
 
 from appl._base.symbols import x
 from appl._families.family import Member
-from appl._families.rules import Terms, as_monomial, member, times
+from appl._families.rules import as_monomial, member, times
 from appl._families.unexpanded import exponent
 from appl._graph.node import Node
+from appl._graph.ops.fold import Terms
 from appl._graph.ops.product import ProductNode
 from appl._graph.ops.transform import Image
 from appl._symbolic.signs import known_sign, with_facts

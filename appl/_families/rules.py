@@ -15,13 +15,11 @@ from appl._base.symbols import x
 from appl._families.family import FAMILIES, Member, new_member
 from appl._graph.node import Node
 from appl._graph.ops.extremes import Smallest
+from appl._graph.ops.fold import Terms
 from appl._graph.ops.product import ProductNode
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Image, affine
 from appl._symbolic.signs import known_sign, with_facts
-
-#: Independent operands, each with its number of copies.
-Terms = dict[Node, int]
 
 
 def member(name: str, *values: Any) -> Node:

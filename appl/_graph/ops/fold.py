@@ -20,6 +20,7 @@ from appl._graph import sampling
 from appl._graph.node import Drawing, Node, bracketed
 from appl._graph.variable import RV, as_node, wrap
 
+#: Independent operands, each with its number of copies.
 Terms = dict[Node, int]
 
 _MOST_LABELLED = 12
