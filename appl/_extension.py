@@ -33,7 +33,10 @@ from appl._graph.ops.transform import Affine, Image
 from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt
-from appl._graph.variable import as_node, as_rv, wrap
+from appl._graph.variable import wrap
+from appl._model.nodes import Part, Vector, drawn
+from appl._model.nodes import law_node as as_node
+from appl._model.nodes import law_rv as as_rv
 
 # isort: split
 # To define or check a law.
@@ -85,6 +88,8 @@ from appl._numerics.roots import least_index, least_points
 from appl._numerics.systems import NoRoot, closed_roots, solve_system, stationary_point
 
 # Every file of these packages is loaded, so that a new one needs no other mention.
-for _package in map(importlib.import_module, ("appl._graph.ops", "appl._parse", "appl._families")):
+for _package in map(
+    importlib.import_module, ("appl._graph.ops", "appl._parse", "appl._families", "appl._model")
+):
     for _module in pkgutil.iter_modules(_package.__path__):
         importlib.import_module(f"{_package.__name__}.{_module.name}")

@@ -18,7 +18,7 @@ from appl._families.domains import Domain
 from appl._families.floats.ball_floats import Guarded
 from appl._graph.derived import derived
 from appl._graph.leaves import Constant, open_uniforms
-from appl._graph.node import Node, call_text
+from appl._graph.node import Node, build, call_text
 from appl._graph.variable import RV, wrap
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
@@ -122,6 +122,8 @@ class Family:
         FAMILIES[self.name] = self
 
     def __call__(self, *arguments: object) -> RV:
+        if any(isinstance(value, (RV, Node)) for value in arguments):
+            return wrap(build("random parameters", self.name, *arguments), made_from=arguments)
         named = zip(self.parameters.items(), arguments, strict=True)
         return wrap(self.member(*(domain.read(value, name) for (name, domain), value in named)))
 

@@ -102,7 +102,10 @@ def ChiSquareRV(n: Positive) -> Parameters:
 
 
 def _exponentials(rates: Any) -> list[RV]:
-    laws = [ExponentialRV(parameter(rate, f"rates[{i}]")) for i, rate in enumerate(sequence(rates, "rates"))]
+    laws = [
+        ExponentialRV(rate if isinstance(rate, RV) else parameter(rate, f"rates[{i}]"))
+        for i, rate in enumerate(sequence(rates, "rates"))
+    ]
     if not laws:
         raise ApplValueError("rates is empty; it needs at least one value")
     return laws

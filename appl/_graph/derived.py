@@ -6,7 +6,8 @@ innermost is thrown to the top, computed from there, and found in the cache on t
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial, wraps
 from typing import Any, TypeVar, cast
@@ -46,6 +47,16 @@ def derived(method: Method) -> Method:
         return result
 
     return cast(Method, cached)
+
+
+@contextmanager
+def from_the_top() -> Iterator[None]:
+    """For a block that asks questions of nodes that it makes itself, which a second try would not find."""
+    token = _depth.set(0)
+    try:
+        yield
+    finally:
+        _depth.reset(token)
 
 
 def _compute(method: Callable[..., Any], node: Any, name: tuple[Any, ...]) -> Any:

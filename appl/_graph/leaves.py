@@ -35,6 +35,8 @@ class Leaf(Node):
 
 
 class Constant(Leaf):
+    adds_chance = False
+
     def __init__(self, number: sp.Expr) -> None:
         super().__init__("Constant", [number], partial(discrete_law, [number], [sp.S.One]))
         self.number = number

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from copy import copy
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import sympy as sp
@@ -37,6 +38,9 @@ Drawing = Generator[tuple["Node", int], Array, Array]
 
 _LONGEST_LABEL = 200
 _HIGHEST_MOMENT = 16
+#: In a `raw_label`, a character of this private range tells one draw from another.
+FIRST_MARK, MARKS = 0xF0000, 0x1FFFE
+_MARK = re.compile(f"(?<=Draw)[{chr(FIRST_MARK)}-{chr(FIRST_MARK + MARKS)}]")
 
 
 class Node:
@@ -53,6 +57,15 @@ class Node:
     has_moment_rule = False
     #: How tightly the label binds: 0 for a sum, 1 for a product, 2 for a call.
     precedence = 2
+    #: Whether it remembers the draws in its operands. Any other node takes an operand's law alone.
+    keeps_draws = False
+    #: Whether it has randomness of its own, besides that of its operands.
+    adds_chance = True
+    #: Whether it is 1 or 0 as something happens or not.
+    is_event = False
+    #: For a node that `is_model`, what stands in for `_reduced` and `draw`. The package `_model` sets them.
+    solve_model: ClassVar[Callable[[Node], Node]]
+    sample_model: ClassVar[Callable[[Node, np.random.Generator, int], Array]]
 
     def __init__(
         self, *args: Any, facts: Iterable[sp.Expr] = (), operands: Iterable[Node] | None = None
@@ -71,9 +84,21 @@ class Node:
         #: Whether it may have point masses, whose draws must then be cleared of rounding.
         self.may_have_atoms: bool = any(o.may_have_atoms for o in self.operands)
         #: How many draws of leaves one variate takes.
-        self.cost: int = max(1, sum(o.cost for o in self.operands))
+        self.cost: int = max(1, sum(o.cost for o in self.operands if o.is_fresh))
+        #: Whether it depends on a `Draw`, and whether any part of it is drawn anew at each use.
+        self.holds_draws: bool = self.keeps_draws and any(o.holds_draws for o in self.operands)
+        self.is_fresh: bool = self.adds_chance or any(o.is_fresh for o in self.operands)
         self.cache: dict[tuple[Any, ...], Any] = {}
-        self.label = _clipped(self._label())
+        self.raw_label = _clipped(self._label())
+
+    @property
+    def label(self) -> str:
+        return numbered(self.raw_label)
+
+    @property
+    def is_model(self) -> bool:
+        """Whether its law comes by eliminating variables, as its operands need not be independent."""
+        return self.holds_draws
 
     def _label(self) -> str:
         """What the user would type to get this node."""
@@ -91,7 +116,7 @@ class Node:
         """The same law under the call that led to it, which is then what prints, is stored and is checked."""
         twin = copy(self)
         twin.tag, twin.args, twin.precedence = tag, args, Node.precedence
-        twin.label = _clipped(label or call_text(tag, args))
+        twin.raw_label = _clipped(label or call_text(tag, args))
         return twin
 
     def with_facts(self, facts: Iterable[sp.Expr]) -> Self:
@@ -119,7 +144,7 @@ class Node:
     @derived
     def reduced(self) -> Node:
         """A simpler node with the same law, by the family rules. Sampling never uses it."""
-        return self._reduced().with_facts(self.facts)
+        return (Node.solve_model(self) if self.is_model else self._reduced()).with_facts(self.facts)
 
     @derived
     @unless_sympy_fails()
@@ -207,6 +232,11 @@ class Node:
         value = scalars.total(scalar(c) * m for c, m in zip(coefficients, raw, strict=True))
         excess = moments.scaled_excess(known[-1].excess, lambda: sign_of(coefficients[-1]))
         return moments.unless(excess, lambda: expression(value))
+
+    # The sampling evaluator.
+
+    def variates(self, rng: np.random.Generator, size: int) -> Array | Drawing:
+        return Node.sample_model(self, rng, size) if self.is_model else self.draw(rng, size)
 
     # What subclasses define.
 
@@ -372,7 +402,7 @@ def call_text(name: str, args: Iterable[Any]) -> str:
 def _argument_text(argument: Any) -> str:
     if isinstance(argument, tuple):
         return f"[{', '.join(map(_argument_text, argument[: _LONGEST_LABEL // 3]))}]"
-    return argument.label if isinstance(argument, Node) else shown(argument)
+    return argument.raw_label if isinstance(argument, Node) else shown(argument)
 
 
 def _clipped(label: str) -> str:
@@ -381,4 +411,11 @@ def _clipped(label: str) -> str:
 
 def bracketed(node: Node, precedence: int) -> str:
     """A node's label, as an operand of an operator of this precedence."""
-    return f"({node.label})" if node.precedence < precedence else node.label
+    return f"({node.raw_label})" if node.precedence < precedence else node.raw_label
+
+
+def numbered(raw_label: str) -> str:
+    """A label with its draws numbered from 1, if it has several."""
+    marks = _MARK.findall(raw_label)
+    numbers = {mark: f"#{i}" * (len(marks) > 1) for i, mark in enumerate(dict.fromkeys(marks), 1)}
+    return _MARK.sub(lambda found: numbers[found[0]], raw_label) if marks else raw_label

@@ -26,7 +26,7 @@ def sample(root: Node, rng: np.random.Generator, size: int) -> Array:
             "ask for fewer, or invert the CDF with X.ppf(rng.random(size))"
         )
     waiting: list[Drawing] = []
-    result: Any = root.draw(rng, size)
+    result: Any = root.variates(rng, size)
     with np.errstate(all="ignore"):
         while waiting or not isinstance(result, np.ndarray):
             if not isinstance(result, np.ndarray):
@@ -34,7 +34,7 @@ def sample(root: Node, rng: np.random.Generator, size: int) -> Array:
                 result = None
             try:
                 node, count = waiting[-1].send(result)
-                result = node.draw(rng, count)
+                result = node.variates(rng, count)
             except StopIteration as finished:
                 waiting.pop()
                 result = finished.value

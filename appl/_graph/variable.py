@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NoReturn
+from functools import wraps
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplTypeError
+from appl._base.errors import ApplError, ApplTypeError, ApplValueError, ApplWarning
 from appl._base.inputs import as_floats, integer, random_generator, shown
 from appl._base.pickles import reduction, unpickles
 from appl._base.registry import Function, builds
-from appl._graph import printing, storage, substitution
+from appl._base.symbols import x
+from appl._graph import origins, printing, storage, substitution
 from appl._graph.leaves import Constant
 from appl._graph.node import Node, build, in_order, written_operands
 from appl._graph.sampling import sample
@@ -39,6 +42,12 @@ _BINARY: dict[np.ufunc, str] = {
     np.power: "**",
     np.maximum: "max",
     np.minimum: "min",
+    np.less: "<",
+    np.less_equal: "<=",
+    np.greater: ">",
+    np.greater_equal: ">=",
+    np.equal: "==",
+    np.not_equal: "!=",
 }
 
 
@@ -58,6 +67,7 @@ class RV:
     The kind is 'Continuous', 'Discrete' or 'Mixed', and the form 'PDF', 'CDF', 'SF', 'HF', 'CHF'
     or 'IDF'. Functions are expressions in `x` or callables. In a mixed law, a repeated breakpoint
     is a point mass. Operands of `+ - * / **` are independent: `X + X` takes two draws, `2 * X` one.
+    For a value that is the same at each use, take `Draw(X)`. Comparisons give events.
 
     >>> from appl import *
     >>> X = RV([x, 2 - x], [0, 1, 2], ["Continuous", "PDF"])
@@ -67,8 +77,9 @@ class RV:
     [[x**2/2, -x**2/2 + 2*x - 1], [0, 1, 2], ['Continuous', 'CDF']]
     """
 
-    __slots__ = ("_form", "_node")
+    __slots__ = ("_form", "_node", "_origin")
     _node: Node
+    _origin: origins.Origin | None
     _form: Form
 
     # SymPy's numbers leave `number * X` to us.
@@ -80,7 +91,7 @@ class RV:
                 raise ApplTypeError(f"RV needs [functions, support, [kind, form]], got {shown(functions)}")
             functions, support, types = functions
         self._node = build("RV", functions, support, types)
-        self._form = Form(self._node.args[2][1])
+        self._form, self._origin = Form(self._node.args[2][1]), origins.new(self._node)
 
     def to_list(self) -> list[list[Any]]:
         """The list-of-lists, in the form that this RV is in."""
@@ -218,6 +229,21 @@ class RV:
     def __rpow__(self, other: Any) -> RV:
         return _operate("**", other, self)
 
+    def __mod__(self, other: Any) -> RV:
+        return self._mapped(sp.Mod(x, _divisor(other, "%")))
+
+    def __floordiv__(self, other: Any) -> RV:
+        return self._mapped(sp.floor(x / _divisor(other, "//")))
+
+    def __floor__(self) -> RV:
+        return self._mapped(sp.floor(x))
+
+    def __ceil__(self) -> RV:
+        return self._mapped(sp.ceiling(x))
+
+    def _mapped(self, g: sp.Expr) -> RV:
+        return wrap(build("Transform", self._node, g), made_from=[self])
+
     def __neg__(self) -> RV:
         return self * -1
 
@@ -225,40 +251,129 @@ class RV:
         return self
 
     def __abs__(self) -> RV:
-        return wrap(build("abs", self._node))
+        return wrap(build("abs", self._node), made_from=[self])
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
         """`np.exp(X)`, `np.maximum(X, 0)`, and arithmetic with a NumPy number on the left."""
         if method != "__call__" or options or (ufunc.nin > 1 and ufunc not in _BINARY):
             return NotImplemented
+        if ufunc in (np.equal, np.not_equal):
+            return _equality(_BINARY[ufunc], *operands)
         if ufunc.nin > 1:
             return _operate(_BINARY[ufunc], *operands)
-        return wrap(build("Transform", self._node, as_formula(ufunc, f"np.{ufunc.__name__}")))
+        return self._mapped(as_formula(ufunc, f"np.{ufunc.__name__}"))
 
     def _sympy_(self) -> NoReturn:
         raise NotAnExpression
 
-    def __xor__(self, other: Any) -> NoReturn:
-        raise ApplTypeError("a power is written X**2, not X^2")
+    def __xor__(self, other: Any) -> RV:
+        if not (self._node.is_event and isinstance(other, Event)):
+            raise ApplTypeError("a power is written X**2, not X^2")
+        return _joined("!=", self, other)
 
     def __getattr__(self, name: str) -> NoReturn:
         hint = f"; use {_PROCEDURES[name]}" if name in _PROCEDURES else ""
         raise AttributeError(f"an RV has no attribute {name!r}{hint}")
 
-    def _unordered(self, other: Any) -> NoReturn:
-        raise ApplTypeError(
-            "random variables have no order: use CDF(X, a) for P(X <= a), SF(X - Y, 0) for P(X > Y), "
-            "and Maximum or Minimum for max or min"
-        )
+    def __lt__(self, other: Any) -> RV:
+        return _operate("<", self, other)
 
-    __lt__ = __le__ = __gt__ = __ge__ = _unordered
+    def __le__(self, other: Any) -> RV:
+        return _operate("<=", self, other)
+
+    def __gt__(self, other: Any) -> RV:
+        return _operate(">", self, other)
+
+    def __ge__(self, other: Any) -> RV:
+        return _operate(">=", self, other)
+
+    def __eq__(self, other: object) -> Any:
+        return _equality("==", self, other)
+
+    def __ne__(self, other: object) -> Any:
+        return _equality("!=", self, other)
+
+    __hash__ = object.__hash__
+
+    def __and__(self, other: Any) -> RV:
+        return _joined("&", self, other)
+
+    def __rand__(self, other: Any) -> RV:
+        return _joined("&", other, self)
+
+    def __or__(self, other: Any) -> RV:
+        return _joined("|", self, other)
+
+    def __ror__(self, other: Any) -> RV:
+        return _joined("|", other, self)
+
+    def __invert__(self) -> RV:
+        return wrap(build("~", self._node), made_from=[self])
 
 
-def wrap(node: Node, form: Form = Form.PDF) -> RV:
-    """The RV of a node."""
-    variable = object.__new__(RV)
+class Event(RV):
+    """A random variable that is 1 if something happens, and else 0."""
+
+    __slots__ = ("_tested", "_truth")
+    #: What `bool` gives for `X == Y` and `X != Y`, as lists and dicts need it. Other events have None.
+    _truth: bool | None
+    #: Whether `bool` has been called.
+    _tested: bool
+
+    def __bool__(self) -> bool:
+        if self._truth is None:
+            raise ApplTypeError(f"the event {self._node.label} is neither True nor False. {_HOW_TO_JOIN}")
+        sides = self._node.operands
+        if self._node.holds_draws and any(isinstance(side, Constant) for side in sides):
+            _warn_of_truth_test(self)
+        else:
+            self._tested = True
+        return self._truth
+
+
+_HOW_TO_JOIN = (
+    "Write (a < X) & (X < b) for a < X < b, and & | ~ for and, or, not; Where for if; "
+    "Maximum, Minimum and Sorted for max, min and sorted; and Probability(event) for its chance"
+)
+
+
+def _warn_of_truth_test(event: Event) -> None:
+    message = f"Python took {event._node.label} as {event._truth}, whatever the draws are. {_HOW_TO_JOIN}"
+    warnings.warn(message, ApplWarning, stacklevel=3)
+
+
+def wrap(node: Node, form: Form = Form.PDF, made_from: Any = ()) -> RV:
+    """The RV of a node. `made_from` holds the arguments of the call that gave it."""
+    variable = object.__new__(Event if node.is_event else RV)
     variable._node, variable._form = node, form
+    variable._origin = origins.new(node, _origins_in(made_from))
+    if isinstance(variable, Event):
+        variable._truth, variable._tested = None, False
     return variable
+
+
+def _origins_in(arguments: Any) -> list[origins.Origin | None]:
+    lists = [argument if isinstance(argument, (list, tuple)) else [argument] for argument in arguments]
+    return [item._origin for items in lists for item in items if isinstance(item, RV)]
+
+
+def traced(procedure: Function) -> Function:
+    """Let the result of a procedure remember the RVs that were passed to it; see origins.py."""
+
+    @wraps(procedure)
+    def tracing(*args: Any, **kwargs: Any) -> RV:
+        return wrap(procedure(*args, **kwargs)._node, made_from=[*args, *kwargs.values()])
+
+    return cast(Function, tracing)
+
+
+def require_apart(first: Any, second: Any, where: str) -> None:
+    """Refuse a plain RV that is in both of two arguments, where one draw of it was surely meant."""
+    if (label := origins.shared(_origins_in([first]), _origins_in([second]))) is not None:
+        raise ApplValueError(
+            f"{label} is {where}, and is drawn anew at each use. For one value, write "
+            "A = Draw(X) and use A; for independent ones, A, B = Draw(X, 2)"
+        )
 
 
 @unpickles("RV")
@@ -268,12 +383,15 @@ def _unpickled(nodes: list[Any], form: str) -> RV:
 
 def as_rv(value: object, name: str = "X") -> RV:
     """An RV, a list-of-lists or a number, as an RV."""
+    if isinstance(value, Event) and value._tested:  # as the first half of A == B == C is
+        value._tested = False
+        _warn_of_truth_test(value)
     if isinstance(value, RV):
         return value
     if isinstance(value, Node):
         return wrap(value)
     if isinstance(value, bool):
-        raise ApplTypeError(f"{name} is {value}: == does not make an event; use PDF(X, a) for P(X = a)")
+        raise ApplTypeError(f"{name} must be an RV or an event, got {value}. {_HOW_TO_JOIN}")
     if isinstance(value, (list, tuple)) and len(value) == 3 and isinstance(value[2], (list, tuple)):
         return RV(value)
     try:
@@ -301,4 +419,37 @@ def implements(tag: str) -> Callable[[Function], Function]:
 
 
 def _operate(tag: str, left: object, right: object) -> RV:
-    return wrap(build(tag, as_node(left, "the left operand"), as_node(right, "the right operand")))
+    if tag == "*" and isinstance(left, Event) != isinstance(right, Event):
+        require_apart(left, right, "both in an event and in what that multiplies")
+    node = build(tag, as_node(left, "the left operand"), as_node(right, "the right operand"))
+    return wrap(node, made_from=[left, right])
+
+
+def _equality(tag: str, left: object, right: object) -> Any:
+    """The event, which is also true or false as the two are one object or not."""
+    try:
+        sides = [
+            side._node if isinstance(side, RV) else Constant(parameter(side, tag)) for side in (left, right)
+        ]
+    except ApplError:
+        return NotImplemented
+    event = cast(Event, wrap(build(tag, *sides), made_from=[left, right]))
+    event._truth = (left is right) == (tag == "==")
+    return event
+
+
+def _joined(tag: str, left: object, right: object) -> RV:
+    if not all(isinstance(side, (RV, bool, np.bool_)) for side in (left, right)):
+        raise ApplTypeError(
+            f"{tag} joins events, got {shown(left)} and {shown(right)}; it binds more tightly than a "
+            f"comparison, so write (A > 1) {tag} (B < 2)"
+        )
+    require_apart(left, right, "in two comparisons of one event")
+    return _operate(tag, *(side if isinstance(side, RV) else int(cast(bool, side)) for side in (left, right)))
+
+
+def _divisor(value: object, operator: str) -> sp.Expr:
+    divisor = parameter(value, f"the right operand of {operator}")
+    if divisor == 0:
+        raise ApplValueError("a random variable cannot be divided by 0")
+    return divisor

@@ -34,11 +34,11 @@ class Typed(Leaf):
     def __init__(
         self, label: str, definition: Definition, parameters: Iterable[sp.Expr], facts: Iterable[sp.Expr] = ()
     ) -> None:
-        self.label, self.definition = label, definition
+        self.raw_label, self.definition = label, definition
         super().__init__("RV", parameters, definition.law, facts)
 
     def _label(self) -> str:
-        return self.label
+        return self.raw_label
 
     def unchecked(self, change: Callable[[Any], Any]) -> Node:
         fields = {name: mapped(value, change) for name, value in vars(self.definition).items()}

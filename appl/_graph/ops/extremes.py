@@ -14,7 +14,7 @@ from appl._graph.leaves import Constant
 from appl._graph.node import Node
 from appl._graph.ops.fold import Fold, copies_of, operands_of
 from appl._graph.ops.transform import Image, image
-from appl._graph.variable import RV, wrap
+from appl._graph.variable import RV, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.law import Form, Law
@@ -75,12 +75,14 @@ class Smallest(Extreme):
 
 @builds("min")
 @exported
+@traced
 def Minimum(*rvs: Any) -> RV:
     """The smallest of X, Y, …: the life of a series system."""
     return wrap(Smallest.of((node, 1) for node in operands_of(rvs)))
 
 
 @exported
+@traced
 def MinimumIID(X: Any, n: int) -> RV:
     """The smallest of n independent copies of X."""
     return copies_of(Smallest, X, n)
@@ -88,6 +90,7 @@ def MinimumIID(X: Any, n: int) -> RV:
 
 @builds("max")
 @exported
+@traced
 def Maximum(*rvs: Any) -> RV:
     """The largest of X, Y, …: the life of a parallel system.
 
@@ -101,6 +104,7 @@ def Maximum(*rvs: Any) -> RV:
 
 
 @exported
+@traced
 def MaximumIID(X: Any, n: int) -> RV:
     """The largest of n independent copies of X."""
     return copies_of(Largest, X, n)

@@ -13,11 +13,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from appl._base.errors import ApplTypeError
+from appl._base.errors import ApplTypeError, ApplValueError
 from appl._base.inputs import integer, shown
 from appl._base.registry import builds
 from appl._graph import sampling
-from appl._graph.node import Drawing, Node, bracketed
+from appl._graph.node import Drawing, Node, bracketed, build
 from appl._graph.variable import RV, as_node, wrap
 
 #: Independent operands, each with its number of copies.
@@ -29,6 +29,7 @@ _MOST_LABELLED = 12
 class Fold(Node):
     """An associative, commutative operation on independent operands."""
 
+    keeps_draws, adds_chance = True, False
     operator = ""
     ufunc: np.ufunc
     #: Functions that replace terms by simpler ones with the same result. The families add theirs.
@@ -42,7 +43,7 @@ class Fold(Node):
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         super().__init__(*terms.items(), operands=terms)
-        self.cost = sum(node.cost * copies for node, copies in terms.items())
+        self.cost = max(1, sum(node.cost * copies for node, copies in terms.items() if node.is_fresh))
 
     @classmethod
     def _checked(cls, first: Any, *others: Any) -> Node:
@@ -50,20 +51,27 @@ class Fold(Node):
 
     @classmethod
     def of(cls, items: Iterable[tuple[Node, int]]) -> Node:
-        """The operation on these operands, with those of its own kind spread out."""
+        """The operation on these operands, with those of its own kind spread out.
+
+        One that holds draws stays whole, since other expressions may share it.
+        """
         terms: Terms = {}
         for node, copies in items:
-            for inner, count in node.terms.items() if isinstance(node, cls) else [(node, 1)]:
+            spread = node.terms if isinstance(node, cls) and not node.holds_draws else {node: 1}
+            for inner, count in spread.items():
                 terms[inner] = terms.get(inner, 0) + count * copies
         return next(iter(terms)) if sum(terms.values()) == 1 else cls(terms)
 
     def _label(self) -> str:
-        parts = [
-            f"{self.tag}IID({node.label}, {shown(copies)})"
-            if copies > 1
-            else bracketed(node, self.precedence * bool(self.operator))
-            for node, copies in islice(self.terms.items(), _MOST_LABELLED)
-        ] + ["..."] * (len(self.terms) > _MOST_LABELLED)
+        parts: list[str] = []
+        for node, copies in islice(self.terms.items(), _MOST_LABELLED):
+            if copies > 1 and (node.is_fresh or not node.holds_draws):
+                parts.append(f"{self.tag}IID({node.raw_label}, {shown(copies)})")
+            else:
+                parts += [bracketed(node, self.precedence * bool(self.operator))] * min(
+                    copies, _MOST_LABELLED
+                )
+        parts += ["..."] * (len(self.terms) > _MOST_LABELLED)
         if self.operator or len(parts) == 1:
             return self.operator.join(parts).replace("+ -", "- ")
         return f"{self.tag}({', '.join(parts)})"
@@ -91,9 +99,18 @@ def operands_of(values: Sequence[Any]) -> list[Node]:
     return [as_node(value, f"argument {i}") for i, value in enumerate(values, 1)]
 
 
+def copied(X: Any) -> Node:
+    """X as the law of copies, which are independent given the draws that it holds."""
+    node = as_node(X)
+    if node.holds_draws and not node.is_fresh:
+        raise ApplValueError(
+            f"all copies of {node.label} would be equal, as it is made of draws alone; "
+            "for independent copies of its law, use Marginal(X)"
+        )
+    return node
+
+
 def copies_of(kind: type[Fold], X: Any, n: Any) -> RV:
     if isinstance(n, RV):
-        raise ApplTypeError(
-            f"n must be a whole number, got {shown(n)}; for a random count, take a Mixture over its values"
-        )
-    return wrap(kind.of([(as_node(X), integer(n, "n", 1))]))
+        return wrap(build(f"{kind.tag}IID", copied(X), as_node(n)))
+    return wrap(kind.of([(copied(X), integer(n, "n", 1))]))

@@ -9,13 +9,14 @@ import numpy as np
 from appl._base.registry import builds, exported
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, traced, wrap
 from appl._laws import numeric
 from appl._laws.law import Law
 
 
 class FractionalPart(Node):
     tag = "Benford"
+    keeps_draws, adds_chance = True, False
 
     def __init__(self, operand: Node) -> None:
         super().__init__(operand)
@@ -34,6 +35,7 @@ class FractionalPart(Node):
 
 @builds("Benford")
 @exported
+@traced
 def Benford(X: Any) -> RV:
     """The fractional part X - floor(X). 10**X follows Benford's law if this is uniform."""
     return wrap(FractionalPart(as_node(X)))

@@ -14,7 +14,7 @@ from appl._base.registry import builds, exported
 from appl._graph import moments
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.law import Form, Law
@@ -28,7 +28,7 @@ from appl._symbolic.user_input import parameter
 
 class MixtureNode(Node):
     tag = "Mixture"
-    has_moment_rule = True
+    has_moment_rule = keeps_draws = True
 
     def __init__(self, weights: Sequence[sp.Expr], operands: Sequence[Node]) -> None:
         super().__init__(tuple(weights), tuple(operands), facts=weights)
@@ -73,6 +73,7 @@ class MixtureNode(Node):
 
 @builds("Mixture")
 @exported
+@traced
 def Mixture(weights: Any, rvs: Any) -> RV:
     """The law that is rvs[i] with probability weights[i].
 

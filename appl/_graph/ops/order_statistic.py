@@ -13,8 +13,9 @@ from appl._base.registry import builds, exported
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node
 from appl._graph.ops.extremes import Largest, Smallest
+from appl._graph.ops.fold import copied
 from appl._graph.ops.without_replacement import order_statistic, without_replacement
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, traced, wrap
 from appl._laws import numeric
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Floats, Form, Law
@@ -30,6 +31,7 @@ class OrderStatistic(Node):
     """The r-th smallest of n draws."""
 
     tag = "OrderStat"
+    keeps_draws = True
 
     def __init__(self, operand: Node, n: int, r: int) -> None:
         super().__init__(operand, n, r)
@@ -92,6 +94,7 @@ class OrderStatistic(Node):
 
 @builds("OrderStat")
 @exported
+@traced
 def OrderStat(X: Any, n: int, r: int, sampling: str = "w") -> RV:
     """The r-th smallest of n draws. With "wo", a discrete law's points are drawn without replacement.
 
@@ -99,7 +102,7 @@ def OrderStat(X: Any, n: int, r: int, sampling: str = "w") -> RV:
     >>> Mean(OrderStat(UniformRV(0, 1), 5, 2))
     1/3
     """
-    node, n = as_node(X), integer(n, "n", 1)
+    node, n = copied(X), integer(n, "n", 1)
     r = integer(r, "the rank r", 1, n)
     if without_replacement(sampling):
         return wrap(order_statistic(node, n, r))

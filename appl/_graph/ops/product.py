@@ -19,7 +19,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, bracketed
 from appl._graph.ops.fold import Fold, copies_of, operands_of
 from appl._graph.ops.transform import affine, image, written
-from appl._graph.variable import RV, implements, wrap
+from appl._graph.variable import RV, implements, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.law import Law
@@ -99,12 +99,14 @@ def _power(a: Node, b: Node) -> Node:
 
 
 @exported
+@traced
 def Product(*rvs: Any) -> RV:
     """The product X·Y·…."""
     return wrap(reduce(times, operands_of(rvs)))
 
 
 @exported
+@traced
 def ProductIID(X: Any, n: int) -> RV:
     """The product of n independent copies of X."""
     return copies_of(ProductNode, X, n)

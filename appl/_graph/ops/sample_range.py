@@ -16,10 +16,11 @@ from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node, is_summable
 from appl._graph.ops.extremes import Largest, Smallest
+from appl._graph.ops.fold import copied
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import affine, image
 from appl._graph.ops.without_replacement import range_statistic, without_replacement
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, traced, wrap
 from appl._laws import numeric
 from appl._laws.law import Array, Law
 
@@ -28,6 +29,7 @@ class Range(Node):
     """The largest less the smallest of n draws, for n ≥ 2."""
 
     tag = "RangeStat"
+    keeps_draws = True
 
     def __init__(self, operand: Node, n: int) -> None:
         super().__init__(operand, n)
@@ -79,6 +81,7 @@ class Range(Node):
 
 @builds("RangeStat")
 @exported
+@traced
 def RangeStat(X: Any, n: int, sampling: str = "w") -> RV:
     """The largest less the smallest of n draws. With "wo", they are drawn without replacement.
 
@@ -87,7 +90,7 @@ def RangeStat(X: Any, n: int, sampling: str = "w") -> RV:
     RangeStat(UniformRV(1, 2), 3): continuous PDF
       -6*x**2 + 6*x   for 0 < x < 1
     """
-    node, n = as_node(X), integer(n, "n", 1)
+    node, n = copied(X), integer(n, "n", 1)
     if without_replacement(sampling):
         return wrap(range_statistic(node, n))
     return wrap(Range(node, n) if n > 1 else Constant(sp.S.Zero))

@@ -18,7 +18,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, is_summable
 from appl._graph.ops.fold import Fold, Terms, copies_of, operands_of
 from appl._graph.ops.transform import affine
-from appl._graph.variable import RV, as_node, implements, wrap
+from appl._graph.variable import RV, as_node, implements, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
@@ -90,6 +90,7 @@ def minus(a: Node, b: Node) -> Node:
 
 
 @exported
+@traced
 def Convolution(*rvs: Any) -> RV:
     """The sum X + Y + ….
 
@@ -104,12 +105,14 @@ def Convolution(*rvs: Any) -> RV:
 
 
 @exported
+@traced
 def ConvolutionIID(X: Any, n: int) -> RV:
     """The sum of n independent copies of X."""
     return copies_of(Sum, X, n)
 
 
 @exported
+@traced
 def Difference(X: Any, Y: Any) -> RV:
     """X - Y."""
     return wrap(minus(as_node(X), as_node(Y, "Y")))

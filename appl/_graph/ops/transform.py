@@ -19,7 +19,7 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node, bracketed
 from appl._graph.ops.fractional_part import FractionalPart
 from appl._graph.sampling import combined
-from appl._graph.variable import RV, as_node, implements, wrap
+from appl._graph.variable import RV, as_node, implements, traced, wrap
 from appl._laws import numeric
 from appl._laws.discrete.rounding import rounded
 from appl._laws.law import Law
@@ -90,6 +90,7 @@ class Image(Node):
     """g(X)."""
 
     tag = "Transform"
+    keeps_draws, adds_chance = True, False
     #: Functions of X and g that give a simpler node with the law of g(X), or None. The families add theirs.
     rules: ClassVar[list[Callable[[Node, sp.Expr], Node | None]]] = []
 
@@ -207,6 +208,7 @@ def _checked_affine(X: Any, slope: Any, shift: Any) -> Node:
 
 @builds("Transform")
 @exported
+@traced
 def Transform(X: Any, g: Any) -> RV:
     """g(X), for an expression in `x`, a callable, or APPL's `[[g1, g2, …], [breakpoints]]`.
 

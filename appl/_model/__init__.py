@@ -1,0 +1,1 @@
+"""Draws, events and conditions. docs/draws.md describes the methods."""
