@@ -140,3 +140,28 @@ def of_product(mean: Scalar, a: Sequence[Scalar], other_mean: Scalar, b: Sequenc
         )
         for k in range(len(a))
     ]
+
+
+def of_random_sum(each: Sequence[Moment], count: Sequence[Moment]) -> Scalar:
+    """The last of as many moments of a sum of N copies of X. Its cumulant function is N's of X's."""
+    inner, outer, k = _cumulants(each), _cumulants(count), len(each)
+    bell, cumulants = [ONE] + [ZERO] * k, [ZERO] * (k + 1)
+    for j in range(1, k + 1):  # bell[n] is the partial Bell polynomial B(n, j) of the inner cumulants
+        bell = [ZERO, *(_leibniz(inner, bell, n) for n in range(1, k + 1))]
+        cumulants = [c + outer[j] * b for c, b in zip(cumulants, bell, strict=True)]
+    central = [ONE]
+    for n in range(1, k + 1):
+        central.append(_leibniz([ZERO, ZERO, *cumulants[2:]], central, n))
+    return central[k] if k > 1 else cumulants[1]
+
+
+def _leibniz(a: Sequence[Scalar], b: Sequence[Scalar], n: int) -> Scalar:
+    """The derivative of order n - 1 of f′·g, from the derivatives of f and of g."""
+    return scalars.total(math.comb(n - 1, i - 1) * a[i] * b[n - i] for i in range(1, n + 1))
+
+
+def _cumulants(moments: Sequence[Moment]) -> list[Scalar]:
+    central, found = centred(moments), [ZERO]
+    for n in range(1, len(central)):
+        found.append(central[n] - _leibniz([*found, ZERO], central, n))
+    return [ZERO, moments[0].value, *found[2:]]

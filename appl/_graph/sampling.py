@@ -13,7 +13,7 @@ from appl._laws.law import Array
 
 #: The most draws of leaves that one call may take.
 MOST_DRAWS = 10**11
-_BLOCK = 2**20
+BLOCK = 2**20
 _SIMPLE_DENOMINATOR = 10**6 * 9 * 7 * 11 * 13
 
 
@@ -46,7 +46,7 @@ def folded(node: Node, copies: int, size: int, operation: np.ufunc, *, clear: bo
     result = yield node, size
     done = 1
     while done < copies and size:
-        count = min(copies - done, max(1, _BLOCK // size))
+        count = min(copies - done, max(1, BLOCK // size))
         block = (yield node, count * size).reshape(count, size)
         while len(block) > 1:  # pairs keep the rounding of each step small enough to clear
             half = len(block) // 2
@@ -68,7 +68,7 @@ def combined(operation: np.ufunc, a: Array, b: Array, *, clear: bool) -> Array:
 def by_rows(node: Node, n: int, size: int, statistic: Callable[[Array], Array]) -> Drawing:
     """A statistic of each of `size` samples of n, given as the rows of an array."""
     result = np.empty(size)
-    rows = max(1, _BLOCK // n)
+    rows = max(1, BLOCK // n)
     for start in range(0, size, rows):
         count = min(rows, size - start)
         result[start : start + count] = statistic((yield node, count * n).reshape(count, n))

@@ -63,7 +63,7 @@ def merged(measure: DiscreteMeasure) -> DiscreteMeasure:
     return DiscreteMeasure.union(parts)
 
 
-def _pointwise(
+def pointwise(
     lattice: tuple[sp.Expr, sp.Expr],
     support: tuple[sp.Expr, ...],
     law: Callable[[], numeric.NumericLaw],
@@ -125,7 +125,7 @@ def _pointwise_sum(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
             scalars.total(math.comb(j, i) * scalar(own[0][i]) * scalar(own[1][j - i]) for i in range(j + 1))
         )
 
-    return _pointwise(
+    return pointwise(
         (u + v, step),
         (a.support()[0] + low, a.support()[1] + high),
         lambda: numeric.add(as_numeric(a), as_numeric(b)),
@@ -157,7 +157,7 @@ def extreme(a: DiscreteMeasure, b: DiscreteMeasure, side: int) -> DiscreteMeasur
     support = tuple(
         (max if side > 0 else min)(ends, key=ascending) for ends in zip(a.support(), b.support(), strict=True)
     )
-    return _of_cdfs(lambda f, g: f * g if side > 0 else f + g - f * g, [a, b], support, law)
+    return of_cdfs(lambda f, g: f * g if side > 0 else f + g - f * g, [a, b], support, law)
 
 
 def _maximum_with_points(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
@@ -172,7 +172,7 @@ def _maximum_with_points(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeas
     return DiscreteMeasure.union(parts)
 
 
-def _of_cdfs(
+def of_cdfs(
     rule: Callable[..., Scalar],
     measures: list[DiscreteMeasure],
     support: tuple[sp.Expr, ...],
@@ -184,7 +184,7 @@ def _of_cdfs(
     def cdf(value: sp.Expr) -> Scalar:
         return rule(*(measure.tail(value, -1) for measure in measures))
 
-    return _pointwise((origin, step), support, law, lambda value: cdf(value) - cdf(value - step), cdf)
+    return pointwise((origin, step), support, law, lambda value: cdf(value) - cdf(value - step), cdf)
 
 
 def order_stat(a: DiscreteMeasure, n: int, r: int) -> DiscreteMeasure:
@@ -198,7 +198,7 @@ def order_stat(a: DiscreteMeasure, n: int, r: int) -> DiscreteMeasure:
         spend((n - r + 1 if 2 * r > n else r) * n * n)
         return at_least(r, n, f)
 
-    return _of_cdfs(cdf, [a], a.support(), lambda: numeric.order_stat(as_numeric(a), n, r))
+    return of_cdfs(cdf, [a], a.support(), lambda: numeric.order_stat(as_numeric(a), n, r))
 
 
 def range_stat(a: DiscreteMeasure, n: int) -> DiscreteMeasure:

@@ -40,11 +40,14 @@ if TYPE_CHECKING:
         transform,
         truncate,
     )
+    from appl._laws.numeric.random_counts import RandomExtremeLaw, RandomSumLaw
     from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
 
 __all__ = [
     "FormulaPiece",
     "NumericLaw",
+    "RandomExtremeLaw",
+    "RandomSumLaw",
     "SummedLaw",
     "TabulatedLaw",
     "add",
@@ -66,4 +69,4 @@ __all__ = [
     "transform",
     "truncate",
 ]
-__getattr__ = lazy_names(__name__, "formulas", "law", "operations", "shortcuts")
+__getattr__ = lazy_names(__name__, "formulas", "law", "operations", "shortcuts", "random_counts")

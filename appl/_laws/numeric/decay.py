@@ -41,6 +41,8 @@ class Rate(NamedTuple):
 
 #: No mass near the point; a density that is positive and finite there.
 ABSENT, LEVEL = Rate(INFINITY, INFINITY, _ANY), Rate(ZERO, ONE, Interval(ONE, ONE), True)
+#: A tail that is exponential at a rate that is not known, or lighter by a power of the logarithm.
+EXPONENTIAL = Rate(ONE, ZERO, _ANY)
 #: Stands for the growth of what is unbounded, but outgrown by every power.
 SLOW = Rate(ZERO, ZERO, Interval(ONE, ONE))
 

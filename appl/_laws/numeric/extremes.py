@@ -66,7 +66,7 @@ def with_atom_knots(table: Table, atoms: Atoms) -> DensityShape:
     return table.shape | DensityShape(knots=dict.fromkeys(atoms.within(low, high).points, 1))
 
 
-def _with_share(
+def with_share(
     own: Rate | None, other: BallLaw, point: Point, side: int, towards: int, power: int = 1
 ) -> Rate | None:
     """The decay of a density times a power of another law's CDF (towards 1) or survivor function (-1)."""
@@ -129,7 +129,7 @@ class ExtremeLaw(NumericLaw):
     def _decay(self, point: Point, side: int) -> Rate | None:
         towards = -1 if self.least else 1
         return heaviest(
-            _with_share(own.decay(point, side), other, point, side, towards)
+            with_share(own.decay(point, side), other, point, side, towards)
             for own, other in (self.operands, self.operands[::-1])
         )
 
@@ -217,7 +217,7 @@ class OrderStatLaw(NumericLaw):
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         power = self.r - 1 if side > 0 else self.n - self.r
-        return _with_share(self.source.decay(point, side), self.source, point, side, side, power)
+        return with_share(self.source.decay(point, side), self.source, point, side, side, power)
 
     def _at_least(self, count: int, p: arb, q: arb) -> arb:
         """P(Binomial(n, p) >= count), where q = 1 - p."""
