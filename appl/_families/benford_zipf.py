@@ -33,17 +33,26 @@ def _zeta(s: sp.Expr) -> sp.Expr:
     return sp.zeta(s, evaluate=not (s.is_Integer and s > 20))
 
 
-def _zipf_draw(rng: np.random.Generator, size: int, alpha: float) -> Array:
+def _zipf_draw(rng: np.random.Generator, size: int, alpha: Any) -> Array:
     """Rejection from the whole part of a Pareto variate, in floats: NumPy's own stops at 2⁶³."""
-    result: Array = np.empty(0)
-    while len(result) < size:
+
+    def trial(count: int, alpha: Any) -> tuple[Array, Array]:
         with np.errstate(over="ignore"):
-            k = np.floor(np.exp(rng.standard_exponential(size) / alpha))
+            k = np.floor(np.exp(rng.standard_exponential(count) / alpha))
         # k·(1 - (1 + 1/k)^-α) is the Pareto's mass over k^-(α + 1), and is least at k = 1.
         capped = np.minimum(k, 1e300)
-        excess = capped * np.expm1(-alpha * np.log1p(1 / capped)) / math.expm1(-alpha * math.log(2))
-        result = np.append(result, k[rng.random(size) * excess <= 1])
-    return result[:size]
+        excess = capped * np.expm1(-alpha * np.log1p(1 / capped)) / np.expm1(-alpha * math.log(2))
+        return k, rng.random(count) * excess <= 1
+
+    result, waiting = np.empty(size), np.arange(size)
+    while len(waiting) and np.ndim(alpha):
+        result[waiting], kept = trial(len(waiting), alpha[waiting])
+        waiting = waiting[~kept]
+    while len(waiting):  # with one α, any accepted value serves any row
+        k, kept = trial(size, alpha)
+        k = k[kept][: len(waiting)]
+        result[waiting[: len(k)]], waiting = k, waiting[len(k) :]
+    return result
 
 
 def _zipf_ball_floats(alpha: sp.Expr) -> Floats:

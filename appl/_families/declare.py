@@ -12,6 +12,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeAlias
 
+import numpy as np
 import sympy as sp
 
 from appl._base.inputs import typed_fraction
@@ -35,7 +36,8 @@ STEEPEST = 1e4
 _INHERITED = {
     **dict.fromkeys(["quantile", "moment", "mgf", "entropy"], sp.S),
     **dict.fromkeys(["sum", "product", "minimum", "affine", "power", "exp", "log", "gamma_power"], sp.S),
-    **dict.fromkeys(["draw", "floats", "tested"], float),
+    **dict.fromkeys(["floats", "tested"], float),
+    "draw": lambda value: value if isinstance(value, np.ndarray) else float(value),
 }
 _SHORTHANDS: list[str] = []
 
@@ -73,7 +75,10 @@ def special_case(
 
             return inherited
 
-        shared = {f: inherit(getattr(parent, f), to) for f, to in _INHERITED.items() if parent.declares(f)}
+        shared: dict[str, Any] = {
+            f: inherit(getattr(parent, f), to) for f, to in _INHERITED.items() if parent.declares(f)
+        }
+        shared["scalar_draw"] = parent.scalar_draw
         return _constructor(body, **_with_formulas(inherit(inspect.unwrap(general), sp.S), shared | fields))
 
     return declare
@@ -129,6 +134,7 @@ def _with_formulas(formulas: Callable[..., Formulas], fields: dict[str, Any]) ->
         "value": lambda form, point, *values: formulas(*values).value(form, point),
         "unwieldy": lambda *values: formulas(*values).unwieldy(),
         "ball_floats": ball_floats,
+        "scalar_draw": "draw" not in fields,
         **({"draw": by_inversion} if "floats" in fields else {}),
         **fields,
     }

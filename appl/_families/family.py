@@ -55,10 +55,13 @@ class Family:
     parameters: Mapping[str, Domain]
     law: Callable[..., Law]
     #: (rng, size, *parameters as floats) -> variates. By default the CDF is inverted.
+    #: A parameter may also be an array, with a value for each variate.
     draw: Callable[..., Any] = _unknown
     _: KW_ONLY
     #: Whether all the mass is in points.
     discrete: bool = False
+    #: Whether `draw` cannot take arrays. Random parameters then go into the quantile or the CDF.
+    scalar_draw: bool = False
     #: Arguments for the tests.
     examples: Sequence[tuple[Any, ...]] = ((),)
     #: () -> the parameters that a member prints, if not all.
@@ -151,7 +154,7 @@ def _member(family: Family, *values: sp.Expr) -> Node:
 def new_member(family: Family, values: Sequence[sp.Expr]) -> Node:
     """A node that no other graph shares, once the values are checked."""
     facts, edges = [], set()
-    for words, edge, margin in _conditions(family, values):
+    for words, edge, margin in conditions(family, values):
         sign = known_sign(margin)
         if sign == 0 and edge in family.limits:
             edges.add(edge)
@@ -260,13 +263,13 @@ def _survive_rounding(family: Family, values: Sequence[sp.Expr], numbers: Sequen
         if not (value == int(number) if number in (0, 1, 2) else 1e-100 <= abs(number) <= 1e100):
             return False
     typed = [sp.Rational(typed_fraction(n)) for n in numbers]
-    pairs = zip(_conditions(family, values), _conditions(family, typed), strict=True)
+    pairs = zip(conditions(family, values), conditions(family, typed), strict=True)
     return typed == list(values) or all(
         math.isclose(as_float(true), as_float(rounded), rel_tol=1e-14) for (*_, true), (*_, rounded) in pairs
     )
 
 
-def _conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, str, sp.Expr]]:
+def conditions(family: Family, values: Sequence[sp.Expr]) -> Iterator[tuple[str, str, sp.Expr]]:
     """Each condition in words, the name of the edge at which it just fails, and its margin."""
     for (name, domain), value in zip(family.parameters.items(), values, strict=True):
         for margin in domain.margins(value):

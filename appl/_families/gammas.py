@@ -41,8 +41,8 @@ from appl._symbolic.user_input import parameter
 _LARGEST_CLOSED_SHAPE = 1000
 
 
-def _gamma_draw(rng: np.random.Generator, size: int, lam: float, kappa: float) -> Array:
-    unit = rng.standard_exponential(size) if kappa == 1 else rng.standard_gamma(kappa, size)
+def _gamma_draw(rng: np.random.Generator, size: int, lam: Any, kappa: Any) -> Array:
+    unit = rng.standard_exponential(size) if np.all(kappa == 1) else rng.standard_gamma(kappa, size)
     return np.multiply(unit, 1 / lam, out=unit)  # quicker than NumPy's own scaling, with the same values
 
 
@@ -176,7 +176,7 @@ def _log_gamma_draw(rng: np.random.Generator, size: int, kappa: float) -> Array:
     mgf=lambda t, a, b: provided(lambda: a ** exponent(t) * gamma(b + t) / gamma(b), b + t),
     entropy=lambda a, b: b + log_gamma(b) - b * digamma(b),
     exp=lambda c, d, a, b: GammaPower(sp.exp(d) * a ** exponent(c), b, c).member(),
-    draw=lambda rng, size, a, b: math.log(a) + _log_gamma_draw(rng, size, b),
+    draw=lambda rng, size, a, b: np.log(a) + _log_gamma_draw(rng, size, b),
     floats=lambda a, b: gamma_curves.log_gamma(b).moved(math.log(a), 1.0),
     tested=lambda a, b: b <= STEEPEST,
     examples=[(2, 3), (1, 0.4)],

@@ -190,8 +190,13 @@ def pvalue(n: int, d: sp.Expr, digits: int) -> sp.Expr:
     return sp.Float(_floats(n).sf(np.array([float(d)]))[0], min(digits, 7 if n <= LARGEST_FLOAT else 4))
 
 
-def _draw(rng: np.random.Generator, size: int, count: float) -> Array:
-    n, result = int(count), np.empty(size)
+def _draw(rng: np.random.Generator, size: int, count: Any) -> Array:
+    result = np.empty(size)
+    if np.ndim(count):
+        for n, times in zip(*np.unique(count, return_counts=True), strict=True):
+            result[count == n] = _draw(rng, times, n)
+        return result
+    n = int(count)
     rows = max(1, 2**20 // n)
     for start in range(0, size, rows):
         gaps = np.sort(rng.random((min(rows, size - start), n)), axis=1) - np.arange(n) / n

@@ -240,6 +240,7 @@ def GompertzRV(delta: Positive, kappa: AboveOne) -> Formulas:
     moment=first_moments(_makeham_mean),
     minimum=lambda total, g, d, kappa: ("MakehamRV", total(g), total(d), kappa),
     draw=_makeham_draw,
+    scalar_draw=True,
     floats=_makeham_floats,
     examples=[(1, 2, 3)],
 )

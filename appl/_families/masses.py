@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
@@ -51,8 +52,8 @@ def falling_factorial(n: sp.Expr, i: int, by: int = 1) -> sp.Expr:
     return sp.Mul(*[n - by * m for m in range(i)])
 
 
-def drawable(value: float, name: str) -> float:
+def drawable(value: Any, name: str) -> Any:
     """A parameter, unless it is too large for NumPy to draw with."""
-    if value > _LARGEST_DRAWN:
-        raise LimitError(f"variates are drawn for {name} up to {_LARGEST_DRAWN:.0e}, got {value:g}")
+    if (largest := np.max(value)) > _LARGEST_DRAWN:
+        raise LimitError(f"variates are drawn for {name} up to {_LARGEST_DRAWN:.0e}, got {largest:g}")
     return value

@@ -179,8 +179,8 @@ def _error_short_cuts(standard: Callable[..., tuple[Any, Any, Any]]) -> dict[str
         half = gamma_curves.gamma_root(1 / power, power, -math.lgamma(1 + 1 / power))
         return half.with_random_sign().moved(centre, scale)
 
-    def draw(rng: np.random.Generator, size: int, *values: float) -> Array:
-        centre, power, scale = map(float, standard(*values))
+    def draw(rng: np.random.Generator, size: int, *values: Any) -> Array:
+        centre, power, scale = standard(*values)
         return centre + scale * rng.uniform(-1, 1, size) * rng.gamma(1 + 1 / power, 1, size) ** (1 / power)
 
     return {"moment": moment, "entropy": entropy, "floats": floats, "draw": draw}
@@ -199,7 +199,7 @@ def ErrorRV(mu: Positive, alpha: AtLeastOne, d: Real) -> Formulas:
 
 @continuous(
     **_error_short_cuts(
-        lambda a, b, c: (a, 2 / c, (2 * b) ** (c / 2 if isinstance(c, float) else exponent(c / 2)))
+        lambda a, b, c: (a, 2 / c, (2 * b) ** (exponent(c / 2) if isinstance(c, sp.Expr) else c / 2))
     ),
     relations=lambda a, b, c: not_both_zero("b and c", b, c),
     limits={"b = 0": lambda a, b, c: a, "c = 0": lambda a, b, c: ("UniformRV", a - 1, a + 1)},

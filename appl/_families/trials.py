@@ -77,7 +77,7 @@ def _binomial_formulas(n: sp.Expr, p: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Exp
 @discrete(
     limits={"n = 0": 0, "p = 0": 0, "p = 1": lambda n, p: n},
     sum=lambda total, n, p: ("BinomialRV", total(n), p),
-    draw=lambda rng, size, n, p: rng.binomial(int(drawable(n, "n")), p, size),
+    draw=lambda rng, size, n, p: rng.binomial(np.int64(drawable(n, "n")), p, size),
     ball_floats=lambda n, p: lattice_floats(sp.S.Zero, n, *_binomial_formulas(n, p)),
     tested=lambda n, p: n * p * (1 - p) <= WIDEST_VARIANCE and n * p < 2**52,
     examples=[(10, 0.3), (1, 0.5), (5000, 0.01)],
@@ -162,7 +162,7 @@ def _geometric_quantile(level: sp.Expr, p: sp.Expr) -> sp.Expr:
     limits={"p = 1": 1},
     quantile=_geometric_quantile,
     sum=lambda total, p: ("NegativeBinomialRV", total(1), p),
-    draw=lambda rng, size, p: np.floor(rng.standard_exponential(size) / -math.log1p(-p)) + 1,
+    draw=lambda rng, size, p: np.floor(rng.standard_exponential(size) / -np.log1p(-p)) + 1,
     examples=[(0.25,), (0.9,)],
 )
 def GeometricRV(p: Probability) -> Law:
@@ -175,9 +175,10 @@ def GeometricRV(p: Probability) -> Law:
     return _negative_binomial(sp.S.One, p)
 
 
-def _negative_binomial_draw(rng: np.random.Generator, size: int, r: float, p: float) -> Any:
-    failures = rng.poisson(drawable(max(r, 1) / p, "r/p") * (1 - p) / max(r, 1) * rng.gamma(r, size=size))
-    if r.is_integer():
+def _negative_binomial_draw(rng: np.random.Generator, size: int, r: Any, p: Any) -> Any:
+    shape = np.maximum(r, 1)
+    failures = rng.poisson(drawable(shape / p, "r/p") * (1 - p) / shape * rng.gamma(r, size=size))
+    if np.ndim(r) or r.is_integer():
         return r + failures
     # Rounded once from the fraction, a variate is the float at which `pdf` finds its mass.
     top, bottom = (extended(sp.S(part)) for part in typed_fraction(r).as_integer_ratio())

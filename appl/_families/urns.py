@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
+from appl._base.inputs import exact
 from appl._base.symbols import x
 from appl._families.declare import discrete
 from appl._families.domains import Count, Domain, Positive, Real
@@ -42,9 +43,13 @@ def _check_steps(a: sp.Expr, b: sp.Expr, k: sp.Expr) -> None:
         raise ApplValueError(f"b - a must be a whole multiple of the step k, got {call}")
 
 
-def _uniform_draw(rng: np.random.Generator, size: int, a: float, b: float, k: float) -> Any:
-    steps = round((b - a) / k)
-    return a + k * (rng.integers(0, steps + 1, size) if steps < 2**62 else np.floor(rng.random(size) * steps))
+def _uniform_draw(rng: np.random.Generator, size: int, a: Any, b: Any, k: Any) -> Any:
+    steps = np.rint((b - a) / k)
+    for row in np.flatnonzero(abs(a + k * steps - b) > 1e-12 * (abs(a) + abs(b)))[:1]:  # of random parameters
+        _check_steps(*(exact(np.broadcast_to(value, size)[row], "a parameter") for value in (a, b, k)))
+    if np.max(steps) < 2**62:
+        return a + k * rng.integers(0, np.int64(steps) + 1, size)
+    return a + k * np.floor(rng.random(size) * steps)
 
 
 @discrete(
@@ -70,9 +75,11 @@ def UniformDiscreteRV(a: Real, b: Real, k: Positive = 1) -> Law:
     )
 
 
-def _hypergeometric_draw(rng: np.random.Generator, size: int, M: float, r: float, n: float) -> Any:
-    if max(r, M - r) < 10**9:  # NumPy's limit
-        return rng.hypergeometric(int(r), int(M - r), int(n), size)
+def _hypergeometric_draw(rng: np.random.Generator, size: int, M: Any, r: Any, n: Any) -> Any:
+    if np.max(np.maximum(r, M - r)) < 10**9:  # NumPy's limit
+        return rng.hypergeometric(np.int64(r), np.int64(M - r), np.int64(n), size)
+    if np.ndim(M + r + n):
+        raise NoClosedForm
     return HypergeometricRV(int(M), int(r), int(n)).isf(1 - rng.random(size))
 
 
@@ -134,10 +141,10 @@ def BirthdayRV() -> Law:
     return Finite((k, k * math.perm(_DAYS - 1, k - 1) * _DAYS ** (_DAYS - k)) for k in range(1, _DAYS + 1))
 
 
-def _bingo_draw(rng: np.random.Generator, size: int, j: float, k: float) -> Any:
+def _bingo_draw(rng: np.random.Generator, size: int, j: Any, k: Any) -> Any:
     """Give each ball a uniform time. The last on the card has time U^(1/m); count the others before it."""
     m = j * j - 1
-    return m + rng.binomial(int(drawable(k - m, "k")), rng.random(size) ** (1 / m))
+    return m + rng.binomial(np.int64(drawable(k - m, "k")), rng.random(size) ** (1 / m))
 
 
 @discrete(

@@ -15,11 +15,9 @@ from appl._base.symbols import x
 from appl._graph.node import Node
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
-from appl._laws import numeric
-from appl._laws.forms import hazard
 from appl._laws.law import Form, Row
 from appl._laws.validity import NotALaw, is_one
-from appl._symbolic.approximation import DIGITS, approximate, settle
+from appl._symbolic.approximation import DIGITS, settle
 from appl._symbolic.signs import assuming, known_sign
 
 MOST_DIGITS = 10_000
@@ -137,10 +135,11 @@ def in_form(X: object, form: Form, value: Any, digits: int | None) -> Any:
     with assuming(node.facts), allowance():
         if form is Form.IDF and -1 in (known_sign(point), known_sign(1 - point)):
             raise ApplValueError(f"the probability must be from 0 to 1, got {shown(point)}")
-        return settle(lambda working: _at(node, form, point, working), digits)
+        return settle(lambda working: form_at(node, form, point, working), digits)
 
 
-def _at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+def form_at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+    """A form's value: exact if possible, and else an Approximation, or NoClosedForm if `digits` is 0."""
     if point.is_infinite:
         return _OUTSIDE[form][bool(point > 0)]
     if form is Form.IDF and point in (0, 1):
@@ -148,12 +147,14 @@ def _at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
     try:
         return _exactly(node, form, point)
     except NoClosedForm:
+        if not digits:
+            raise
         if point.free_symbols:
             raise AssumptionError(
                 f"no closed form was found for the {form.value} of {node.label}, so value must be a number; "
                 f"got {shown(point)}"
             ) from None
-    return _numerically(node.numeric(), form, point, digits)
+    return node.numeric_value(form, point, digits)
 
 
 def _exactly(node: Node, form: Form, point: sp.Expr) -> sp.Expr:
@@ -189,19 +190,3 @@ def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Exp
     if form is Form.IDF:  # a symbolic probability lies between 0 and 1
         return sp.Piecewise(*cases[1:-1], (cases[-1][0], True))
     return sp.Piecewise(*cases, (after, True))
-
-
-def _numerically(law: numeric.NumericLaw, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
-    def ask(question: Any) -> sp.Expr:
-        return approximate(question(point, digits), digits)
-
-    if form in (Form.CDF, Form.SF, Form.IDF):
-        return ask({Form.CDF: law.cdf, Form.SF: law.sf, Form.IDF: law.quantile}[form])
-    if form is Form.CHF:
-        survivor = ask(law.sf)
-        return sp.oo if survivor == 0 else -sp.log(survivor if survivor < sp.S.Half else 1 - ask(law.cdf))
-    mass = ask(law.mass)
-    height = ask(law.density) if mass == 0 and not law.discrete else mass
-    if form is Form.PDF:
-        return height
-    return hazard(height, ask(law.sf) + mass)

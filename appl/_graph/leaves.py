@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -49,6 +49,16 @@ class Constant(Leaf):
 @builds("Constant")
 def _constant(number: object) -> Node:
     return Constant(parameter(number, "the constant"))
+
+
+def law_leaf(law: Law) -> Node:
+    """A law that was derived, as a node for further work. It cannot be stored."""
+    return Leaf("", [], lambda: law)
+
+
+def finite_node(points: Sequence[sp.Expr], masses: Sequence[sp.Expr]) -> Node:
+    """The same for a finite law."""
+    return Leaf("", [tuple(points), tuple(masses)], partial(discrete_law, points, masses))
 
 
 def open_uniforms(rng: np.random.Generator, size: int) -> Array:

@@ -19,7 +19,7 @@ from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.derived import derived
 from appl._graph.moments import Effort, Moment
-from appl._laws.forms import form_value
+from appl._laws.forms import form_value, numeric_form_value
 from appl._laws.law import Array, Floats, Form, Law
 from appl._numerics.isolation import Endless
 from appl._symbolic import scalars
@@ -159,6 +159,12 @@ class Node:
 
     @derived
     @unless_sympy_fails()
+    def mass(self, point: sp.Expr) -> sp.Expr:
+        """P(X = point)."""
+        return self.reduced()._mass(point)
+
+    @derived
+    @unless_sympy_fails()
     def expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         """E g(X), without SymPy's general integration unless `search` is set."""
         node = self.reduced()
@@ -190,6 +196,10 @@ class Node:
         except NoClosedForm:
             return self._numeric()
         return self._numeric() if law.cumbersome and self.operands else law.numeric()
+
+    def numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+        """One of the six forms at a finite number, as an Approximation."""
+        return self.reduced()._numeric_value(form, point, digits)
 
     @derived
     def numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
@@ -260,6 +270,9 @@ class Node:
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
         return form_value(self.law(), form, point)
 
+    def _mass(self, point: sp.Expr) -> sp.Expr:
+        return self.law().mass(point)
+
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         law = self.law()
         try:
@@ -274,6 +287,9 @@ class Node:
         law = self.law()
         with rules_only(not search):
             return law.entropy()
+
+    def _numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+        return numeric_form_value(self.numeric(), form, point, digits)
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         try:

@@ -56,21 +56,21 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
     def excess(first: sp.Expr, second: sp.Expr) -> sp.Expr:
         return sp.nan if first != 0 else second if second == 0 else second * sp.sign(Mean(X))
 
-    return _statistic(X, 2, lambda mean, m2: _ratio(_deviation(m2, digits), mean), excess, digits)
+    return _statistic(X, 2, lambda mean, m2: ratio(deviation(m2, digits), mean), excess, digits)
 
 
 @exported
 def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
     return _statistic(
-        X, 3, lambda _, m2, m3: _ratio(_ratio(m3, m2), _deviation(m2, digits)), _standardised_excess, digits
+        X, 3, lambda _, m2, m3: ratio(ratio(m3, m2), deviation(m2, digits)), _standardised_excess, digits
     )
 
 
 @exported
 def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)⁴ / σ⁴, which is 3 for a normal law; `nan` if the variance is 0 or not finite."""
-    return _statistic(X, 4, lambda _, m2, m3, m4: _ratio(m4, m2**2), _standardised_excess, digits)
+    return _statistic(X, 4, lambda _, m2, m3, m4: ratio(m4, m2**2), _standardised_excess, digits)
 
 
 @exported
@@ -85,7 +85,7 @@ def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
     strangers = formula.free_symbols - node.symbols
     if strangers and x not in strangers:
         raise ApplValueError(f"g must be a function of x, got {formula}")
-    return _answer(node, lambda effort: _expectation(node, formula, effort), digits)
+    return answer(node, lambda effort: _expectation(node, formula, effort), digits)
 
 
 @exported
@@ -107,7 +107,7 @@ def MGF(X: Any, value: Any = t, *, digits: int | None = None) -> sp.Expr:
         )
     small = sp.Dummy("t", real=True)
     with near_zero(small):
-        return _answer(node, lambda _: _generating_function(node, small), digits).xreplace({small: argument})
+        return answer(node, lambda _: _generating_function(node, small), digits).xreplace({small: argument})
 
 
 @exported
@@ -121,10 +121,10 @@ def Entropy(X: Any, *, digits: int | None = None) -> sp.Expr:
         except NoClosedForm:
             return approximate(node.numeric().entropy(effort.digits), effort.digits)
 
-    return _answer(node, compute, digits)
+    return answer(node, compute, digits)
 
 
-def _answer(node: Node, compute: Callable[[Effort], sp.Expr], digits: object) -> sp.Expr:
+def answer(node: Node, compute: Callable[[Effort], sp.Expr], digits: object) -> sp.Expr:
     wanted = checked_digits(digits)
     with assuming(node.facts), allowance():
         try:
@@ -148,14 +148,14 @@ def _statistic(
             lambda: formula(*(expression(moment.value) for moment in known)),
         )
 
-    return _answer(node, compute, digits)
+    return answer(node, compute, digits)
 
 
 def _standardised_excess(first: sp.Expr, second: sp.Expr, *higher: sp.Expr) -> sp.Expr:
     return higher[-1] if second == 0 else sp.nan
 
 
-def _deviation(variance: sp.Expr, digits: int | None) -> sp.Expr:
+def deviation(variance: sp.Expr, digits: int | None) -> sp.Expr:
     if (
         all(max(abs(r.p), r.q).bit_length() <= _LONGEST_RADICAND_BITS for r in variance.atoms(sp.Rational))
         or not variance.is_number
@@ -165,13 +165,13 @@ def _deviation(variance: sp.Expr, digits: int | None) -> sp.Expr:
     return enclosed(sp.Pow(variance, sp.S.Half, evaluate=False), digits or DIGITS)
 
 
-def _ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
+def ratio(above: sp.Expr, below: sp.Expr) -> sp.Expr:
     if below == 0 or above is sp.nan:
         return sp.nan
-    ratio = (enclosed(above, 2 * DIGITS) if below.has(Approximation) else oriented(above)) / below
+    result = (enclosed(above, 2 * DIGITS) if below.has(Approximation) else oriented(above)) / below
     # Among roots of symbols, factoring would split b - a into (√b - √a)(√b + √a).
-    rooted = any(p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer for p in ratio.atoms(sp.Pow))
-    return ratio if rooted or ratio.has(Approximation) or size(ratio) > _LARGEST_TIDIED else tidy(ratio)
+    rooted = any(p.free_symbols and p.exp.is_Rational and not p.exp.is_Integer for p in result.atoms(sp.Pow))
+    return result if rooted or result.has(Approximation) or size(result) > _LARGEST_TIDIED else tidy(result)
 
 
 def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:

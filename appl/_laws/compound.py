@@ -163,7 +163,9 @@ def rational_sum(law: Law, G: sp.Expr) -> Law:
     above, below = (polynomial(map(scalar, sp.Poly(f, z).all_coeffs()[::-1])) for f in (top, bottom))
     terms = []
     for root, m in roots:
-        a, b = (as_poly(substitute(f, polynomial([root, ONE]))).coeffs() + [ZERO] * 2 * m for f in (above, below))
+        a, b = (
+            as_poly(substitute(f, polynomial([root, ONE]))).coeffs() + [ZERO] * 2 * m for f in (above, below)
+        )
         series: list[Scalar] = []
         for i in range(m):
             series.append((a[i] - scalars.total(c * b[m + i - j] for j, c in enumerate(series))) / b[m])
@@ -191,9 +193,16 @@ def extreme(law: Law, G: sp.Expr, side: int, make_numeric: Callable[[], numeric.
     if isinstance(law, LatticeLaw):
         low, high = law.support()
         # The 0 of no copies must be on the lattice.
-        both = [law.measure, measure_of(discrete_law([sp.S.Zero if none != 0 else high if low.is_infinite else low], [sp.S.One]))]
+        both = [
+            law.measure,
+            measure_of(
+                discrete_law([sp.S.Zero if none != 0 else high if low.is_infinite else low], [sp.S.One])
+            ),
+        ]
         ends = (low if none == 0 else sp.S.Zero, high)
-        return LatticeLaw(operations.of_cdfs(lambda F, _: scalar(cdf(expression(F))), both, ends, make_numeric))
+        return LatticeLaw(
+            operations.of_cdfs(lambda F, _: scalar(cdf(expression(F))), both, ends, make_numeric)
+        )
     own = PiecewiseLaw.adopt(law).measure
     spend(size(G) * 100 * (len(own.atoms) + len(own.pdf.breaks)))
     atoms = [(sp.S.Zero, none)] + [
@@ -208,7 +217,10 @@ def extreme(law: Law, G: sp.Expr, side: int, make_numeric: Callable[[], numeric.
         breaks, tails = [-sp.oo, sp.S.Zero, *breaks[1:]], [sp.S.Zero, *tails]
     levels = [composed(G, tail) for tail in tails]
     if none != 0:
-        levels = [level if order(low, sp.S.Zero) >= 0 else sp.S.Zero for low, level in zip(breaks, levels, strict=False)]
+        levels = [
+            level if order(low, sp.S.Zero) >= 0 else sp.S.Zero
+            for low, level in zip(breaks, levels, strict=False)
+        ]
     densities = [own.pdf.functions[0], *map(own.pdf.after, map(scalar, breaks[1:-1]))]
     pdf = [
         sp.S.Zero if f.is_zero() else f.expression() * composed(G.diff(z), tail)

@@ -1,12 +1,15 @@
-"""The exact value of any of a law's six forms at a point."""
+"""The value of any of a law's six forms at a point."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import sympy as sp
 
 from appl._base.errors import ApplValueError
 from appl._base.inputs import shown
 from appl._laws.law import Form, Law
+from appl._symbolic.approximation import approximate
 from appl._symbolic.scalars import tidy
 
 
@@ -62,3 +65,21 @@ def no_mass(low: sp.Expr, high: sp.Expr) -> ApplValueError:
         f"X lies between low = {shown(low)} and high = {shown(high)} with probability 0; "
         "a truncation needs a positive probability"
     )
+
+
+def numeric_form_value(law: Any, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+    """The same for a NumericLaw, as an Approximation."""
+
+    def ask(question: Any) -> sp.Expr:
+        return approximate(question(point, digits), digits)
+
+    if form in (Form.CDF, Form.SF, Form.IDF):
+        return ask({Form.CDF: law.cdf, Form.SF: law.sf, Form.IDF: law.quantile}[form])
+    if form is Form.CHF:
+        survivor = ask(law.sf)
+        return sp.oo if survivor == 0 else -sp.log(survivor if survivor < sp.S.Half else 1 - ask(law.cdf))
+    mass = ask(law.mass)
+    height = ask(law.density) if mass == 0 and not law.discrete else mass
+    if form is Form.PDF:
+        return height
+    return hazard(height, ask(law.sf) + mass)

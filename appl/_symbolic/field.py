@@ -68,7 +68,7 @@ class Ring:
         self.x_index = next((i for i, g in enumerate(generators) if g[:2] == (x, 1)), None)
 
 
-_ring = lru_cache(maxsize=4096)(Ring)
+ring_of = lru_cache(maxsize=4096)(Ring)
 
 
 @lru_cache(maxsize=4096)
@@ -78,7 +78,7 @@ def _join(a: Ring, b: Ring) -> Ring:
     for base, unit, root in a.generators + b.generators:
         roots[base, unit] = math.lcm(root, roots.get((base, unit), 1))
     order = sorted(roots, key=lambda key: (key[0].sort_key(), key[1].sort_key(), hash(key)))
-    return _ring(tuple(Generator(*key, roots[key]) for key in order))
+    return ring_of(tuple(Generator(*key, roots[key]) for key in order))
 
 
 @lru_cache(maxsize=4096)
@@ -185,7 +185,7 @@ class Symbolic:
         if self.den.degrees()[i] or any(powers[i] % root for powers in self.num.monoms()):
             raise NoClosedForm("it is no polynomial in x")
         strides = [root if j == i else 1 for j in range(len(ring.generators))]
-        plain = _ring((*ring.generators[:i], Generator(x), *ring.generators[i + 1 :]))
+        plain = ring_of((*ring.generators[:i], Generator(x), *ring.generators[i + 1 :]))
         return plain, self.num.deflate(strides), self.den, i
 
     def degree(self) -> int:
@@ -204,7 +204,7 @@ class Symbolic:
 def generator_power(base: sp.Expr, unit: sp.Expr = sp.S.One, exponent: fmpq | int = 1) -> Any:
     """The element base**(unit·exponent), with `base` and `unit` taken as they are."""
     exponent = fmpq(exponent)
-    ring = _ring((Generator(base, unit, int(exponent.q)),))
+    ring = ring_of((Generator(base, unit, int(exponent.q)),))
     return Symbolic(ring, ring.context.gen(0), ring.one) ** int(exponent.p)
 
 

@@ -34,9 +34,8 @@ from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.law import measure_of
 from appl._laws.forms import form_value
 from appl._laws.law import Form, Law
-from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, tidy
+from appl._symbolic.scalars import ONE, Scalar, scalar, tidy
 from appl._symbolic.signs import assuming, known_sign, near_zero, order, sign_of
 
 #: The most values of a count for which the law is a mixture of the laws for each.
@@ -109,9 +108,17 @@ class RandomFold(Node):
                 return value
             if value == 0:
                 return next(map(expression, self._coefficients(value)))
-            return expectation(self.count, value**x, effort) if effort.digits else self.count.expect(value**x, effort.search)
+            return (
+                expectation(self.count, value**x, effort)
+                if effort.digits
+                else self.count.expect(value**x, effort.search)
+            )
 
-        return moments.by_cases(case, base) if not base.is_Piecewise else sp.piecewise_fold(moments.by_cases(case, base))
+        return (
+            moments.by_cases(case, base)
+            if not base.is_Piecewise
+            else sp.piecewise_fold(moments.by_cases(case, base))
+        )
 
     def _coefficients(self, centre: sp.Expr) -> Iterator[Scalar]:
         """The Taylor coefficients of the generating function."""
@@ -151,11 +158,16 @@ class RandomFold(Node):
         result = np.full(size, float(self.empty))
         for start in range(0, edges[-1], sampling.BLOCK):
             values = yield self.operand, int(min(sampling.BLOCK, edges[-1] - start))
-            first, stop = np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, start + len(values))
+            first, stop = (
+                np.searchsorted(edges, start, "right") - 1,
+                np.searchsorted(edges, start + len(values)),
+            )
             cuts = np.maximum(edges[first:stop] - start, 0)
             parts = ufunc.reduceat(values, cuts, dtype=np.float64)
             if clear := self.operand.may_have_atoms:
-                parts = sampling.cleared(parts, np.add.reduceat(abs(values), cuts) if ufunc is np.add else abs(parts))
+                parts = sampling.cleared(
+                    parts, np.add.reduceat(abs(values), cuts) if ufunc is np.add else abs(parts)
+                )
             if edges[first] < start:  # the first variate began in the block before
                 parts[:1] = sampling.combined(ufunc, parts[:1], result[owners[[first]]], clear=clear)
             result[owners[first:stop]] = parts
@@ -171,7 +183,9 @@ def _is_count(node: Node) -> bool:
             return False
         if not isinstance(law, Finite):
             measure = law.measure if isinstance(law, LatticeLaw) else measure_of(law)
-            points = [p for run in measure.runs for p in (run.origin, run.step)] + [p for p, _ in measure.atoms]
+            points = [p for run in measure.runs for p in (run.origin, run.step)] + [
+                p for p, _ in measure.atoms
+            ]
     except NoClosedForm:
         if node.symbols:
             return True
@@ -180,7 +194,11 @@ def _is_count(node: Node) -> bool:
         if (unit := node.numeric().general.unit) is None or unit.denominator != 1:
             points = list(map(sp.Rational, node.numeric().atoms_between(-math.inf, math.inf)[0]))
     low = node.support()[0]
-    return not (low is -sp.oo or known_sign(low) == -1 or any(p.is_integer is False or (p.is_number and not p.is_Integer) for p in points))
+    return not (
+        low is -sp.oo
+        or known_sign(low) == -1
+        or any(p.is_integer is False or (p.is_number and not p.is_Integer) for p in points)
+    )
 
 
 class RandomSum(RandomFold):
@@ -197,7 +215,9 @@ class RandomSum(RandomFold):
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         def end(each: sp.Expr, side: int) -> sp.Expr:
             n = self.count.support()[order(each, _ZERO) == side]
-            return _ZERO if 0 in (n, each) else side * sp.oo if n.is_infinite or each.is_infinite else n * each
+            return (
+                _ZERO if 0 in (n, each) else side * sp.oo if n.is_infinite or each.is_infinite else n * each
+            )
 
         low, high = self.operand.support()
         return end(low, -1), end(high, 1)
@@ -240,7 +260,11 @@ class RandomSum(RandomFold):
         law = self.operand.law()
         low, beyond = law.support()[0], discrete_law([abs(point) + 1], [sp.S.One])
         side = -1 if low.is_infinite else known_sign(low)
-        if side == 1 and (most := sp.floor(point / low)).is_Integer and most <= (_MOST_CASES // 4 if law.summable else 1):
+        if (
+            side == 1
+            and (most := sp.floor(point / low)).is_Integer
+            and most <= (_MOST_CASES // 4 if law.summable else 1)
+        ):
             weights = [self.count.value(Form.PDF, sp.Integer(n)) for n in range(most + 1)]
             parts = [self._fixed(self.operand, n).law() for n in range(most + 1)]
             return laws.mixture([*weights, 1 - sp.Add(*weights)], [*parts, beyond])
@@ -253,7 +277,9 @@ class RandomSum(RandomFold):
         raise NoClosedForm
 
     def _numeric(self) -> numeric.NumericLaw:
-        return numeric.RandomSumLaw(self.operand.numeric(), self.count.numeric(), self.panjer(), self._formulas())
+        return numeric.RandomSumLaw(
+            self.operand.numeric(), self.count.numeric(), self.panjer(), self._formulas()
+        )
 
     def _formulas(self) -> Callable[[sp.Expr], list[sp.Expr]] | None:
         """Values of the sum of x copies, if that is a continuous member of a family."""
@@ -327,7 +353,9 @@ class RandomProduct(RandomFold):
             undefined = moments.scaled_excess(Moment.of(size).excess, lambda: None)
         else:
             undefined = _ZERO
-        return moments.unless(undefined, lambda: self._mean_power(self.operand.expect_polynomial(x**k, effort), effort))
+        return moments.unless(
+            undefined, lambda: self._mean_power(self.operand.expect_polynomial(x**k, effort), effort)
+        )
 
 
 class RandomExtreme(RandomFold):

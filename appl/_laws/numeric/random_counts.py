@@ -143,7 +143,10 @@ class RandomSumLaw(NumericLaw):
     ) -> None:
         self.source, self.count = source, count = source.general, count.general
         super().__init__(source)
-        self.panjer, self.formulas = panjer if panjer and (panjer.r is sp.oo or panjer.r.is_Integer) else None, formulas
+        self.panjer, self.formulas = (
+            panjer if panjer and (panjer.r is sp.oo or panjer.r.is_Integer) else None,
+            formulas,
+        )
         self.bounds = _hull(count.bounds, source.bounds)
         self.has_atoms = source.has_atoms or count.bounds[0] == ZERO
         self.gapless = source.gapless and source.bounds[0] <= ZERO <= source.bounds[1]
@@ -166,7 +169,10 @@ class RandomSumLaw(NumericLaw):
                 law, errors = _polynomial(self.source, _weighted(replace(counts, atoms=kept))), counts.errors
                 spans = [(max(r.low, least), r.high) for r in counts.remainders + dropped]
             lost = setting.ar.full(1, setting.floor + 1)
-            rest = [Remainder(*_hull(s, self.source.bounds), lost, False, self.source.has_atoms or s[0] == ZERO) for s in spans]
+            rest = [
+                Remainder(*_hull(s, self.source.bounds), lost, False, self.source.has_atoms or s[0] == ZERO)
+                for s in spans
+            ]
             self._parts[setting] = law, rest, errors + ErrorEstimate([(setting.floor + 2, 1.0)] * bool(rest))
         return self._parts[setting]
 
@@ -178,10 +184,14 @@ class RandomSumLaw(NumericLaw):
     def _widened(self, value: arb, setting: Setting, log_scale: float = 0) -> arb:
         if not value.is_finite():
             return value
-        log = setting.ar.from_balls([value.abs_upper().log()]) if value.abs_upper() > 0 else setting.ar.full(1)
+        log = (
+            setting.ar.from_balls([value.abs_upper().log()]) if value.abs_upper() > 0 else setting.ar.full(1)
+        )
         return value + arb(0, estimate(setting.ar, log, self._part(setting)[2], log_scale).rad())
 
-    def _by_formula(self, formula: sp.Expr, at_zero: int, setting: Setting, limit: int | None, log_scale: float = 0) -> arb:
+    def _by_formula(
+        self, formula: sp.Expr, at_zero: int, setting: Setting, limit: int | None, log_scale: float = 0
+    ) -> arb:
         function = compile_ball(formula)
 
         def term(n: int) -> arb:
@@ -195,7 +205,11 @@ class RandomSumLaw(NumericLaw):
             if at.is_zero():
                 return self.count.split(point, setting)
             counts, log = self.count.table(setting), _log_of(at, above)
-            return Split(arb(0), _average(counts, lambda n: (n * log).exp(), 0), _average(counts, lambda n: -(n * log).expm1(), 1))
+            return Split(
+                arb(0),
+                _average(counts, lambda n: (n * log).exp(), 0),
+                _average(counts, lambda n: -(n * log).expm1(), 1),
+            )
         if self.formulas:
             cdf, sf, _ = self.formulas(point.exact)
             rises = self.bounds[0] >= ZERO
@@ -270,7 +284,9 @@ class RandomExtremeLaw(NumericLaw):
 
         def logs_of_rest(inner: Array, outer: Array) -> Array:
             """The log of the chance that a copy does not lie further out, from both tails."""
-            return np.where(floats(outer) < -1, ar.log1p(-ar.exp(np.where(floats(outer) < -1, outer, ar.full(1)))), inner)
+            return np.where(
+                floats(outer) < -1, ar.log1p(-ar.exp(np.where(floats(outer) < -1, outer, ar.full(1)))), inner
+            )
 
         def summed(terms: Callable[[slice], Array], size: int) -> Array:
             """For each of `size` rows, the log of the sum over the counts."""
@@ -283,11 +299,17 @@ class RandomExtremeLaw(NumericLaw):
 
         def sample(places: Places, _: Array) -> Array:
             beaten = logs_of_rest(source.tail(places, self.least), source.tail(places, not self.least))
-            return source.density.at(places) + summed(lambda i: np.outer(beaten[i], n - 1) + log_n, places.size)
+            return source.density.at(places) + summed(
+                lambda i: np.outer(beaten[i], n - 1) + log_n, places.size
+            )
 
         inner, at, outer = source.sides(Places.at(ar, source.atoms.keys))[:: -1 if self.least else 1]
         reached, gap = logs_of_rest(ar.add(inner, at), outer), ar.add(ar.full(1, 0), at - inner)
-        gap = np.where(floats(at - inner) < -30, ar.log1p(ar.exp(np.where(floats(at - inner) < -30, at - inner, ar.full(1)))), gap)
+        gap = np.where(
+            floats(at - inner) < -30,
+            ar.log1p(ar.exp(np.where(floats(at - inner) < -30, at - inner, ar.full(1)))),
+            gap,
+        )
         jumps = summed(lambda i: np.outer(reached[i], n) + ar.log(-ar.expm1(-np.outer(gap[i], n))), len(at))
         atoms = Atoms.union(ar, [Atoms(ar, source.atoms.points, jumps), counts.atoms.within(ZERO, ZERO)])
         mean = max(1, round(math.exp(float((ar.sum(some.logs + log_n) - ar.sum(some.logs))[0]))))
@@ -312,7 +334,11 @@ class RandomExtremeLaw(NumericLaw):
         gap = None if inner.is_zero() else (at / inner).log1p()
 
         def jump(n: int) -> arb:
-            return arb(int(point == ZERO)) if not n else (n * log).exp() * (1 if gap is None else -(-n * gap).expm1())
+            return (
+                arb(int(point == ZERO))
+                if not n
+                else (n * log).exp() * (1 if gap is None else -(-n * gap).expm1())
+            )
 
         return Split(*(
             none if gap is None else _average(counts, lambda n: (n * (log - gap)).exp(), 0),
@@ -321,8 +347,16 @@ class RandomExtremeLaw(NumericLaw):
         )[::turn])  # fmt: skip
 
     def _decay(self, point: Point, side: int) -> Rate | None:
-        own, towards, (least, most) = self.source.decay(point, side), -1 if self.least else 1, self.count.bounds
+        own, towards, (least, most) = (
+            self.source.decay(point, side),
+            -1 if self.least else 1,
+            self.count.bounds,
+        )
         if point == self.source.bounds[self.least] and own is not ABSENT:
-            return with_share(own, self.source, point, side, towards, int(least.key) - 1) if least > ZERO else None
+            return (
+                with_share(own, self.source, point, side, towards, int(least.key) - 1)
+                if least > ZERO
+                else None
+            )
         counts = self.count.decay(most, -1)
         return own if counts is not None and not counts.is_power else None

@@ -1,0 +1,198 @@
+"""One attempt at a problem: simplify it, and eliminate its variables by tables or else by cells."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import sympy as sp
+from flint import fmpq
+
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._model import tables, terms
+from appl._model.cells import Cells, State, is_undefined
+from appl._model.collapse import collapsed
+from appl._model.elimination import Cell, Piece
+from appl._model.laws import Laws
+from appl._model.regions import EVERYWHERE, Region, constraints, factored, unknown, unknowns_of
+from appl._model.schedule import Problem, schedule
+from appl._model.solving import Solver
+from appl._model.vectors import without_vectors
+from appl._numerics.nested import Limit, Nested
+from appl._symbolic import scalars, several
+from appl._symbolic.display import expression
+from appl._symbolic.formula import as_expressions
+from appl._symbolic.scalars import Scalar, scalar
+from appl._symbolic.signs import sign_of
+
+
+class Total(NamedTuple):
+    """An exact number, which may be oo, -oo or nan, plus integrals that have no closed form."""
+
+    exact: sp.Expr
+    parts: tuple[Nested, ...] = ()
+
+
+class Shares(NamedTuple):
+    """A measure, as `numeric.from_integrals` takes it. The variable of the densities and the runs is x."""
+
+    densities: list[tuple[sp.Expr, sp.Expr, Nested]]
+    atoms: list[tuple[sp.Expr, Nested]]
+    runs: list[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr, Nested]]
+
+
+class Attempt:
+    """The outcomes of a problem. `table` has them if all are finite and rational, and else `cells`."""
+
+    def __init__(self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False) -> None:
+        simple = collapsed(without_vectors(problem, laws))
+        self.table: tables.Outcomes | None = None
+        try:
+            if simple.weights:
+                raise tables.NotFinite
+            self.table = tables.outcomes(schedule(simple.rewritten(_gated)), laws)
+        except tables.NotFinite:
+            if finite:
+                raise NoClosedForm from None
+            self.cells = Cells(
+                schedule(simple.rewritten(_taken_apart).rewritten(_gated)), laws, search=search
+            )
+        if laws.undefined and problem.conditions:  # it matters unless another condition fails there
+            laws.undefined.clear()
+            Attempt(Problem(terms.extreme(-1, problem.conditions)), laws).total(0)
+
+    def _states(self, order: int) -> list[State]:
+        if self.table is None:
+            states = [state for state in self.cells.states if state.order == order]
+        else:
+            pairs, denominator = self.table
+            nowhere = Cell(EVERYWHERE, frozenset())
+            states = [
+                State((tables.as_scalar(value),), nowhere, 0, tables.as_scalar(weight) / denominator)
+                for value, weight in pairs
+                if not order
+            ]
+        for state in states:
+            if is_undefined(state.values[0]) and self._pieces([(state.cell, state.weight)]):
+                raise state.values[0]
+        return [state for state in states if not is_undefined(state.values[0])]
+
+    def _pieces(self, items: Iterable[tuple[Cell, Scalar]], *keep: sp.Symbol) -> list[Piece]:
+        if self.table is None:
+            return self.cells.eliminator.pieces(items, frozenset(keep))
+        total = scalars.total(weight for _, weight in items)
+        return [Piece(EVERYWHERE, total)] * bool(total)
+
+    def evidence(self) -> tuple[int, frozenset[sp.Expr]] | None:
+        """The least order at which the conditions can hold, and what that takes of the symbols."""
+        for order in sorted({state.order for state in self.cells.states} if self.table is None else {0}):
+            pieces = self._pieces((state.cell, state.weight) for state in self._states(order))
+            if len(regions := {piece.region for piece in pieces}) == 1:
+                return order, self.cells.space.facts_in(regions.pop()) if self.table is None else frozenset()
+            if pieces:
+                return order, frozenset()
+        return None
+
+    def total(self, order: int) -> Total:
+        """The integral of the value."""
+        items = [
+            (Cell(region, state.cell.unknowns), state.weight * state.values[0])
+            for state in self._states(order)
+            for region in self._of_one_sign(state)
+        ]
+        pieces = [_decided(piece) for piece in self._pieces(items)]
+        if excess := sp.Add(*(piece.excess for piece in pieces)):
+            return Total(excess)
+        exact = scalars.total(piece.weight for piece in pieces if not piece.limits)
+        return Total(expression(exact), tuple(_nested(piece) for piece in pieces if piece.limits))
+
+    def _of_one_sign(self, state: State) -> list[Region]:
+        """Cut where a value with a pole changes sign, lest two divergent halves cancel."""
+        (value,), region = state.values, state.cell.region
+        if not unknowns_of(value) or not any(k < 0 and s.unknowns for s, k in factored(value)[1]):
+            return [region]
+        return self.cells.space.where(region, value, terms.NEGATIVE | terms.POSITIVE)
+
+    def shares(self, order: int) -> Shares:
+        """The law of the value, before it is divided by the probability of the conditions."""
+        atoms: dict[Scalar, list[tuple[Cell, Scalar]]] = defaultdict(list)
+        runs: dict[tuple[Scalar, Scalar], list[tuple[Cell, Scalar]]] = defaultdict(list)
+        spread = []
+        z, k = unknown(0), unknown(0, whole=True)
+        for state in (new for old in self._states(order) for new in self._listed(old)):
+            own = unknowns_of(value := state.values[0])
+            if not own:
+                atoms[value].append((state.cell, state.weight))
+            elif not all(v.is_integer for v in own):
+                spread += [(new.cell, new.weight) for new in self.cells.at_zero(state, value - scalar(z), z)]
+            else:
+                origin, step, v, index = _as_index(value)
+                moved = self.cells.substituted(state, v, scalar(k) - index + scalar(v), k)
+                runs[origin, step] += [(new.cell, new.weight) for new in moved]
+        return Shares(
+            list(self._along(spread, z)),
+            [
+                (expression(p), _nested(_decided(piece)))
+                for p, items in atoms.items()
+                for piece in self._pieces(items)
+            ],
+            [
+                (*map(expression, key), *found)
+                for key, items in runs.items()
+                for found in self._along(items, k)
+            ],
+        )
+
+    def _listed(self, state: State) -> list[State]:
+        own = unknowns_of(state.values[0])
+        return self.cells.listed(state, own, 200) if own and all(v.is_integer for v in own) else [state]
+
+    def _along(
+        self, items: list[tuple[Cell, Scalar]], v: sp.Symbol
+    ) -> Iterator[tuple[sp.Expr, sp.Expr, Nested]]:
+        for piece in self._pieces(items, v) if items else ():
+            if piece.excess:
+                raise NoClosedForm
+            for span in Solver(self.cells.space, piece.region, v).spans():
+                yield *as_expressions(span[1:]), _nested(_decided(piece._replace(region=span.region)), {v: x})
+
+
+def _gated(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
+    return terms.Select(None, args).gated() if isinstance(term, terms.Select) else None
+
+
+def _taken_apart(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
+    return terms.from_formula(term.data, {x: args[0]}) if isinstance(term, terms.Apply) else None
+
+
+def _decided(piece: Piece) -> Piece:
+    """A piece must not depend on a sign of the symbols that is not known."""
+    for surface, _ in constraints(piece.region):
+        sign_of(surface.expression)
+        raise NoClosedForm
+    return piece
+
+
+def _nested(piece: Piece, names: dict[sp.Symbol, sp.Symbol] | None = None) -> Nested:
+    names = {
+        **{limit.variable: sp.Dummy(**limit.variable._assumptions_orig) for limit in piece.limits},
+        **(names or {}),
+    }
+    limits = (Limit(*(part.xreplace(names) for part in limit[:3]), limit.whole) for limit in piece.limits)
+    return Nested(expression(piece.weight).xreplace(names), tuple(limits))
+
+
+def _as_index(value: Scalar) -> tuple[Scalar, Scalar, sp.Symbol, Scalar]:
+    """A linear function of whole unknowns as origin + step·index, and an unknown with slope 1 in the index."""
+    slopes, origin = {}, value
+    for v in sorted(unknowns_of(value), key=str):
+        line = several.polynomial_in(origin, v)
+        if line is None or len(line) != 2 or unknowns_of(line[1]):
+            raise NoClosedForm
+        origin, slopes[v] = line
+    for v, step in slopes.items():
+        if all(isinstance(ratio := slope / step, fmpq) and ratio.q == 1 for slope in slopes.values()):
+            return origin, step, v, (value - origin) / step
+    raise NoClosedForm

@@ -1,0 +1,255 @@
+"""Integrate or sum unknowns out of weights on regions: exactly where a rule applies, else as `Nested`."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import sympy as sp
+
+from appl._base.effort import spend
+from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.symbols import x
+from appl._laws.discrete import Terms
+from appl._model.regions import Region, Space, Unknown, unknowns_of
+from appl._model.solving import Solver, Span
+from appl._model.terms import ZERO
+from appl._numerics.nested import Limit
+from appl._symbolic import scalars, several
+from appl._symbolic.display import expression
+from appl._symbolic.exppoly import Divergent, End
+from appl._symbolic.formula import as_expressions, classify
+from appl._symbolic.integrals import integral_by_rule
+from appl._symbolic.scalars import Scalar, scalar
+from appl._symbolic.signs import assuming, known_sign, with_facts
+from appl._symbolic.sympy_integration import general_integral
+
+#: A whole unknown with at most `FEW` values is listed at once, and with at most `MOST` if it has no sum.
+FEW, MOST = 24, 3000
+#: With no more unknowns than this, every order of integration is tried.
+_SEARCHED = 3
+_APPEALS_TO_SYMPY = 2
+
+
+class Cell(NamedTuple):
+    """A region of the space of these unknowns."""
+
+    region: Region
+    unknowns: frozenset[Unknown]
+
+
+class Piece(NamedTuple):
+    """What is left on a region: the integral of `weight` over `limits`, which may be none.
+
+    `excess` is oo, -oo or nan if it diverges.
+    """
+
+    region: Region
+    weight: Scalar
+    limits: tuple[Limit, ...] = ()
+    excess: sp.Expr = sp.S.Zero
+
+
+class Source(NamedTuple):
+    """The density that an unknown came with, and (g, low, high) -> its integral against a formula in x."""
+
+    density: Scalar
+    integral: Callable[[sp.Expr, End, End], Scalar]
+
+
+Weighted = tuple[Cell, Scalar]
+
+
+def merged(items: Iterable[tuple[object, Scalar]]) -> list:
+    sums: dict[object, Scalar] = {}
+    for key, weight in items:
+        sums[key] = sums[key] + weight if key in sums else weight
+    return [item for item in sums.items() if item[1]]
+
+
+class Eliminator:
+    def __init__(self, space: Space, *, search: bool) -> None:
+        self.space, self._appeals = space, _APPEALS_TO_SYMPY * search
+        self.sources: dict[Unknown, list[Source]] = defaultdict(list)
+
+    def easily(self, items: Iterable[Weighted], keep: frozenset[Unknown]) -> list[Weighted]:
+        """Take out the unknowns, but those to `keep`, for which that is quick and stays in the closed class."""
+        waiting: dict[int, list[Weighted]] = defaultdict(list)
+        for item in items:
+            waiting[len(item[0].unknowns)].append(item)
+        done = []
+        while waiting:
+            for cell, weight in merged(waiting.pop(most := max(waiting))):
+                parts = next(
+                    (
+                        found
+                        for v in _by_effort(cell, keep)
+                        if (found := self._easy(cell, weight, v)) is not None
+                    ),
+                    None,
+                )
+                if parts is None:
+                    done.append((cell, weight))
+                else:
+                    waiting[most - 1] += parts
+        return done
+
+    def _easy(self, cell: Cell, weight: Scalar, v: Unknown) -> list[Weighted] | None:
+        if v.is_integer and (
+            listed := self._at_equality(cell, weight, v) or self.listed(cell, weight, v, FEW)
+        ):
+            return listed.pop()
+        terms = several.exponential_terms(weight, v)
+        plain = all(surface.is_linear for surface, _ in cell.region if v in surface.unknowns)
+        if terms is None or not plain or any(unknowns_of(rate) for rate, _, _ in terms):
+            return None
+        try:
+            return self._without(cell, v, lambda span: self._closed(terms, v, span))
+        except (NoClosedForm, Divergent):
+            return None
+
+    def _at_equality(self, cell: Cell, weight: Scalar, v: Unknown) -> list[list[Weighted]]:
+        """If a whole unknown is a whole function of the others: a list of one item, the result."""
+        for surface, signs in cell.region:
+            if (
+                signs == ZERO
+                and surface.is_whole
+                and surface.is_linear
+                and abs(surface.line[0].get(v, 0)) == 1
+            ):
+                value = scalar(v) - surface.value / surface.line[0][v]
+                with suppress(NoClosedForm):
+                    return [self.at(cell, weight, v, value)]
+        return []
+
+    def listed(self, cell: Cell, weight: Scalar, v: Unknown, most: int) -> list[list[Weighted]]:
+        """If a whole unknown has so few values: a list of one item, the result."""
+        values = self.values(cell.region, v, most)
+        return [] if values is None else [[part for k in values for part in self.at(cell, weight, v, k)]]
+
+    def values(self, region: Region, v: Unknown, most: int) -> list[Scalar] | None:
+        low, high = self.space.range_of(region, v)
+        return (
+            list(map(scalars.ONE.__mul__, range(math.ceil(low), math.floor(high) + 1)))
+            if high - low < most
+            else None
+        )
+
+    def at(self, cell: Cell, weight: Scalar, v: Unknown, value: Scalar) -> list[Weighted]:
+        regions = self.space.substituted(cell.region, v, value)
+        weight = several.substituted(weight, v, value) if regions else weight
+        return [(Cell(region, cell.unknowns - {v}), weight) for region in regions]
+
+    def _without(self, cell: Cell, v: Unknown, integral: Callable[[Span], Scalar]) -> list[Weighted]:
+        return [
+            (Cell(span.region, cell.unknowns - {v}), integral(span)) for span in self._spans(cell.region, v)
+        ]
+
+    def _spans(self, region: Region, v: Unknown) -> Iterator[Span]:
+        for span in Solver(self.space, region, v).spans():
+            if (pruned := self.space.pruned(span.region)) is not None:
+                yield span._replace(region=pruned)
+
+    def _closed(self, terms: list[tuple[Scalar, int, Scalar]], v: Unknown, span: Span) -> Scalar:
+        function = several.as_exppoly(terms)
+        if v.is_integer:
+            series = Terms((scalars.exp(rate), poly) for rate, poly in function.terms)
+            return series.sum(*as_expressions(span[1:]))
+        return function.integral(span.low, span.high)
+
+    def pieces(self, items: Iterable[Weighted], keep: frozenset[Unknown] = frozenset()) -> list[Piece]:
+        """Take out all the unknowns but those to `keep`."""
+        return [
+            piece for cell, weight in self.easily(items, keep) for piece in self._best(cell, weight, keep)
+        ]
+
+    def _best(self, cell: Cell, weight: Scalar, keep: frozenset[Unknown]) -> list[Piece]:
+        free = _by_effort(cell, keep)
+        if not free:
+            return [Piece(cell.region, weight)]
+        options = []
+        for search in (False, True)[: 1 + (len(free) == 1 and self._appeals > 0)]:
+            for v in free:
+                self._appeals -= search
+                with suppress(NoClosedForm):
+                    options.append(self._starting_with(cell, weight, v, keep, search=search))
+                    if len(free) > _SEARCHED or not any(piece.limits for piece in options[-1]):
+                        return options[-1]
+        if options:
+            return min(options, key=lambda pieces: (max(len(piece.limits) for piece in pieces), len(pieces)))
+        for v in free:
+            if v.is_integer and (listed := self.listed(cell, weight, v, MOST)):
+                return self.pieces(listed.pop(), keep)
+        return [Piece(region, weight, limits) for region, limits in self._limits(cell, keep)]
+
+    def _starting_with(
+        self, cell: Cell, weight: Scalar, v: Unknown, keep: frozenset[Unknown], *, search: bool
+    ) -> list[Piece]:
+        items, infinite = [], []
+        for span in self._spans(cell.region, v):
+            try:
+                with assuming(self.space.facts_in(span.region)):
+                    items.append(
+                        (Cell(span.region, cell.unknowns - {v}), self._integral(weight, v, span, search))
+                    )
+            except AssumptionError:
+                if len(cell.unknowns) == 1:
+                    raise
+                raise NoClosedForm from None
+            except Divergent as divergent:
+                if not all(surface.is_linear for surface, _ in span.region):  # it may be empty
+                    raise NoClosedForm from None
+                infinite.append(Piece(span.region, scalars.ZERO, (), divergent.value))
+        return infinite + self.pieces(items, keep)
+
+    def _integral(self, weight: Scalar, v: Unknown, span: Span, search: bool) -> Scalar:
+        ends = span.low, span.high
+        if (terms := several.exponential_terms(weight, v)) is not None:
+            if all(known_sign(expression(rate)) for rate, _, _ in terms if unknowns_of(rate)):
+                return self._closed(terms, v, span)
+            raise NoClosedForm
+        for source in self.sources[v]:
+            factor = weight / source.density
+            polynomial = several.polynomial_in(factor, v)
+            with suppress(NoClosedForm):
+                if polynomial is not None:
+                    return scalars.total(
+                        c * source.integral(x**k, *ends) for k, c in enumerate(polynomial) if c
+                    )
+                if v.is_integer:
+                    return source.integral(expression(factor).xreplace({v: x}), *ends)
+        spend(5000)
+        formula = with_facts(expression(weight).xreplace({v: x}))
+        if v.is_integer:
+            return Terms.parse(formula).sum(*as_expressions(ends))
+        if search:
+            return scalar(general_integral(formula, *as_expressions(ends)))
+        function = classify(formula, ends)
+        return function.integral(*ends) if function.closed else integral_by_rule(formula, ends)
+
+    def _limits(self, cell: Cell, keep: frozenset[Unknown]) -> list[tuple[Region, tuple[Limit, ...]]]:
+        """The cell as iterated limits, the innermost first."""
+        free = _by_effort(cell, keep)
+        if not free:
+            return [(cell.region, ())]
+        for v in free:
+            with suppress(NoClosedForm):
+                return [
+                    (region, (Limit(v, *as_expressions(span[1:]), bool(v.is_integer)), *outer))
+                    for span in self._spans(cell.region, v)
+                    for region, outer in self._limits(Cell(span.region, cell.unknowns - {v}), keep)
+                ]
+        raise NoClosedForm
+
+
+def _by_effort(cell: Cell, keep: frozenset[Unknown]) -> list[Unknown]:
+    """The unknowns to take out, first those with the fewest and plainest constraints."""
+
+    def effort(v: Unknown) -> tuple[int, str]:
+        own = [surface for surface, _ in cell.region if v in surface.unknowns]
+        return sum(len(s.unknowns) if s.is_linear else 10 for s in own), v.name
+
+    return sorted(cell.unknowns - keep, key=effort)

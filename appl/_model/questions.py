@@ -1,0 +1,189 @@
+"""Integrals over a problem: exact, by quadrature, or with its infinite discrete laws cut short."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import sympy as sp
+from flint import arb
+
+from appl._base.effort import allowance
+from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm, PrecisionError
+from appl._graph.moments import Effort
+from appl._laws import numeric
+from appl._laws.discrete.finite import Finite
+from appl._model import terms
+from appl._model.attempts import Attempt, Total
+from appl._model.laws import Laws
+from appl._model.schedule import Problem
+from appl._numerics.balls import ball, bits_for, precision
+from appl._numerics.nested import Nested
+from appl._symbolic.approximation import DIGITS, enclosed, from_ball
+
+T = TypeVar("T")
+
+#: The steps of effort that one attempt may take, and one that is only a try.
+STEPS, FEW_STEPS = 4_000_000, 400_000
+_DEEPEST_CUT = 300
+
+
+class Questions:
+    """Answers for one model, whose `label` is for errors. It remembers the attempts that it has made."""
+
+    def __init__(self, label: str, *, has_symbols: bool) -> None:
+        self.label, self.has_symbols = label, has_symbols
+        self._known: dict[tuple[object, ...], Total | None] = {}
+
+    def refusal(self) -> ApplValueError:
+        if self.has_symbols:
+            return AssumptionError(
+                f"no closed form was found for {self.label}; a numeric answer needs numbers for its symbols"
+            )
+        return LimitError(
+            f"{self.label} ties too many variables together, or in a way that cannot be solved for them, "
+            "for an exact or a numeric answer; X.rvs(size) samples it"
+        )
+
+    def attempted(
+        self, problem: Problem, use: Callable[[Attempt], T], effort: Effort, steps: float = STEPS
+    ) -> T:
+        """What an attempt gives. Probabilities of plain events may enter it to the digits of the effort."""
+        with allowance(steps):
+            return use(Attempt(problem, Laws(effort.digits and effort.digits + 3), search=effort.search))
+
+    def total(self, problem: Problem, order: int, effort: Effort, steps: float = STEPS) -> Total:
+        exact_keys = [(problem, order, search, steps, 0) for search in {True, effort.search}]
+        for key in [*exact_keys, own := (problem, order, effort.search, steps, effort.digits)]:
+            if known := self._known.get(key):
+                return known
+        if own not in self._known:
+            self._known[own] = None
+            try:
+                self._known[own] = self.attempted(
+                    _with_events_as_conditions(problem), lambda a: a.total(order), effort, steps
+                )
+            except NoClosedForm:
+                pass
+            except BaseException:
+                del self._known[own]
+                raise
+        if (found := self._known[own]) is None:
+            raise NoClosedForm
+        return found
+
+    def integral(self, problem: Problem, order: int, effort: Effort) -> sp.Expr:
+        """The integral of the value where the conditions hold; an Approximation if there is no closed form."""
+        total = None
+        with suppress(NoClosedForm):
+            total = self.total(problem, order, effort)
+            if not total.parts:
+                return total.exact
+            if self.has_symbols:
+                return sp.Add(total.exact, *map(standing, total.parts))
+        if not effort.digits:
+            raise NoClosedForm
+        if (
+            total is None
+            or all(limit.whole for part in total.parts for limit in part.limits)
+            or _is_deep(total)
+        ):
+            with suppress(NoClosedForm):
+                return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
+        if total is None:
+            raise self.refusal()
+        return _value(total, effort.digits)
+
+    def _by_cutting(self, problem: Problem, order: int, digits: int) -> sp.Expr:
+        """Cut the tails of discrete laws ever further out, until that no longer changes the digits."""
+        if self.has_symbols or not has_infinite_counts(problem):
+            raise NoClosedForm
+        cut, before = digits + 4, None
+        while True:
+            with allowance(STEPS):
+                total = Attempt(problem, Laws(digits + 3, cut)).total(order)
+            if (value := _value(total, digits + 1)).has(sp.oo, -sp.oo, sp.nan):
+                return value
+            with precision(bits_for(cut) + 64):
+                # The second term is the probability that was cut away; the third estimates what it held.
+                now = ball(enclosed(value, digits)) * arb(1, 10.0 ** -(digits + 2))
+                error = len(terms.in_order(problem.roots)) * arb(10) ** -cut
+                error += (
+                    0
+                    if problem.value is terms.TRUE
+                    else arb.pos_inf()
+                    if before is None
+                    else abs(now.mid() - before.mid())
+                )
+                if error < abs(now) * arb(10) ** -(digits + 1):
+                    return from_ball(now + arb(0, error.abs_upper()))
+                missing = 0 if now.contains(0) else -float(abs(now).log() / math.log(10))
+                if (
+                    before is not None
+                    and abs(now) < error < 10.0 ** -(2 * digits)
+                    and problem.value is not terms.TRUE
+                ):
+                    return from_ball(arb(0, 2 * error.abs_upper()))
+            if cut >= _DEEPEST_CUT:
+                raise PrecisionError(f"a sum over the values of {self.label} does not settle; it may diverge")
+            cut, before = min(_DEEPEST_CUT, max(cut * 3 // 2, math.ceil(missing) + digits + 6)), now
+
+    def evidence(self, problem: Problem) -> tuple[int, frozenset[sp.Expr]] | None:
+        """As `Attempt.evidence`, for the conditions of a problem."""
+        problem = problem._replace(value=terms.TRUE)
+        with suppress(NoClosedForm):
+            return self.attempted(problem, Attempt.evidence, Effort(DIGITS, False))
+        if not any(isinstance(term, terms.Observed) for term in terms.in_order(problem.roots)):
+            return 0, frozenset()
+        if not self.has_symbols and has_infinite_counts(problem):
+            with suppress(NoClosedForm), allowance(STEPS):
+                if found := Attempt(problem, Laws(DIGITS, DIGITS + 4)).evidence():
+                    return found
+        raise self.refusal()
+
+
+def has_infinite_counts(problem: Problem) -> bool:
+    """Whether cutting the tails of discrete laws might change the problem."""
+    for term in terms.in_order(problem.roots):
+        if isinstance(term, terms.Variable) and term.node and term.node.may_have_atoms:
+            try:
+                if term.args or (term.node.law().discrete and not isinstance(term.node.law(), Finite)):
+                    return True
+            except NoClosedForm:
+                return True
+    return False
+
+
+def _is_deep(total: Total) -> bool:
+    return any(len(part.limits) > 2 and any(limit.whole for limit in part.limits) for part in total.parts)
+
+
+def _with_events_as_conditions(problem: Problem) -> Problem:
+    """Outcomes at which the value is 0 because an event fails are then dropped early."""
+    value = problem.value
+    factors = value.args if isinstance(value, terms.Times) else (value,)
+    events = [part for factor in factors if factor.is_event for part in terms.conjuncts(factor)]
+    rest = terms.times(factor for factor in factors if not factor.is_event)
+    return Problem(rest, tuple(dict.fromkeys([*problem.conditions, *events])), problem.weights)
+
+
+def _value(total: Total, digits: int) -> sp.Expr:
+    if not total.parts:
+        return total.exact
+    exact = [Nested(total.exact)] * (total.exact != 0)
+    return from_ball(numeric.nested_value([*exact, *total.parts], digits))
+
+
+def standing(part: Nested) -> sp.Expr:
+    """An integral or a sum as SymPy's, left unevaluated."""
+    taken = {s.name for s in sp.Tuple(part.integrand, *(limit[1:3] for limit in part.limits)).free_symbols}
+    letters = (
+        name for name in itertools.chain("uvw", (f"u{i}" for i in itertools.count(1))) if name not in taken
+    )
+    result = part.integrand
+    for limit in part.limits:
+        result = (sp.Sum if limit.whole else sp.Integral)(result, limit[:3])
+    return result.xreplace({limit.variable: sp.Symbol(next(letters)) for limit in part.limits})

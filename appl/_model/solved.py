@@ -1,0 +1,192 @@
+"""The node that answers the questions about a model."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import sympy as sp
+
+from appl._base.effort import allowance
+from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.symbols import x
+from appl._graph import moments
+from appl._graph.derived import derived, from_the_top
+from appl._graph.moments import Effort
+from appl._graph.node import Node
+from appl._laws import numeric
+from appl._laws.forms import cumulative_hazard, hazard
+from appl._laws.law import Form, Law
+from appl._model import terms
+from appl._model.assembly import exact_law, finite_law
+from appl._model.attempts import Attempt, Shares
+from appl._model.collapse import regrouped
+from appl._model.conditions import conditioned, without_irrelevant
+from appl._model.expansion import Means
+from appl._model.laws import Laws
+from appl._model.lowering import lowered
+from appl._model.nodes import Conditional
+from appl._model.questions import FEW_STEPS, STEPS, Questions
+from appl._model.schedule import Problem
+from appl._model.vectors import without_vectors
+from appl._symbolic.approximation import DIGITS
+from appl._symbolic.display import expression
+from appl._symbolic.scalars import scalar, tidy
+
+EXACT = Effort(0, True)
+
+
+def impossible(label: str) -> ApplValueError:
+    return ApplValueError(
+        f"the condition of {label} is impossible: it has probability 0, and no density either. Check its bounds "
+        "against the supports; Probability(event) gives its chance"
+    )
+
+
+@from_the_top()
+def solved(node: Node) -> Node:
+    """A plain node with the law of a model: one of the ordinary algebra if no variable is shared."""
+    value, *event = lowered(node.operands if isinstance(node, Conditional) else [node])
+    problem = without_irrelevant(conditioned(value, *event)) if event else Problem(value)
+    if not problem.conditions:
+        with suppress(NoClosedForm), allowance(STEPS):
+            simple = without_vectors(problem, Laws())
+            if not simple.conditions:
+                problem, plain = regrouped(simple)
+                if problem.value in plain:
+                    return plain[problem.value].reduced()
+    return Solved(node, problem)
+
+
+Node.solve_model = staticmethod(solved)
+
+
+class Solved(Node):
+    """The value of a problem, given its conditions."""
+
+    tag = ""
+
+    def __init__(self, written: Node, problem: Problem) -> None:
+        super().__init__(facts=written.facts)
+        self.raw_label, self.symbols, self.may_have_atoms = (
+            written.raw_label,
+            written.symbols,
+            written.may_have_atoms,
+        )
+        self.problem, self.questions = problem, Questions(written.label, has_symbols=bool(written.symbols))
+
+    @derived
+    @from_the_top()
+    def _order(self) -> int:
+        """How many equalities of probability 0 the conditions hold."""
+        if not any(isinstance(term, terms.Observed) for term in terms.in_order(self.problem.conditions)):
+            return 0
+        if (found := self.questions.evidence(self.problem)) is None:
+            raise impossible(self.label)
+        return found[0]
+
+    @derived
+    @from_the_top()
+    def _evidence(self, effort: Effort) -> sp.Expr:
+        """The probability, or the density, of the conditions."""
+        if not self.problem.conditions:
+            return sp.S.One
+        evidence = self.questions.integral(self.problem._replace(value=terms.TRUE), self._order(), effort)
+        if evidence == 0:
+            raise impossible(self.label)
+        if evidence.has(sp.oo, sp.nan):
+            raise ApplValueError(f"the condition of {self.label} has an infinite density, so it gives no law")
+        return evidence
+
+    @from_the_top()
+    def _mean(self, term: terms.Term, effort: Effort, *events: terms.Term) -> sp.Expr:
+        """The mean of a term; with the equality of `events`, its density."""
+        if not (self.problem.conditions or events):
+            mean = Means(self.questions, effort).of(term).condensed(effort.digits)
+            return moments.unless(mean.excess, lambda: expression(mean.value))
+        problem = Problem(term, (*self.problem.conditions, *events))
+        total = self.questions.integral(problem, self._order() + len(events), effort)
+        return total if total.has(sp.oo, -sp.oo, sp.nan) else tidy(total / self._evidence(effort))
+
+    @derived
+    @from_the_top()
+    def _small_law(self) -> Law:
+        """The law, if all is finite and it is quick to find."""
+        with allowance(FEW_STEPS):
+            return self._law_of(Attempt(self.problem, Laws(), finite=True))
+
+    @from_the_top()
+    def _law(self) -> Law:
+        with suppress(NoClosedForm):
+            return self._small_law()
+        return self.questions.attempted(self.problem, self._law_of, EXACT)
+
+    def _law_of(self, attempt: Attempt, effort: Effort = EXACT) -> Law:
+        if law := finite_law(attempt):
+            return law
+        evidence = scalar(self._evidence(effort))
+        return exact_law(attempt.shares(self._order()), evidence, has_symbols=bool(self.symbols))
+
+    def _quick_law(self) -> Law | None:
+        """The law, if it is at hand. A sum has a mean without it."""
+        if isinstance(law := self.cache.get(("law",)), Law) and (law.summable or law.discrete):
+            return law
+        with suppress(NoClosedForm):
+            return self._small_law()
+        return None
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        by_parts = g == x and isinstance(self.problem.value, terms.Linear) and not self.problem.conditions
+        if not by_parts and (law := self._quick_law()):
+            return law.expect(g)
+        return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
+
+    def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
+        self.require_numbers("No closed form was found, and a numeric answer")
+        return self._mean(terms.apply(g, self.problem.value), Effort(digits, False))
+
+    def _chance(self, relation: str, point: sp.Expr, effort: Effort) -> sp.Expr:
+        return self._mean(terms.compare(relation, self.problem.value, terms.number(point)), effort)
+
+    def _mass(self, point: sp.Expr) -> sp.Expr:
+        return law.mass(point) if (law := self._quick_law()) else self._chance("==", point, EXACT)
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        """A probability at a number takes one integral less than the law does."""
+        if form in (Form.CDF, Form.SF) and point.is_number and not self._quick_law():
+            with suppress(NoClosedForm):
+                return self._at(form, point, EXACT)
+        try:
+            return super()._value(form, point)
+        except NoClosedForm:
+            if form is Form.IDF:
+                raise
+        return self._at(form, point, EXACT)
+
+    def _numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+        if form is Form.IDF:
+            return super()._numeric_value(form, point, digits)
+        self.require_numbers("No closed form was found, and a numeric answer")
+        return self._at(form, point, Effort(digits, False))
+
+    def _at(self, form: Form, point: sp.Expr, effort: Effort) -> sp.Expr:
+        if form in (Form.CDF, Form.SF):
+            return self._chance("<=" if form is Form.CDF else ">", point, effort)
+        if form is Form.CHF:
+            return cumulative_hazard(self._chance(">", point, effort))
+        height = self._chance("==", point, effort) if self.may_have_atoms else sp.S.Zero
+        if height == 0:
+            difference = terms.linear([(self.problem.value, 1)], -point)
+            height = self._mean(terms.TRUE, effort, terms.Observed(terms.ZERO, [difference]))
+        return height if form is Form.PDF else hazard(height, self._chance(">=", point, effort))
+
+    @derived
+    @from_the_top()
+    def _shares(self) -> Shares:
+        effort = Effort(2 * DIGITS, False)
+        return self.questions.attempted(self.problem, lambda attempt: attempt.shares(self._order()), effort)
+
+    def _numeric(self) -> numeric.NumericLaw:
+        try:
+            return numeric.from_integrals(*self._shares())
+        except NoClosedForm:
+            raise self.questions.refusal() from None
