@@ -7,6 +7,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 |------------------------------------|-----------------------------------------------------------------|
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
 | laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
+| iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`                 |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | tables                             | `table`, `density`, `density_shape`, `atoms`, `error_estimate`  |
 | values read from a table           | `table_values`, `expectation`                                   |
@@ -19,7 +20,9 @@ from appl._base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from appl._laws.numeric.formulas import FormulaPiece
+    from appl._laws.numeric.integrals import from_integrals
     from appl._laws.numeric.law import NumericLaw
+    from appl._laws.numeric.nested_values import nested_value
     from appl._laws.numeric.operations import (
         add,
         add_iid,
@@ -41,6 +44,7 @@ if TYPE_CHECKING:
         truncate,
     )
     from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
+    from appl._laws.numeric.table_functions import as_functions
 
 __all__ = [
     "FormulaPiece",
@@ -50,8 +54,10 @@ __all__ = [
     "add",
     "add_iid",
     "affine",
+    "as_functions",
     "fractional_part",
     "from_formulas",
+    "from_integrals",
     "from_lattice",
     "image",
     "mass_of",
@@ -60,10 +66,11 @@ __all__ = [
     "mixture",
     "multiply",
     "multiply_iid",
+    "nested_value",
     "normalised",
     "order_stat",
     "range_stat",
     "transform",
     "truncate",
 ]
-__getattr__ = lazy_names(__name__, "formulas", "law", "operations", "shortcuts")
+__getattr__ = lazy_names(__name__, "formulas", "law", "operations", "shortcuts", "nested_values", "integrals", "table_functions")

@@ -123,6 +123,10 @@ class Lattice(NumericLaw):
     def _sum(self, g: sp.Expr, first: int, stop: Index, setting: Setting) -> arb:
         return LatticeSum(self.points, self.pmf, g, self._mode, setting).total(first, stop)
 
+    def sum_of(self, g: sp.Expr, setting: Setting) -> arb:
+        """Σ g·pmf over all the points, whatever the masses add up to."""
+        return self._sum(g, 0, self.count, setting)
+
     def _total(self, setting: Setting) -> arb:
         if self.conditional and setting not in self._totals:
             self._totals[setting] = self._sum(sp.S.One, 0, self.count, setting)
@@ -203,7 +207,7 @@ class Lattice(NumericLaw):
         for end, side in zip(self.bounds, (1, -1), strict=True):
             if not end.finite and (sign := End(g * self.pmf, end.exact, side).divergence()):
                 return arb.pos_inf() * sign
-        value = self._sum(g, 0, self.count, setting)
+        value = self.sum_of(g, setting)
         return value / self._total(setting) if value.is_finite() else value
 
     def estimate_entropy(self, setting: Setting) -> arb:
