@@ -47,7 +47,7 @@ class Attempt:
     """The outcomes of a problem. `table` has them if all are finite and rational, and else `cells`."""
 
     def __init__(self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False) -> None:
-        simple = collapsed(without_vectors(problem, laws))
+        simple = collapsed(without_vectors(problem, laws), tabled=laws.tabled)
         self.table: tables.Outcomes | None = None
         try:
             if simple.weights:

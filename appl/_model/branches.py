@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
-from functools import partial
-from typing import NamedTuple
+from functools import lru_cache, partial
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import sympy as sp
 
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._graph.node import Node
+from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.continuous.measure import Measure
 from appl._laws.discrete import LatticeLaw, Run
@@ -19,6 +22,8 @@ from appl._laws.law import Law
 from appl._model.elimination import FEW, Source
 from appl._model.regions import Unknown, unknown
 from appl._model.terms import POSITIVE, ZERO
+from appl._symbolic import scalars
+from appl._symbolic.approximation import approximate
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import End, ExpPoly
 from appl._symbolic.formula import as_end, as_expressions
@@ -130,6 +135,35 @@ class Kernel:
                 return self._scalar(_finite(with_facts(total) * expression(run.weight)))
         except AssumptionError:
             raise NoClosedForm from None
+
+
+def tabled_branches(law: numeric.NumericLaw, number: int, digits: int) -> Iterator[Branch]:
+    """For a law with no formula, whose functions are read from its table. It may have an atom at 0."""
+    if law.discrete or law.atoms_between(-math.inf, math.inf)[0].any() or len(law.breaks) + 2 > STRIDE:
+        raise NoClosedForm
+    if atom := scalar(approximate(law.mass(sp.S.Zero, digits), digits)):
+        yield Branch(scalars.ZERO, atom)
+    pdf, cdf, sf = _functions(law)
+    low, high = law.support
+
+    def integral(g: sp.Expr, *ends: End) -> Scalar:
+        a, b = as_expressions(ends)
+        if g != 1:
+            raise NoClosedForm
+        if b == high:
+            return ONE - atom if a == low else scalar(sf(a))
+        return scalar(cdf(b) if a == low else cdf(b) - cdf(a))
+
+    for i, ends in enumerate(pairwise(dict.fromkeys([low, *law.breaks, high]))):
+        v = unknown(number + 1 + i)
+        density = scalar(pdf(v))
+        conditions = _between(v, *map(as_end, ends), closed=ends[1] == high)
+        yield Branch(scalar(v), density, v, conditions, Source(density, integral))
+
+
+@lru_cache(maxsize=32)
+def _functions(law: numeric.NumericLaw) -> tuple[Any, ...]:
+    return numeric.as_functions(law)
 
 
 def _same(a: End, b: End) -> bool:

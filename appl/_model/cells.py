@@ -17,8 +17,9 @@ from appl._base.effort import spend
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
+from appl._graph.node import Node
 from appl._model import terms
-from appl._model.branches import STRIDE, Branch, Kernel
+from appl._model.branches import STRIDE, Branch, Kernel, tabled_branches
 from appl._model.elimination import MOST, Cell, Eliminator
 from appl._model.laws import Laws
 from appl._model.regions import EVERYWHERE, Region, Space, Unknown, factored, surface_of, unknown, unknowns_of
@@ -295,7 +296,7 @@ class Cells:
         except ApplValueError as error:
             return [Branch(error, ONE)]
         try:
-            branches = list(Kernel(node, self.laws.of(node), open_).branches(self._number))
+            branches = list(self._branches_of(node, open_))
         except AssumptionError:
             if not open_:
                 raise
@@ -304,6 +305,15 @@ class Cells:
             if branch.unknown and branch.source:
                 self.eliminator.sources[branch.unknown].append(branch.source)
         return branches
+
+    def _branches_of(self, node: Node, open_: dict[sp.Symbol, sp.Expr]) -> Iterator[Branch]:
+        try:
+            law = self.laws.of(node)
+        except NoClosedForm:
+            if node.symbols or not self.laws.digits:
+                raise
+            return tabled_branches(node.numeric(), self._number, self.laws.digits)
+        return Kernel(node, law, open_).branches(self._number)
 
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc)

@@ -220,7 +220,7 @@ def _of_one_variable(problem: Problem) -> Plain:
             continue
         with suppress(NoClosedForm):
             g = _formula(top)
-            if not (g.has(sp.Piecewise) and has_formulas(v.node)):
+            if not (g.has(sp.Piecewise, sp.floor, sp.ceiling, sp.Mod) and has_formulas(v.node)):
                 found[top] = Indicator(image(v.node, g), terms.POSITIVE) if top.is_event else image(v.node, g)
     return found
 
@@ -276,8 +276,11 @@ def has_formulas(node: Node) -> bool:
     return isinstance(law, Finite)
 
 
-def collapsed(problem: Problem) -> Problem:
-    """With one variable for each plain part that is an event, or that joins variables and keeps a formula."""
+def collapsed(problem: Problem, *, tabled: bool) -> Problem:
+    """With one variable for each plain part that is an event, or that joins variables and keeps a formula.
+
+    With `tabled`, a continuous part that has no formula is one variable too.
+    """
     problem, plain = regrouped(problem)
     bits = terms.sources(problem.roots)
 
@@ -285,9 +288,10 @@ def collapsed(problem: Problem) -> Problem:
     def is_taken(term: Term) -> bool:
         if term not in plain or not term.args:
             return False
-        return isinstance(plain[term], Indicator) or (
-            bits[term].bit_count() > 1 and has_formulas(plain[term])
-        )
+        node = plain[term]
+        if isinstance(node, Indicator) or bits[term].bit_count() == 1:
+            return isinstance(node, Indicator)
+        return has_formulas(node) or (tabled and not node.may_have_atoms)
 
     reached = terms.in_order(problem.roots, lambda term: () if is_taken(term) else term.args)
     return problem.replaced({term: terms.variable(plain[term]) for term in reached if is_taken(term)})

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End
 from appl._symbolic.formula import as_expressions, classify
 from appl._symbolic.integrals import integral_by_rule
+from appl._symbolic.quadratics import root_integral
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.signs import assuming, known_sign, with_facts
 from appl._symbolic.sympy_integration import general_integral
@@ -172,14 +173,14 @@ class Eliminator:
             return [Piece(cell.region, weight)]
         options = []
         for search in (False, True)[: 1 + (len(free) == 1 and self._appeals > 0)]:
-            for v in free:
+            for v in [] if options else free:
                 self._appeals -= search
                 with suppress(NoClosedForm):
                     options.append(self._starting_with(cell, weight, v, keep, search=search))
-                    if len(free) > _SEARCHED or not any(piece.limits for piece in options[-1]):
+                    if len(free) > _SEARCHED or not any(_roughness(options[-1])[:2]):
                         return options[-1]
         if options:
-            return min(options, key=lambda pieces: (max(len(piece.limits) for piece in pieces), len(pieces)))
+            return min(options, key=_roughness)
         for v in free:
             if v.is_integer and (listed := self.listed(cell, weight, v, MOST)):
                 return self.pieces(listed.pop(), keep)
@@ -227,6 +228,8 @@ class Eliminator:
             return Terms.parse(formula).sum(*as_expressions(ends))
         if search:
             return scalar(general_integral(formula, *as_expressions(ends)))
+        with suppress(NoClosedForm):
+            return root_integral(formula, *ends)
         function = classify(formula, ends)
         return function.integral(*ends) if function.closed else integral_by_rule(formula, ends)
 
@@ -245,11 +248,18 @@ class Eliminator:
         raise NoClosedForm
 
 
+def _roughness(pieces: Sequence[Piece]) -> tuple[int, int, int]:
+    """How far a result is from a closed form in elementary functions."""
+    parts = {g.base for piece in pieces for g in several.generators_in(piece.weight)}
+    special = sum(part.is_Function and not isinstance(part, sp.log) for part in parts)
+    return max((len(piece.limits) for piece in pieces), default=0), special, len(pieces)
+
+
 def _by_effort(cell: Cell, keep: frozenset[Unknown]) -> list[Unknown]:
-    """The unknowns to take out, first those with the fewest and plainest constraints."""
+    """The unknowns to take out, first those with the fewest and plainest constraints, and then the latest."""
 
-    def effort(v: Unknown) -> tuple[int, str]:
+    def effort(v: Unknown) -> int:
         own = [surface for surface, _ in cell.region if v in surface.unknowns]
-        return sum(len(s.unknowns) if s.is_linear else 10 for s in own), v.name
+        return sum(len(s.unknowns) if s.is_linear else 10 for s in own)
 
-    return sorted(cell.unknowns - keep, key=effort)
+    return sorted(sorted(cell.unknowns - keep, key=str, reverse=True), key=effort)

@@ -95,7 +95,10 @@ LAWS = [
     (lambda: appl.UniformRV(0, 2), lambda rng, n: rng.uniform(0, 2, n)),
     (lambda: appl.ExponentialRV(1), lambda rng, n: rng.exponential(1, n)),
     (lambda: appl.TriangularRV(-1, 0, 2), lambda rng, n: rng.triangular(-1, 0, 2, n)),
-    (lambda: appl.Mixture([0.25, 0.75], [1, appl.ErlangRV(2, 2)]), lambda rng, n: np.where(rng.random(n) < 0.25, 1, rng.gamma(2, 0.5, n))),
+    (
+        lambda: appl.Mixture([0.25, 0.75], [1, appl.ErlangRV(2, 2)]),
+        lambda rng, n: np.where(rng.random(n) < 0.25, 1, rng.gamma(2, 0.5, n)),
+    ),
     (lambda: appl.UniformDiscreteRV(0, 2), lambda rng, n: rng.integers(0, 3, n).astype(float)),
     (lambda: appl.GeometricRV(0.5), lambda rng, n: rng.geometric(0.5, n).astype(float)),
     (lambda: appl.PoissonRV(1), lambda rng, n: rng.poisson(1, n).astype(float)),
