@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -36,7 +37,7 @@ def _zeta(s: sp.Expr) -> sp.Expr:
 def _zipf_draw(rng: np.random.Generator, size: int, alpha: Any) -> Array:
     """Rejection from the whole part of a Pareto variate, in floats: NumPy's own stops at 2⁶³."""
 
-    def trial(count: int, alpha: Any) -> tuple[Array, Array]:
+    def trial(count: int, alpha: Any) -> tuple[Array, Any]:
         with np.errstate(over="ignore"):
             k = np.floor(np.exp(rng.standard_exponential(count) / alpha))
         # k·(1 - (1 + 1/k)^-α) is the Pareto's mass over k^-(α + 1), and is least at k = 1.

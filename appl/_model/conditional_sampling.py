@@ -22,8 +22,8 @@ from appl._graph.ops.transform import Image
 from appl._graph.sampling import cleared, combined, sample
 from appl._graph.substitution import rebuilt
 from appl._graph.variable import wrap
-from appl._laws.law import Array
 from appl._numerics.floats import compile_floats, compile_log
+from appl._numerics.log_arrays import Array
 from appl._numerics.roots import least_points
 
 #: Up to the first number of distinct rows, a law is built for each. The second holds if nothing else works.
@@ -75,7 +75,7 @@ def _variates(node: Node, rows: _Rows, rng: np.random.Generator) -> Array:
     if not node.symbols:
         return sample(node, rng, rows.size)
     rows = _Rows({s: column for s, column in rows.columns.items() if s in node.symbols}, rows.size)
-    if node.tag in FAMILIES:
+    if node.tag in FAMILIES and not node.operands:
         return _of_family(FAMILIES[node.tag], [rows.of(value) for value in node.args], rng)
     if isinstance(node, Constant):
         return rows.of(node.number).copy()
