@@ -23,14 +23,17 @@ from appl._extension import (
     Law,
     Moment,
     Node,
+    Part,
     Piecewise,
     PiecewiseLaw,
     Scalar,
+    Vector,
     allowance,
     as_node,
     builds,
     checked_digits,
     derived,
+    drawn,
     in_form,
     parameter,
     scalar,
@@ -102,7 +105,7 @@ class JointSojourn:
         return *self._laws, self._customers, self._k, self._case
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return reduction("JointSojourn", *self._args)
+        return reduction("JointSojourn", *self._args, self._drawn)
 
     def _replaced(self, customers: Iterable[int], case: tuple[int, ...] | None) -> JointSojourn:
         """The same queue with other customers or another case, unchecked: one customer is allowed."""
@@ -147,8 +150,17 @@ class JointSojourn:
 
     @property
     def marginals(self) -> tuple[RV, ...]:
-        """Each customer's own sojourn time. As operands of `+` they are independent: use `combine`."""
+        """Each customer's own sojourn time. As operands of `+` they are independent: use `draws`."""
         return tuple(map(self.marginal, self._customers))
+
+    @cached_property
+    def _drawn(self) -> Node:
+        return drawn(_Sojourns(self))
+
+    @cached_property
+    def draws(self) -> tuple[RV, ...]:
+        """The customers' sojourn times in one run of the queue, which is the same at each use."""
+        return tuple(wrap(Part(self._drawn, i)) for i in range(len(self._customers)))
 
     def combine(self, weights: Iterable[object]) -> RV:
         """The law of Σ weights[i]·T_i, for weights of either sign."""
@@ -254,9 +266,17 @@ def _numbers(customers: object) -> tuple[int, ...]:
 
 
 @unpickles("JointSojourn")
-def _joint(X: object, Y: object, customers: Any, k: Any, case: Any) -> JointSojourn:
+def _joint(X: object, Y: object, customers: Any, k: Any, case: Any, run: Node | None = None) -> JointSojourn:
     joint = JointSojourn(X, Y, customers, k)
-    return joint if case is None else joint.given(case)
+    joint = joint if case is None else joint.given(case)
+    if run is not None:
+        joint._drawn = run
+    return joint
+
+
+@builds("JointSojourn")
+def _sojourns(X: object, Y: object, customers: Any, k: Any, case: Any) -> Node:
+    return _Sojourns(_joint(X, Y, customers, k, case))
 
 
 @builds("JointSojourn.marginal")
@@ -280,6 +300,26 @@ def _joint_form(J: JointSojourn, form: Form, value: Any, digits: int | None) -> 
         raise ApplValueError(f"value must have {len(J.customers)} coordinates, got {shown(value)}")
     result = J._exactly(form, point)
     return result if digits is None else settle(lambda _: result, digits)
+
+
+class _Sojourns(Vector):
+    """The sojourn times together. They are drawn by simulating the queue."""
+
+    tag = "JointSojourn"
+
+    def __init__(self, joint: JointSojourn) -> None:
+        self.joint, self.length = joint, len(joint.customers)
+        super().__init__(*joint._args)
+        self.cost *= max(joint.customers)
+
+    def _label(self) -> str:
+        return repr(self.joint)
+
+    def pieces(self, variables: Sequence[sp.Symbol]) -> list[tuple[list[sp.Expr], sp.Expr]]:
+        return self.joint._density.cones(self.joint._ascending(variables))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Array:
+        return self.joint._draw(rng, size)
 
 
 class _Combination(Node):

@@ -81,6 +81,14 @@ class JointFunction:
                 break
         return sp.Piecewise(*pieces, (0, True))
 
+    def cones(self, t: Sequence[sp.Symbol]) -> list[tuple[list[sp.Expr], sp.Expr]]:
+        """Each region where the function is not 0, as the forms that are positive there, and its formula."""
+        return [
+            ([bounds[0][0], *(high - low for low, high in bounds)], self._formula(region, t))
+            for region, bounds in enumerate(_regions(t))
+            if self._formulas[region]
+        ]
+
     def floats(self, points: Floats) -> Floats:
         """The values at finite points, one to a row."""
         values, open_ = np.zeros(len(points)), (points >= 0).all(axis=1)
