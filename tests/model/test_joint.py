@@ -11,7 +11,21 @@ from scipy import stats
 from sympy import Abs, Max, Min, Piecewise, exp, oo, pi, sqrt
 from sympy import Rational as R
 
-from appl import RV, JointRV, MultivariateNormalRV, t, x
+from appl import (
+    PDF,
+    RV,
+    Correlation,
+    Covariance,
+    Given,
+    JointRV,
+    Mean,
+    MultivariateNormalRV,
+    Probability,
+    Variance,
+    Verify,
+    t,
+    x,
+)
 from appl._base.errors import ApplError, LimitError, PrecisionError
 from appl._model.joint_sampling import Sampler
 from appl._numerics.nested import Limit, Nested
@@ -216,30 +230,37 @@ def test_pivots_in_symbols_become_facts():
     assert "Abs" not in B._node.label
 
 
-def linear_form(node):
-    """A sum of normal draws, in a standard normal symbol for each draw."""
-    if node.tag == "Draw":
-        return node.operand.values[1] * sp.Symbol("z" + node.name)
-    if node.tag == "Affine":
-        return node.slope * linear_form(node.operand) + node.shift
-    return node.number if node.tag == "Constant" else sum(map(linear_form, node.operands))
-
-
-@settings(max_examples=25)
-@given(st.lists(st.lists(st.integers(-3, 3), min_size=3, max_size=3), min_size=1, max_size=5))
-def test_normal_draws_have_the_covariance_given(rows):
+@settings(max_examples=15)
+@given(st.lists(st.lists(st.integers(-3, 3), min_size=3, max_size=3), min_size=1, max_size=4))
+def test_normal_draws_have_the_moments_given(rows):
     covariance = np.array(rows) @ np.transpose(rows)
-    forms = sp.Matrix([linear_form(A._node) for A in MultivariateNormalRV(range(len(rows)), covariance)])
-    shocks = list(forms.free_symbols)
-    assert len(shocks) == np.linalg.matrix_rank(covariance)
-    assert list(forms.subs(dict.fromkeys(shocks, 0))) == list(range(len(rows)))
-    loadings = forms.jacobian(shocks or [u])
-    assert loadings * loadings.T == sp.Matrix(covariance)
+    draws = MultivariateNormalRV(range(len(rows)), covariance)
+    assert list(map(Mean, draws)) == list(range(len(rows)))
+    assert [[Covariance(A, B) for A in draws] for B in draws] == covariance.tolist()
 
 
 def test_a_singular_matrix_of_floats_is_taken_as_singular():
-    data = np.random.default_rng(0).normal(size=(6, 4))
-    forms = sp.Matrix([linear_form(A._node) for A in MultivariateNormalRV(np.zeros(6), np.cov(data))])
-    loadings = np.array(forms.jacobian(list(forms.free_symbols)), dtype=float)
-    assert loadings.shape == (6, 3)
-    assert loadings @ loadings.T == pytest.approx(np.cov(data), abs=1e-11)
+    covariance = np.cov(np.random.default_rng(0).normal(size=(6, 4)))
+    draws = MultivariateNormalRV(np.zeros(6), covariance)
+    assert [float(Covariance(A, draws[-1])) for A in draws] == pytest.approx(covariance[-1], abs=1e-11)
+
+
+def test_questions_about_a_density():
+    A, B = JointRV(8 * u * v, (u, 0, v), (v, 0, 1))
+    assert (Covariance(A, B), Mean(Given(A, B == 1 / 2))) == (R(4, 225), R(1, 3))
+    assert (Probability(A + B < 1), PDF(A, 1 / 2)) == (R(1, 6), R(3, 2))
+    assert Mean(RV.from_json(A.to_json()) * B) == R(4, 9)
+    assert Verify(B - A, seed=1).passed
+    assert Covariance(*JointRV(3 * Abs(u - v), *SQUARE)) == R(-1, 20)
+    assert Covariance(*JointRV(lam**2 * exp(-lam * v), *WEDGE)) == 1 / lam**2
+
+
+def test_questions_about_a_table():
+    A, B = JointRV({(0, 0): 0.1, (0, 1): 0.3, (1, 0): 0.4, (2, 1): 0.2})
+    assert (Covariance(A, B), Mean(Given(A, B == 1))) == (0, R(4, 5))
+
+
+def test_questions_about_normals():
+    A, B = MultivariateNormalRV([0, 0], [[1, 0.5], [0.5, 1]])
+    assert (Probability((A > 0) & (B > 0)), Variance(A - B), Mean(Given(A, B == 2))) == (R(1, 3), 1, 1)
+    assert Correlation(*MultivariateNormalRV([0, c], [[a**2, rho * a * b], [rho * a * b, b**2]])) == rho

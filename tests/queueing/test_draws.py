@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
-from appl import RV, ExponentialRV, JointSojourn
+from appl import RV, Covariance, ExponentialRV, JointSojourn, Probability, Verify
 
 QUEUE = ExponentialRV(1), ExponentialRV(2)
 
@@ -55,3 +55,9 @@ def test_symbols():
     assert A._node.symbols == A._node.facts == {lam, mu}
     density = run_of(A).operand.pieces([s, t])[0][1].subs({lam: 1, mu: 2, s: 1, t: 2})
     assert sp.expand(density) == 8 * sp.exp(-7) / 3 + 4 * sp.exp(-4) / 3
+
+
+def test_questions():
+    A, B = JointSojourn(*QUEUE, [1, 2]).draws
+    assert (Probability(B > A), Covariance(A, B)) == (sp.Rational(3, 5), sp.Rational(5, 36))
+    assert Verify(B - A, seed=1).passed
