@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from copy import copy
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -431,7 +432,16 @@ def bracketed(node: Node, precedence: int) -> str:
 
 
 def numbered(raw_label: str) -> str:
-    """A label with its draws numbered from 1, if it has several."""
-    marks = _MARK.findall(raw_label)
-    numbers = {mark: f"#{i}" * (len(marks) > 1) for i, mark in enumerate(dict.fromkeys(marks), 1)}
-    return _MARK.sub(lambda found: numbers[found[0]], raw_label) if marks else raw_label
+    """A label with its draws numbered from 1, if it has several. Only the first use shows a draw's law."""
+    if len(marks := _MARK.findall(raw_label)) < 2:
+        return _MARK.sub("", raw_label) if marks else raw_label
+    numbers: dict[str, int] = {}
+    label, rest = "", raw_label
+    while found := _MARK.search(rest):
+        is_new = found[0] not in numbers
+        label += f"{rest[: found.start()]}#{numbers.setdefault(found[0], len(numbers) + 1)}"
+        rest = rest[found.end() :]
+        if not is_new:
+            depths = accumulate((char == "(") - (char == ")") for char in rest)
+            rest = next((rest[i + 1 :] for i, depth in enumerate(depths) if not depth), "...")
+    return label + rest

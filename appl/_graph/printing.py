@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -109,6 +110,16 @@ def _brief(expr: sp.Expr, write: Callable[[sp.Expr], str], instead: str) -> str:
     return write(expr) if _fits(expr) else write(expr.evalf(6)) + "..." if expr.is_Rational else instead
 
 
+def _known_as(node: Node) -> str:
+    """The named law that a model comes out as, if it is one, or one that is shifted or scaled."""
+    with suppress(ApplError):
+        plain = node.reduced() if node.is_model else node
+        core = plain.operands[0] if plain.tag == "Affine" else plain
+        if core.tag.endswith("RV") and not core.operands and plain.label not in node.label:
+            return f", which is {plain.label}"
+    return ""
+
+
 def as_text(node: Node, form: Form) -> str:
     heading, rows = _table(node, form)
     formulas = [_brief(row.formula, str, "(a long formula: see .to_list())") for row in rows[:_MOST_ROWS]]
@@ -118,7 +129,7 @@ def as_text(node: Node, form: Form) -> str:
         for f, row in zip(formulas, rows, strict=False)
     ]
     more = ["  ... (.to_list() has the rest)"] * (len(rows) > _MOST_ROWS)
-    return "\n".join([f"{node.label}: {heading}", *lines, *more])
+    return "\n".join([f"{node.label}{_known_as(node)}: {heading}", *lines, *more])
 
 
 def as_latex(node: Node, form: Form) -> str | None:

@@ -11,6 +11,7 @@ from flint import fmpq
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
+from appl._laws.discrete.runs import hull
 from appl._model import tables, terms
 from appl._model.cells import Cells, State, is_undefined
 from appl._model.collapse import collapsed
@@ -41,6 +42,17 @@ class Shares(NamedTuple):
     densities: list[tuple[sp.Expr, sp.Expr, Nested]]
     atoms: list[tuple[sp.Expr, Nested]]
     runs: list[tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr, Nested]]
+
+    @property
+    def parts(self) -> list[Nested]:
+        return [share[-1] for shares in self for share in shares]
+
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
+        ends = [end for share in (*self.densities, *self.atoms) for end in share[:-1]]
+        ends += [
+            a + step * k if k.is_finite else sign_of(step) * k for a, step, *ks, _ in self.runs for k in ks
+        ]
+        return hull((end, end) for end in ends)
 
 
 class Attempt:

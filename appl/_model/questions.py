@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import sympy as sp
 from flint import arb
@@ -22,7 +22,7 @@ from appl._model.laws import Laws
 from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
 from appl._numerics.nested import Nested
-from appl._symbolic.approximation import DIGITS, enclosed, from_ball
+from appl._symbolic.approximation import DIGITS, AtItsBest, enclosed, from_ball
 
 T = TypeVar("T")
 
@@ -49,11 +49,13 @@ class Questions:
         )
 
     def attempted(
-        self, problem: Problem, use: Callable[[Attempt], T], effort: Effort, steps: float = STEPS
+        self, problem: Problem, use: Callable[[Attempt], T], effort: Effort, steps: float = STEPS, **laws: Any
     ) -> T:
         """What an attempt gives. Probabilities of plain events may enter it to the digits of the effort."""
         with allowance(steps):
-            return use(Attempt(problem, Laws(effort.digits and effort.digits + 3), search=effort.search))
+            return use(
+                Attempt(problem, Laws(effort.digits and effort.digits + 1, **laws), search=effort.search)
+            )
 
     def total(self, problem: Problem, order: int, effort: Effort, steps: float = STEPS) -> Total:
         exact_keys = [(problem, order, search, steps, 0) for search in {True, effort.search}]
@@ -86,13 +88,14 @@ class Questions:
                 return sp.Add(total.exact, *map(standing, total.parts))
         if not effort.digits:
             raise NoClosedForm
-        if (
-            total is None
-            or all(limit.whole for part in total.parts for limit in part.limits)
-            or _is_deep(total)
-        ):
+        problem = _with_events_as_conditions(problem)
+        if total is None or is_summed(total.parts):
             with suppress(NoClosedForm):
-                return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
+                return self._by_cutting(problem, order, effort.digits)
+        if not self.has_symbols and (total is None or depth(total.parts) > 2):
+            with suppress(NoClosedForm):
+                other = self.attempted(problem, lambda attempt: attempt.total(order), effort, tabled=True)
+                total = other if total is None or depth(other.parts) < depth(total.parts) else total
         if total is None:
             raise self.refusal()
         return _value(total, effort.digits)
@@ -103,8 +106,9 @@ class Questions:
             raise NoClosedForm
         cut, before = digits + 4, None
         while True:
-            with allowance(STEPS):
-                total = Attempt(problem, Laws(digits + 3, cut)).total(order)
+            total = self.attempted(
+                problem, lambda attempt: attempt.total(order), Effort(digits, False), cut=cut
+            )
             if (value := _value(total, digits + 1)).has(sp.oo, -sp.oo, sp.nan):
                 return value
             with precision(bits_for(cut) + 64):
@@ -139,8 +143,8 @@ class Questions:
         if not any(isinstance(term, terms.Observed) for term in terms.in_order(problem.roots)):
             return 0, frozenset()
         if not self.has_symbols and has_infinite_counts(problem):
-            with suppress(NoClosedForm), allowance(STEPS):
-                if found := Attempt(problem, Laws(DIGITS, DIGITS + 4)).evidence():
+            with suppress(NoClosedForm):
+                if found := self.attempted(problem, Attempt.evidence, Effort(DIGITS, False), cut=2 * DIGITS):
                     return found
         raise self.refusal()
 
@@ -157,8 +161,14 @@ def has_infinite_counts(problem: Problem) -> bool:
     return False
 
 
-def _is_deep(total: Total) -> bool:
-    return any(len(part.limits) > 2 and any(limit.whole for limit in part.limits) for part in total.parts)
+def depth(parts: Iterable[Nested]) -> int:
+    return max((len(part.limits) for part in parts), default=0)
+
+
+def is_summed(parts: Sequence[Nested]) -> bool:
+    """Whether these are better had by listing the values of the counts: they are sums, or deep with some."""
+    wholes = [limit.whole for part in parts for limit in part.limits]
+    return any(wholes) and (all(wholes) or depth(parts) > 2)
 
 
 def _with_events_as_conditions(problem: Problem) -> Problem:
@@ -174,7 +184,10 @@ def _value(total: Total, digits: int) -> sp.Expr:
     if not total.parts:
         return total.exact
     exact = [Nested(total.exact)] * (total.exact != 0)
-    return from_ball(numeric.nested_value([*exact, *total.parts], digits))
+    try:
+        return from_ball(numeric.nested_value([*exact, *total.parts], digits))
+    except PrecisionError as error:
+        raise AtItsBest(*error.args) from None
 
 
 def standing(part: Nested) -> sp.Expr:

@@ -25,14 +25,14 @@ from appl._model.expansion import Means
 from appl._model.laws import Laws
 from appl._model.lowering import lowered
 from appl._model.nodes import Conditional
-from appl._model.questions import FEW_STEPS, STEPS, Questions
+from appl._model.questions import FEW_STEPS, STEPS, Questions, depth, has_infinite_counts, is_summed
 from appl._model.schedule import Problem
 from appl._model.vectors import without_vectors
 from appl._symbolic.approximation import DIGITS
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
 
-EXACT = Effort(0, True)
+EXACT, _ROUGH = Effort(0, True), Effort(DIGITS + 2, False)
 
 
 def impossible(label: str) -> ApplValueError:
@@ -138,7 +138,12 @@ class Solved(Node):
         by_parts = g == x and isinstance(self.problem.value, terms.Linear) and not self.problem.conditions
         if not by_parts and (law := self._quick_law()):
             return law.expect(g)
-        return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
+        try:
+            return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
+        except NoClosedForm:
+            if not search:
+                raise
+        return super()._expect(g, search)
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         self.require_numbers("No closed form was found, and a numeric answer")
@@ -181,12 +186,46 @@ class Solved(Node):
 
     @derived
     @from_the_top()
-    def _shares(self) -> Shares:
-        effort = Effort(2 * DIGITS, False)
-        return self.questions.attempted(self.problem, lambda attempt: attempt.shares(self._order()), effort)
+    def _shares(self, tabled: bool) -> Shares:
+        return self.questions.attempted(
+            self.problem, lambda a: a.shares(self._order()), _ROUGH, tabled=tabled
+        )
 
     def _numeric(self) -> numeric.NumericLaw:
+        parts = None
+        with suppress(NoClosedForm):
+            parts = self._shares(False).parts
+        if (parts is None or is_summed(parts)) and has_infinite_counts(self.problem):
+            return numeric.CutLaw(self._with_cut_tails, self._by_integrals)
+        return self._by_integrals()
+
+    def _by_integrals(self) -> numeric.NumericLaw:
+        options = []
+        for tabled in (False, True):
+            with suppress(NoClosedForm):
+                options.append(self._shares(tabled))
+                if depth(options[-1].parts) <= 1:
+                    break
+        if not options:
+            raise self.questions.refusal()
+        return numeric.from_integrals(*min(options, key=lambda shares: depth(shares.parts)))
+
+    @derived
+    @from_the_top()
+    def _with_cut_tails(self, cut: int) -> numeric.NumericLaw:
+        def law(attempt: Attempt) -> numeric.NumericLaw:
+            finite = finite_law(attempt)
+            return finite.numeric() if finite else numeric.from_integrals(*attempt.shares(self._order()))
+
+        rarity = max(0, int(-sp.log(self._evidence(Effort(3, False)), 10).evalf(3)))
         try:
-            return numeric.from_integrals(*self._shares())
+            return self.questions.attempted(self.problem, law, _ROUGH, cut=cut + rarity + 2)
         except NoClosedForm:
             raise self.questions.refusal() from None
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        with suppress(NoClosedForm):
+            return self.law().support()
+        with suppress(NoClosedForm):
+            return self._shares(False).support()
+        return self.numeric().support

@@ -19,6 +19,7 @@ from appl._symbolic.unevaluated import freed
 
 #: The digits of a number that nobody asked digits for.
 DIGITS = 15
+_FEWEST_DIGITS = 6
 
 
 class Approximation(Enclosure):
@@ -29,6 +30,10 @@ class Approximation(Enclosure):
 
     def _eval_evalf(self, prec: int) -> sp.Expr:
         return to_float(self.ball(), prec // 3 + 3)
+
+
+class AtItsBest(PrecisionError):
+    """A quadrature can give no more digits. Unless some were asked for, `settle` then shows those earned."""
 
 
 def approximate(value: sp.Expr, digits: int) -> sp.Expr:
@@ -68,8 +73,14 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
     twice the digits asked for is 0. With `digits` None, an exact answer stays exact.
     """
     wanted = working = digits or DIGITS
+    earned = None
     while True:
-        value = compute(working)
+        try:
+            value = compute(working)
+        except AtItsBest:
+            if digits is not None or earned is None:
+                raise
+            return earned
         if not value.has(Approximation):
             return _finish(value, digits)
         if not value.is_number:
@@ -80,6 +91,8 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
             excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
         if result.is_zero() or (not straddles and excess <= 1.01):
             return to_float(result, wanted)
+        if not straddles and (right := wanted - math.ceil(math.log10(excess))) >= _FEWEST_DIGITS:
+            earned = to_float(result, right)
         if working >= 2 * wanted + 2 and result.is_finite() and straddles:
             return sp.Float(0, wanted)
         if working > 4 * wanted + 20:

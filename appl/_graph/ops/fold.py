@@ -73,7 +73,8 @@ class Fold(Node):
                 )
         parts += ["..."] * (len(self.terms) > _MOST_LABELLED)
         if self.operator or len(parts) == 1:
-            return self.operator.join(parts).replace("+ -", "- ")
+            label = self.operator.join(parts).replace("+ -", "- ")
+            return label.replace(" * 1/", " / ") if self.holds_draws else label
         return f"{self.tag}({', '.join(parts)})"
 
     def _reduced(self) -> Node:
