@@ -26,7 +26,8 @@ from appl._symbolic import scalars, several
 from appl._symbolic.display import expression
 from appl._symbolic.formula import as_expressions
 from appl._symbolic.scalars import Scalar, scalar
-from appl._symbolic.signs import sign_of
+from appl._symbolic.several import with_plain_powers
+from appl._symbolic.signs import assuming, known_facts, sign_of
 
 
 class Total(NamedTuple):
@@ -59,7 +60,7 @@ class Attempt:
     """The outcomes of a problem. `table` has them if all are finite and rational, and else `cells`."""
 
     def __init__(self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False) -> None:
-        simple = collapsed(without_vectors(problem, laws), tabled=laws.tabled)
+        simple = collapsed(without_vectors(problem, laws), greedy=laws.greedy)
         self.table: tables.Outcomes | None = None
         try:
             if simple.weights:
@@ -168,7 +169,20 @@ class Attempt:
             if piece.excess:
                 raise NoClosedForm
             for span in Solver(self.cells.space, piece.region, v).spans():
-                yield *as_expressions(span[1:]), _nested(_decided(piece._replace(region=span.region)), {v: x})
+                part = _nested(_decided(piece._replace(region=span.region)), {v: x})
+                low, high = as_expressions(span[1:])
+                with assuming(
+                    known_facts()
+                    | {
+                        end
+                        for end in (x - low, high - x)
+                        if end.is_finite is not False and not end.has(sp.oo, -sp.oo)
+                    }
+                ):
+                    formula = (
+                        part.integrand if v.is_integer or part.limits else with_plain_powers(part.integrand)
+                    )
+                yield low, high, part._replace(integrand=formula)
 
 
 def _gated(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:

@@ -13,6 +13,7 @@ from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._families.family import Member
 from appl._families.mixtures import known_mixture
+from appl._families.rules import member
 from appl._graph.leaves import Constant
 from appl._graph.node import Node
 from appl._graph.ops.extremes import Largest, Smallest
@@ -30,6 +31,7 @@ from appl._model.schedule import Problem
 from appl._model.terms import Extreme, Linear, Number, Term, Times, Variable
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import size
+from appl._symbolic.signs import known_sign
 
 _MOST_MIXED = 64
 _LARGEST_FORMULA = 400
@@ -163,7 +165,7 @@ def _plain_node(term: Term, nodes: list[Node]) -> Node | None:
         case Variable():
             return _mixed(term, nodes) if nodes else term.node
         case Linear():
-            scaled = [(affine(node, c, sp.S.Zero), 1) for node, c in zip(nodes, term.data[0], strict=True)]
+            scaled = [(_multiple(node, c), 1) for node, c in zip(nodes, term.data[0], strict=True)]
             return affine(Sum.of(scaled), sp.S.One, term.data[1])
         case Times() | Extreme() if not term.is_event:
             kind = ProductNode if isinstance(term, Times) else Largest if term.data > 0 else Smallest
@@ -175,6 +177,13 @@ def _plain_node(term: Term, nodes: list[Node]) -> Node | None:
         case terms.Select() if atoms := _few_atoms(nodes[0]):
             return MixtureNode([mass for _, mass in atoms], [nodes[1 + int(point)] for point, _ in atoms])
     return None
+
+
+def _multiple(node: Node, c: sp.Expr) -> Node:
+    """A multiple of a normal variable is normal, whatever the sign of the factor."""
+    if node.tag == "NormalRV" and known_sign(c) is None:
+        return member("NormalRV", c * node.args[0], sp.sqrt((c * node.args[1]) ** 2))
+    return affine(node, c, sp.S.Zero)
 
 
 def _mixed(term: Variable, nodes: list[Node]) -> Node | None:
@@ -276,22 +285,56 @@ def has_formulas(node: Node) -> bool:
     return isinstance(law, Finite)
 
 
-def collapsed(problem: Problem, *, tabled: bool) -> Problem:
+def is_curved(term: Term) -> bool:
+    """Whether it is a product or a function of two or three continuous variables.
+
+    Elimination finds more closed forms for these than the ordinary algebra, and sooner.
+    """
+    parts = terms.in_order([term])
+    variables = [part for part in parts if isinstance(part, Variable)]
+    return (
+        len(variables) in (2, 3)
+        and not any(v.args or v.node.may_have_atoms for v in variables)
+        and any(isinstance(part, (Times, terms.Apply)) for part in parts)
+        and all(has_formulas(v.node) for v in variables)
+    )
+
+
+def collapsed(problem: Problem, *, greedy: bool) -> Problem:
     """With one variable for each plain part that is an event, or that joins variables and keeps a formula.
 
-    With `tabled`, a continuous part that has no formula is one variable too.
+    With `greedy`, a continuous part is one variable in any case.
     """
-    problem, plain = regrouped(problem)
+    problem, plain = regrouped(_with_extremes_opened(problem))
     bits = terms.sources(problem.roots)
 
     @cache
     def is_taken(term: Term) -> bool:
-        if term not in plain or not term.args:
+        if term not in plain or not term.args or (not greedy and is_curved(term)):
             return False
         node = plain[term]
         if isinstance(node, Indicator) or bits[term].bit_count() == 1:
             return isinstance(node, Indicator)
-        return has_formulas(node) or (tabled and not node.may_have_atoms)
+        return (greedy and not node.may_have_atoms) or has_formulas(node)
 
     reached = terms.in_order(problem.roots, lambda term: () if is_taken(term) else term.args)
     return problem.replaced({term: terms.variable(plain[term]) for term in reached if is_taken(term)})
+
+
+def _with_extremes_opened(problem: Problem) -> Problem:
+    """max(a, b) < c is a < c and b < c, which need not be cut by which of a and b is the larger."""
+    count = terms.uses(problem.roots)
+
+    def change(term: Term, args: list[Term]) -> Term | None:
+        if type(term) is not terms.Sign or term.data in (terms.ZERO, terms.ANY - terms.ZERO):
+            return None
+        old, inner, slope, shift = term.args[0], args[0], sp.S.One, sp.S.Zero
+        if isinstance(inner, Linear) and len(inner.args) == len(old.args) == 1 and count[old] == 1:
+            old, inner, ((slope,), shift) = old.args[0], inner.args[0], inner.data
+        if not (isinstance(inner, Extreme) and count[old] == 1 and slope.is_Rational):
+            return None
+        any_will_do = (inner.data * slope > 0) == bool(term.data & terms.POSITIVE)
+        signs = (terms.sign_in(term.data, terms.linear([(arg, slope)], shift)) for arg in inner.args)
+        return terms.extreme(1 if any_will_do else -1, signs)
+
+    return problem.rewritten(change)

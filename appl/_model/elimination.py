@@ -25,7 +25,7 @@ from appl._symbolic.formula import as_expressions, classify
 from appl._symbolic.integrals import integral_by_rule
 from appl._symbolic.quadratics import root_integral
 from appl._symbolic.scalars import Scalar, scalar
-from appl._symbolic.signs import assuming, known_sign, with_facts
+from appl._symbolic.signs import assuming, known_facts, known_sign, with_facts
 from appl._symbolic.sympy_integration import general_integral
 
 #: A whole unknown with at most `FEW` values is listed at once, and with at most `MOST` if it has no sum.
@@ -109,7 +109,7 @@ class Eliminator:
             return None
         try:
             return self._without(cell, v, lambda span: self._closed(terms, v, span))
-        except (NoClosedForm, Divergent):
+        except (NoClosedForm, Divergent, AssumptionError):
             return None
 
     def _at_equality(self, cell: Cell, weight: Scalar, v: Unknown) -> list[list[Weighted]]:
@@ -223,7 +223,16 @@ class Eliminator:
                 if v.is_integer:
                     return source.integral(expression(factor).xreplace({v: x}), *ends)
         spend(5000)
-        formula = with_facts(expression(weight).xreplace({v: x}))
+        formula = expression(weight)
+        if not v.is_integer:
+            ends_of_v = [
+                side * (v - expression(end))
+                for end, side in zip(ends, (1, -1), strict=True)
+                if end is not None
+            ]
+            with assuming(known_facts() | {*ends_of_v}):
+                formula = several.with_plain_powers(formula)
+        formula = with_facts(formula.xreplace({v: x}))
         if v.is_integer:
             return Terms.parse(formula).sum(*as_expressions(ends))
         if search:

@@ -18,7 +18,7 @@ from appl._graph import moments
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import is_low_polynomial
 from appl._model import terms
-from appl._model.collapse import Plain, regrouped
+from appl._model.collapse import Plain, is_curved, regrouped
 from appl._model.elimination import merged
 from appl._model.questions import FEW_STEPS, Questions
 from appl._model.schedule import Problem
@@ -50,11 +50,13 @@ class Means:
     def of(self, term: Term) -> Moment:
         problem, plain = regrouped(Problem(term))
         root = problem.value
-        if root in plain:
+        if root in plain and not (root.is_event and is_curved(root)):
             return plain[root].moment(1, self.effort)
         with suppress(_Unexpanded):
             atoms, polynomial = _expanded(root, plain)
-            if len(polynomial) > _FEW_PRODUCTS:
+            if len(polynomial) > _FEW_PRODUCTS and not all(
+                isinstance(atom, Variable) or atom in plain for atom in atoms
+            ):
                 with suppress(NoClosedForm):
                     total = self.questions.total(problem, 0, self.effort._replace(search=False), FEW_STEPS)
                     if not total.parts:
@@ -67,6 +69,12 @@ class Means:
 
     def _of_polynomial(self, atoms: list[Term], polynomial: Polynomial, plain: Plain) -> Moment:
         bits = terms.sources(atoms)
+        if all(atom in plain for atom in atoms):
+            # No other term can cancel the highest power of an independent variable.
+            for i, atom in enumerate(atoms):
+                k = max((monomial.count(i) for monomial, _ in polynomial), default=0)
+                if k % 2 and not atom.is_event and plain[atom].moment(k, self.effort).excess is sp.nan:
+                    return Moment(ZERO, sp.nan)
         known: dict[Monomial, Moment] = {}
         value, excesses = ZERO, []
         for monomial, c in polynomial:
@@ -92,7 +100,7 @@ class Means:
 
     def _of_product(self, powers: Counter[Term], plain: Plain, bits: dict[Term, int]) -> Moment:
         (first, k), *others = powers.items()
-        if not others and first in plain:
+        if not others and first in plain and not (first.is_event and is_curved(first)):
             known = plain[first].moments(k, self.effort)
             return Moment(moments.shifted(moments.centred(known), known[0].value)[k], known[-1].excess)
         product = terms.times(powers.elements())

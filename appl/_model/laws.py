@@ -27,12 +27,12 @@ class Laws:
     """`digits` is for a probability that has no closed form; with 0, NoClosedForm is raised instead.
 
     With `cut`, a discrete law that is not `Finite` loses tails of probability 10^-cut, and its masses
-    are rounded to as many digits, so that it becomes so. With `tabled`, a sum or another plain part that has
-    no formula is read from the numeric evaluator's table of it, instead of being taken apart.
+    are rounded to as many digits, so that it becomes so. With `greedy`, a sum or another plain part is one
+    variable even if it has no formula, and is then read from the numeric evaluator's table of it.
     """
 
-    def __init__(self, digits: int = 0, cut: int = 0, *, tabled: bool = False) -> None:
-        self.digits, self.cut, self.tabled = digits, cut, tabled
+    def __init__(self, digits: int = 0, cut: int = 0, *, greedy: bool = False) -> None:
+        self.digits, self.cut, self.greedy = digits, cut, greedy
         #: The errors of conditions that had no value at some outcome, and were taken as false there.
         self.undefined: list[ApplValueError] = []
         self._members: dict[tuple[object, ...], Node] = {}

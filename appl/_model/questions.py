@@ -18,6 +18,7 @@ from appl._laws import numeric
 from appl._laws.discrete.finite import Finite
 from appl._model import terms
 from appl._model.attempts import Attempt, Total
+from appl._model.collapse import regrouped
 from appl._model.laws import Laws
 from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
@@ -57,23 +58,22 @@ class Questions:
                 Attempt(problem, Laws(effort.digits and effort.digits + 1, **laws), search=effort.search)
             )
 
-    def total(self, problem: Problem, order: int, effort: Effort, steps: float = STEPS) -> Total:
-        exact_keys = [(problem, order, search, steps, 0) for search in {True, effort.search}]
-        for key in [*exact_keys, own := (problem, order, effort.search, steps, effort.digits)]:
-            if known := self._known.get(key):
-                return known
-        if own not in self._known:
-            self._known[own] = None
-            try:
-                self._known[own] = self.attempted(
-                    _with_events_as_conditions(problem), lambda a: a.total(order), effort, steps
+    def total(
+        self, problem: Problem, order: int, effort: Effort, steps: float = STEPS, *, greedy: bool = False
+    ) -> Total:
+        problem = _with_events_as_conditions(problem)
+        keys = [
+            (problem, order, steps, greedy, tried)
+            for tried in (Effort(0, True), effort._replace(digits=0), effort)
+        ]
+        found = next(filter(None, map(self._known.get, keys)), None)
+        if not found and keys[-1] not in self._known:
+            with suppress(NoClosedForm):
+                found = self.attempted(
+                    problem, lambda attempt: attempt.total(order), effort, steps, greedy=greedy
                 )
-            except NoClosedForm:
-                pass
-            except BaseException:
-                del self._known[own]
-                raise
-        if (found := self._known[own]) is None:
+            self._known[keys[-1]] = found
+        if not found:
             raise NoClosedForm
         return found
 
@@ -82,20 +82,17 @@ class Questions:
         total = None
         with suppress(NoClosedForm):
             total = self.total(problem, order, effort)
-            if not total.parts:
-                return total.exact
-            if self.has_symbols:
-                return sp.Add(total.exact, *map(standing, total.parts))
+        if effort.digits and (total is None or is_summed(total.parts)):
+            with suppress(NoClosedForm):
+                return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
+        if (total is None or depth(total.parts) > 1) and can_gather_more(problem):
+            with suppress(NoClosedForm):
+                other = self.total(problem, order, effort, greedy=True)
+                total = other if total is None or depth(other.parts) < depth(total.parts) else total
+        if total and (self.has_symbols or not total.parts):
+            return sp.Add(total.exact, *map(standing, total.parts))
         if not effort.digits:
             raise NoClosedForm
-        problem = _with_events_as_conditions(problem)
-        if total is None or is_summed(total.parts):
-            with suppress(NoClosedForm):
-                return self._by_cutting(problem, order, effort.digits)
-        if not self.has_symbols and (total is None or depth(total.parts) > 2):
-            with suppress(NoClosedForm):
-                other = self.attempted(problem, lambda attempt: attempt.total(order), effort, tabled=True)
-                total = other if total is None or depth(other.parts) < depth(total.parts) else total
         if total is None:
             raise self.refusal()
         return _value(total, effort.digits)
@@ -159,6 +156,13 @@ def has_infinite_counts(problem: Problem) -> bool:
             except NoClosedForm:
                 return True
     return False
+
+
+def can_gather_more(problem: Problem) -> bool:
+    """Whether some plain part joins variables, so that a greedy attempt may differ from the other."""
+    problem, plain = regrouped(problem)
+    bits = terms.sources(problem.roots)
+    return any(bits.get(term, 0).bit_count() > 1 for term in plain)
 
 
 def depth(parts: Iterable[Nested]) -> int:

@@ -19,7 +19,7 @@ from appl._laws.law import Form, Law
 from appl._model import terms
 from appl._model.assembly import exact_law, finite_law
 from appl._model.attempts import Attempt, Shares
-from appl._model.collapse import regrouped
+from appl._model.collapse import is_curved, regrouped
 from appl._model.conditions import conditioned, without_irrelevant
 from appl._model.expansion import Means
 from appl._model.laws import Laws
@@ -52,7 +52,7 @@ def solved(node: Node) -> Node:
             simple = without_vectors(problem, Laws())
             if not simple.conditions:
                 problem, plain = regrouped(simple)
-                if problem.value in plain:
+                if problem.value in plain and not (problem.value.is_event and is_curved(problem.value)):
                     return plain[problem.value].reduced()
     return Solved(node, problem)
 
@@ -186,9 +186,9 @@ class Solved(Node):
 
     @derived
     @from_the_top()
-    def _shares(self, tabled: bool) -> Shares:
+    def _shares(self, greedy: bool) -> Shares:
         return self.questions.attempted(
-            self.problem, lambda a: a.shares(self._order()), _ROUGH, tabled=tabled
+            self.problem, lambda a: a.shares(self._order()), _ROUGH, greedy=greedy
         )
 
     def _numeric(self) -> numeric.NumericLaw:
@@ -201,9 +201,9 @@ class Solved(Node):
 
     def _by_integrals(self) -> numeric.NumericLaw:
         options = []
-        for tabled in (False, True):
+        for greedy in (False, True):
             with suppress(NoClosedForm):
-                options.append(self._shares(tabled))
+                options.append(self._shares(greedy))
                 if depth(options[-1].parts) <= 1:
                     break
         if not options:

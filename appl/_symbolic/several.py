@@ -181,3 +181,40 @@ def _factored(poly: fmpq_mpoly) -> Any:
     if poly.total_degree() > 200:
         raise NoClosedForm("the degree is too high to factor")
     return poly.factor()
+
+
+def with_plain_powers(formula: sp.Expr) -> sp.Expr:
+    """With each root of a product or a quotient taken factor by factor, where the facts give their signs."""
+
+    def split(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        if (
+            exponent.is_integer
+            or not base.free_symbols
+            or not base.is_rational_function()
+            or (base.is_polynomial() and base.is_Add)
+        ):
+            return base**exponent
+        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(base))]
+        signs = [known_sign(factor) for factor, _ in factors]
+        if not all(signs) or math.prod(sign**k for sign, (_, k) in zip(signs, factors, strict=True)) < 0:
+            return base**exponent
+        return sp.Mul(
+            *((sign * factor) ** (k * exponent) for sign, (factor, k) in zip(signs, factors, strict=True))
+        )
+
+    if not any(p.base.free_symbols and not p.exp.is_integer for p in formula.atoms(sp.Pow)):
+        return formula
+    spend(3000)
+    # In the ring of √v, 1 - v was factored as (1 - √v)(1 + √v).
+    factors = sp.Mul.make_args(formula.replace(sp.Pow, split))
+    sums = [
+        f
+        for f in factors
+        if f.as_base_exp()[0].is_Add and f.as_base_exp()[1].is_Integer and not f.is_rational_function()
+    ]
+    whole = [sp.expand(part) for part in sp.fraction(sp.Mul(*sums))]
+    if not all(part.is_polynomial() for part in whole):
+        return sp.Mul(*factors)
+    return sp.powsimp(
+        sp.Mul(*(f for f in factors if f not in sums), split(whole[0] / whole[1], sp.S.One)), combine="exp"
+    )
