@@ -1,6 +1,8 @@
-"""Sums of a random number of copies that are members of a family, and the counts that Panjer's class holds."""
+"""Sums of a random number of copies that are members of a family, and the counts of Panjer's class."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import sympy as sp
 
@@ -8,14 +10,15 @@ from appl._families.family import Member
 from appl._families.rules import member
 from appl._graph.leaves import Constant
 from appl._graph.node import Node
-from appl._graph.ops.random_count import RandomFold, RandomSum
+from appl._graph.ops.random_count import RandomFold
+from appl._graph.ops.random_sum import RandomSum
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine, affine
 from appl._laws.compound import PanjerCount
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import known_sign
 
-_COUNTS = {
+_COUNTS: dict[str, Callable[..., PanjerCount]] = {
     "PoissonRV": lambda lam: PanjerCount(sp.oo, lam),
     "BernoulliRV": lambda p: PanjerCount(sp.S.NegativeOne, p),
     "BinomialRV": lambda n, p: PanjerCount(-n, n * p),

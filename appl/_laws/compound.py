@@ -20,7 +20,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
-from appl._laws.discrete import LatticeLaw, operations
+from appl._laws.discrete import DiscreteMeasure, LatticeLaw, operations
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.discrete.law import measure_of
 from appl._laws.discrete.runs import common_step
@@ -62,7 +62,9 @@ def composed(G: sp.Expr, value: sp.Expr) -> sp.Expr:
     result = G.xreplace({x: value})
     if result.has(sp.nan, sp.zoo):
         raise NoClosedForm
-    return result
+    return result.xreplace(
+        {p: sp.S.Zero for p in result.atoms(sp.Pow) if p.base == 0 and known_sign(p.exp) == 1}
+    )
 
 
 def taylor_coefficients(G: sp.Expr, centre: sp.Expr) -> Iterator[Scalar]:
@@ -152,11 +154,13 @@ def rational_sum(law: Law, G: sp.Expr) -> Law:
     poles = sum(p.degree() + 1 for _, p in density.terms)
     if poles * max([abs(power.exp) for power in G.atoms(sp.Pow) if power.has(z)], default=1) > _MOST_POLES:
         raise NoClosedForm
-    transform = expression(measure.mass(ZERO)) + sp.Add(*[
-        expression(c) * math.factorial(k) / (z - expression(a)) ** (k + 1)
-        for a, p in density.terms
-        for k, c in enumerate(p.coeffs())
-    ])  # fmt: skip
+    transform = expression(measure.mass(ZERO)) + sp.Add(
+        *[
+            expression(c) * math.factorial(k) / (z - expression(a)) ** (k + 1)
+            for a, p in density.terms
+            for k, c in enumerate(p.coeffs())
+        ]
+    )
     top, bottom = bounded(lambda: sp.fraction(sp.factor(G.xreplace({z: sp.factor(transform)}))))
     factors = [(sp.Poly(f, z), m) for f, m in bounded(lambda: sp.factor_list(bottom, z))[1]]
     roots = [(root, m) for factor, m in factors for root in _real_roots(factor)]
@@ -189,19 +193,18 @@ def extreme(law: Law, G: sp.Expr, side: int, make_numeric: Callable[[], numeric.
     def cdf(F: sp.Expr) -> sp.Expr:
         return composed(G, F) if side > 0 else 1 - composed(G, 1 - F)
 
-    none = cdf(sp.S.Zero)
+    none = tidy(composed(G, sp.S.Zero))
     if isinstance(law, LatticeLaw):
         low, high = law.support()
-        # The 0 of no copies must be on the lattice.
-        both = [
-            law.measure,
-            measure_of(
-                discrete_law([sp.S.Zero if none != 0 else high if low.is_infinite else low], [sp.S.One])
-            ),
-        ]
-        ends = (low if none == 0 else sp.S.Zero, high)
+        # The CDF is 0 below 0, where G would give the chance of no copies.
+        measures = [law.measure] + [DiscreteMeasure(atoms=[(sp.S.Zero, ONE)])] * (none != 0)
         return LatticeLaw(
-            operations.of_cdfs(lambda F, _: scalar(cdf(expression(F))), both, ends, make_numeric)
+            operations.of_cdfs(
+                lambda F, reached=ONE: reached * scalar(cdf(expression(F))),
+                measures,
+                (low if none == 0 else sp.S.Zero, high),
+                make_numeric,
+            )
         )
     own = PiecewiseLaw.adopt(law).measure
     spend(size(G) * 100 * (len(own.atoms) + len(own.pdf.breaks)))
@@ -223,7 +226,7 @@ def extreme(law: Law, G: sp.Expr, side: int, make_numeric: Callable[[], numeric.
         ]
     densities = [own.pdf.functions[0], *map(own.pdf.after, map(scalar, breaks[1:-1]))]
     pdf = [
-        sp.S.Zero if f.is_zero() else f.expression() * composed(G.diff(z), tail)
+        sp.S.Zero if f.is_zero() else f.expression() * composed(tidy(G.diff(z)), tail)
         for f, tail in zip(densities, tails, strict=True)
     ]
     return PiecewiseLaw.from_formulas(breaks, pdf, atoms=atoms, **{"cdf" if side > 0 else "sf": levels})

@@ -18,7 +18,7 @@ from appl._base.errors import NoClosedForm
 from appl._symbolic import scalars
 from appl._symbolic.exppoly import ExpPoly, Poly, as_poly, key, polynomial, weight
 from appl._symbolic.scalars import ONE, ZERO, Scalar
-from appl._symbolic.signs import ascending, vanishes
+from appl._symbolic.signs import ascending, compare, vanishes
 
 _MOST_BREAKPOINTS = 40_000
 
@@ -86,6 +86,20 @@ class LaplaceTransform:
         """The number of terms and the words in them."""
         terms = sum(max(1, len(jump.poles.terms)) for jump in self.jumps)
         return terms, sum(weight(p) for jump in self.jumps for _, p in jump.poles.terms)
+
+    def up_to(self, point: Scalar) -> LaplaceTransform:
+        """Without the jumps beyond a point. For a measure that is bounded below, the rest is unchanged."""
+        return LaplaceTransform([j for j in self.jumps if compare(j.place, point) <= 0], self.left_rates)
+
+    def at(self, point: Scalar, side: int) -> Scalar:
+        """Of a measure that is bounded below: the mass (side 0), or the density's limit from that side."""
+        if not side:
+            return scalars.total(mass for place, mass, _ in self.jumps if not compare(place, point))
+        return scalars.total(
+            ExpPoly((a, _from_poles(p)) for a, p in poles.terms).at(point - place)
+            for place, _, poles in self.jumps
+            if compare(place, point) < (side > 0)
+        )
 
     def inverse(self) -> tuple[list[Scalar], list[ExpPoly], Atoms]:
         """Breakpoints, the functions around them, and point masses."""
