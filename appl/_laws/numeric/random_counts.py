@@ -17,7 +17,7 @@ from appl._base.doubling import repeat
 from appl._base.effort import charge
 from appl._base.errors import LimitError, NoClosedForm
 from appl._laws.numeric.atoms import Atoms, Remainder
-from appl._laws.numeric.ball_law import ROUGH, Build
+from appl._laws.numeric.ball_law import FEW, ROUGH, Build
 from appl._laws.numeric.decay import ABSENT, EXPONENTIAL, Rate, of_sum
 from appl._laws.numeric.density_shape import DensityShape
 from appl._laws.numeric.error_estimate import ErrorEstimate
@@ -123,8 +123,10 @@ class RandomSumLaw(NumericLaw):
             self.spread = 25 * math.sqrt(mean * (1 + mean / r))
         self.formulas = formulas if self.spread < MOST_COUNTS else None
         if self.formulas and self.formulas.quick:
-            self.few_tails = self.few_densities = int(100_000 / (self.spread + 50))
-            self.few_levels = self.few_tails // 100
+            self.few_tails = self.few_densities = int(10_000 / (self.spread + 50))
+            self.few_levels = self.few_tails // 25
+        elif self.formulas and not source.has_atoms:
+            self.few_tails = self.few_densities = FEW
         self._parts: dict[Setting, _Part] = {}
 
     def _part(self, setting: Setting) -> _Part:
@@ -200,7 +202,7 @@ class RandomSumLaw(NumericLaw):
         return self.count.estimate_mass(point, setting) if point == ZERO else arb(0)
 
     def points_near(self, value: float) -> list[Point]:
-        return [ZERO] if self.few_tails else super().points_near(value)
+        return [ZERO, *self.source.points_near(value)] if self.few_tails else super().points_near(value)
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         scale = self.source.table(ROUGH).log_scale
