@@ -9,83 +9,36 @@ Unlike `array_quadrature`, this takes an integrand that has errors of its own, a
 
 from __future__ import annotations
 
-import math
-from functools import lru_cache
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from appl._base.effort import charge
-from appl._numerics.balls import precision
-from appl._numerics.extended import Extended
-from appl._numerics.gauss import legendre_rule
-from appl._numerics.levels import Batch, Level
+from appl._numerics.cells import (
+    ROUGH,
+    TERMS,
+    Cells,
+    Estimate,
+    chopped,
+    joined,
+    rough_log,
+    split,
+    summits,
+    tried,
+)
+from appl._numerics.levels import MOST_BALLS, Batch, Level
 from appl._numerics.log_arrays import Array
 from appl._numerics.nested import Nested
-from appl._numerics.tracked import HUGE, Tabled, from_ball, log_error
+from appl._numerics.tracked import HUGE, Tabled, log_error
 
 #: Where a level is probed. The `_NEAR` rungs on each side always are, and the others if those still matter.
 _RUNGS = np.array([2, 6, 16, 44, 128, 400, 1200, 4000, 11e3, 4e4, 13e4])
 _LADDER = np.concatenate([-_RUNGS[::-1], [0], _RUNGS])
 _COUNTS = np.array([0, 24, 71, 400, 4001, 1e5, 1e8 + 1, 1e13, 1e20, 1e40, 1e80, 1e160])
 _NEAR, _NEAR_COUNTS = 5, 9
-#: The terms that a cell of a sum looks at.
-_TERMS = 24
-#: The tolerance of a value that only guides the search.
-ROUGH = 1e-2
 _TABLE_FLOOR = -200.0
 _MOST_ROUNDS, _CHUNK = 60, 2**15
-
-
-class Estimate(NamedTuple):
-    """ratio·e^size, where `size` is the log of the integral of |f|, and the log of the absolute error.
-
-    A size of `HUGE` means that the integral diverges, to the side of the ratio, or to both if that is NaN.
-    """
-
-    size: Array
-    ratio: Array
-    error: Array
-
-
-@lru_cache(maxsize=4096)
-def _rule(order: int, terms: float = math.inf) -> tuple[Array, Array]:
-    """Nodes from end to end, and rows for the mean and for two pairs of late coefficients of the values.
-
-    The nodes are the ends and Gauss–Legendre's in (0, 1), or whole numbers below `terms`.
-    """
-    if terms <= order:
-        rows = np.zeros((5, order), dtype=Extended)
-        rows[0, : int(terms)] = 1 / Extended(terms)
-        return np.minimum(np.arange(order), terms - 1).astype(Extended), rows
-    if terms == math.inf:
-        with precision(128):
-            roots = legendre_rule(order - 2, 128)[::-1]
-            nodes = np.array([0, *(from_ball((root + 1) / 2) for root, _ in roots), 1], dtype=Extended)
-            weights = np.array([0, *(from_ball(weight / 2) for _, weight in roots), 0], dtype=Extended)
-        s = 2 * nodes - 1
-    else:
-        charge(5000)
-        k = np.arange(order)
-        nodes = np.round((terms - 1) * np.sin(k * Extended(np.pi) / (2 * order - 2)) ** 2)
-        nodes = np.minimum(np.maximum(nodes, k), terms - order + k)
-        s = (2 * nodes + 1) / terms - 1
-    # Gram's polynomials, which are orthonormal on the terms, and are Legendre's in the limit.
-    j = np.arange(order, dtype=Extended)
-    steps, basis = np.sqrt(abs(j * j * (1 - (j / terms) ** 2) / (4 * j * j - 1))), [0 * s, 1 + 0 * s]
-    for n in range(1, order):
-        basis.append((s * basis[-1] - steps[n - 1] * basis[-2]) / steps[n])
-    matrix, early = np.array(basis[1:]).T, order - order // 4
-    inverse = np.linalg.inv(matrix.astype(float))
-    rows = inverse[[0, -1, -2, early - 1, early - 2]].astype(Extended)
-    rows = 2 * rows - rows @ matrix @ inverse
-    if terms == math.inf:
-        rows[0] = weights
-    return nodes, rows
-
-
-def _log(values: Array) -> Array:
-    return np.log(values.astype(float))
 
 
 def _sum_by(group: Array, logs: Array, count: int, weights: Array | int = 1) -> tuple[Array, Array]:
@@ -117,11 +70,11 @@ def integrand(batch: Batch, floor: Array, tolerance: float, careful: bool = True
         inner = integrate(level.inner, batch, np.nan_to_num(floor - log - error, nan=HUGE), tolerance)
     rest = np.broadcast_to(inner.size, batch.size)
     size = log + rest
-    careful = careful and level.spare_balls > 0
+    careful = careful and level.balls_left > MOST_BALLS / 2
     aim = tolerance + 16 * values.eps * abs(size) if careful else ROUGH * (1 + abs(size) / 1000)
-    if (error > aim).any():
+    if level.balls_left > 0 and (error > aim).any():
         mend(wanted := (error > aim) & (log_error(size, error) > floor), rest)
-        level.spare_balls -= int(wanted.sum()) * careful
+        level.balls_left -= int(wanted.sum())
         size = log + rest
     error = log_error(size, error + values.eps * abs(size))
     if level.inner is not None:
@@ -133,49 +86,6 @@ def integrand(batch: Batch, floor: Array, tolerance: float, careful: bool = True
     return Estimate(size, sign * inner.ratio, error)
 
 
-class Cells(NamedTuple):
-    """Intervals of u, or the terms from `low` to before `high`, and what is known of each."""
-
-    row: Array
-    low: Array
-    high: Array
-    #: The log of the rule's error, or of a bound on the whole of a cell that has not been tried.
-    error: Array
-    size: Array
-    ratio: Array
-    #: The log of the error that the values bring, and of that which they were allowed: -∞ if not tried.
-    noise: Array
-    granted: Array
-    #: The part that holds nearly all, and the logs of bounds on what lies before and after it.
-    start: Array
-    stop: Array
-    before: Array
-    after: Array
-    #: The node with the greatest value.
-    summit: Array
-
-    @classmethod
-    def untried(cls, row: Array, low: Array, high: Array, bound: Array | float) -> Cells:
-        void = np.full_like(low, -HUGE)
-        cells = cls(
-            row, low, high, bound + 0 * low, void, 0 * low, void, void - np.inf, low, high, void, void, low
-        )
-        return cells.select(low < high)
-
-    def select(self, which: Array | slice) -> Cells:
-        return Cells(*(field[which] for field in self))
-
-
-def _joined(batches: list[Cells]) -> Cells:
-    return Cells(*map(np.concatenate, zip(*batches, strict=True)))
-
-
-def _summits(levels: Array) -> Array:
-    """Whether each entry is a local maximum along the last axis."""
-    padded = np.pad(levels, [(0, 0), (1, 1)], constant_values=-HUGE)
-    return (levels > padded[:, :-2]) & (levels >= padded[:, 2:])
-
-
 class Quadrature:
     """The integrals over one level, for each point of the batch outside it."""
 
@@ -183,8 +93,8 @@ class Quadrature:
         self.level, self.outer, self.floor, self.tolerance = level, outer, floor, tolerance
         self.dtype, self.count = floor.dtype.type, len(floor)
         self.eps = np.finfo(self.dtype).eps
-        self.order = _TERMS if level.whole else 26 if tolerance < 1e-14 else 20 if tolerance < 1e-7 else 12
-        #: The signs of the ends at which each row diverges.
+        self.order = TERMS if level.whole else 26 if tolerance < 1e-14 else 20 if tolerance < 1e-7 else 12
+        #: Whether each row diverges downward, and upward; and a bound on what lies past the ladder.
         self.diverges = np.zeros((2, self.count), dtype=bool)
         self.beyond = np.full(self.count, -HUGE, dtype=self.dtype)
         self.cells, self.guess = self._probed()
@@ -202,7 +112,9 @@ class Quadrature:
 
     def _allowed(self, size: Array) -> Array:
         return (
-            np.maximum(size + _log(self.tolerance + 16 * self.eps * np.minimum(abs(size), 1e15)), self.floor)
+            np.maximum(
+                size + rough_log(self.tolerance + 16 * self.eps * np.minimum(abs(size), 1e15)), self.floor
+            )
             - 1.5
         )
 
@@ -266,106 +178,15 @@ class Quadrature:
                 if len(going):
                     probe(going, np.full(len(going), rung))
         # A peak of any height may lie beside a rung that is higher than its neighbours.
-        heights = np.where(_summits(levels) | _summits(levels[:, ::-1])[:, ::-1], HUGE, levels)
+        heights = np.where(summits(levels) | summits(levels[:, ::-1])[:, ::-1], HUGE, levels)
         heights[:, 0] = HUGE if self.level.whole else heights[:, 0]
         heights[:, 1:][~fresh[:, 1:]] = HUGE
         bounds = np.maximum(heights[:, :-1], heights[:, 1:]) + (
-            5 if self.level.whole else 1 + _log(np.diff(edges))
+            5 if self.level.whole else 1 + rough_log(np.diff(edges))
         )
         row = np.repeat(np.arange(self.count), u.shape[1] - 1)
         cells = Cells.untried(row, edges[:, :-1].ravel(), edges[:, 1:].ravel(), bounds.ravel())
         return cells.select(cells.error > -HUGE), levels.max(axis=1)
-
-    def _tried(self, cells: Cells, allowed: Array, careful: bool) -> Cells:
-        """The cells with the rule applied to each."""
-        width, order, whole = cells.high - cells.low, self.order, self.level.whole
-        charge(len(width) * order * np.dtype(self.dtype).itemsize / 8 + 5000)
-        if whole:
-            lengths, which = np.unique(width, return_inverse=True)
-            rules = [_rule(order, length) for length in lengths]
-            steps, rows = (np.array([rule[i] for rule in rules], dtype=self.dtype)[which] for i in (0, 1))
-        else:
-            nodes, rows = (part.astype(self.dtype) for part in _rule(order))
-            steps = nodes * width[:, None]
-        log_width = np.log(width)
-        row, start, floor = (np.repeat(a, order) for a in (cells.row, cells.low, allowed - log_width))
-        found = self._at(row, start, steps.ravel(), floor, self.tolerance, careful)
-        logs, ratios, errors = (part.reshape(-1, order) for part in found)
-        peak = logs.max(axis=1)
-        sizes = np.exp(logs - peak[:, None])
-        sums = np.einsum("...kn,...n->k...", rows, sizes * ratios)
-        weights = abs(rows[..., 0, :])
-        mean = np.maximum((weights * sizes).sum(axis=1), 1e-9)
-        size, worst = peak + np.log(mean) + log_width, errors.max(axis=1)
-        slips = np.exp((errors - worst[:, None]).astype(float))
-        noise = worst + _log((slips * np.maximum(weights, 1e-3)).sum(axis=1)) + log_width
-        # The coefficients fall like q^k, and the error of Gauss's rule like q^2n. Half of that gain is taken.
-        late, early = ((abs(sums[i]) + abs(sums[i + 1])) / mean for i in (1, 3))
-        gain = 1 if whole else np.clip(np.nan_to_num((late / early) ** 1.75), np.sqrt(np.minimum(late, 1)), 1)
-        blur = np.minimum(4 * np.exp(worst - peak) / mean + 16 * self.eps, ROUGH)
-        error = np.where(late > blur, size + _log(late * gain), -HUGE)
-        # Between steep nodes the integrand may be far larger than at any.
-        known = (logs > -HUGE) & (
-            (errors < np.maximum(logs, (allowed - log_width + 5)[:, None])) | (not careful)
-        )
-        drops = np.where(known[:, 1:] & known[:, :-1], abs(np.diff(logs)), 0)
-        drops = np.maximum(np.pad(drops, [(0, 0), (1, 0)]), np.pad(drops, [(0, 0), (0, 1)]))
-        # A parabola in the variable, or in its log, is distorted by the change of coordinate.
-        gap = np.log1p(width / (cells.low + 1)) / 4 if whole else 2 * width / order
-        rises = (
-            np.where(drops > 64 * self.eps * abs(logs), drops, 0) * np.exp(np.minimum(2 * gap, 40))[:, None]
-        )
-        rises = np.where(_summits(logs) & (rises > 4), rises, 0)
-        rises[:, [0, -1]] = _rise_at_ends(logs, steps, rises)
-        tops = np.where(rises > 0, logs + rises, -HUGE)
-        exact = whole & (width <= order)
-        error = np.where(exact, -HUGE, np.maximum(error, tops.max(axis=1) + log_width))
-        # What is far below the peak is cut off, with a bound.
-        heights = np.maximum(logs, tops)
-        large = heights >= np.minimum(np.maximum(allowed - log_width, peak - 60), peak - 6)[:, None]
-        first = np.maximum(large.argmax(axis=1) - 1, 0)[:, None]
-        last = np.minimum(order - large[:, ::-1].argmax(axis=1), order - 1)[:, None]
-        index = np.arange(order)
-        before, after = (
-            np.where(side, heights, -HUGE).max(axis=1) for side in (index <= first, index >= last)
-        )
-        # Values that could not be worked out do no harm if they lie beyond one that is known to be small.
-        before = np.maximum(before, np.take_along_axis(errors, first, 1)[:, 0])
-        after = np.maximum(after, np.take_along_axis(errors, last, 1)[:, 0])
-        inside = np.where((first <= index) & (index <= last), errors, -HUGE).max(axis=1)
-        error = np.where((worst > inside + 5) & ~exact, np.maximum(error, noise), error)
-        if careful:  # no splitting mends values that are all error
-            error = np.where(inside > np.maximum(peak - 3, allowed - log_width + 5), -HUGE, error)
-        chosen = (first, last, logs.argmax(axis=1)[:, None])
-        start, stop, summit = (cells.low + np.take_along_axis(steps, i, axis=1)[:, 0] for i in chosen)
-        stop = np.where(last[:, 0] == order - 1, cells.high, stop)
-        granted = allowed if careful else np.full_like(size, HUGE)
-        size, before, after = np.where(peak > -HUGE, size, -HUGE), before + log_width, after + log_width
-        return Cells(
-            *cells[:3], error, size, sums[0] / mean, noise, granted, start, stop, before, after, summit
-        )
-
-    def _split(self, cells: Cells) -> list[Cells]:
-        row, start, stop = cells.row, cells.start, cells.stop
-        middle = (start + stop) / 2
-        if self.level.whole:
-            middle = np.floor(np.where(stop > 8 * start + 8, np.sqrt(start + 1) * np.sqrt(stop), middle))
-        return [
-            Cells.untried(row, cells.low, start, cells.before),
-            Cells.untried(row, start, middle, HUGE),
-            Cells.untried(row, middle, stop, HUGE),
-            Cells.untried(row, stop, cells.high, cells.after),
-        ]
-
-    def _chopped(self, cells: Cells) -> Cells:
-        """With the cells of a sum that are too short to interpolate cut into those that are added in full."""
-        width = cells.high - cells.low
-        short = (width > _TERMS) & (width <= 4 * _TERMS) & (cells.high * self.eps < 1)
-        some = cells.select(short)
-        edges = [np.minimum(some.low + k * _TERMS, some.high) for k in range(5)]
-        return _joined(
-            [cells.select(~short), *(Cells.untried(some.row, *edges[k : k + 2], HUGE) for k in range(4))]
-        )
 
     def result(self) -> Estimate:
         cells, careful = self.cells, self.level.inner is not None
@@ -380,36 +201,25 @@ class Quadrature:
             noisy = (cells.noise > limit + 1.5) & (cells.granted > limit + 1) & live & ~busy[cells.row]
             if not (wrong.any() or noisy.any()) and size is not self.guess:
                 break
-            parts = _joined([cells.select(wrong & new), *self._split(cells.select(wrong & ~new))])
+            parts = joined([cells.select(wrong & new), *split(cells.select(wrong & ~new), self.level.whole)])
             now = parts.error > allowed[parts.row]
             batches, todo = [cells.select(~(wrong | noisy)), parts.select(~now)], parts.select(now)
             for some, care in (
-                (self._chopped(todo) if self.level.whole else todo, careful),
+                (chopped(todo) if self.level.whole else todo, careful),
                 (cells.select(noisy), True),
             ):
                 chunks = (some.select(slice(i, i + step)) for i in range(0, len(some.row), step))
-                batches += [self._tried(chunk, allowed[chunk.row], care) for chunk in chunks]
-            cells = _joined(batches)
+                at = partial(self._at, tolerance=self.tolerance, careful=care)
+                batches += [tried(c, at, allowed[c.row], self.order, self.level.whole, care) for c in chunks]
+            cells = joined(batches)
             charge(len(cells.row) * 4)
             size, ratio = _sum_by(cells.row, cells.size, self.count, cells.ratio)
         self.cells = cells
         error = _sum_by(cells.row, np.logaddexp(cells.error, cells.noise), self.count)[0]
-        error = np.logaddexp(np.logaddexp(error, self.beyond), size + _log(self.eps * (4 + abs(size))))
+        error = np.logaddexp(np.logaddexp(error, self.beyond), size + rough_log(self.eps * (4 + abs(size))))
         falls, rises = self.diverges
         ratio = np.where(falls & rises, np.nan, np.where(falls | rises, 1.0 * rises - falls, ratio))
         return Estimate(np.where(falls | rises, HUGE, np.minimum(size, HUGE / 2)), ratio, error)
-
-
-def _rise_at_ends(logs: Array, steps: Array, rises: Array) -> Array:
-    """How far a parabola through the three outermost nodes rises between the last two, doubled."""
-    found = []
-    for a, b, c in ((0, 1, 2), (-1, -2, -3)):
-        near, far = abs(steps[:, b] - steps[:, a]), abs(steps[:, c] - steps[:, a])
-        fall, further = (logs[:, a] - logs[:, b]) / near, (logs[:, a] - logs[:, c]) / far
-        bend = (further - fall) / (far - near)
-        slope = bend * near - fall
-        found.append(np.where((rises[:, a] > 0) & (slope > 0) & (logs[:, c] > -HUGE), slope**2 / bend / 2, 0))
-    return np.nan_to_num(np.array(found).T)
 
 
 def integrate(level: Level, outer: Batch | None, floor: Array, tolerance: float) -> Estimate:

@@ -29,7 +29,7 @@ from appl._numerics.tracked import (
 )
 
 _MOST_BITS = 1152
-_SPARE_BALLS = 30_000
+MOST_BALLS = 60_000
 
 
 def _linear(expr: sp.Expr, v: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
@@ -84,8 +84,8 @@ class Level:
             }
             jacobian = above / (1 + odds)
         self.outer, self.u, self.jacobian = outer, u, jacobian
-        #: How many more values may be taken from balls only to lessen their rounding.
-        self.spare_balls = 0 if formula.has(Tabled) else _SPARE_BALLS
+        #: How many values may yet be taken from balls. The last half is kept for those that floats lose.
+        self.balls_left = 0 if formula.has(Tabled) else MOST_BALLS
         self.symbols: list[sp.Symbol] = [*(outer.symbols if outer else ()), u, *self.definitions]
 
     def anchored(self, formula: sp.Expr) -> sp.Expr:

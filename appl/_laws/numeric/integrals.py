@@ -32,19 +32,22 @@ from appl._laws.numeric.precision import Question
 from appl._laws.numeric.series import Points
 from appl._laws.numeric.table import Setting, Split, Table, estimate, omission_errors, tabulate
 from appl._numerics.balls import precision
+from appl._numerics.cells import Estimate
 from appl._numerics.extended import Extended
-from appl._numerics.iterated import Estimate, Quadrature, floor_of, integrand, integrate
+from appl._numerics.iterated import Quadrature, floor_of, integrand, integrate
 from appl._numerics.levels import Batch, Level, levels_of
 from appl._numerics.log_arrays import NEARLY_VOID, VOID, Array, floats, midpoint
 from appl._numerics.nested import Limit, Nested
-from appl._numerics.tracked import HUGE
+from appl._numerics.tracked import HUGE, Tabled
 from appl._symbolic.branches import has_kinks
 
 #: The tolerance of the first pass, which finds the peaks and the total that a table is checked against.
 _SURVEY = 1e-5
 #: The most atoms that a run lists, by the levels of its mass.
 _MOST_LISTED = (20_000, 2048, 128)
-_DIGITS_OF_TWO_LEVELS = 11
+_ROUGH_DIGITS = 11
+#: How far a law is followed whose integrand is itself read from a table.
+_TABLED_DEPTH = 144
 
 
 def from_integrals(
@@ -116,9 +119,14 @@ class _Measure:
     def depth(self) -> int:
         return len(self.whole.limits) - 1
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether it is worked in doubles only."""
+        return self.depth > 1 or self.whole.integrand.has(Tabled)
+
     def accuracy(self, setting: Setting) -> tuple[Any, float]:
         """The type of float and the tolerance of the inner integrals."""
-        return (np.float64, 3e-13) if self.depth > 1 else (Extended, max(setting.ar.tolerance / 4, 2e-17))
+        return (np.float64, 3e-13) if self.is_rough else (Extended, max(setting.ar.tolerance / 4, 2e-17))
 
     def survey(self) -> tuple[Quadrature, arb]:
         with np.errstate(all="ignore"):
@@ -161,21 +169,21 @@ class _Piece(_Measure):
         found = np.empty((3, places.size), dtype=dtype)
         for code in np.unique(codes := 2 * places.which + (places.sign > 0)).tolist():
             own, key = codes == code, places.anchors[code // 2]
-            level = self._beside(ends.get(key) or Point(key), 1 if code % 2 else -1)
+            level = self._beside(ends.get(key) or Point(key), 1 if code % 2 else -1, setting)
             u = places.log[own].astype(dtype)
             batch = Batch(level, None, np.zeros(len(u), dtype=int), u, (places.log[own] - u).astype(dtype))
             found[:, own] = integrand(batch, np.maximum(floor[own], floor_of(self.whole, dtype)), tolerance)
         return Estimate(*found)
 
-    def _beside(self, anchor: Point, side: int) -> Level:
-        if (key := (anchor, side)) not in self._levels:
+    def _beside(self, anchor: Point, side: int, setting: Setting) -> Level:
+        if (key := (anchor, side, setting)) not in self._levels:
             distance = sp.Dummy(positive=True)
             part = _at(self.part, anchor.exact + side * distance)
             self._levels[key] = levels_of(_over(part, Limit(distance, sp.S.Zero, sp.oo)), per_unit=True)
         return self._levels[key]
 
     @cached_property
-    def _levels(self) -> dict[tuple[Point, int], Level]:
+    def _levels(self) -> dict[tuple[Point, int, Setting], Level]:
         return {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -249,9 +257,9 @@ class IntegralLaw(NumericLaw):
         return False
 
     def _number(self, question: Question, digits: int, what: str, may_vanish: bool = False) -> sp.Expr:
-        if digits > _DIGITS_OF_TWO_LEVELS and any(part.depth > 1 for part in (*self.pieces, *self.runs)):
+        if digits > _ROUGH_DIGITS and any(part.is_rough for part in (*self.pieces, *self.runs)):
             raise PrecisionError(
-                f"{what} needs a law of two nested integrals, which has at most {_DIGITS_OF_TWO_LEVELS} digits; "
+                f"{what} needs a law that is nested two deep, which has at most {_ROUGH_DIGITS} digits; "
                 "ask for fewer digits, or use the float methods"
             )
         return super()._number(question, digits, what, may_vanish)
@@ -266,6 +274,12 @@ class IntegralLaw(NumericLaw):
 
     @without_operands
     def build(self, setting: Setting) -> Table:
+        tabled = any(part.whole.integrand.has(Tabled) for part in self._surveys)
+        table = self._table(setting._replace(depth=min(setting.depth, _TABLED_DEPTH)) if tabled else setting)
+        self._log_totals[setting] = self._log_totals[table.setting]
+        return replace(table, setting=setting)
+
+    def _table(self, setting: Setting) -> Table:
         ar = setting.ar
         if ar.dtype is object and Extended is not np.float64:
             raise PrecisionError(

@@ -22,11 +22,12 @@ from appl._laws.numeric.points import Point
 from appl._laws.numeric.precision import first_setting
 from appl._laws.numeric.series import Points
 from appl._numerics.balls import ball, bits_for, precision, refine
+from appl._numerics.cells import Estimate
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.ends import End
 from appl._numerics.extended import EPSILON, Extended
 from appl._numerics.integration import Integral
-from appl._numerics.iterated import Estimate, floor_of, integrate
+from appl._numerics.iterated import floor_of, integrate
 from appl._numerics.levels import levels_of
 from appl._numerics.log_arrays import arithmetic
 from appl._numerics.nested import Limit, Nested
@@ -203,13 +204,9 @@ def _single(part: Nested, digits: int) -> tuple[arb, arb]:
         if value.rad() * 2 * 10**digits <= size:
             return value, size
     setting, values = first_setting(arithmetic(bits_for(digits) + 2)), []
-    typical = sp.Dummy(positive=True) if low >= 0 else sp.Dummy(real=True)
     for term in terms_of(Nested(formula), signed=False):
         factors = sp.Mul.make_args(term.integrand)
-        kept = [isinstance(f, sp.binomial) or bool(f.xreplace({x: typical}).is_nonnegative) for f in factors]
-        weight, g = (
-            sp.Mul(*(f for f, k in zip(factors, kept, strict=True) if k == side)) for side in (True, False)
-        )
+        g, weight = (sp.Mul(*side) for side in sp.sift(factors, _may_change_sign, binary=True))
         with setting.ar.active():
             if whole:
                 count = math.inf if high == sp.oo else int(high - low) + 1
@@ -219,6 +216,13 @@ def _single(part: Nested, digits: int) -> tuple[arb, arb]:
                 mass = (law.log_total(setting) + arb(0, law.table(setting).errors.total)).exp()
                 values.append(law.estimate_expectation(g, setting) * mass)
     return add_up(values), sum(map(abs, values), arb(0))
+
+
+def _may_change_sign(factor: sp.Expr) -> bool:
+    """Whether a factor belongs to the function that is averaged, and not to the density."""
+    base = factor.as_base_exp()[0]
+    gentle = factor.is_polynomial(x) or isinstance(base, sp.log) or base.has(sp.sin, sp.cos)
+    return bool(base.is_negative or (gentle and factor.has(x)))
 
 
 def _in_floats(terms: Sequence[Nested], digits: int) -> tuple[arb, arb]:
