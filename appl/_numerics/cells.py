@@ -1,4 +1,4 @@
-"""The quadrature rule of an iterated integral: cells of a line or of a sum, their errors, and their splits."""
+"""The quadrature rule of an iterated integral or sum: its cells, their errors, and where they are split."""
 
 from __future__ import annotations
 
@@ -155,9 +155,10 @@ def tried(cells: Cells, at: Sampler, allowed: Array, order: int, whole: bool, ca
     drops = np.maximum(np.pad(drops, [(0, 0), (1, 0)]), np.pad(drops, [(0, 0), (0, 1)]))
     # A parabola in the variable, or in its log, is distorted by the change of coordinate.
     gap = np.log1p(width / (cells.low + 1)) / 4 if whole else 2 * width / order
-    rises = np.where(drops > 64 * eps * abs(logs), drops, 0) * np.exp(np.minimum(2 * gap, 40))[:, None]
-    rises = np.where(summits(logs) & (rises > 4), rises, 0)
-    rises[:, [0, -1]] = _rise_at_ends(logs, steps, rises)
+    slack = 64 * eps * abs(logs) + (0 if careful else np.maximum(errors - logs, 0))
+    rises = np.where(drops > slack, drops, 0) * np.exp(np.minimum(2 * gap, 40))[:, None]
+    rises = np.where(summits(logs) & (rises > 4), 5 * rises, 0)  # one gap is at most 5 times the next
+    rises[:, [0, -1]] = _rise_at_ends(logs, steps, rises, slack)
     tops = np.where(rises > 0, logs + rises, -HUGE)
     exact = whole & (width <= order)
     error = np.where(exact, -HUGE, np.maximum(error, tops.max(axis=1) + log_width))
@@ -183,16 +184,12 @@ def tried(cells: Cells, at: Sampler, allowed: Array, order: int, whole: bool, ca
     return Cells(*cells[:3], error, size, sums[0] / mean, noise, granted, start, stop, before, after, summit)
 
 
-def _rise_at_ends(logs: Array, steps: Array, rises: Array) -> Array:
-    """How far a parabola through the three outermost nodes rises between the last two, doubled."""
-    found = []
-    for a, b, c in ((0, 1, 2), (-1, -2, -3)):
-        near, far = abs(steps[:, b] - steps[:, a]), abs(steps[:, c] - steps[:, a])
-        fall, further = (logs[:, a] - logs[:, b]) / near, (logs[:, a] - logs[:, c]) / far
-        bend = (further - fall) / (far - near)
-        slope = bend * near - fall
-        found.append(np.where((rises[:, a] > 0) & (slope > 0) & (logs[:, c] > -HUGE), slope**2 / bend / 2, 0))
-    return np.nan_to_num(np.array(found).T)
+def _rise_at_ends(logs: Array, steps: Array, rises: Array, slack: Array) -> Array:
+    """How far a concave log may rise beside an end, by the next slope, with a margin."""
+    a, b, c = [0, -1], [1, -2], [2, -3]
+    slope = (logs[:, b] - logs[:, c]) / (steps[:, b] - steps[:, c])
+    rise = 4 * (logs[:, b] + slope * (steps[:, a] - steps[:, b]) - logs[:, a])
+    return np.where((rises[:, a] > 0) & (rise > 4 + 16 * slack[:, b]) & (logs[:, c] > -HUGE), rise, 0)
 
 
 def split(cells: Cells, whole: bool) -> list[Cells]:
@@ -216,5 +213,5 @@ def chopped(cells: Cells) -> Cells:
     some = cells.select(short)
     edges = [np.minimum(some.low + k * TERMS, some.high) for k in range(5)]
     return joined(
-        [cells.select(~short), *(Cells.untried(some.row, *edges[k : k + 2], HUGE) for k in range(4))]
+        [cells.select(~short), *(Cells.untried(some.row, edges[k], edges[k + 1], HUGE) for k in range(4))]
     )

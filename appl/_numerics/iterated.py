@@ -126,7 +126,7 @@ class Quadrature:
             terms = self.level.terms(self.outer, self.dtype)[:, None]
             edges, u, ends = np.minimum(edges, terms), np.minimum(edges, terms - 1), [(_NEAR_COUNTS - 1, 1)]
         levels, signs = np.full_like(u, -HUGE), np.zeros_like(u)
-
+        # The error of each level that could not be worked out.
         doubts, scale = levels.copy(), np.log1p(u) if self.level.whole else u
 
         def probe(row: Array, rung: Array) -> None:
@@ -152,7 +152,7 @@ class Quadrature:
                 probe(*np.nonzero(chosen))
         for last_near, side in ends:
             rung = last_near
-            # Where the inner levels are out of the reach of floats, the trend of the last two rungs stands in.
+            # Where the inner levels are out of the reach of floats, the trend of two rungs stands in.
             for far in (rung - 2 * side, rung - side, rung):
                 a, b = far - 2 * side, far - side
                 slope = (levels[:, b] - levels[:, a]) / (scale[:, b] - scale[:, a])
@@ -192,7 +192,7 @@ class Quadrature:
         cells, careful = self.cells, self.level.inner is not None
         size, step = self.guess, max(1, _CHUNK // self.order // (8 if careful else 1))
         for _ in range(_MOST_ROUNDS if self.tolerance < ROUGH else _MOST_ROUNDS // 2):
-            allowed, live = self._allowed(size), ~self.diverges.any(axis=0)[cells.row]
+            allowed, live = self._allowed(size), ~(self.diverges[0] | self.diverges[1])[cells.row]
             limit, new = allowed[cells.row], cells.granted == -np.inf
             wide = cells.high - cells.low > 16 * self.eps * abs(cells.low)
             wrong = (cells.error > limit) & live & (wide | new)

@@ -24,11 +24,14 @@ from appl._numerics.tracked import (
     Values,
     by_tails,
     compile_balls,
+    constant,
     from_ball,
+    is_constant,
     to_ball,
 )
 
 _MOST_BITS = 1152
+_LARGEST_LOG = 2000
 MOST_BALLS = 60_000
 
 
@@ -44,7 +47,7 @@ def _linear(expr: sp.Expr, v: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 class Level:
-    """One variable as a function of a coordinate u, and the `factor` of the integrand that needs no later one.
+    """One variable as a function of a coordinate u, and the `factor` that needs no variable further in.
 
     For a sum, u counts the terms. Otherwise it runs over the line, and is the log of the distance from a
     finite end. `definitions` give the variable and its distances from its ends, which then do not cancel.
@@ -131,8 +134,11 @@ def levels_of(part: Nested, per_unit: bool = False) -> Level:
     levels: list[Level] = []
     for limit in reversed(part.limits):
         levels.append(Level(limit, levels[-1] if levels else None, part.integrand))
-    for factor in sp.Mul.make_args(part.integrand):
-        level = next((a for a in levels[::-1] if factor.has(a.limit.variable)), levels[0])
+    factors = sp.Mul.make_args(part.integrand)
+    # A huge constant cancels against other factors, which balls can mend only within one level.
+    together = any(is_constant(f) and abs(constant(f)[2]) > _LARGEST_LOG for f in factors)
+    for factor in factors:
+        level = next((a for a in levels[::-1] if together or factor.has(a.limit.variable)), levels[0])
         level.factor *= factor
     for level, inner in zip(levels, [*levels[1:], None], strict=True):
         level.inner, level.factor = inner, by_tails(level.anchored(level.factor))

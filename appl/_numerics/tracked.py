@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial, reduce
+from functools import cache, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Plain(NamedTuple):
 
 
 class Logged(NamedTuple):
-    """sign·e^log, with the error of the log. A value lost in rounding has the sign 0, and a bound as its log."""
+    """sign·e^log, with the error of the log. A value lost in rounding has the sign 0, and is a bound."""
 
     sign: Array
     log: Array
@@ -94,12 +94,12 @@ def by_tails(formula: sp.Expr) -> sp.Expr:
 
 
 @lru_cache(maxsize=4096)
-def _is_constant(expr: sp.Expr) -> bool:
+def is_constant(expr: sp.Expr) -> bool:
     return not (expr.free_symbols or expr.has(Tabled))
 
 
 @lru_cache(maxsize=1024)
-def _constant(number: sp.Expr) -> tuple[Any, int, Any]:
+def constant(number: sp.Expr) -> tuple[Any, int, Any]:
     """The value, the sign and the log of the size."""
     value = refine(lambda: ball(number), 128, zero=True)
     with precision(192):
@@ -153,8 +153,8 @@ class Values:
     def _plain(self, expr: Any) -> Plain:
         if expr.is_Symbol:
             return self._symbol(expr)
-        if _is_constant(expr):
-            value = self._array(_constant(expr)[0])
+        if is_constant(expr):
+            value = self._array(constant(expr)[0])
             return Plain(value, self.eps * abs(value) * (not (expr.is_Integer and abs(expr) < 2**53)))
         if expr.is_Add:
             return reduce(self._plus, map(self.plain, expr.args))
@@ -195,12 +195,12 @@ class Values:
 
     def _logged(self, expr: Any) -> Logged:
         one = self._array(1)
-        if _is_constant(expr):
-            _, sign, log = _constant(expr)
-            return Logged(sign * one, self._array(log), self.eps * abs(self._array(log)))
+        if is_constant(expr):
+            side, size = map(self._array, constant(expr)[1:])
+            return Logged(side, size, self.eps * abs(size))
         if expr.is_Mul:
             signs, logs, errors = zip(*map(self.logged, expr.args), strict=True)
-            log = sum(logs)
+            log = reduce(np.add, logs)
             return Logged(reduce(np.multiply, signs), log, sum(errors) + self.eps * abs(log))
         if isinstance(expr, sp.exp):
             log, error = self.plain(expr.args[0])
@@ -224,7 +224,9 @@ class Values:
 
     def _sum(self, a: Logged, b: Logged) -> Logged:
         first = a.log >= b.log
-        sign, top, error, other, low, slip = map(partial(np.where, first), (*a, *b), (*b, *a))
+        sign, top, error, other, low, slip = (
+            np.where(first, p, q) for p, q in zip(a + b, b + a, strict=True)
+        )
         gap = low - top
         share = np.exp(gap)
         total = np.where(sign * other < 0, -sign * np.expm1(gap), sign + other * share)
@@ -266,7 +268,7 @@ class Values:
 
 
 #: Functions whose slope is at most 1.
-_GENTLE = {
+_GENTLE: dict[type, Callable[[Array], Array]] = {
     sp.sin: np.sin,
     sp.cos: np.cos,
     sp.atan: np.arctan,

@@ -63,7 +63,7 @@ def from_integrals(
     >>> w = sp.Symbol("w", positive=True)
     >>> uniform_below_w = Nested(sp.exp(-w) / w, (Limit(w, x, sp.oo),))
     >>> from_integrals([(sp.S(0), sp.oo, uniform_below_w)]).quantile(sp.S.Half, 8)
-    0.26741819
+    0.26741812
     """
     check_size([entry[-1] for entry in (*densities, *atoms, *runs)], MOST_LEVELS - 1)
     pieces = [_Piece(term, low, high) for low, high, part in densities for term in _terms(part)]
@@ -112,6 +112,7 @@ class _Measure:
     """A part in x, and `whole`, its integral or sum."""
 
     whole: Nested
+    span: tuple[Point, Point]
     #: The point, in terms of the outermost variable.
     value: sp.Expr
 
@@ -283,7 +284,7 @@ class IntegralLaw(NumericLaw):
         ar = setting.ar
         if ar.dtype is object and Extended is not np.float64:
             raise PrecisionError(
-                "a law of dependent draws that has no formula is known to at most 15 digits; ask for fewer digits"
+                "a law of dependent draws with no formula has at most 15 digits; ask for fewer digits"
             )
         total = sum((mass for _, mass in self._surveys.values()), arb(0))
         offset = float(total.log())
@@ -292,7 +293,7 @@ class IntegralLaw(NumericLaw):
         shape = DensityShape(
             merged([p.span for p in self.pieces]), dict.fromkeys(self._ends.values(), 1), thinned(features)
         )
-        levels, slips = [], []
+        seen = [np.empty((2, 0))]
 
         def sample(places: Places, negligible: Array) -> Array:
             logs, doubts = ar.full(places.size), np.full(places.size, VOID)
@@ -305,25 +306,14 @@ class IntegralLaw(NumericLaw):
                     logs[own] = ar.add(logs[own], self._logs(found, offset, setting))
                     doubts[own] = np.logaddexp(doubts[own], floats(found.error) - offset)
             # `negligible` is the floor less the log of dx/du.
-            levels.append(floats(logs) - negligible + setting.floor - 6)
-            slips.append(doubts - floats(logs))
+            seen.append(np.array([floats(logs), doubts]) - negligible + setting.floor - 6)
             return logs
 
         noise = max((piece.accuracy(setting)[1] for piece in self.pieces), default=0) / ar.epsilon / 4
-        table = tabulate(
-            setting,
-            shape,
-            sample,
-            errors + omission_errors([r for r in remainders if not r.heavy]),
-            atoms,
-            remainders,
-            noise,
-        )
-        if levels:
-            table = replace(
-                table,
-                errors=table.errors + _errors(np.concatenate(levels), np.concatenate(slips), setting, False),
-            )
+        errors += omission_errors([remainder for remainder in remainders if not remainder.heavy])
+        table = tabulate(setting, shape, sample, errors, atoms, remainders, noise)
+        levels, doubts = np.hstack(seen)
+        table = replace(table, errors=table.errors + _errors(levels, doubts, setting, False))
         self._log_totals[setting] = offset + ar.to_ball(table.total[0])
         if not abs(self._log_totals[setting].exp() / total.mid() - 1) < 3 * (total.rad() / total + _SURVEY):
             raise PrecisionError("a density has a feature too narrow for the numeric evaluator to fit")
@@ -349,14 +339,14 @@ class IntegralLaw(NumericLaw):
             logs = self._logs(found, offset, setting)
             held = np.flatnonzero(floats(logs) > NEARLY_VOID)
             parts.append(Atoms(ar, [run.points[numbers[i]] for i in held], logs[held]))
-            errors += _errors(floats(logs), floats(found.error) - offset - floats(logs), setting, True)
+            errors += _errors(floats(logs), floats(found.error) - offset, setting, True)
             for first, stop in ((0, numbers.start), (numbers.stop, run.count)):
                 if first < stop:
                     found = run.sum(first, stop, setting, floor)
                     log = np.maximum(self._logs(found, offset, setting), setting.floor - 14)
                     low, high = sorted((run.points[first], run.points[stop - 1]))
                     remainders.append(Remainder(low, high, log, bool(log[0] > setting.floor - 8)))
-                    errors += _errors(floats(log), floats(found.error) - offset - floats(log), setting, True)
+                    errors += _errors(floats(log), floats(found.error) - offset, setting, True)
         return Atoms.union(ar, parts), remainders, errors
 
     def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
@@ -392,22 +382,17 @@ class IntegralLaw(NumericLaw):
         for run in self.runs:
             position = run.points.position(point)
             edges = [0, math.ceil(position), math.floor(position) + 1, math.inf]
-            shares = [self._share(run, *edges[i : i + 2], setting) for i in range(3)]
+            shares = [self._share(run, edges[i], edges[i + 1], setting) for i in range(3)]
             sides = [
                 a + b for a, b in zip(sides, shares[:: 1 if run.points.step.key > 0 else -1], strict=True)
             ]
         return Split(*sides)
 
 
-def _errors(levels: Array, slips: Array, setting: Setting, atoms: bool) -> ErrorEstimate:
-    """The error of a table, from the logs of the masses that it was given and of their relative errors."""
-    parts, lost = [], slips > -3
-    bands = np.ceil(levels / 8) * 8
+def _errors(levels: Array, doubts: Array, setting: Setting, atoms: bool) -> ErrorEstimate:
+    """The error of a table, from the logs of the masses that it was given and of their absolute errors."""
+    parts, lost, bands = [], doubts > levels - 3, np.ceil(levels / 8) * 8
     for band in np.unique(bands[(levels > setting.floor - 24) & ~lost]):
-        own = (bands == band) & ~lost
-        weights = np.exp(levels[own] - band)
-        mass = band + (math.log(weights.sum()) if atoms else 1)
-        parts.append((mass, float(np.average(np.exp(slips[own]), weights=weights)) + setting.ar.epsilon))
-    return ErrorEstimate(
-        [*parts, (float((levels + np.maximum(slips, 0))[lost].max(initial=VOID).clip(max=0)), 1.0)]
-    )
+        mass, error = (np.exp(logs[(bands == band) & ~lost] - band).sum() for logs in (levels, doubts))
+        parts.append((band + (math.log(mass) if atoms else 1), float(error / mass) + setting.ar.epsilon))
+    return ErrorEstimate([*parts, (min(0.0, float(doubts[lost].max(initial=VOID))), 1.0)])

@@ -232,6 +232,7 @@ def _in_floats(terms: Sequence[Nested], digits: int) -> tuple[arb, arb]:
 
 @lru_cache(maxsize=256)
 def _term_in_floats(term: Nested, digits: int) -> tuple[arb, arb]:
+    dtype: type
     if len(term.limits) < MOST_LEVELS and digits > 10:
         dtype, tolerance = Extended, max(10.0**-digits / 25, 40 * float(EPSILON))
     else:

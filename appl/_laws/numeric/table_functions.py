@@ -69,7 +69,7 @@ class _Reader:
         panel, u, levels = density.survey
         owner, live = np.broadcast_to(density.fit.owner[panel], u.shape), levels > _LEAST_LEVEL
         places = density.partition.places(owner[live], self.table.ar.array(u[live]))
-        points = np.unique([nearest_float(key) for key in places.keys()]).astype(Extended)
+        points = np.unique(list(map(nearest_float, places.keys()))).astype(Extended)
         points = points[np.isfinite(points)]
         for side in (-1, 1):
             outermost = -(side > 0)

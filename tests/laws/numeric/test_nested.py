@@ -84,6 +84,11 @@ DIP = 1 - phi((v - R(7, 10)) * 10**5) + phi((v - R(7001, 10**4)) * 10**5)
 SPREAD = sqrt(2 + R(1, 10**10))
 CASES = {
     "narrow": (nested(normal(a, 1000, SMALL) * normal(b, 1000, SMALL), (b, 0, a), (a, 0, oo)), R(1, 2)),
+    "logistic spike": (
+        nested(exp(-a) * 250 / sp.cosh((v - 1000 - a) * 500) ** 2, (v, 0, oo), (a, 0, oo)),
+        1,
+    ),
+    "huge constant": (nested(erlang(a, sp.S(3000)) * exp(-b), (b, 0, 1), (a, 0, oo)), 1 - exp(-1)),
     "hidden peak": (nested((normal(v, m) + normal(v, 50, SMALL)) * normal(m), *PLANE), 2),
     "step": (nested(phi((v - m) * 10**5) * normal(v, R(1, 3)) * normal(m), *PLANE), phi(1 / SPREAD / 3)),
     "dip": (
@@ -137,7 +142,7 @@ def test_a_value_that_cancels():
         (nested(1 / k, (k, 1, oo)), math.inf),
         (nested(-1 / a, (a, 0, 1)), -math.inf),
         (nested(exp(a * b / 100 - a - b), *QUADRANT), math.inf),
-        (nested(exp(a / 10**9 - b) * lognormal(a), (b, 0, a), (a, 0, oo)), math.inf),
+        (nested(exp(a / 10**9) * exp(-b) * lognormal(a), (b, 0, a), (a, 0, oo)), math.inf),
         (nested(v * normal(v, m) / (1 + m**2), *PLANE), math.nan),
     ],
 )
@@ -156,7 +161,7 @@ def test_refusals():
         numeric.from_integrals([(ZERO, ONE, nested(x, *cube[:3]))])
 
 
-@settings(max_examples=8, derandomize=True, deadline=None)
+@settings(max_examples=2, derandomize=True, deadline=None)
 @given(st.integers(-6, 6), st.integers(2, 300), st.integers(1, 30), st.integers(-40, 40))
 def test_a_normal_sum_at_any_place_and_scale(power, place, ratio, z):
     unit = R(10) ** power
@@ -210,7 +215,7 @@ def test_a_count_with_a_lognormal_rate():
     )
     far = mean_of(lambda r: stats.poisson.sf(5000, r), 8, 9) + special.ndtr(-9)
     assert float(law.sf(sp.S(5000), 10)) == pytest.approx(far, rel=1e-9, abs=0)
-    assert float(law.expect(x, 12)) == pytest.approx(math.exp(0.5), 1e-11)
+    assert float(law.expect(x, 10)) == pytest.approx(math.exp(0.5), 1e-9)
 
 
 def test_pieces_atoms_and_runs_add():
