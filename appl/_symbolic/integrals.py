@@ -1,15 +1,18 @@
 """Integration by rule, for formulas outside the closed classes.
 
 The rules cover c·xᵃ·logᵏx, c·xᵃ·exp(-b·xᵖ) and polynomial × Gaussian × erf, each also after a
-shift or a reflection of x, and the last also in log x.
+shift or a reflection of x, and the last also in log x. Between a and b they cover sums of
+c·(x - a)ᵖ·(b - x)^q times a polynomial.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 
 import sympy as sp
 
+from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
@@ -23,6 +26,8 @@ from appl._symbolic.terms import Term, Terms, expand, powers_in_logarithm
 
 # SymPy unrolls an incomplete gamma function of whole or half-whole shape into this many terms.
 _HIGHEST_UNROLLED_SHAPE = 60
+# SymPy multiplies out a gamma function of such a shape, at a cost that grows with its square.
+_HIGHEST_BETA_SHAPE = 2000
 
 
 def integral_by_rule(expr: sp.Expr, limits: Endpoints, within: Endpoints | None = None) -> Scalar:
@@ -32,6 +37,8 @@ def integral_by_rule(expr: sp.Expr, limits: Endpoints, within: Endpoints | None 
     gamma(1/3)/144
     """
     centres = _singular_points(expr)
+    if within is None and None not in limits and centres == set(limits):
+        return _beta_integrals(expr, *map(expression, limits))
     if len(centres) > 1:
         raise NoClosedForm
     if not centres:
@@ -69,6 +76,45 @@ def _singular_points(expr: sp.Expr) -> set[Scalar]:
     bases += [f.args[0] for f in expr.atoms(sp.log)]
     lines = [(b, b.diff(x)) for b in bases if b.has(x) and b.is_polynomial(x)]
     return {-scalar(b.xreplace({x: sp.S.Zero})) / scalar(slope) for b, slope in lines if not slope.has(x)}
+
+
+def _beta_integrals(expr: sp.Expr, a: sp.Expr, b: sp.Expr) -> Scalar:
+    """∫ (x - a)ᵖ·(b - x)^q·uᵏ dx = (b - a)^(p + q + 1)·B(p + k + 1, q + 1), with u = (x - a)/(b - a)."""
+    result = ZERO
+    for powers, rest in _end_powers(expr, a, b):
+        if not rest.is_polynomial(x) or any(known_sign(power + 1) != 1 for power in powers):
+            raise NoClosedForm
+        p, q = (power + 1 for power in powers)
+        if any((2 * s).is_Integer and s > _HIGHEST_BETA_SHAPE for s in (p, q)):
+            raise NoClosedForm
+        whole = scalar((b - a) ** (p + q - 1) * sp.gamma(p) * sp.gamma(q) / sp.gamma(p + q))
+        for k, c in enumerate(sp.Poly(rest.xreplace({x: a + (b - a) * x}), x).all_coeffs()[::-1]):
+            spend(200)
+            result += scalar(c) * whole
+            whole *= scalar((p + k) / (p + q + k))
+    return result
+
+
+def _end_powers(expr: sp.Expr, a: sp.Expr, b: sp.Expr) -> Iterator[tuple[list[sp.Expr], sp.Expr]]:
+    """The terms of a formula, each as its powers of x - a and of b - x, and its other factors."""
+    for term in sp.Add.make_args(expr):
+        powers, rest = [sp.S.Zero, sp.S.Zero], []
+        for factor in sp.Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            linear = base.has(x) and base.is_polynomial(x) and not sp.Tuple(power, base.diff(x)).has(x)
+            roots = [linear and not scalar(base.xreplace({x: end})) for end in (a, b)]
+            if any(roots):
+                powers[roots[1]] += power
+                factor = (base.diff(x) * (-1 if roots[1] else 1)) ** power
+            rest.append(factor)
+        inner = next((f for f in rest if f.is_Add and not f.is_polynomial(x)), None)
+        if inner is None:
+            yield powers, sp.Mul(*rest)
+            continue
+        rest.remove(inner)
+        spend(1000)
+        for own, others in _end_powers(sp.Add(*(part * sp.Mul(*rest) for part in inner.args)), a, b):
+            yield [powers[0] + own[0], powers[1] + own[1]], others
 
 
 def _one_sided(expr: sp.Expr, limits: Endpoints, centre: Scalar, side: int) -> Scalar:
