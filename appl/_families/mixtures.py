@@ -132,7 +132,9 @@ def _hypergeometric(s: _Parameter, M: sp.Expr, r: sp.Expr, n: sp.Expr) -> Node |
 
 def _normal(s: _Parameter, mu: sp.Expr, sigma: sp.Expr) -> Node | None:
     if s.absent(sigma):
-        own = s.parameters(mu, "NormalRV")
+        own, slope = s.parameters(mu, "NormalRV"), mu.diff(s.symbol)
+        if not own and s.absent(slope) and (plain := s.parameters(s.symbol, "NormalRV")):
+            own = mu.xreplace({s.symbol: plain[0]}), slope * plain[1]  # the slope's sign is not known
         return member("NormalRV", own[0], square_root(own[1] ** 2 + sigma**2)) if own else None
     spread = s.gamma_power(sigma) if s.absent(mu) else None
     if spread and spread.power == -_HALF:
@@ -207,8 +209,12 @@ def known_mixture(template: Node, symbol: sp.Symbol, mixing: Node) -> Node | Non
     Both nodes are reduced, and so is the result.
     """
     facts = mixing.facts.union(fact for fact in template.facts if symbol not in fact.free_symbols)
-    # The symbol's own sign only serves to simplify formulas, such as the root of its square.
-    with assuming(facts | (template.facts & {symbol})), suppress(NoClosedForm, AssumptionError):
-        if found := _mixed(template, _Parameter(symbol, mixing)):
-            return found.with_facts(facts)
+    with assuming(facts), suppress(NoClosedForm, AssumptionError):
+        positive = {symbol} if _as_gamma_power(mixing) else set()
+        # If the symbol is positive, so is what multiplies a power of it in a fact.
+        products = (fact.as_independent(symbol, as_Add=False) for fact in template.facts)
+        facts |= {c for c, own in products if own.as_base_exp()[0] in positive and c.free_symbols}
+        with assuming(facts | positive):
+            found = _mixed(template, _Parameter(symbol, mixing))
+        return found and found.with_facts(facts)
     return None

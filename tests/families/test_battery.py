@@ -50,6 +50,7 @@ SCIPY = {
     "UniformRV": lambda a, b: stats.uniform(a, b - a),
     "WeibullRV": lambda lam, kappa: stats.weibull_min(kappa, scale=1 / lam),
     "BernoulliRV": stats.bernoulli,
+    "BetaBinomialRV": stats.betabinom,
     "BinomialRV": stats.binom,
     "GeometricRV": stats.geom,
     "HypergeometricRV": stats.hypergeom,

@@ -115,7 +115,7 @@ class Ratios:
 def _products(ratio: Callable[[Any], Any], most: float) -> Any:
     """ratio(0), ratio(0)·ratio(1), … until they are too small to matter."""
     length = 256
-    while length <= _MOST_TERMS:
+    while min(length, most) <= _MOST_TERMS:
         with np.errstate(under="ignore", divide="ignore"):
             products = np.cumprod(ratio(np.arange(min(length, most), dtype=Extended)))
             if length >= most or np.log(products[-1]) < _LOG_TINY:
