@@ -22,19 +22,21 @@ from appl._graph.variable import RV
 from appl._base.registry import builds
 from appl._families.family import Member
 from appl._families.kolmogorov import pvalue
+from appl._families.rules import member
+from appl._families.unexpanded import exponent
 from appl._graph.derived import derived
 from appl._graph.forms import MOST_DIGITS, checked_digits, in_form
-from appl._graph.leaves import Leaf
+from appl._graph.leaves import Leaf, open_uniforms
 from appl._graph.moments import Effort, Moment, of_sum, shifted
-from appl._graph.node import Drawing, Node, in_order
+from appl._graph.node import Drawing, Node, call_text, in_order, written_operands
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.sample_range import Range
-from appl._graph.ops.transform import Affine, Image
+from appl._graph.ops.transform import Affine, Image, affine
 from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt
 from appl._graph.variable import wrap
-from appl._model.nodes import Part, Vector, drawn
+from appl._model.nodes import Hierarchy, Part, Vector, drawn
 from appl._model.nodes import law_node as as_node
 from appl._model.nodes import law_rv as as_rv
 
@@ -43,7 +45,10 @@ from appl._model.nodes import law_rv as as_rv
 from appl._laws import law, numeric, phase
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.continuous.measure import Measure
+from appl._laws.discrete.evaluation import weighted_runs
 from appl._laws.discrete.finite import Finite, discrete_law
+from appl._laws.discrete.formulas import from_weights
+from appl._laws.discrete.law import simplest_law
 from appl._laws.law import Array, Form, Law, Row
 from appl._laws.validity import NotALaw, check_signs, described, is_one, total_mass
 
@@ -55,13 +60,18 @@ from appl._symbolic.approximation import DIGITS, Approximation, approximate, set
 from appl._symbolic.branches import Branch
 from appl._symbolic.constants import Enclosure
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import ExpPoly, polynomial
+from appl._symbolic.examples import interior_point
+from appl._symbolic.exppoly import Divergent, ExpPoly, polynomial
+from appl._symbolic.formula import as_end, classify
+from appl._symbolic.implicit import Implicit
 from appl._symbolic.limits import limit
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._symbolic.signs import assuming, example, known_sign, sign, with_facts
+from appl._symbolic.signs import assuming, example, known_sign, order, sign, square_root, with_facts
+from appl._symbolic.sympy_integration import rules_only
+from appl._symbolic.unevaluated import Held
 from appl._symbolic.user_input import parameter
-from appl._symbolic.zeros import evident_sign, zeros
+from appl._symbolic.zeros import evident_sign, inside, zeros
 
 # isort: split
 # Balls, floats and roots.
@@ -85,6 +95,7 @@ from appl._numerics.floats import (
     with_erfc,
 )
 from appl._numerics.roots import least_index, least_points
+from appl._numerics.smooth import SmoothSum
 from appl._numerics.systems import NoRoot, closed_roots, solve_system, stationary_point
 
 # Every file of these packages is loaded, so that a new one needs no other mention.

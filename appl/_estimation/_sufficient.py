@@ -20,13 +20,13 @@ _MOST_EXACT_TERMS = 30
 Summand = tuple[sp.Expr, Sample]
 
 
-def _log_terms(formula: sp.Expr) -> Iterator[sp.Expr]:
+def log_terms(formula: sp.Expr) -> Iterator[sp.Expr]:
     """Terms whose sum is log|formula|."""
     for base, power in (factor.as_base_exp() for factor in sp.Mul.make_args(formula)):
         if base is sp.E:
             yield power
         elif base.is_Mul:
-            yield from (power * term for term in _log_terms(base))
+            yield from (power * term for term in log_terms(base))
         else:
             yield power * sp.log(sp.Abs(base, evaluate=False), evaluate=False)
 
@@ -42,13 +42,13 @@ class LogLikelihoodFormula:
         #: For each coefficient c, the statistic that it multiplies.
         self.statistics: dict[sp.Expr, list[Summand]] = defaultdict(list)
         self.remainder: list[Summand] = []
-        self._constants: list[Summand] = []
+        self.constants: list[Summand] = []
         self._sums: dict[tuple[sp.Expr, int], arb] = {}
         self._balls: dict[tuple[int, int], list[tuple[arb, int]]] = {}
 
     def add(self, formula: sp.Expr, sample: Sample) -> None:
         """Count the formula as the likelihood of each value of a sample."""
-        logarithm = sp.Add(*_log_terms(formula))
+        logarithm = sp.Add(*log_terms(formula))
         kept = {f: sp.Dummy() for f in logarithm.atoms(sp.Function)}
         back = {dummy: f for f, dummy in kept.items()}
         remainder, constants = [], []
@@ -61,7 +61,7 @@ class LogLikelihoodFormula:
                 remainder.append(term.xreplace(back))
             else:
                 self.statistics[c].append((number * h, sample))
-        self._constants.append((sp.Add(*constants), sample))
+        self.constants.append((sp.Add(*constants), sample))
         self.remainder += [(sp.Add(*remainder), sample)] if remainder else []
 
     @property
@@ -80,18 +80,23 @@ class LogLikelihoodFormula:
             elif len(sample.points) <= _MOST_EXACT_TERMS:
                 parts += [k * h.xreplace({x: v}) for v, k in sample.pairs()]
             else:
-                return Approximation(self._statistic(c))
+                return Approximation(self.statistic(c))
         return sp.Add(*parts)
 
-    def _sum(self, h: sp.Expr, sample: Sample) -> arb:
+    def balls(self, sample: Sample) -> list[tuple[arb, int]]:
+        """The values of a sample at the working precision, each with its count."""
         if (key := (id(sample), ctx.prec)) not in self._balls:
             self._balls[key] = [(arb(v.p) / v.q if v.is_Rational else ball(v), k) for v, k in sample.pairs()]
-        function = compile_ball(h)
-        return sum((function(v) * k for v, k in self._balls[key]), arb(0))
+        return self._balls[key]
 
-    def _statistic(self, c: sp.Expr) -> arb:
+    def total(self, h: sp.Expr, sample: Sample) -> arb:
+        """The sum of h over a sample, at the working precision."""
+        function = compile_ball(h)
+        return sum((function(v) * k for v, k in self.balls(sample)), arb(0))
+
+    def statistic(self, c: sp.Expr) -> arb:
         if (c, ctx.prec) not in self._sums:
-            self._sums[c, ctx.prec] = sum(self._sum(h, sample) for h, sample in self.statistics[c])
+            self._sums[c, ctx.prec] = sum(self.total(h, sample) for h, sample in self.statistics[c])
         return self._sums[c, ctx.prec]
 
     def value(self, point: Mapping[sp.Symbol, arb], *, with_constant: bool = False) -> arb:
@@ -99,11 +104,11 @@ class LogLikelihoodFormula:
         at = {symbol: Approximation(v) for symbol, v in point.items()}
         factors = {c: unevaluated_at(c, at) for c in self.statistics}
         terms = [
-            (unevaluated_at(h, at), sample) for h, sample in self.remainder + self._constants * with_constant
+            (unevaluated_at(h, at), sample) for h, sample in self.remainder + self.constants * with_constant
         ]
 
         def compute() -> arb:
-            separate = sum((ball(factor) * self._statistic(c) for c, factor in factors.items()), arb(0))
-            return separate + sum(self._sum(h, sample) for h, sample in terms)
+            separate = sum((ball(factor) * self.statistic(c) for c, factor in factors.items()), arb(0))
+            return separate + sum(self.total(h, sample) for h, sample in terms)
 
         return refine(compute, ctx.prec - 16, zero=True)

@@ -9,7 +9,7 @@ from sympy import oo
 from appl._base.errors import ApplError, ApplWarning, AssumptionError, LimitError, PrecisionError
 from appl._base.registry import EXPORTS
 from appl._base.symbols import t, x
-from appl._estimation import MLE, MOM, KSTest
+from appl._estimation import MLE, MOM, CredibleSet, KSTest, Posterior, PosteriorPredictive
 from appl._extension import RV
 from appl._front.plots import PlotDist, PlotEmpCDF, PlotEmpSF, PlotEmpVsFittedCDF, PPPlot, QQPlot
 from appl.queueing import Cov, CovMatrix, Delay, JointSojourn, MMSQprob, NumberInSystem, Queue, kCov
@@ -25,6 +25,7 @@ __all__ = [
     "AssumptionError",
     "Cov",
     "CovMatrix",
+    "CredibleSet",
     "Delay",
     "JointSojourn",
     "KSTest",
@@ -37,6 +38,8 @@ __all__ = [
     "PlotEmpCDF",
     "PlotEmpSF",
     "PlotEmpVsFittedCDF",
+    "Posterior",
+    "PosteriorPredictive",
     "PrecisionError",
     "QQPlot",
     "Queue",

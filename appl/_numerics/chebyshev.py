@@ -49,7 +49,7 @@ class Panel(NamedTuple):
 
 
 @cache
-def _transforms(ar: Arithmetic) -> tuple[Array, Array, Array]:
+def transforms(ar: Arithmetic) -> tuple[Array, Array, Array]:
     """Chebyshev points, and the matrices from values to the series and from the series to powers."""
     n = ar.degree
     with precision(ar.bits + 32):
@@ -81,7 +81,7 @@ class Fit:
         for column in np.flatnonzero(self.live).tolist():
             series[:, column] = panels[column].series
         # A series that has converged falls fast enough for Horner's rule to be stable.
-        self._powers = _transforms(ar)[2] @ series
+        self._powers = transforms(ar)[2] @ series
         self._polynomials = ar.polynomials(self._powers)
 
     @cached_property
@@ -195,7 +195,7 @@ class _Fitter:
 
     def cap(self, probes: dict[End, list[_Probe]]) -> None:
         """Cover what ends can be covered by a cap, and drop their probes beyond its edge."""
-        ar, (nodes, to_series, _) = self.ar, _transforms(self.ar)
+        ar, (nodes, to_series, _) = self.ar, transforms(self.ar)
         slopes = {end: a for end, found in probes.items() if (a := self._whole_slope(found)) is not None}
         inward = ar.log((nodes * (1 - _CAP_START) + (1 + _CAP_START)) / 2)
         for rung in (0, 1):
@@ -209,7 +209,7 @@ class _Fitter:
                 series = to_series @ (bounded - bounded[-1])
                 series[0] += bounded[-1]
                 low, high = sorted((found[rung].u, side * math.inf))
-                error = _tail(series) + self._noise(values[i], u[i])
+                error = series_error(series) + self._noise(values[i], u[i])
                 panel = Panel(owner, low, high, series, slope, error, levels[i].max())
                 if levels[i].min() > NEARLY_VOID and self._cap_holds(
                     panel, values[i], u[i], found[rung + 1 :]
@@ -248,7 +248,7 @@ class _Fitter:
 
     def refine(self, trials: list[_Trial]) -> None:
         """Split the trial intervals until each is fitted to the tolerance or is below the floor."""
-        nodes, to_series, _ = _transforms(self.ar)
+        nodes, to_series, _ = transforms(self.ar)
         while trials:
             if len(trials) > _MOST_PANELS:
                 raise PrecisionError("a density could not be fitted: it is too rough or too finely rippled")
@@ -268,7 +268,7 @@ class _Fitter:
         mass = top + min(0, math.log(high - low))
         if mass <= self.floor:
             return []
-        tail, noise = _tail(series), self._noise(values, u)
+        tail, noise = series_error(series), self._noise(values, u)
         aim = self.ar.tolerance + noise
         at_noise = parent_tail / 3 < tail < 300 * aim
         harmless = tail < 0.01 and tail <= math.exp(min(0, self.floor - mass))
@@ -291,7 +291,7 @@ class _Fitter:
         return [_Trial(owner, start, cut, tail), _Trial(owner, cut, stop, tail)]
 
 
-def _tail(series: Array) -> float:
+def series_error(series: Array) -> float:
     """The size of the last coefficients, which estimates the error of a series."""
     last = abs(floats(series[-3:]))
     return float(max(last[0] / 4, last[1], last[2]))

@@ -26,6 +26,11 @@ def numeric_law(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, tails: Tails = _NO_
     return numeric.mixture([_Total(*p) for p in parts], [_half_line(*p, conditional=True) for p in parts])
 
 
+def weighted_runs(pmf: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[tuple[sp.Expr, numeric.NumericLaw]]:
+    """Weights and laws whose mixture has masses in proportion to a formula."""
+    return [(_Total(*part), _half_line(*part, conditional=True)) for part in _parts(pmf, first, last)]
+
+
 @lru_cache(maxsize=64)
 def numeric_total(pmf: sp.Expr, first: sp.Expr, last: sp.Expr, digits: int) -> sp.Expr:
     return sp.Add(*(_half_line(*part).expect(sp.S.One, digits) for part in _parts(pmf, first, last)))

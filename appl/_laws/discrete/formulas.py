@@ -19,7 +19,7 @@ from appl._laws.discrete.runs import DiscreteMeasure, Run
 from appl._laws.discrete.terms import Terms, expanded, is_closed
 from appl._symbolic import scalars
 from appl._symbolic.branches import smooth_stretches, value_at
-from appl._symbolic.contiguous import GAMMAS, has_tails
+from appl._symbolic.contiguous import GAMMAS, contiguous, has_tails
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, substitute
 from appl._symbolic.scalars import ONE, scalar
@@ -68,16 +68,25 @@ def _finite_or_zero(value: sp.Expr) -> sp.Expr:
     return sp.S.Zero if value.has(sp.nan, sp.zoo, sp.oo, -sp.oo) or value.is_real is False else value
 
 
-def survivors_of_hazard(h: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-    def total(f: sp.Expr) -> sp.Expr:
-        if is_closed(f):
-            return expression(Terms.parse(f).sum(sp.S.Zero, sp.oo))
-        if (moment := _over_factorial(f) or _power_law(f)) is None:
-            raise NoClosedForm
-        return moment(0, sp.S.One)
+def _total(f: sp.Expr, last: sp.Expr = sp.oo) -> sp.Expr:
+    """The sum of a formula from 0 to `last`."""
+    if is_closed(f):
+        return expression(Terms.parse(f).sum(sp.S.Zero, last))
+    if last is not sp.oo or (moment := _over_factorial(f) or _power_law(f)) is None:
+        raise NoClosedForm
+    return moment(0, sp.S.One)
 
+
+def from_weights(f: sp.Expr, last: sp.Expr) -> DiscreteMeasure:
+    """Masses from 0 to `last` in proportion to a formula."""
+    f = contiguous(f) if f.has(*GAMMAS) else f
+    f = f.replace(sp.gamma, lambda a: sp.factorial(a - 1) if (a - x).is_Integer else sp.gamma(a))
+    return from_masses(f / _total(f, last), sp.S.Zero, last)
+
+
+def survivors_of_hazard(h: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     try:
-        return recurrences.survivors_of_hazard(h, first, last, total)
+        return recurrences.survivors_of_hazard(h, first, last, _total)
     except (Divergent, ZeroDivisionError):
         raise NoClosedForm from None
 

@@ -6,7 +6,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 | To read about                      | See                                                             |
 |------------------------------------|-----------------------------------------------------------------|
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
-| laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
+| laws given by formulas             | `formulas`, `lattice`, `shortcuts`, `weighted`                  |
 | iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`                 |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | tables                             | `table`, `density`, `density_shape`, `atoms`, `error_estimate`  |
@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from appl._laws.numeric.random_counts import RandomExtremeLaw, RandomSumLaw
     from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
     from appl._laws.numeric.table_functions import as_functions
+    from appl._laws.numeric.weighted import WeightedLaw
 
 __all__ = [
     "CutLaw",
@@ -56,6 +57,7 @@ __all__ = [
     "RandomSumLaw",
     "SummedLaw",
     "TabulatedLaw",
+    "WeightedLaw",
     "add",
     "add_iid",
     "affine",
@@ -89,4 +91,5 @@ __getattr__ = lazy_names(
     "integrals",
     "table_functions",
     "cut_tails",
+    "weighted",
 )

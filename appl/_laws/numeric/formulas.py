@@ -120,6 +120,14 @@ class FormulaLaw(NumericLaw):
             peak for f, span in zip(self._densities, self.spans, strict=True) for peak in find_peaks(f, *span)
         ]
 
+    def features(self) -> list[Feature]:
+        """The peaks of the density, with any narrow ones that only a proven integral shows."""
+        found = [feature for feature, _ in self._peaks]
+        for formula, span in zip(self._densities, self.spans, strict=True):
+            if formula.formula.has(sp.Add) and (whole := self._integral(sp.S.One, ROUGH, *span)):
+                found += [feature for feature, _ in hidden_peaks(formula, whole[1].cells)]
+        return found
+
     @without_operands
     def build(self, setting: Setting) -> Table:
         features = [feature for feature, _ in self._peaks]
