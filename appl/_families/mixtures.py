@@ -22,7 +22,7 @@ from appl._graph.node import Node
 from appl._graph.ops.transform import Affine, affine, image
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import tidy
-from appl._symbolic.signs import assuming, known_sign, square_root, with_facts
+from appl._symbolic.signs import assuming, known_facts, known_sign, square_root, with_facts
 
 _ZERO, _ONE, _HALF = sp.S.Zero, sp.S.One, sp.S.Half
 
@@ -36,8 +36,12 @@ class _Parameter:
     def absent(self, *formulas: sp.Expr) -> bool:
         return not any(self.symbol in formula.free_symbols for formula in formulas)
 
+    def reduced(self, node: Node) -> Node:
+        """A new node, reduced with what is known of the other symbols."""
+        return node.with_facts(known_facts() - {self.symbol}).reduced()
+
     def law(self, formula: sp.Expr) -> Node:
-        return image(self.mixing, formula.xreplace({self.symbol: x})).reduced()
+        return self.reduced(image(self.mixing, formula.xreplace({self.symbol: x})))
 
     def parameters(self, formula: sp.Expr, family: str) -> tuple[sp.Expr, ...] | None:
         """The parameters of a formula's law, if it is in this family."""
@@ -146,7 +150,7 @@ def _normal(s: _Parameter, mu: sp.Expr, sigma: sp.Expr) -> Node | None:
 
 def _lognormal(s: _Parameter, mu: sp.Expr, sigma: sp.Expr) -> Node | None:
     logarithm = _normal(s, mu, sigma)
-    return logarithm and image(logarithm, sp.exp(x)).reduced()
+    return logarithm and s.reduced(image(logarithm, sp.exp(x)))
 
 
 def _cauchy(s: _Parameter, centre: sp.Expr, width: sp.Expr) -> Node | None:
@@ -175,7 +179,7 @@ def _gamma_power(s: _Parameter, scale: sp.Expr, shape: sp.Expr, power: sp.Expr) 
     if top == bottom == 1 and power != 1:
         return member("LogLogisticRV", 1 / other.scale, 1 / power)
     ratio = member("LomaxRV", bottom, 1) if top == 1 else times(top / bottom, "FRV", 2 * top, 2 * bottom)
-    return image(ratio, other.scale * x ** exponent(power)).reduced()
+    return s.reduced(image(ratio, other.scale * x ** exponent(power)))
 
 
 _RULES: dict[str, Callable[..., Node | None]] = {
@@ -193,7 +197,7 @@ _RULES: dict[str, Callable[..., Node | None]] = {
 def _mixed(template: Node, s: _Parameter) -> Node | None:
     if isinstance(template, Affine) and s.absent(template.slope, template.shift):
         inner = _mixed(template.operand.reduced(), s)
-        return inner and affine(inner, template.slope, template.shift).reduced()
+        return inner and s.reduced(affine(inner, template.slope, template.shift))
     if not isinstance(template, Member):
         return None
     for family, rule in _RULES.items():

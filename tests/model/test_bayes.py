@@ -242,7 +242,7 @@ def test_errors(X, prior, data, message):
 @pytest.mark.parametrize("procedure", [Posterior, PosteriorPredictive])
 def test_the_parameter_is_bound(procedure):
     P = procedure(A.PoissonRV(s), A.GammaRV(s, b), [3, m], s)  # the prior's s is another symbol
-    assert str(P).startswith(f"{procedure.__name__}(PoissonRV(s), GammaRV(s, b), [3, m], s): ")
+    assert str(P).startswith(f"{procedure.__name__}(PoissonRV(s), GammaRV(s, b), [3, m], s)")
     for twin in (P, pickle.loads(pickle.dumps(P)), RV.from_json(P.to_json())):
         assert Mean(twin.subs({s: 1, "b": s, m: 5})) == (s + 8) / 3
 
