@@ -113,7 +113,7 @@ def _brief(expr: sp.Expr, write: Callable[[sp.Expr], str], instead: str) -> str:
 def _known_as(node: Node) -> str:
     """The named law that a model comes out as, if it is one, or one that is shifted or scaled."""
     with suppress(ApplError):
-        plain = node.reduced() if node.is_model else node
+        plain = node.reduced() if node.is_model or node.tag == "Posterior" else node
         core = plain.operands[0] if plain.tag == "Affine" else plain
         if core.tag.endswith("RV") and not core.operands and plain.label not in node.label:
             return f", which is {plain.label}"

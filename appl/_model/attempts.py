@@ -19,7 +19,7 @@ from appl._model.elimination import Cell, Piece
 from appl._model.laws import Laws
 from appl._model.regions import EVERYWHERE, Region, constraints, factored, unknown, unknowns_of
 from appl._model.schedule import Problem, schedule
-from appl._model.solving import Solver
+from appl._model.solving import Solver, between
 from appl._model.vectors import without_vectors
 from appl._numerics.nested import Limit, Nested
 from appl._symbolic import scalars, several
@@ -27,7 +27,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.formula import as_expressions
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.several import with_plain_powers
-from appl._symbolic.signs import assuming, known_facts, sign_of
+from appl._symbolic.signs import assuming, sign_of, with_facts
 
 
 class Total(NamedTuple):
@@ -169,20 +169,17 @@ class Attempt:
             if piece.excess:
                 raise NoClosedForm
             for span in Solver(self.cells.space, piece.region, v).spans():
-                part = _nested(_decided(piece._replace(region=span.region)), {v: x})
-                low, high = as_expressions(span[1:])
-                with assuming(
-                    known_facts()
-                    | {
-                        end
-                        for end in (x - low, high - x)
-                        if end.is_finite is not False and not end.has(sp.oo, -sp.oo)
-                    }
-                ):
-                    formula = (
-                        part.integrand if v.is_integer or part.limits else with_plain_powers(part.integrand)
-                    )
-                yield low, high, part._replace(integrand=formula)
+                (low, high), part = (
+                    as_expressions(span[1:]),
+                    _nested(_decided(piece._replace(region=span.region))),
+                )
+                if not (v.is_integer or part.limits):
+                    with assuming(self.cells.space.facts_in(piece.region) | between(v, span)):
+                        part = Nested(with_facts(with_plain_powers(part.integrand)))
+                limits = (
+                    Limit(*(end.xreplace({v: x}) for end in limit[:3]), limit.whole) for limit in part.limits
+                )
+                yield low, high, Nested(part.integrand.xreplace({v: x}), tuple(limits))
 
 
 def _gated(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
@@ -201,13 +198,11 @@ def _decided(piece: Piece) -> Piece:
     return piece
 
 
-def _nested(piece: Piece, names: dict[sp.Symbol, sp.Symbol] | None = None) -> Nested:
-    names = {
-        **{limit.variable: sp.Dummy(**limit.variable._assumptions_orig) for limit in piece.limits},
-        **(names or {}),
-    }
+def _nested(piece: Piece) -> Nested:
+    names = {limit.variable: sp.Dummy(**limit.variable._assumptions_orig) for limit in piece.limits}
     limits = (Limit(*(part.xreplace(names) for part in limit[:3]), limit.whole) for limit in piece.limits)
-    return Nested(expression(piece.weight).xreplace(names), tuple(limits))
+    formula = several.as_product(piece.weight) if piece.limits else expression(piece.weight)
+    return Nested(formula.xreplace(names), tuple(limits))
 
 
 def _as_index(value: Scalar) -> tuple[Scalar, Scalar, sp.Symbol, Scalar]:

@@ -339,7 +339,7 @@ def _stays_closed(state: State, value: Scalar, own: frozenset[Unknown]) -> bool:
     if len(value.den) > 1 or value.den.total_degree() or not surface_of(value).is_linear:
         return False
     generators = (g for g in several.generators_in(state.weight) if several.generator_symbols(g) & own)
-    return all(_is_closed(g) for g in generators)
+    return all(map(_is_closed, generators)) and own.isdisjoint(several.poles_of(state.weight))
 
 
 def _is_closed(g: Any) -> bool:

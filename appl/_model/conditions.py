@@ -8,7 +8,7 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._graph.node import Node, build
-from appl._graph.ops.random_count import _is_count
+from appl._graph.ops.random_count import is_count
 from appl._model import terms
 from appl._model.normals import with_fewer_normals
 from appl._model.schedule import Problem
@@ -68,7 +68,7 @@ def _past(node: Node, point: sp.Expr, side: int) -> sp.Expr:
     """A closed end that leaves out just what is at a point, and all on its other side."""
     if not node.may_have_atoms:
         return point
-    if (point.is_number or point.is_integer) and _is_count(node):
+    if (point.is_number or point.is_integer) and is_count(node, surely=True):
         return side * (sp.floor(side * point) + 1)
     if node.mass(point) == 0:
         return point

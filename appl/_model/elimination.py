@@ -15,7 +15,7 @@ from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import Terms
 from appl._model.regions import Region, Space, Unknown, unknowns_of
-from appl._model.solving import Solver, Span
+from appl._model.solving import Solver, Span, between
 from appl._model.terms import ZERO
 from appl._numerics.nested import Limit
 from appl._symbolic import scalars, several
@@ -75,6 +75,7 @@ class Eliminator:
     def __init__(self, space: Space, *, search: bool) -> None:
         self.space, self._appeals = space, _APPEALS_TO_SYMPY * search
         self.sources: dict[Unknown, list[Source]] = defaultdict(list)
+        self._found: dict[object, list[Piece]] = {}
 
     def easily(self, items: Iterable[Weighted], keep: frozenset[Unknown]) -> list[Weighted]:
         """Take out the unknowns, but those to `keep`, for which that is quick and stays in the closed class."""
@@ -163,9 +164,12 @@ class Eliminator:
 
     def pieces(self, items: Iterable[Weighted], keep: frozenset[Unknown] = frozenset()) -> list[Piece]:
         """Take out all the unknowns but those to `keep`."""
-        return [
-            piece for cell, weight in self.easily(items, keep) for piece in self._best(cell, weight, keep)
-        ]
+        pieces = []
+        for item in self.easily(items, keep):
+            if (item, keep) not in self._found:
+                self._found[item, keep] = self._best(*item, keep)
+            pieces += self._found[item, keep]
+        return pieces
 
     def _best(self, cell: Cell, weight: Scalar, keep: frozenset[Unknown]) -> list[Piece]:
         free = _by_effort(cell, keep)
@@ -224,21 +228,17 @@ class Eliminator:
                     return source.integral(expression(factor).xreplace({v: x}), *ends)
         spend(5000)
         formula = expression(weight)
+        if not (v.is_integer or search):
+            with suppress(NoClosedForm):
+                return root_integral(formula.xreplace({v: x}), *ends)
         if not v.is_integer:
-            ends_of_v = [
-                side * (v - expression(end))
-                for end, side in zip(ends, (1, -1), strict=True)
-                if end is not None
-            ]
-            with assuming(known_facts() | {*ends_of_v}):
+            with assuming(known_facts() | between(v, span)):
                 formula = several.with_plain_powers(formula)
         formula = with_facts(formula.xreplace({v: x}))
         if v.is_integer:
             return Terms.parse(formula).sum(*as_expressions(ends))
         if search:
             return scalar(general_integral(formula, *as_expressions(ends)))
-        with suppress(NoClosedForm):
-            return root_integral(formula, *ends)
         function = classify(formula, ends)
         return function.integral(*ends) if function.closed else integral_by_rule(formula, ends)
 

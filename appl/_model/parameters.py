@@ -13,7 +13,7 @@ from appl._families.family import FAMILIES, Family, conditions
 from appl._graph.leaves import Constant
 from appl._graph.moments import Effort
 from appl._graph.node import Node
-from appl._graph.ops.random_count import _is_count
+from appl._graph.ops.random_count import is_count
 from appl._graph.variable import RV, as_node
 from appl._model import terms
 from appl._model.attempts import Attempt
@@ -35,7 +35,7 @@ def _random_member(name: str, *arguments: Any) -> Node:
             values.append(domain.read(argument if node is None else node.number, own))
             written.append(values[-1])
             continue
-        whole = node.may_have_atoms and _is_count(node)
+        whole = node.may_have_atoms and is_count(node)
         if domain.whole and not (whole or domain.fractions):
             raise ApplValueError(f"{own} of {name} must take whole values only, got {node.label}")
         values.append(symbol := sp.Dummy(own, **{"integer" if domain.whole and whole else "real": True}))

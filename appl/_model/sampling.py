@@ -93,9 +93,6 @@ def _values(rng: np.random.Generator, size: int, node: Node) -> Visit[Array]:
     return _of_operands(node, (yield from each(node.operands)), rng, size)
 
 
-RandomFold.keeps_draws = True
-
-
 def _of_random_count(node: RandomFold, rng: np.random.Generator, size: int) -> Visit[Array]:
     counts = np.rint((yield node.count))
     if not node.operand.holds_draws:

@@ -31,6 +31,7 @@ from appl._model.vectors import without_vectors
 from appl._symbolic.approximation import DIGITS
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
+from appl._symbolic.sympy_integration import rules_only
 
 EXACT, _ROUGH = Effort(0, True), Effort(DIGITS + 2, False)
 
@@ -141,9 +142,13 @@ class Solved(Node):
         try:
             return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
         except NoClosedForm:
-            if not search:
+            if not search or self.problem.value.is_event or isinstance(self.problem.value, terms.Linear):
                 raise
-        return super()._expect(g, search)
+        with (
+            from_the_top(),
+            rules_only(),
+        ):  # as for a share of a total, whose law is plainer than its integrand
+            return self.questions.attempted(self.problem, self._law_of, Effort(0, False), FEW_STEPS).expect(g)
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         self.require_numbers("No closed form was found, and a numeric answer")

@@ -42,6 +42,13 @@ class Span(NamedTuple):
     high: End = None
 
 
+def between(v: sp.Symbol, span: Span) -> set[sp.Expr]:
+    """What is positive between the ends of a span."""
+    return {
+        side * (v - expression(end)) for end, side in zip(span[1:], (1, -1), strict=True) if end is not None
+    }
+
+
 class Solver:
     """For one unknown v of a region. Its answers are in `rest`: the region without the constraints on v."""
 

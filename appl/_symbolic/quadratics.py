@@ -24,6 +24,7 @@ def root_integral(expr: sp.Expr, low: End, high: End) -> Scalar:
     >>> expression(root_integral(sp.sqrt(1 - x**2), scalar(sp.S(0)), scalar(sp.S(1))))
     pi/4
     """
+    expr = expr.replace(lambda p: p.is_Pow and not p.exp.is_Integer, lambda p: sp.expand(p.base) ** p.exp)
     roots = {p for p in expr.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q == 2 and p.has(x)}
     if len({p.base for p in roots}) != 1 or low is None or high is None or any(p.exp < -1 for p in roots):
         raise NoClosedForm

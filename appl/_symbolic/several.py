@@ -39,6 +39,15 @@ def symbols_of(value: Scalar) -> frozenset[sp.Symbol]:
     return frozenset().union(*map(generator_symbols, generators_in(value)))
 
 
+def poles_of(value: Scalar) -> frozenset[sp.Symbol]:
+    """The symbols in a denominator, but for those that are only in an exponential factor of it."""
+    if not isinstance(value, Symbolic):
+        return frozenset()
+    degrees = zip(value.ring.generators, value.den.degrees(), value.den.term_content().degrees(), strict=True)
+    below = (g for g, k, common in degrees if k and (g.base is not sp.E or k != common))
+    return frozenset().union(*map(generator_symbols, below))
+
+
 def from_terms(ring: Ring, terms: dict[tuple[int, ...], fmpq]) -> Scalar:
     """A polynomial in the smallest ring that holds it, so that rings do not grow along a computation."""
     strides = [math.gcd(*map(int, column)) for column in zip(*terms, strict=True)]
@@ -175,6 +184,21 @@ def irreducible_factors(value: Symbolic) -> tuple[fmpq, list[tuple[Scalar, int]]
         content *= unit**side
         found += [(from_terms(part.ring, dict(factor.terms())), side * int(k)) for factor, k in factors]
     return content, found
+
+
+def as_product(value: Scalar) -> sp.Expr:
+    """The expression with its factors kept apart, so that a product of tail probabilities does not cancel."""
+    if not isinstance(value, Symbolic) or len(value.num) == 1:
+        return expression(value)
+    try:
+        content, factors = irreducible_factors(value)
+    except NoClosedForm:
+        return expression(value)
+    monomials = scalars.product(factor**k for factor, k in factors if len(factor.num) == 1) * content
+    sums = []
+    for factor, k in (pair for pair in factors if len(pair[0].num) > 1):
+        sums.append(expression(factor) ** k)
+    return sp.Mul(expression(monomials), *sums)
 
 
 def _factored(poly: fmpq_mpoly) -> Any:

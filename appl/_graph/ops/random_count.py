@@ -43,6 +43,7 @@ class RandomFold(Node):
     """The operation `kind` on `count` independent copies of `operand`."""
 
     kind: type[Fold]
+    keeps_draws = True
     #: The result for no copies.
     empty: sp.Expr = _ZERO
     #: Functions that recognise a Poisson, binomial or negative binomial count. The families add theirs.
@@ -62,7 +63,7 @@ class RandomFold(Node):
     def _checked(cls, X: Any, N: Any) -> Node:
         operand, count = as_node(X), as_node(N, "n")
         with assuming(operand.facts | count.facts):
-            if not _is_count(count):
+            if not is_count(count):
                 raise ApplValueError(f"n must take only the values 0, 1, 2, …, got {count.label}")
             facts = cls._required(operand, count)
         if isinstance(count, Constant) and count.number.is_Integer:
@@ -164,8 +165,8 @@ class RandomFold(Node):
         return result
 
 
-def _is_count(node: Node) -> bool:
-    """False if it can be negative or not whole. What depends on symbols is checked when they get values."""
+def is_count(node: Node, *, surely: bool = False) -> bool:
+    """False if it can be negative or not whole. Unless `surely`, symbols are taken to make it a count."""
     points: list[sp.Expr] = []
     try:
         law = node.law()
@@ -178,13 +179,13 @@ def _is_count(node: Node) -> bool:
             ]
     except NoClosedForm:
         if node.symbols:
-            return True
+            return not surely
         if not node.numeric().discrete:
             return False
         if (unit := node.numeric().general.unit) is None or unit.denominator != 1:
             points = list(map(sp.Rational, node.numeric().atoms_between(-math.inf, math.inf)[0]))
     low = node.support()[0]
-    whole = all(p.is_Integer if p.is_number else p.is_integer is not False for p in points)
+    whole = all(p.is_integer if p.is_number or surely else p.is_integer is not False for p in points)
     return whole and low is not -sp.oo and known_sign(low) != -1
 
 
