@@ -67,6 +67,18 @@ def allowance(steps: float = STEPS) -> AbstractContextManager[None]:
     return _EXACT.budget(steps)
 
 
+@contextmanager
+def at_most(steps: float) -> Iterator[None]:
+    """Let the block `spend` no more than this many of the steps that are left."""
+    outer = _EXACT.left.get() or [STEPS]
+    start = min(steps, outer[0])
+    with allowance(start):
+        try:
+            yield
+        finally:
+            outer[0] -= start - (_EXACT.left.get() or [0])[0]
+
+
 def spend(steps: float) -> None:
     """Announce exact work before doing it; give up on this route if it is too much."""
     if not _EXACT.take(steps):

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import sympy as sp
 from flint import fmpq
 
+from appl._base.effort import at_most
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete.runs import hull
 from appl._model import tables, terms
 from appl._model.cells import Cells, State, is_undefined
 from appl._model.collapse import collapsed
-from appl._model.elimination import Cell, Piece
+from appl._model.elimination import Cell, Piece, TooDeep
 from appl._model.laws import Laws
 from appl._model.regions import EVERYWHERE, Region, constraints, factored, unknown, unknowns_of
 from appl._model.schedule import Problem, schedule
@@ -28,6 +29,8 @@ from appl._symbolic.formula import as_expressions
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.several import with_plain_powers
 from appl._symbolic.signs import assuming, sign_of, with_facts
+
+_STEPS_TO_FINISH = 2_000_000
 
 
 class Total(NamedTuple):
@@ -94,7 +97,11 @@ class Attempt:
 
     def _pieces(self, items: Iterable[tuple[Cell, Scalar]], *keep: sp.Symbol) -> list[Piece]:
         if self.table is None:
-            return self.cells.eliminator.pieces(items, frozenset(keep))
+            try:
+                with at_most(_STEPS_TO_FINISH):
+                    return self.cells.eliminator.pieces(items, frozenset(keep))
+            except TooDeep:
+                raise NoClosedForm from None
         total = scalars.total(weight for _, weight in items)
         return [Piece(EVERYWHERE, total)] * bool(total)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from appl._base.effort import spend
+from appl._base.effort import at_most, spend
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
@@ -35,6 +35,9 @@ from appl._symbolic.signs import assuming, known_sign, with_facts
 
 #: A scalar, or the error that says why a term has no value.
 Value = Any
+
+#: The effort for one step. A model that is too wide passes it early, and a long one does not.
+_STEPS_AT_ONCE = 500_000
 
 
 class State(NamedTuple):
@@ -68,11 +71,12 @@ class Cells:
         self.states = [State((), Cell(EVERYWHERE, frozenset()), 0, ONE)]
         for i, step in enumerate(steps):
             self._number, self._branches = (i + 1) * STRIDE, dict[tuple[Value, ...], list[Branch]]()
-            states = [new for state in self.states for new in self._after(step, state)]
-            if observed and i == observed[-1]:
-                self.space.ties = False
-                states = list(self._pruned(states))
-            self.states = self._merged(states)
+            with at_most(_STEPS_AT_ONCE):
+                states = [new for state in self.states for new in self._after(step, state)]
+                if observed and i == observed[-1]:
+                    self.space.ties = False
+                    states = list(self._pruned(states))
+                self.states = self._merged(states)
 
     def _after(self, step: Step, state: State) -> Iterator[State]:
         spend(60)
@@ -251,7 +255,7 @@ class Cells:
                 yield state.giving(value ** int(k), part)
             else:
                 spend(1000)
-                with assuming(self.space.facts_in(part)):
+                with assuming(self.space.facts_in(part, unknowns_of(value))):
                     result = with_facts(g.xreplace({x: expression(value)}))
                 if result.has(sp.Abs):
                     raise NoClosedForm

@@ -30,9 +30,15 @@ from appl._symbolic.sympy_integration import general_integral
 
 #: A whole unknown with at most `FEW` values is listed at once, and with at most `MOST` if it has no sum.
 FEW, MOST = 24, 3000
-#: With no more unknowns than this, every order of integration is tried.
+#: With no more unknowns than this, every order of integration is tried, and quadrature is possible.
 _SEARCHED = 3
 _APPEALS_TO_SYMPY = 2
+#: Spent after a route fails, which ends the whole attempt if that was for want of effort.
+_SLACK = 3000
+
+
+class TooDeep(Exception):
+    """More integrals are left than quadrature can take, so no other route need be tried."""
 
 
 class Cell(NamedTuple):
@@ -111,6 +117,7 @@ class Eliminator:
         try:
             return self._without(cell, v, lambda span: self._closed(terms, v, span))
         except (NoClosedForm, Divergent, AssumptionError):
+            spend(_SLACK)
             return None
 
     def _at_equality(self, cell: Cell, weight: Scalar, v: Unknown) -> list[list[Weighted]]:
@@ -179,6 +186,7 @@ class Eliminator:
         for search in (False, True)[: 1 + (len(free) == 1 and self._appeals > 0)]:
             for v in [] if options else free:
                 self._appeals -= search
+                spend(_SLACK)
                 with suppress(NoClosedForm):
                     options.append(self._starting_with(cell, weight, v, keep, search=search))
                     if len(free) > _SEARCHED or not any(_roughness(options[-1])[:2]):
@@ -188,15 +196,20 @@ class Eliminator:
         for v in free:
             if v.is_integer and (listed := self.listed(cell, weight, v, MOST)):
                 return self.pieces(listed.pop(), keep)
+        if len(free) > _SEARCHED:
+            raise TooDeep
         return [Piece(region, weight, limits) for region, limits in self._limits(cell, keep)]
 
     def _starting_with(
         self, cell: Cell, weight: Scalar, v: Unknown, keep: frozenset[Unknown], *, search: bool
     ) -> list[Piece]:
         items, infinite = [], []
+        parts = [own for own in map(several.generator_symbols, several.generators_in(weight)) if v in own]
+        beside = (cell.unknowns - {v}) & frozenset().union(*parts, several.poles_of(weight))
         for span in self._spans(cell.region, v):
             try:
-                with assuming(self.space.facts_in(span.region)):
+                among = beside.union(*(unknowns_of(end) for end in span[1:] if end is not None))
+                with assuming(self.space.facts_in(span.region, among)):
                     items.append(
                         (Cell(span.region, cell.unknowns - {v}), self._integral(weight, v, span, search))
                     )
@@ -226,8 +239,8 @@ class Eliminator:
                     )
                 if v.is_integer:
                     return source.integral(expression(factor).xreplace({v: x}), *ends)
-        spend(5000)
         formula = expression(weight)
+        spend(5000 + 400 * scalars.size(formula))
         if not (v.is_integer or search):
             with suppress(NoClosedForm):
                 return root_integral(formula.xreplace({v: x}), *ends)

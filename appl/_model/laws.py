@@ -35,6 +35,8 @@ class Laws:
         self.digits, self.cut, self.greedy = digits, cut, greedy
         #: The errors of conditions that had no value at some outcome, and were taken as false there.
         self.undefined: list[ApplValueError] = []
+        #: Whether some variable had no exact law, so that an attempt with digits may go further.
+        self.lacked_a_law = False
         self._members: dict[tuple[object, ...], Node] = {}
         self._laws: dict[Node, Law] = {}
 
@@ -49,6 +51,13 @@ class Laws:
         return self._members[key]
 
     def of(self, node: Node) -> Law:
+        try:
+            return self._of(node)
+        except NoClosedForm:
+            self.lacked_a_law = True
+            raise
+
+    def _of(self, node: Node) -> Law:
         if isinstance(node, Indicator):
             return node.law_to(self.digits)
         if not self.cut or node.symbols or not node.may_have_atoms:

@@ -23,12 +23,12 @@ from appl._model.laws import Laws
 from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
 from appl._numerics.nested import Nested
-from appl._symbolic.approximation import DIGITS, AtItsBest, enclosed, from_ball
+from appl._symbolic.approximation import DIGITS, as_far_as_possible, enclosed, from_ball
 
 T = TypeVar("T")
 
 #: The steps of effort that one attempt may take, and one that is only a try.
-STEPS, FEW_STEPS = 4_000_000, 400_000
+STEPS, FEW_STEPS = 12_000_000, 400_000
 _DEEPEST_CUT = 300
 
 
@@ -62,17 +62,14 @@ class Questions:
         self, problem: Problem, order: int, effort: Effort, steps: float = STEPS, *, greedy: bool = False
     ) -> Total:
         problem = _with_events_as_conditions(problem)
-        keys = [
-            (problem, order, steps, greedy, tried)
-            for tried in (Effort(0, True), effort._replace(digits=0), effort)
-        ]
-        found = next(filter(None, map(self._known.get, keys)), None)
-        if not found and keys[-1] not in self._known:
-            with suppress(NoClosedForm):
-                found = self.attempted(
-                    problem, lambda attempt: attempt.total(order), effort, steps, greedy=greedy
-                )
-            self._known[keys[-1]] = found
+        key = problem, order, steps, greedy
+        tries = [(*key, tried) for tried in (Effort(0, True), effort._replace(digits=0), effort)]
+        found = next(filter(None, map(self._known.get, tries)), None)
+        if not (found or tries[-1] in self._known or key in self._known):
+            laws = Laws(effort.digits and effort.digits + 1, greedy=greedy)
+            with suppress(NoClosedForm), allowance(steps):
+                found = Attempt(problem, laws, search=effort.search).total(order)
+            self._known[tries[-1] if found or laws.lacked_a_law else key] = found
         if not found:
             raise NoClosedForm
         return found
@@ -95,7 +92,15 @@ class Questions:
             raise NoClosedForm
         if total is None:
             raise self.refusal()
-        return _value(total, effort.digits)
+        try:
+            return _value(total, effort.digits)
+        except (PrecisionError, LimitError):
+            if any(limit.whole for part in total.parts for limit in part.limits) and not is_summed(
+                total.parts
+            ):
+                with suppress(NoClosedForm):
+                    return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
+            raise
 
     def _by_cutting(self, problem: Problem, order: int, digits: int) -> sp.Expr:
         """Cut the tails of discrete laws ever further out, until that no longer changes the digits."""
@@ -188,10 +193,7 @@ def _value(total: Total, digits: int) -> sp.Expr:
     if not total.parts:
         return total.exact
     exact = [Nested(total.exact)] * (total.exact != 0)
-    try:
-        return from_ball(numeric.nested_value([*exact, *total.parts], digits))
-    except PrecisionError as error:
-        raise AtItsBest(*error.args) from None
+    return as_far_as_possible(lambda d: from_ball(numeric.nested_value([*exact, *total.parts], d)), digits)
 
 
 def standing(part: Nested) -> sp.Expr:

@@ -185,7 +185,7 @@ class Space:
         possible &= next((signs for other, signs in region if other is surface), ANY)
         if not surface.is_linear and possible & NEGATIVE and possible & POSITIVE:
             spend(2000)
-            with assuming(self.facts_in(region)):
+            with assuming(self.facts_in(region, surface.unknowns)):
                 if sign := known_sign(surface.expression):
                     possible &= bit(sign) | ZERO * self.ties
         return possible
@@ -215,19 +215,24 @@ class Space:
         """Bounds on an unknown; the lower is above the upper if the region is empty."""
         return self.extent(region, ({variable: 1}, 0)) or (1, 0)
 
-    def facts_in(self, region: Region) -> frozenset[sp.Expr]:
-        """Expressions that are positive in a region, but for a set of no volume."""
+    def facts_in(self, region: Region, among: frozenset[Unknown] | None = None) -> frozenset[sp.Expr]:
+        """Expressions that are positive in a region, but for a set of no volume.
+
+        Many facts make every sign slow to decide, so they may be limited to those `among` some unknowns.
+        """
         facts = set(self.facts)
-        for surface, signs in region:
+        among = frozenset(v for surface, _ in region for v in surface.unknowns) if among is None else among
+        for surface, signs in (item for item in region if item[0].unknowns <= among):
             if signs != ZERO and not (surface.is_thick and signs & ZERO and not surface.is_whole):
                 side = 1 if signs & POSITIVE else -1
                 facts.add(side * surface.expression + int(surface.is_whole and bool(signs & ZERO)))
-        for variable in {v for surface, _ in region for v in surface.unknowns}:
+        for variable in among:
             low, high = self.range_of(region, variable)
             if low > 0 or (low == 0 and not variable.is_integer):
                 facts.add(variable)
             elif high <= 0 and not variable.is_integer:
                 facts.add(-variable)
+        spend(100 * len(facts) ** 2)
         return frozenset(facts)
 
     def pruned(self, region: Region) -> Region | None:

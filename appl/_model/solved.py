@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import sympy as sp
 
 from appl._base.effort import allowance
 from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.inputs import exact
 from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.derived import derived, from_the_top
@@ -15,7 +18,7 @@ from appl._graph.moments import Effort
 from appl._graph.node import Node
 from appl._laws import numeric
 from appl._laws.forms import cumulative_hazard, hazard
-from appl._laws.law import Form, Law
+from appl._laws.law import Array, Floats, Form, Law
 from appl._model import terms
 from appl._model.assembly import exact_law, finite_law
 from appl._model.attempts import Attempt, Shares
@@ -28,7 +31,7 @@ from appl._model.nodes import Conditional
 from appl._model.questions import FEW_STEPS, STEPS, Questions, depth, has_infinite_counts, is_summed
 from appl._model.schedule import Problem
 from appl._model.vectors import without_vectors
-from appl._symbolic.approximation import DIGITS
+from appl._symbolic.approximation import DIGITS, as_far_as_possible
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
 from appl._symbolic.sympy_integration import rules_only
@@ -174,7 +177,7 @@ class Solved(Node):
 
     def _numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
         if form is Form.IDF:
-            return super()._numeric_value(form, point, digits)
+            return as_far_as_possible(partial(super()._numeric_value, form, point), digits)
         self.require_numbers("No closed form was found, and a numeric answer")
         return self._at(form, point, Effort(digits, False))
 
@@ -228,9 +231,47 @@ class Solved(Node):
         except NoClosedForm:
             raise self.questions.refusal() from None
 
+    def _floats(self) -> Floats:
+        with suppress(NoClosedForm):
+            return self.law().floats() or self.numeric().floats
+        return _PointwiseFloats(self)
+
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         with suppress(NoClosedForm):
             return self.law().support()
         with suppress(NoClosedForm):
             return self._shares(False).support()
         return self.numeric().support
+
+
+class _PointwiseFloats:
+    """A few values are each an integral of their own, which is quicker than a table of the whole law."""
+
+    _FEW = 6
+
+    def __init__(self, node: Solved) -> None:
+        self._node = node
+
+    def _at(self, form: Form, values: Array) -> Array:
+        if len(values) > self._FEW or ("numeric",) in self._node.cache or not np.isfinite(values).all():
+            return getattr(self._node.numeric().floats, form.value.lower())(values)
+        found = (self._node.numeric_value(form, exact(value, "values"), 13) for value in values)
+        return np.array([float(value.evalf(17)) for value in found])
+
+    def pdf(self, values: Array) -> Array:
+        return self._at(Form.PDF, values)
+
+    def cdf(self, values: Array) -> Array:
+        return self._at(Form.CDF, values)
+
+    def sf(self, values: Array) -> Array:
+        return self._at(Form.SF, values)
+
+    def logpdf(self, values: Array) -> Array:
+        return self._node.numeric().floats.logpdf(values)
+
+    def ppf(self, levels: Array) -> Array:
+        return self._node.numeric().floats.ppf(levels)
+
+    def isf(self, levels: Array) -> Array:
+        return self._node.numeric().floats.isf(levels)

@@ -13,7 +13,7 @@ from flint import fmpq
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.symbols import x
 from appl._model.polyhedra import Extent
-from appl._model.regions import Region, Space, Surface, Unknown, factored, split_off
+from appl._model.regions import Region, Space, Surface, Unknown, factored, split_off, unknowns_of
 from appl._model.terms import NEGATIVE, POSITIVE, ZERO, bit, flipped
 from appl._symbolic import scalars, several
 from appl._symbolic.branches import smooth_stretches
@@ -212,7 +212,7 @@ class Solver:
             raise NoClosedForm
         cases = [Crossings(part, 1) for part in self.space.where(region, level, NEGATIVE | ZERO)]
         for part in self.space.where(region, level, POSITIVE):
-            with assuming(self.space.facts_in(part)):
+            with assuming(self.space.facts_in(part, unknowns_of(level))):
                 if base.has(self.v):
                     inverse = with_facts(expression(level) ** (1 / exponent))
                     difference = known_sign(exponent) * (scalar(base) - scalar(inverse))

@@ -33,6 +33,9 @@ Table = dict[tuple[Value, ...], Any]
 #: Values with their weights, and what those are to be divided by.
 Outcomes = tuple[list[tuple[Value, Any]], int]
 
+#: The most entries that one step may make, before equal ones are merged.
+MOST_ENTRIES = 1_000_000
+
 
 class NotFinite(Exception):
     """A variable has infinitely many values, or a value that is not rational."""
@@ -50,7 +53,7 @@ def outcomes(steps: Sequence[Step], laws: Laws) -> Outcomes:
         if isinstance(step.term, Variable):
             denominator *= _draw(step, table, new, laws)
         else:
-            spend(0.6 * len(table))
+            _spend_on(len(table))
             function, inputs = _function(step.term), _picker(step.inputs)
             for state, weight in table.items():
                 try:
@@ -63,6 +66,12 @@ def outcomes(steps: Sequence[Step], laws: Laws) -> Outcomes:
                         laws.undefined.append(value)
         table = new
     return [(state[0], weight) for state, weight in table.items() if weight], denominator
+
+
+def _spend_on(entries: float) -> None:
+    if entries > MOST_ENTRIES:
+        raise NoClosedForm
+    spend(entries)
 
 
 def _picker(places: Sequence[int]) -> Callable[[tuple[Value, ...]], tuple[Value, ...]]:
@@ -80,7 +89,7 @@ def _draw(step: Step, table: Table, new: Table, laws: Laws) -> int:
         values: [((v,) * step.is_kept, w * (common // d)) for v, w in pairs if v or not step.must_hold]
         for values, (pairs, d) in listed.items()
     }
-    spend(0.6 * len(table) * sum(map(len, rows.values())) / max(1, len(rows)))
+    _spend_on(len(table) * sum(map(len, rows.values())) / max(1, len(rows)))
     for state, weight in table.items():
         kept = keep(state)
         for value, chance in rows[inputs(state)]:

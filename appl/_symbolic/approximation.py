@@ -19,7 +19,7 @@ from appl._symbolic.unevaluated import freed
 
 #: The digits of a number that nobody asked digits for.
 DIGITS = 15
-_FEWEST_DIGITS = 6
+_COARSE_DIGITS, _FEWEST_DIGITS = 10, 6
 
 
 class Approximation(Enclosure):
@@ -34,6 +34,16 @@ class Approximation(Enclosure):
 
 class AtItsBest(PrecisionError):
     """A quadrature can give no more digits. Unless some were asked for, `settle` then shows those earned."""
+
+
+def as_far_as_possible(compute: Callable[[int], sp.Expr], digits: int) -> sp.Expr:
+    """An Approximation to these digits, or to 10 where that is all that a quadrature in floats can give."""
+    try:
+        return compute(digits)
+    except PrecisionError as error:
+        if not _COARSE_DIGITS < digits <= DIGITS:
+            raise AtItsBest(*error.args) from None
+    return compute(_COARSE_DIGITS)
 
 
 def approximate(value: sp.Expr, digits: int) -> sp.Expr:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count as counted
 from typing import Any, ClassVar
 
@@ -30,6 +31,7 @@ from appl._laws.discrete import LatticeLaw
 from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.law import measure_of
 from appl._laws.law import Form, Law
+from appl._symbolic.approximation import as_far_as_possible
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import Scalar, scalar, tidy
 from appl._symbolic.signs import assuming, known_sign, near_zero, order, sign_of
@@ -136,6 +138,9 @@ class RandomFold(Node):
 
     def _law_helps_numerics(self) -> bool:
         return False
+
+    def _numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
+        return as_far_as_possible(partial(super()._numeric_value, form, point), digits)
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         counts = np.rint((yield self.count, size))
