@@ -222,3 +222,23 @@ def known_mixture(template: Node, symbol: sp.Symbol, mixing: Node) -> Node | Non
             found = _mixed(template, _Parameter(symbol, mixing))
         return found and found.with_facts(facts)
     return None
+
+
+def part_of_total(first: Node, second: Node, total: sp.Expr) -> Node | None:
+    """The law of the first of two independent reduced nodes, given their sum, if a rule gives it."""
+    if known_sign(total) != 1:
+        return None
+    if (
+        (a := _parameters(first, "PoissonRV"))
+        and (b := _parameters(second, "PoissonRV"))
+        and total.is_integer
+    ):
+        return member("BinomialRV", total, tidy(a[0] / (a[0] + b[0])))
+    g, h = _as_gamma_power(first), _as_gamma_power(second)
+    if g and h and g.power == h.power == 1 and g.scale == h.scale:
+        return (
+            member("UniformRV", 0, total)
+            if g.shape == h.shape == 1
+            else times(total, "BetaRV", g.shape, h.shape)
+        )
+    return None

@@ -45,8 +45,17 @@ def exact_law(shares: Shares, evidence: Scalar, *, has_symbols: bool) -> Law:
     if shares.densities:
         if shares.runs:
             raise NoClosedForm
+        scale, formulas = expression(1 / evidence), defaultdict[tuple[sp.Expr, ...], list[Nested]](list)
+        for low, high, part in shares.densities:
+            formulas[low, high].append(part)
         pieces = [
-            ((as_end(low), as_end(high)), expression(value(part))) for low, high, part in shares.densities
+            (
+                (as_end(low), as_end(high)),
+                scale * parts[0].integrand
+                if len(parts) == 1 and not parts[0].limits
+                else expression(scalars.total(map(value, parts))),
+            )
+            for (low, high), parts in formulas.items()
         ]
         pdf = piecewise_sum([Piecewise.on(*ends, classify(formula, ends)) for ends, formula in pieces])
         return PiecewiseLaw(pdf, ((scalar(point), mass) for point, mass in atoms))

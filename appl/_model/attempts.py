@@ -60,9 +60,14 @@ class Shares(NamedTuple):
 
 
 class Attempt:
-    """The outcomes of a problem. `table` has them if all are finite and rational, and else `cells`."""
+    """The outcomes of a problem. `table` has them if all are finite and rational, and else `cells`.
 
-    def __init__(self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False) -> None:
+    With `finite`, only a table is tried. With `mean`, only `total` will be asked.
+    """
+
+    def __init__(
+        self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False, mean: bool = False
+    ) -> None:
         simple = collapsed(without_vectors(problem, laws), greedy=laws.greedy)
         self.table: tables.Outcomes | None = None
         try:
@@ -72,6 +77,7 @@ class Attempt:
         except tables.NotFinite:
             if finite:
                 raise NoClosedForm from None
+            simple = _with_factors_as_weights(simple) if mean else simple
             self.cells = Cells(
                 schedule(simple.rewritten(_taken_apart).rewritten(_gated)), laws, search=search
             )
@@ -187,6 +193,15 @@ class Attempt:
                     Limit(*(end.xreplace({v: x}) for end in limit[:3]), limit.whole) for limit in part.limits
                 )
                 yield low, high, Nested(part.integrand.xreplace({v: x}), tuple(limits))
+
+
+def _with_factors_as_weights(problem: Problem) -> Problem:
+    """A factor that has gone into the weight need not stay live. One that may have a pole stays."""
+    value = problem.value
+    formulas = (term.data for term in terms.in_order([value]) if isinstance(term, terms.Apply))
+    if not isinstance(value, terms.Times) or not all(g.is_polynomial(x) for g in formulas):
+        return problem
+    return Problem(terms.TRUE, problem.conditions, (*problem.weights, *value.args))
 
 
 def _gated(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:

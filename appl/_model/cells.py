@@ -295,6 +295,7 @@ class Cells:
             return [Branch(scalar(v := unknown(self._number)), ONE, v)]
         given = dict(zip(term.symbols, map(expression, args), strict=True))
         open_ = {s: value for s, value in given.items() if value.has(Unknown)}
+        self.eliminator.parameters |= live_unknowns(args)
         try:
             node = self.laws.given(term, [s if s in open_ else value for s, value in given.items()])
         except ApplValueError as error:

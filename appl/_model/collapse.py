@@ -145,14 +145,16 @@ def _gathered(term: Term, args: Sequence[Term], part: Term) -> Term:
 
 
 def _with_siblings_joined(term: Term, alone: set[Term]) -> Term:
-    """Variables with the same random parameters become one, where a family's rule joins them."""
+    """Variables with the same random parameters become one, where a family's rule or an extreme joins them."""
     groups: dict[object, list[Variable]] = defaultdict(list)
     for arg in term.args:
         if isinstance(arg, Variable) and arg.args and arg in alone:
             groups[arg.symbols, arg.args].append(arg)
     for group in (group for group in groups.values() if len(group) > 1):
         node = _plain_node(_part(term, group), [v.node for v in group])
-        if node and isinstance(node.reduced(), Member):
+        if node and (
+            isinstance(node.reduced(), Member) or (isinstance(term, Extreme) and has_formulas(node))
+        ):
             term = _gathered(term, group, Variable((node, group[0].symbols), group[0].args))
     return term
 

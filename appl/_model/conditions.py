@@ -7,9 +7,11 @@ from contextlib import suppress
 import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
+from appl._families.mixtures import part_of_total
 from appl._graph.node import Node, build
 from appl._graph.ops.random_count import is_count
 from appl._model import terms
+from appl._model.collapse import regrouped
 from appl._model.normals import with_fewer_normals
 from appl._model.schedule import Problem
 from appl._model.terms import NEGATIVE, POSITIVE, ZERO, Extreme, Linear, Sign, Term, Variable
@@ -28,6 +30,7 @@ def conditioned(value: Term, event: Term) -> Problem:
             )
     problem = with_fewer_normals(Problem(value, tuple(terms.conjuncts(observed[event]))))
     if not any(isinstance(term, terms.Sort) for term in terms.in_order(problem.roots)):
+        problem = _with_totals_split(problem)
         for place in reversed(range(len(problem.conditions))):
             problem = _truncated(problem, place)
     return problem
@@ -42,6 +45,31 @@ def without_irrelevant(problem: Problem) -> Problem:
         for event in problem.conditions:
             reach |= bits[event] if bits[event] & reach else 0
     return problem._replace(conditions=tuple(event for event in problem.conditions if bits[event] & reach))
+
+
+def _with_totals_split(problem: Problem) -> Problem:
+    """If the sum of two variables is given, and the first then has a named law: without that condition."""
+    if not any(isinstance(event, terms.Observed) for event in problem.conditions):
+        return problem
+    grouped, plain = regrouped(problem)
+    for event in grouped.conditions:
+        total = event.args[0] if isinstance(event, terms.Observed) else event
+        if (
+            isinstance(total, Linear)
+            and total.data[0] in ((1, 1), (-1, -1))
+            and all(arg in plain for arg in total.args)
+        ):
+            (a, b), value = total.args, -total.data[1] * total.data[0][0]
+            bits = terms.sources([total])
+            if not bits[a] & bits[b] and (
+                node := part_of_total(plain[a].reduced(), plain[b].reduced(), value)
+            ):
+                first = terms.variable(node)
+                rest = grouped._replace(
+                    conditions=tuple(other for other in grouped.conditions if other is not event)
+                )
+                return rest.replaced({a: first, b: terms.linear([(first, -1)], value)})
+    return problem
 
 
 def _truncated(problem: Problem, place: int) -> Problem:

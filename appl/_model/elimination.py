@@ -81,6 +81,8 @@ class Eliminator:
     def __init__(self, space: Space, *, search: bool) -> None:
         self.space, self._appeals = space, _APPEALS_TO_SYMPY * search
         self.sources: dict[Unknown, list[Source]] = defaultdict(list)
+        #: The unknowns on which the laws of others depend. They are best taken out after those.
+        self.parameters: set[Unknown] = set()
         self._found: dict[object, list[Piece]] = {}
 
     def easily(self, items: Iterable[Weighted], keep: frozenset[Unknown]) -> list[Weighted]:
@@ -94,7 +96,7 @@ class Eliminator:
                 parts = next(
                     (
                         found
-                        for v in _by_effort(cell, keep)
+                        for v in self._by_effort(cell, keep)
                         if (found := self._easy(cell, weight, v)) is not None
                     ),
                     None,
@@ -179,7 +181,7 @@ class Eliminator:
         return pieces
 
     def _best(self, cell: Cell, weight: Scalar, keep: frozenset[Unknown]) -> list[Piece]:
-        free = _by_effort(cell, keep)
+        free = self._by_effort(cell, keep)
         if not free:
             return [Piece(cell.region, weight)]
         options = []
@@ -229,7 +231,7 @@ class Eliminator:
             if all(known_sign(expression(rate)) for rate, _, _ in terms if unknowns_of(rate)):
                 return self._closed(terms, v, span)
             raise NoClosedForm
-        for source in self.sources[v]:
+        for source in (own for own in self.sources[v] if unknowns_of(own.density) <= unknowns_of(weight)):
             factor = weight / source.density
             polynomial = several.polynomial_in(factor, v)
             with suppress(NoClosedForm):
@@ -255,9 +257,18 @@ class Eliminator:
         function = classify(formula, ends)
         return function.integral(*ends) if function.closed else integral_by_rule(formula, ends)
 
+    def _by_effort(self, cell: Cell, keep: frozenset[Unknown]) -> list[Unknown]:
+        """The unknowns to take out, first those with the fewest and plainest constraints, and then the latest."""
+
+        def effort(v: Unknown) -> int:
+            own = [surface for surface, _ in cell.region if v in surface.unknowns]
+            return 100 * (v in self.parameters) + sum(len(s.unknowns) if s.is_linear else 10 for s in own)
+
+        return sorted(sorted(cell.unknowns - keep, key=str, reverse=True), key=effort)
+
     def _limits(self, cell: Cell, keep: frozenset[Unknown]) -> list[tuple[Region, tuple[Limit, ...]]]:
         """The cell as iterated limits, the innermost first."""
-        free = _by_effort(cell, keep)
+        free = self._by_effort(cell, keep)
         if not free:
             return [(cell.region, ())]
         for v in free:
@@ -275,13 +286,3 @@ def _roughness(pieces: Sequence[Piece]) -> tuple[int, int, int]:
     parts = {g.base for piece in pieces for g in several.generators_in(piece.weight)}
     special = sum(part.is_Function and not isinstance(part, sp.log) for part in parts)
     return max((len(piece.limits) for piece in pieces), default=0), special, len(pieces)
-
-
-def _by_effort(cell: Cell, keep: frozenset[Unknown]) -> list[Unknown]:
-    """The unknowns to take out, first those with the fewest and plainest constraints, and then the latest."""
-
-    def effort(v: Unknown) -> int:
-        own = [surface for surface, _ in cell.region if v in surface.unknowns]
-        return sum(len(s.unknowns) if s.is_linear else 10 for s in own)
-
-    return sorted(sorted(cell.unknowns - keep, key=str, reverse=True), key=effort)

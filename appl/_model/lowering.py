@@ -35,8 +35,9 @@ from appl._model.terms import Term
 from appl._model.walk import Visit, Walk, each
 from appl._symbolic.signs import known_sign
 
-#: More copies than this of an expression of draws are one variable, whose law is that of their sum, say.
-_MOST_WRITTEN_OUT = 1000
+#: More copies than this of a family's member, or of another expression of draws, are
+#: one variable, whose law is that of their sum, say.
+_MOST_MEMBERS, _MOST_WRITTEN_OUT = 20, 1000
 _MOST_TERMS = 200_000
 
 
@@ -107,7 +108,7 @@ def _fold(node: Fold) -> Visit[Term]:
             args.append(((yield operand), n))
         elif not operand.holds_draws:
             args.append((terms.variable(node.of([(operand, n)])), 1))
-        elif n > _MOST_WRITTEN_OUT:
+        elif n > (_MOST_MEMBERS if isinstance(operand, Hierarchy) else _MOST_WRITTEN_OUT):
             args.append(((yield from _given_its_draws(node.of([(operand, n)]))), 1))
         else:
             args += [(term, 1) for term in (yield from each([operand] * n))]

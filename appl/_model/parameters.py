@@ -14,9 +14,11 @@ from appl._graph.leaves import Constant
 from appl._graph.moments import Effort
 from appl._graph.node import Node
 from appl._graph.ops.random_count import is_count
+from appl._graph.substitution import rebuilt
 from appl._graph.variable import RV, as_node
 from appl._model import terms
 from appl._model.attempts import Attempt
+from appl._model.indicator import mass_at
 from appl._model.lowering import lowered
 from appl._model.nodes import Hierarchy
 from appl._model.questions import FEW_STEPS, Questions
@@ -62,6 +64,8 @@ def _needed_facts(family: Family, model: Hierarchy) -> list[sp.Expr]:
             else:
                 least = _least(margin, symbols[0], model.parameters[symbols[0]])
                 fails = least is -sp.oo or known_sign(least) == -1
+                if known_sign(least) == 0:
+                    _check_edge(model, margin, symbols[0])
                 facts += [least] if not fails and known_sign(least) is None else []
             if fails:
                 raise ApplValueError(
@@ -87,6 +91,16 @@ def _least(margin: sp.Expr, symbol: sp.Symbol, node: Node) -> sp.Expr:
         raise NoClosedForm
     end = node.support()[side < 0]
     return -sp.oo if end.is_infinite else margin.xreplace({symbol: end})
+
+
+def _check_edge(model: Hierarchy, margin: sp.Expr, symbol: sp.Symbol) -> None:
+    """A parameter may have mass on the edge of its domain only if the family has a limit there."""
+    edge = symbol - margin / margin.diff(symbol)
+    if mass_at(model.parameters[symbol], edge := edge.expand(), 3) != 0:
+        try:
+            rebuilt(model.template, {symbol: edge})
+        except ApplValueError as error:
+            raise ApplValueError(f"{error}, and {model.label} gives that a positive probability") from None
 
 
 def _can_be_negative(model: Hierarchy, margin: sp.Expr) -> bool:

@@ -68,7 +68,7 @@ class Questions:
         if not (found or tries[-1] in self._known or key in self._known):
             laws = Laws(effort.digits and effort.digits + 1, greedy=greedy)
             with suppress(NoClosedForm), allowance(steps):
-                found = Attempt(problem, laws, search=effort.search).total(order)
+                found = Attempt(problem, laws, search=effort.search, mean=True).total(order)
             self._known[tries[-1] if found or laws.lacked_a_law else key] = found
         if not found:
             raise NoClosedForm

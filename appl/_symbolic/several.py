@@ -17,7 +17,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import ExpPoly, monomial
 from appl._symbolic.field import Generator, Ring, Symbolic, quotient, ring_of
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
-from appl._symbolic.signs import known_sign, with_facts
+from appl._symbolic.signs import known_sign, oriented, with_facts
 
 #: The coefficient of each product of powers of some generators.
 Collected = dict[tuple[int, ...], Scalar]
@@ -240,5 +240,6 @@ def with_plain_powers(formula: sp.Expr) -> sp.Expr:
     if not all(part.is_polynomial() for part in whole):
         return sp.Mul(*factors)
     return sp.powsimp(
-        sp.Mul(*(f for f in factors if f not in sums), split(whole[0] / whole[1], sp.S.One)), combine="exp"
+        sp.Mul(*(f for f in factors if f not in sums), oriented(sp.factor(whole[0] / whole[1]))),
+        combine="exp",
     )
