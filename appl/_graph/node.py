@@ -64,6 +64,8 @@ class Node:
     adds_chance = True
     #: Whether it is 1 or 0 as something happens or not.
     is_event = False
+    #: Whether it is several random variables, and so cannot be an operand of the algebra.
+    is_vector = False
     #: For a node that `is_model`, what stands in for `_reduced` and `draw`. The package `_model` sets them.
     solve_model: ClassVar[Callable[[Node], Node]]
     sample_model: ClassVar[Callable[[Node, np.random.Generator, int], Array]]

@@ -142,7 +142,8 @@ class RV:
         >>> Mean(RV.from_json(MaximumIID(UniformRV(0, 1), 3).to_json()))
         3/4
         """
-        return wrap(*storage.from_json(text))
+        node, form = storage.from_json(text)
+        return wrap(as_node(node), form)
 
     def __repr__(self) -> str:
         return printing.as_text(self._node, self._form)
@@ -405,7 +406,10 @@ def as_rv(value: object, name: str = "X") -> RV:
 
 
 def as_node(value: object, name: str = "X") -> Node:
-    return value if isinstance(value, Node) else as_rv(value, name)._node
+    node = value if isinstance(value, Node) else as_rv(value, name)._node
+    if node.is_vector:
+        raise ApplValueError(f"{node.label} is several random variables, not one")
+    return node
 
 
 def implements(tag: str) -> Callable[[Function], Function]:

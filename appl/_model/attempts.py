@@ -22,7 +22,7 @@ from appl._model.regions import EVERYWHERE, Region, constraints, factored, unkno
 from appl._model.schedule import Problem, schedule
 from appl._model.solving import Solver, between
 from appl._model.vectors import without_vectors
-from appl._numerics.nested import Limit, Nested
+from appl._numerics.nested import Nested
 from appl._symbolic import scalars, several
 from appl._symbolic.display import expression
 from appl._symbolic.formula import as_expressions
@@ -165,8 +165,8 @@ class Attempt:
                 for piece in self._pieces(items)
             ],
             [
-                (*map(expression, key), *found)
-                for key, items in runs.items()
+                (expression(origin), expression(step), *found)
+                for (origin, step), items in runs.items()
                 for found in self._along(items, k)
             ],
         )
@@ -189,10 +189,7 @@ class Attempt:
                 if not (v.is_integer or part.limits):
                     with assuming(self.cells.space.facts_in(piece.region) | between(v, span)):
                         part = Nested(with_facts(with_plain_powers(part.integrand)))
-                limits = (
-                    Limit(*(end.xreplace({v: x}) for end in limit[:3]), limit.whole) for limit in part.limits
-                )
-                yield low, high, Nested(part.integrand.xreplace({v: x}), tuple(limits))
+                yield low, high, part.renamed({v: x})
 
 
 def _with_factors_as_weights(problem: Problem) -> Problem:
@@ -222,9 +219,8 @@ def _decided(piece: Piece) -> Piece:
 
 def _nested(piece: Piece) -> Nested:
     names = {limit.variable: sp.Dummy(**limit.variable._assumptions_orig) for limit in piece.limits}
-    limits = (Limit(*(part.xreplace(names) for part in limit[:3]), limit.whole) for limit in piece.limits)
     formula = several.as_product(piece.weight) if piece.limits else expression(piece.weight)
-    return Nested(formula.xreplace(names), tuple(limits))
+    return Nested(formula, piece.limits).renamed(names)
 
 
 def _as_index(value: Scalar) -> tuple[Scalar, Scalar, sp.Symbol, Scalar]:

@@ -146,8 +146,8 @@ def tabled_branches(law: numeric.NumericLaw, number: int, digits: int) -> Iterat
     pdf, cdf, sf = _functions(law)
     low, high = law.support
 
-    def integral(g: sp.Expr, *ends: End) -> Scalar:
-        a, b = as_expressions(ends)
+    def integral(g: sp.Expr, start: End, stop: End) -> Scalar:
+        a, b = as_expressions((start, stop))
         if g != 1:
             raise NoClosedForm
         if b == high:

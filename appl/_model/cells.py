@@ -115,7 +115,7 @@ class Cells:
         if not spare or value == scalar(name) or not _stays_closed(state, value, own):
             return [state]
         v = spare[-1]
-        shift, slope = several.polynomial_in(value, v) or ()
+        shift, slope = several.polynomial_in(value, v) or []
         state = state._replace(weight=state.weight / abs(slope))
         return self.substituted(state, v, (scalar(name) - shift) / slope, name)
 

@@ -80,9 +80,9 @@ def _truncated(problem: Problem, place: int) -> Problem:
     (v,), slope, shift = event.args, sp.S.One, sp.S.Zero
     if isinstance(v, Linear) and len(v.args) == 1:
         v, ((slope,), shift) = v.args[0], v.data
-    if not (isinstance(v, Variable) and not v.args and known_sign(slope)):
+    if not (isinstance(v, Variable) and not v.args and (side := known_sign(slope))):
         return problem
-    side = known_sign(slope) * (1 if event.data & POSITIVE else -1)
+    side *= 1 if event.data & POSITIVE else -1
     # An impossible or undecided bound is left to the elimination, which explains it.
     with suppress(NoClosedForm, ApplValueError, AssumptionError):
         end = -shift / slope if event.data & ZERO else _past(v.node, -shift / slope, side)

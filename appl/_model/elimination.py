@@ -184,7 +184,7 @@ class Eliminator:
         free = self._by_effort(cell, keep)
         if not free:
             return [Piece(cell.region, weight)]
-        options = []
+        options: list[list[Piece]] = []
         for search in (False, True)[: 1 + (len(free) == 1 and self._appeals > 0)]:
             for v in [] if options else free:
                 self._appeals -= search

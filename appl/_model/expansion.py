@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 
 import sympy as sp
 
@@ -91,7 +91,7 @@ class Means:
                 if side is None or not all(_keeps_its_sign(atoms[i], others.count(i), plain) for i in others):
                     raise _Unexpanded
                 excesses += [
-                    moments.scaled_excess(known[group].excess, lambda side=side: side) for group in infinite
+                    moments.scaled_excess(known[group].excess, partial(int, side)) for group in infinite
                 ]
         excess = moments.total_excess(excesses)
         if len(excesses) > 1 and excess.has(sp.nan):
@@ -131,7 +131,7 @@ def _keeps_its_sign(term: Term, k: int, plain: Plain) -> bool:
 def _expanded(root: Term, plain: Plain) -> tuple[list[Term], Polynomial]:
     """The terms that are not polynomials in others, and the root as a polynomial in them."""
     atoms: list[Term] = []
-    gates = {}
+    gates: dict[Term, Term] = {}
 
     def below(term: Term) -> Iterable[Term]:
         if term in plain:

@@ -46,7 +46,8 @@ class Indicator(Image):
     def chance(self, signs: int, digits: int) -> sp.Expr:
         node, point = self.operand, sp.S.Zero
         if isinstance(node, Affine) and (side := known_sign(node.slope)):
-            node, point, signs = node.operand, -node.shift / node.slope, signs if side > 0 else flipped(signs)
+            point, signs = -node.shift / node.slope, signs if side > 0 else flipped(signs)
+            node = node.operand
         mass = mass_at(node, point, digits) if bool(signs & ZERO) != bool(signs & NEGATIVE) else 0
         below = form_at(node, Form.CDF, point, digits) if signs & NEGATIVE else 0
         above = form_at(node, Form.SF, point, digits) if signs & POSITIVE else 0

@@ -68,7 +68,7 @@ def _visit(node: Node) -> Visit[Term]:
         return (yield from _fold(node))
     if not isinstance(node, (*_POINTWISE, Hierarchy)):
         return (yield from _given_its_draws(node))
-    args = yield from each(node.operands)
+    args: list[Term] = yield from each(node.operands)
     return _hierarchy(node, args) if isinstance(node, Hierarchy) else _pointwise(node, args)
 
 
@@ -111,7 +111,8 @@ def _fold(node: Fold) -> Visit[Term]:
         elif n > (_MOST_MEMBERS if isinstance(operand, Hierarchy) else _MOST_WRITTEN_OUT):
             args.append(((yield from _given_its_draws(node.of([(operand, n)]))), 1))
         else:
-            args += [(term, 1) for term in (yield from each([operand] * n))]
+            copies: list[Term] = yield from each([operand] * n)
+            args += [(term, 1) for term in copies]
     if isinstance(node, Sum):
         return terms.linear(args)
     if isinstance(node, Extreme):

@@ -48,7 +48,8 @@ class DrawNode(Model):
     def __init__(self, operand: Node, name: str) -> None:
         self.operand, self.name = operand, name
         super().__init__(operand, name)
-        self.holds_draws, self.is_fresh, self.is_event, self.cost = True, False, operand.is_event, 1
+        self.holds_draws, self.is_fresh, self.cost = True, False, 1
+        self.is_event, self.is_vector = operand.is_event, operand.is_vector
 
     def _label(self) -> str:
         return f"Draw{chr(FIRST_MARK + int(self.name, 16) % MARKS)}({self.operand.raw_label})"
@@ -176,6 +177,7 @@ class Vector(Node):
     """
 
     length: int
+    is_vector = True
 
     def table(self) -> Mapping[tuple[sp.Expr, ...], sp.Expr] | None:
         """The mass of each point, for a finite law."""
@@ -192,9 +194,6 @@ class Vector(Node):
         """The parts of one draw of it."""
         whole = drawn(self)
         return tuple(wrap(Part(whole, i)) for i in range(self.length))
-
-    def _reduced(self) -> Node:
-        raise ApplValueError(f"{self.label} is several random variables, not one")
 
 
 class Sorting(Vector):

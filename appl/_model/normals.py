@@ -30,6 +30,7 @@ def with_fewer_normals(problem: Problem) -> Problem:
     normals = {v: moments for v in order if (moments := _mean_and_variance(v))}
     if not normals:
         return problem
+    term: Term
     forms: dict[Term, Form] = {v: {v: ONE} for v in normals}
     for term in (
         term for term in order if isinstance(term, Linear) and not forms.keys().isdisjoint(term.args)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from typing import Any
 
 from appl._base.effort import spend
 
 #: Σ coefficient·unknown + constant. As a constraint, it is at least 0.
-Line = tuple[Mapping[Hashable, int], int]
+Line = tuple[Mapping[Any, int], int]
 #: The least and the greatest value, which may be infinite floats.
 Extent = tuple[Fraction | float, Fraction | float]
 

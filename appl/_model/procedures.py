@@ -75,9 +75,9 @@ def Marginal(X: Any) -> RV:
     Examples
     --------
     >>> from appl import *
-    >>> A, B = Draw(UniformRV(0, 1), 2)
-    >>> Mean(MaximumIID(Marginal(A / (A + B)), 1))
-    1/2
+    >>> A, B = Draw(ExponentialRV(1), 2)
+    >>> Mean(MaximumIID(Marginal(A / (A + B)), 3))
+    3/4
     """
     return wrap(law_rv(X)._node)
 
@@ -220,7 +220,7 @@ def Covariance(X: Any, Y: Any, given: Any = None, *, digits: int | None = None) 
     (1/12, 1/36)
     """
     nodes = _pair(X, Y, given)
-    return answer(nodes[2], lambda effort: _covariance(*nodes, effort), digits)
+    return answer(nodes[2], lambda effort: _covariance(nodes, effort), digits)
 
 
 @exported
@@ -254,7 +254,7 @@ def Correlation(X: Any, Y: Any, given: Any = None, *, digits: int | None = None)
         return moments.unless(
             moments.by_cases(_nan_unless_zero, a.excess, b.excess),
             lambda: ratio(
-                expression(_comoment(*nodes, effort).value), deviation(expression(a.value * b.value), digits)
+                expression(_comoment(nodes, effort).value), deviation(expression(a.value * b.value), digits)
             ),
         )
 
@@ -281,14 +281,14 @@ def _nan_unless_zero(*excesses: sp.Expr) -> sp.Expr:
     return sp.S.Zero if all(excess == 0 for excess in excesses) else sp.nan
 
 
-def _comoment(a: Node, b: Node, product: Node, effort: Effort) -> moments.Moment:
-    first, second, both = (node.moment(1, effort) for node in (a, b, product))
+def _comoment(nodes: list[Node], effort: Effort) -> moments.Moment:
+    first, second, both = (node.moment(1, effort) for node in nodes)
     finite = moments.by_cases(_nan_unless_zero, first.excess, second.excess)
     return moments.Moment(
         both.value - first.value * second.value, moments.total_excess([finite, both.excess])
     )
 
 
-def _covariance(a: Node, b: Node, product: Node, effort: Effort) -> sp.Expr:
-    value, excess = _comoment(a, b, product, effort)
+def _covariance(nodes: list[Node], effort: Effort) -> sp.Expr:
+    value, excess = _comoment(nodes, effort)
     return moments.unless(excess, lambda: expression(value))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _values(rng: np.random.Generator, size: int, node: Node) -> Visit[Array]:
         return sample(node, rng, size)
     match node:
         case Fold():
-            result = None
+            result: Any = None
             for operand, copies in node.terms.items():
                 plain = not operand.holds_draws
                 for part in [node.of([(operand, copies)])] if plain else [operand] * copies:
@@ -84,7 +85,7 @@ def _values(rng: np.random.Generator, size: int, node: Node) -> Visit[Array]:
                     )
             return result
         case OrderStatistic() | Range():
-            rows = np.sort((yield from each([node.operand] * node.n)), axis=0)
+            rows: Array = np.sort((yield from each([node.operand] * node.n)), axis=0)
             if isinstance(node, OrderStatistic):
                 return rows[node.r - 1]
             return combined(np.add, rows[-1], -rows[0], clear=node.may_have_atoms)

@@ -54,7 +54,7 @@ class Step(NamedTuple):
 
 def schedule(problem: Problem) -> list[Step]:
     """The steps, after which the problem's value alone is live."""
-    roots, height = problem.roots, {}
+    roots, height = problem.roots, dict[Term, int]()
     for term in terms.in_order(roots):
         height[term] = 1 + max((height[arg] for arg in term.args), default=0)
     orders: list[Callable[[Term], Sequence[Term]]] = [
@@ -116,7 +116,7 @@ def _work(order: list[Term]) -> tuple[list[Term], dict[Term, Term]]:
         if isinstance(start, (Variable, Number)):
             done[start] = Variable(start.data, [done[arg] for arg in start.args]) if start.args else start
             work[done[start]] = None
-            waiting = [start]
+            waiting: list[Term] = [start]
             while waiting:
                 for user, place in users[waiting.pop()]:
                     if (step := absorbed(user, place)) is not None:

@@ -177,7 +177,7 @@ def _with_forms(problem: Problem, whole: Term, forms: dict[Term, Form], values: 
 
 
 def _finite_sample(law: Finite, n: int, forms: Sequence[Form]) -> list[Term]:
-    """Linear functions of the order statistics of a finite law, by Liu's method (2022).
+    """Linear functions of the order statistics of a finite law.
 
     Go through the points in order, and choose how many draws fall on each. The state is the number of
     draws placed. A polynomial holds the weight of each set of partial sums, as its exponents.

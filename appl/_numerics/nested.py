@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy as sp
@@ -27,3 +28,9 @@ class Nested(NamedTuple):
 
     integrand: sp.Expr
     limits: tuple[Limit, ...] = ()
+
+    def renamed(self, names: Mapping[sp.Symbol, sp.Symbol]) -> Nested:
+        limits = (
+            Limit(v.xreplace(names), a.xreplace(names), b.xreplace(names), k) for v, a, b, k in self.limits
+        )
+        return Nested(self.integrand.xreplace(names), tuple(limits))

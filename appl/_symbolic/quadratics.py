@@ -34,9 +34,9 @@ def root_integral(expr: sp.Expr, low: End, high: End) -> Scalar:
         raise NoClosedForm
     spend(3000)
     a, b, c = sp.Poly(Q, x).all_coeffs()
-    *higher, P, R = [sp.S.Zero, *sp.Poly(whole, inverse).all_coeffs()]
-    rest, S = sp.Poly(P, x), sp.S.Zero
-    if any(higher) or known_sign(a) != -1 or rest.degree() > _HIGHEST_DEGREE:
+    parts = sp.Poly(whole, inverse)
+    R, rest, S = parts.nth(0), sp.Poly(parts.nth(1), x), sp.S.Zero
+    if parts.degree() > 1 or known_sign(a) != -1 or rest.degree() > _HIGHEST_DEGREE:
         raise NoClosedForm
     while (n := rest.degree()) > 0:
         term = rest.LC() / (n * a) * x ** (n - 1)

@@ -31,7 +31,7 @@ class CutLaw(NumericLaw):
         return self._whole()
 
     @cached_property
-    def support(self) -> tuple[sp.Expr, sp.Expr]:  # type: ignore[override]
+    def support(self) -> tuple[sp.Expr, sp.Expr]:
         """An end that stays as the cut moves out is an end. One that moves in step with it is infinite."""
         near, far = self._first.support, self._at_depth(_DEPTHS[1]).support
         ends = [a if a == b else side * sp.oo for a, b, side in zip(near, far, (-1, 1), strict=True)]
