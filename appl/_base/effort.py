@@ -23,6 +23,7 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any, TypeVar
 
+from mpmath.libmp import NoConvergence
 from sympy.polys.polyerrors import BasePolynomialError
 
 from appl._base.errors import LimitError, NoClosedForm
@@ -124,6 +125,8 @@ def unless_sympy_fails() -> Iterator[None]:
     """Give up on an exact route if SymPy itself raises, as it does for the root of some long integers."""
     try:
         yield
+    except NoConvergence as error:  # SymPy asks mpmath for the sign of a special function
+        raise NoClosedForm("SymPy failed") from error
     except _SYMPY_GAVE_UP as error:
         *_, (frame, _) = traceback.walk_tb(error.__traceback__)
         if isinstance(error, _OutOfCalls) or not _in_sympy(frame):

@@ -11,7 +11,7 @@ from appl._base.effort import allowance
 from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import exact, integer, shown
 from appl._base.registry import exported
-from appl._base.symbols import x
+from appl._base.symbols import X_AS_VALUE, renamed, x
 from appl._graph.node import Node
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
@@ -135,7 +135,8 @@ def in_form(X: object, form: Form, value: Any, digits: int | None) -> Any:
     with assuming(node.facts), allowance():
         if form is Form.IDF and -1 in (known_sign(point), known_sign(1 - point)):
             raise ApplValueError(f"the probability must be from 0 to 1, got {shown(point)}")
-        return settle(lambda working: form_at(node, form, point, working), digits)
+        result = settle(lambda working: form_at(node, form, point, working), digits)
+    return renamed(result, X_AS_VALUE, x.name) if node.symbols else result
 
 
 def form_at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:

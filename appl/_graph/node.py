@@ -60,6 +60,8 @@ class Node:
     precedence = 2
     #: Whether it remembers the draws in its operands. Any other node takes an operand's law alone.
     keeps_draws = False
+    #: Whether its values are 0, 1, 2, … if those of its operands are.
+    keeps_counts = False
     #: Whether it has randomness of its own, besides that of its operands.
     adds_chance = True
     #: Whether it is 1 or 0 as something happens or not.
@@ -90,6 +92,7 @@ class Node:
         self.cost: int = max(1, sum(o.cost for o in self.operands if o.is_fresh))
         #: Whether it depends on a `Draw`, and whether any part of it is drawn anew at each use.
         self.holds_draws: bool = self.keeps_draws and any(o.holds_draws for o in self.operands)
+        self.may_have_atoms |= self.holds_draws and len(self.operands) > 1  # as max(A, B) - A has
         self.is_fresh: bool = self.adds_chance or any(o.is_fresh for o in self.operands)
         self.cache: dict[tuple[Any, ...], Any] = {}
         self.raw_label = _clipped(self._label())

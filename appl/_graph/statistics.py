@@ -11,7 +11,7 @@ from appl._base.effort import allowance
 from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
 from appl._base.inputs import exact
 from appl._base.registry import exported
-from appl._base.symbols import t, x
+from appl._base.symbols import X_AS_VALUE, renamed, t, x
 from appl._graph.forms import checked_digits
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node, is_low_polynomial
@@ -128,7 +128,8 @@ def answer(node: Node, compute: Callable[[Effort], sp.Expr], digits: object) -> 
     wanted = checked_digits(digits)
     with assuming(node.facts), allowance():
         try:
-            return settle(lambda working: compute(Effort(working, search=wanted is None)), wanted)
+            result = settle(lambda working: compute(Effort(working, search=wanted is None)), wanted)
+            return renamed(result, X_AS_VALUE, x.name) if node.symbols else result
         except NoClosedForm:
             raise LimitError(
                 f"the exact answer for {node.label} is too large; give its symbols numbers"

@@ -14,7 +14,7 @@ from appl._base.errors import ApplError, ApplTypeError, ApplValueError, ApplWarn
 from appl._base.inputs import as_floats, integer, random_generator, shown
 from appl._base.pickles import reduction, unpickles
 from appl._base.registry import Function, builds
-from appl._base.symbols import x
+from appl._base.symbols import X_AS_VALUE, renamed, x
 from appl._graph import origins, printing, storage, substitution
 from appl._graph.leaves import Constant
 from appl._graph.node import Node, build, in_order, written_operands
@@ -242,6 +242,13 @@ class RV:
     def __ceil__(self) -> RV:
         return self._mapped(sp.ceiling(x))
 
+    def __round__(self, ndigits: int | None = None) -> RV:
+        unit = sp.Integer(10) ** -integer(ndigits or 0, "ndigits", -300, 300)
+        nearest = sp.floor(x / unit + sp.S.Half)
+        if self._node.may_have_atoms:  # a half goes to the even neighbour, as in Python
+            nearest = sp.floor(x / unit / 2 + sp.S.One / 4) + sp.ceiling(x / unit / 2 - sp.S.One / 4)
+        return self._mapped(nearest * unit)
+
     def _mapped(self, g: sp.Expr) -> RV:
         return wrap(build("Transform", self._node, g), made_from=[self])
 
@@ -425,15 +432,21 @@ def implements(tag: str) -> Callable[[Function], Function]:
 def _operate(tag: str, left: object, right: object) -> RV:
     if tag == "*" and isinstance(left, Event) != isinstance(right, Event):
         require_apart(left, right, "both in an event and in what that multiplies")
-    node = build(tag, as_node(left, "the left operand"), as_node(right, "the right operand"))
+    sides = [_compared(side) if tag[0] in "<>" else side for side in (left, right)]
+    node = build(tag, as_node(sides[0], "the left operand"), as_node(sides[1], "the right operand"))
     return wrap(node, made_from=[left, right])
+
+
+def _compared(side: object) -> object:
+    return renamed(side, x.name, X_AS_VALUE) if isinstance(side, sp.Expr) else side
 
 
 def _equality(tag: str, left: object, right: object) -> Any:
     """The event, which is also true or false as the two are one object or not."""
     try:
         sides = [
-            side._node if isinstance(side, RV) else Constant(parameter(side, tag)) for side in (left, right)
+            side._node if isinstance(side, RV) else Constant(parameter(_compared(side), tag))
+            for side in (left, right)
         ]
     except ApplError:
         return NotImplemented

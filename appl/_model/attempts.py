@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
 from flint import fmpq
 
 from appl._base.effort import at_most
-from appl._base.errors import NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete.runs import hull
 from appl._model import tables, terms
@@ -26,9 +28,10 @@ from appl._numerics.nested import Nested
 from appl._symbolic import scalars, several
 from appl._symbolic.display import expression
 from appl._symbolic.formula import as_expressions
-from appl._symbolic.scalars import Scalar, scalar
+from appl._symbolic.scalars import Scalar, scalar, tidy
 from appl._symbolic.several import with_plain_powers
 from appl._symbolic.signs import assuming, sign_of, with_facts
+from appl._symbolic.zeros import evident_sign, inside
 
 _STEPS_TO_FINISH = 2_000_000
 
@@ -129,10 +132,32 @@ class Attempt:
             for region in self._of_one_sign(state)
         ]
         pieces = [_decided(piece) for piece in self._pieces(items)]
+        if any(piece.limits for piece in pieces):
+            pieces = self._through_the_law(order) or pieces
         if excess := sp.Add(*(piece.excess for piece in pieces)):
             return Total(excess)
         exact = scalars.total(piece.weight for piece in pieces if not piece.limits)
-        return Total(expression(exact), tuple(_nested(piece) for piece in pieces if piece.limits))
+        return Total(tidy(expression(exact)), tuple(_nested(piece) for piece in pieces if piece.limits))
+
+    def _through_the_law(self, order: int) -> list[Piece] | None:
+        """With the value itself as an unknown, which makes a closed form of a share of a total, say."""
+        states, z = self._states(order), unknown(0)
+        if len(states) > 4 or not all(
+            unknowns_of(s.values[0]) & several.poles_of(s.values[0]) for s in states
+        ):
+            return None
+        with suppress(NoClosedForm, AssumptionError), at_most(_STEPS_TO_FINISH / 8):
+            moved = (new for old in states for new in self.cells.at_zero(old, old.values[0] - scalar(z), z))
+            items = [
+                (Cell(region, state.cell.unknowns), state.weight * scalar(z))
+                for state in moved
+                for region in self.cells.space.where(
+                    state.cell.region, scalar(z), terms.NEGATIVE | terms.POSITIVE
+                )
+            ]
+            pieces = [_decided(piece) for piece in self._pieces(items)]
+            return None if any(piece.limits for piece in pieces) else pieces
+        return None
 
     def _of_one_sign(self, state: State) -> list[Region]:
         """Cut where a value with a pole changes sign, lest two divergent halves cancel."""
@@ -189,7 +214,45 @@ class Attempt:
                 if not (v.is_integer or part.limits):
                     with assuming(self.cells.space.facts_in(piece.region) | between(v, span)):
                         part = Nested(with_facts(with_plain_powers(part.integrand)))
-                yield low, high, part.renamed({v: x})
+                part = part.renamed({v: x})
+                cuts = [] if v.is_integer else inside(_rough_points(part), low, high)
+                yield from ((a, b, _without_kinks(part, a, b)) for a, b in pairwise([low, *cuts, high]))
+
+
+def _rough_points(density: Nested) -> list[sp.Expr]:
+    """Where a density may bend or blow up inside its range, as at the centre of a law with a random scale."""
+    variables, f = {limit.variable for limit in density.limits}, density.integrand
+    parts = [call.args[-1] for call in f.atoms(sp.Abs, sp.log, sp.expint, sp.Ei, sp.besselk, sp.uppergamma)]
+    parts += [power.base for power in f.atoms(sp.Pow) if not (power.exp.is_Integer and power.exp > 0)]
+    for call in f.atoms(sp.exp, sp.erf, sp.erfc):
+        scaled = [
+            t for t in sp.Add.make_args(sp.expand(call.args[0])) if sp.denom(t).free_symbols & variables
+        ]
+        parts.append(sp.Add(*scaled))
+    parts = [
+        part.xreplace(dict.fromkeys(variables, sp.S.Zero)) if part.is_polynomial() else part for part in parts
+    ]
+    lines = (
+        factor.as_base_exp()[0]
+        for part in parts
+        if part.has(x)
+        for factor in sp.Mul.make_args(sp.factor(part))
+    )
+    return [
+        (x - line / line.diff(x)).expand()
+        for line in lines
+        if line.has(x) and not line.diff(x).has(x) and line.free_symbols.isdisjoint(variables)
+    ]
+
+
+def _without_kinks(density: Nested, low: sp.Expr, high: sp.Expr) -> Nested:
+    def plain(argument: sp.Expr) -> sp.Expr:
+        side = argument.free_symbols.isdisjoint(limit.variable for limit in density.limits) and evident_sign(
+            argument, low, high
+        )
+        return side * argument if side else sp.Abs(argument)
+
+    return density._replace(integrand=density.integrand.replace(sp.Abs, plain))
 
 
 def _with_factors_as_weights(problem: Problem) -> Problem:
@@ -211,7 +274,7 @@ def _taken_apart(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
 
 def _decided(piece: Piece) -> Piece:
     """A piece must not depend on a sign of the symbols that is not known."""
-    for surface, _ in constraints(piece.region):
+    for surface in (surface for surface, _ in constraints(piece.region) if not surface.unknowns):
         sign_of(surface.expression)
         raise NoClosedForm
     return piece

@@ -202,6 +202,7 @@ class Cells:
     def _either(self, state: State, value: Scalar, signs: int, yes: Value, no: Value) -> list[State]:
         region = state.cell.region
         if signs in (ZERO, ANY - ZERO) and not self.space.where(region, value, ZERO):
+            self._require_isolated_zeros(region, value)
             signs = ANY * (signs != ZERO)
         cases = [(yes, signs), (no, ANY - signs)][: 1 + (no is not None)]
         return [
@@ -210,6 +211,15 @@ class Cells:
             if wanted
             for part in ([region] if wanted == ANY else self.space.where(region, value, wanted))
         ]
+
+    def _require_isolated_zeros(self, region: Region, value: Scalar) -> None:
+        """Functions may be equal in disguise, as log(uv) and log(u) + log(v) are. Solving shows that they are not."""
+        if any(not g.base.is_Symbol and g.power(1).has(Unknown) for g in several.generators_in(value)):
+            for v in sorted(unknowns_of(value), key=str):
+                with suppress(NoClosedForm):
+                    if all(case.sign for case in Solver(self.space, region, v).crossings(region, value)):
+                        return
+            raise NoClosedForm
 
     def _floor(self, state: State, value: Scalar) -> list[State]:
         if not unknowns_of(value):
@@ -256,7 +266,7 @@ class Cells:
             else:
                 spend(1000)
                 with assuming(self.space.facts_in(part, unknowns_of(value))):
-                    result = with_facts(g.xreplace({x: expression(value)}))
+                    result = with_facts(g.xreplace({x: expression(value)}), sp.expand_log)
                 if result.has(sp.Abs):
                     raise NoClosedForm
                 yield state.giving(scalar(result), part)

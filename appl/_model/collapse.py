@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cache
 
 import sympy as sp
@@ -20,7 +21,7 @@ from appl._graph.ops.extremes import Largest, Smallest
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.product import ProductNode
 from appl._graph.ops.sum import Sum
-from appl._graph.ops.transform import affine, image
+from appl._graph.ops.transform import Affine, affine, image
 from appl._graph.substitution import rebuilt
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete import ClosedMasses, FormulaMasses, LatticeLaw
@@ -30,8 +31,8 @@ from appl._model.indicator import RELATIONS, Indicator
 from appl._model.schedule import Problem
 from appl._model.terms import Extreme, Linear, Number, Term, Times, Variable
 from appl._symbolic.display import expression
-from appl._symbolic.scalars import size
-from appl._symbolic.signs import known_sign
+from appl._symbolic.scalars import scalar, size
+from appl._symbolic.signs import square_root
 
 _MOST_MIXED = 64
 _LARGEST_FORMULA = 400
@@ -166,8 +167,10 @@ def _plain_node(term: Term, nodes: list[Node]) -> Node | None:
             return None if term.data is sp.nan else Constant(term.data)
         case Variable():
             return _mixed(term, nodes) if nodes else term.node
+        case Linear() if all(node.tag == "NormalRV" for node in nodes):
+            return _normal_sum(nodes, *term.data)
         case Linear():
-            scaled = [(_multiple(node, c), 1) for node, c in zip(nodes, term.data[0], strict=True)]
+            scaled = [(affine(node, c, sp.S.Zero), 1) for node, c in zip(nodes, term.data[0], strict=True)]
             return affine(Sum.of(scaled), sp.S.One, term.data[1])
         case Times() | Extreme() if not term.is_event:
             kind = ProductNode if isinstance(term, Times) else Largest if term.data > 0 else Smallest
@@ -181,11 +184,13 @@ def _plain_node(term: Term, nodes: list[Node]) -> Node | None:
     return None
 
 
-def _multiple(node: Node, c: sp.Expr) -> Node:
-    """A multiple of a normal variable is normal, whatever the sign of the factor."""
-    if node.tag == "NormalRV" and known_sign(c) is None:
-        return member("NormalRV", c * node.args[0], sp.sqrt((c * node.args[1]) ** 2))
-    return affine(node, c, sp.S.Zero)
+def _normal_sum(nodes: list[Node], coefficients: Sequence[sp.Expr], shift: sp.Expr) -> Node:
+    """This holds whatever the signs of the coefficients."""
+    mean, variance = (
+        sp.Add(*((c * node.args[k - 1]) ** k for node, c in zip(nodes, coefficients, strict=True)))
+        for k in (1, 2)
+    )
+    return member("NormalRV", mean + shift, square_root(expression(scalar(variance))))
 
 
 def _mixed(term: Variable, nodes: list[Node]) -> Node | None:
@@ -232,7 +237,9 @@ def _of_one_variable(problem: Problem) -> Plain:
         with suppress(NoClosedForm):
             g = _formula(top)
             if not (g.has(sp.Piecewise, sp.floor, sp.ceiling, sp.Mod) and has_formulas(v.node)):
-                found[top] = Indicator(image(v.node, g), terms.POSITIVE) if top.is_event else image(v.node, g)
+                node = copy(image(v.node, g))
+                node.may_have_atoms = True  # g may be constant in disguise, as log(exp(x)) - x is
+                found[top] = Indicator(node, terms.POSITIVE) if top.is_event else node
     return found
 
 
@@ -287,8 +294,8 @@ def has_formulas(node: Node) -> bool:
     return isinstance(law, Finite)
 
 
-def is_curved(term: Term) -> bool:
-    """Whether it is a product or a function of two or three continuous variables.
+def is_curved(term: Term, plain: Plain) -> bool:
+    """Whether it is a product or a function of two or three continuous variables, with no named law.
 
     Elimination finds more closed forms for these than the ordinary algebra, and sooner.
     """
@@ -298,8 +305,23 @@ def is_curved(term: Term) -> bool:
         len(variables) in (2, 3)
         and not any(v.args or v.node.may_have_atoms for v in variables)
         and any(isinstance(part, (Times, terms.Apply)) for part in parts)
+        and not _is_named(plain[term])
         and all(has_formulas(v.node) for v in variables)
     )
+
+
+def _is_named(node: Node) -> bool:
+    """Whether it is a member of a family, or a linear function or an event of one."""
+    while isinstance(node := node.reduced(), (Indicator, Affine)):
+        node = node.operand
+    return isinstance(node, Member)
+
+
+def _has_one_density(term: Term, node: Node) -> bool:
+    """Whether a part's law and its variables agree on its density at every point, its jumps included."""
+    if _is_discrete(node) or _is_named(node):
+        return True
+    return isinstance(term, Linear) and len(term.args) > 1 and not node.may_have_atoms
 
 
 def collapsed(problem: Problem, *, greedy: bool) -> Problem:
@@ -309,15 +331,18 @@ def collapsed(problem: Problem, *, greedy: bool) -> Problem:
     """
     problem, plain = regrouped(_with_extremes_opened(problem))
     bits = terms.sources(problem.roots)
+    observed = set(terms.in_order(term for term in bits if isinstance(term, terms.Observed)))
 
     @cache
     def is_taken(term: Term) -> bool:
-        if term not in plain or not term.args or (not greedy and is_curved(term)):
+        if term not in plain or not term.args or (not greedy and is_curved(term, plain)):
             return False
         node = plain[term]
         if isinstance(node, Indicator) or bits[term].bit_count() == 1:
             return isinstance(node, Indicator)
-        return (greedy and not node.may_have_atoms) or has_formulas(node)
+        if greedy and not node.may_have_atoms:
+            return True
+        return (term not in observed or _has_one_density(term, node)) and has_formulas(node)
 
     reached = terms.in_order(problem.roots, lambda term: () if is_taken(term) else term.args)
     return problem.replaced({term: terms.variable(plain[term]) for term in reached if is_taken(term)})

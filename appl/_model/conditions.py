@@ -82,6 +82,10 @@ def _truncated(problem: Problem, place: int) -> Problem:
         v, ((slope,), shift) = v.args[0], v.data
     if not (isinstance(v, Variable) and not v.args and (side := known_sign(slope))):
         return problem
+    if not event.data & ZERO and any(
+        isinstance(t, terms.Observed) for t in terms.in_order(problem.conditions)
+    ):
+        return problem  # the end itself may be what is observed
     side *= 1 if event.data & POSITIVE else -1
     # An impossible or undecided bound is left to the elimination, which explains it.
     with suppress(NoClosedForm, ApplValueError, AssumptionError):
@@ -96,7 +100,7 @@ def _past(node: Node, point: sp.Expr, side: int) -> sp.Expr:
     """A closed end that leaves out just what is at a point, and all on its other side."""
     if not node.may_have_atoms:
         return point
-    if (point.is_number or point.is_integer) and is_count(node, surely=True):
+    if (point.is_number or point.is_integer) and is_count(node, True):
         return side * (sp.floor(side * point) + 1)
     if node.mass(point) == 0:
         return point

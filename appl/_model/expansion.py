@@ -50,7 +50,7 @@ class Means:
     def of(self, term: Term) -> Moment:
         problem, plain = regrouped(Problem(term))
         root = problem.value
-        if root in plain and not (root.is_event and is_curved(root)):
+        if root in plain and not (root.is_event and is_curved(root, plain)):
             return plain[root].moment(1, self.effort)
         with suppress(_Unexpanded):
             atoms, polynomial = _expanded(root, plain)
@@ -100,7 +100,7 @@ class Means:
 
     def _of_product(self, powers: Counter[Term], plain: Plain, bits: dict[Term, int]) -> Moment:
         (first, k), *others = powers.items()
-        if not others and first in plain and not (first.is_event and is_curved(first)):
+        if not others and first in plain and not (first.is_event and is_curved(first, plain)):
             known = plain[first].moments(k, self.effort)
             return Moment(moments.shifted(moments.centred(known), known[0].value)[k], known[-1].excess)
         product = terms.times(powers.elements())

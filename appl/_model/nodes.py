@@ -43,7 +43,7 @@ class Model(Node):
 class DrawNode(Model):
     """One value of its operand. Draws are the same if their names are, which are made at random."""
 
-    tag = "Draw"
+    tag, keeps_counts = "Draw", True
 
     def __init__(self, operand: Node, name: str) -> None:
         self.operand, self.name = operand, name
@@ -119,7 +119,7 @@ def as_event(value: Any, name: str) -> Node:
 
 
 class WhereNode(Model):
-    tag = "Where"
+    tag, keeps_counts = "Where", True
 
     def __init__(self, event: Any, yes: Any, no: Any) -> None:
         super().__init__(as_event(event, "event"), as_node(yes), as_node(no, "Y"))
@@ -166,7 +166,7 @@ class Hierarchy(Model):
         super().__init__(facts=facts, operands=parameters.values())
         self.symbols |= template.symbols - set(parameters)
         self.may_have_atoms = template.may_have_atoms
-        self.is_event = template.is_event
+        self.is_event = template.is_event or template.tag == "BernoulliRV"
 
 
 class Vector(Node):

@@ -18,6 +18,7 @@ from appl._graph.substitution import rebuilt
 from appl._graph.variable import RV, as_node
 from appl._model import terms
 from appl._model.attempts import Attempt
+from appl._model.bounds import outer_bounds
 from appl._model.indicator import mass_at
 from appl._model.lowering import lowered
 from appl._model.nodes import Hierarchy
@@ -37,10 +38,10 @@ def _random_member(name: str, *arguments: Any) -> Node:
             values.append(domain.read(argument if node is None else node.number, own))
             written.append(values[-1])
             continue
-        whole = node.may_have_atoms and is_count(node)
+        whole = domain.whole and node.may_have_atoms and is_count(node)
         if domain.whole and not (whole or domain.fractions):
             raise ApplValueError(f"{own} of {name} must take whole values only, got {node.label}")
-        values.append(symbol := sp.Dummy(own, **{"integer" if domain.whole and whole else "real": True}))
+        values.append(symbol := sp.Dummy(own, **{"integer" if whole else "real": True}))
         parameters[symbol] = node
         written.append(node)
     template = family.member(*values)
@@ -85,21 +86,25 @@ def _margins(family: Family, model: Hierarchy) -> list[tuple[str, sp.Expr]]:
 
 
 def _least(margin: sp.Expr, symbol: sp.Symbol, node: Node) -> sp.Expr:
-    """The least value of a margin that is linear in a parameter."""
+    """The least value of a margin that is linear in a parameter, or a bound on it that is not negative."""
     slope = margin.diff(symbol)
     if slope.has(symbol) or not (side := known_sign(slope)):
         raise NoClosedForm
-    end = node.support()[side < 0]
-    return -sp.oo if end.is_infinite else margin.xreplace({symbol: end})
+    for bounds in (outer_bounds, type(node).support):  # the second solves the model
+        end = bounds(node)[side < 0]
+        least = -sp.oo if end.is_infinite else margin.xreplace({symbol: end})
+        if least is not -sp.oo and known_sign(least) in (0, 1):
+            break
+    return least
 
 
 def _check_edge(model: Hierarchy, margin: sp.Expr, symbol: sp.Symbol) -> None:
     """A parameter may have mass on the edge of its domain only if the family has a limit there."""
-    edge = symbol - margin / margin.diff(symbol)
-    if mass_at(model.parameters[symbol], edge := edge.expand(), 3) != 0:
-        try:
-            rebuilt(model.template, {symbol: edge})
-        except ApplValueError as error:
+    edge = (symbol - margin / margin.diff(symbol)).expand()
+    try:
+        rebuilt(model.template, {symbol: edge})
+    except ApplValueError as error:
+        if mass_at(model.parameters[symbol], edge, 3) != 0:
             raise ApplValueError(f"{error}, and {model.label} gives that a positive probability") from None
 
 

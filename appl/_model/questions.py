@@ -80,7 +80,7 @@ class Questions:
         with suppress(NoClosedForm):
             total = self.total(problem, order, effort)
         if effort.digits and (total is None or is_summed(total.parts)):
-            with suppress(NoClosedForm):
+            with suppress(NoClosedForm, *(LimitError, PrecisionError) * bool(total)):
                 return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
         if (total is None or depth(total.parts) > 1) and can_gather_more(problem):
             with suppress(NoClosedForm):

@@ -11,12 +11,14 @@ import numpy as np
 
 from appl._base.errors import LimitError
 from appl._graph.node import Node, in_order
+from appl._graph.ops.extremes import Extreme
 from appl._graph.ops.fold import Fold
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.order_statistic import OrderStatistic
 from appl._graph.ops.random_count import RandomFold
 from appl._graph.ops.sample_range import Range
-from appl._graph.sampling import combined, sample
+from appl._graph.ops.sum import Sum
+from appl._graph.sampling import cleared, combined, sample
 from appl._laws.law import Array
 from appl._model.conditional_sampling import draw_given
 from appl._model.nodes import Comparison, Conditional, DrawNode, Hierarchy, Logic, Part, Sorting, WhereNode
@@ -28,8 +30,11 @@ from appl._numerics.floats import as_float
 _MOST_VALUES = 2**24
 #: Under a condition: the draws after which it is judged, and the most that one call may then take.
 _PILOT_DRAWS, _MOST_DRAWS = 2 * 10**7, 2 * 10**9
-#: Two values that differ by less than this share of their size differ by rounding alone.
-_TIE = 2.0**-48
+#: Two values that differ by less than this share of the size of their terms differ by rounding alone.
+_TIE = 2.0**-50
+
+#: For a sum or a product, by its `id`: its variates, and the size of its terms, which bounds their rounding.
+Scales = dict[int, tuple[Array, Array]]
 
 
 def sampled(root: Node, rng: np.random.Generator, size: int) -> Array:
@@ -46,7 +51,7 @@ def sampled(root: Node, rng: np.random.Generator, size: int) -> Array:
             size - found if len(nodes) == 1 else 64 + int(1.1 * (size - found) * (tried + 1) / (found + 1)),
         )
         with np.errstate(all="ignore"):
-            values, *event = map(Walk(partial(_values, rng, count)).value, nodes)
+            values, *event = map(Walk(partial(_values, rng, count, {})).value, nodes)
         kept.append(values[event[0] > 0] if event else values)
         found, tried = found + len(kept[-1]), tried + count
     return np.concatenate(kept)[:size]
@@ -68,22 +73,34 @@ def _is_open(node: Node) -> bool:
     return node.is_model and not isinstance(node, Conditional)
 
 
-def _values(rng: np.random.Generator, size: int, node: Node) -> Visit[Array]:
+def _values(rng: np.random.Generator, size: int, scales: Scales, node: Node) -> Visit[Array]:
+    def scale(values: Array) -> Array:
+        return scales[id(values)][1] if id(values) in scales else np.abs(values)
+
     if not _is_open(node):
         return sample(node, rng, size)
     match node:
         case Fold():
             result: Any = None
             for operand, copies in node.terms.items():
-                plain = not operand.holds_draws
-                for part in [node.of([(operand, copies)])] if plain else [operand] * copies:
+                for part in [operand] * copies if operand.holds_draws else [node.of([(operand, copies)])]:
                     values = yield part
+                    if result is None:
+                        result, sizes = values, scale(values)
+                        continue
+                    sizes = node.ufunc(sizes, scale(values))
+                    result = node.ufunc(result, values)
                     result = (
-                        values
-                        if result is None
-                        else combined(node.ufunc, result, values, clear=node.may_have_atoms)
+                        cleared(result, sizes) if isinstance(node, Sum) else cleared(result, np.abs(result))
                     )
+            if not isinstance(node, Extreme):
+                scales[id(result)] = result, sizes
             return result
+        case Comparison():
+            a, b = yield from each(node.operands)
+            tie = (abs(a - b) <= _TIE * (scale(a) + scale(b))) & (abs(a - b) < 1) | (a == b)
+            holding = [sign for sign in (-1, 0, 1) if bit(sign) & SIGNS[node.tag]]
+            return np.isin(np.where(tie, 0, np.sign(a - b)), holding).astype(float)
         case OrderStatistic() | Range():
             rows: Array = np.sort((yield from each([node.operand] * node.n)), axis=0)
             if isinstance(node, OrderStatistic):
@@ -123,11 +140,6 @@ def _of_operands(node: Node, args: Sequence[Array], rng: np.random.Generator, si
     match node:
         case DrawNode():
             return args[0]
-        case Comparison():
-            a, b = args
-            tie = (abs(a - b) <= _TIE * abs(a)) & (abs(a - b) < 1) & np.isfinite(a)
-            side = np.where(tie | (a == b), 0, np.sign(a - b))
-            return np.isin(side, [sign for sign in (-1, 0, 1) if bit(sign) & SIGNS[node.tag]]).astype(float)
         case Logic():
             return 1 - args[0] if node.tag == "~" else (np.maximum if node.tag == "|" else np.minimum)(*args)
         case WhereNode():

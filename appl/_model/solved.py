@@ -34,7 +34,6 @@ from appl._model.vectors import without_vectors
 from appl._symbolic.approximation import DIGITS, as_far_as_possible
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
-from appl._symbolic.sympy_integration import rules_only
 
 EXACT, _ROUGH = Effort(0, True), Effort(DIGITS + 2, False)
 
@@ -54,9 +53,11 @@ def solved(node: Node) -> Node:
     if not problem.conditions:
         with suppress(NoClosedForm), allowance(STEPS):
             simple = without_vectors(problem, Laws())
-            if not simple.conditions:
+            if not (simple.conditions or simple.weights):
                 problem, plain = regrouped(simple)
-                if problem.value in plain and not (problem.value.is_event and is_curved(problem.value)):
+                if problem.value in plain and not (
+                    problem.value.is_event and is_curved(problem.value, plain)
+                ):
                     return plain[problem.value].reduced()
     return Solved(node, problem)
 
@@ -124,10 +125,10 @@ class Solved(Node):
             return self._small_law()
         return self.questions.attempted(self.problem, self._law_of, EXACT)
 
-    def _law_of(self, attempt: Attempt, effort: Effort = EXACT) -> Law:
+    def _law_of(self, attempt: Attempt) -> Law:
         if law := finite_law(attempt):
             return law
-        evidence = scalar(self._evidence(effort))
+        evidence = scalar(self._evidence(EXACT))
         return exact_law(attempt.shares(self._order()), evidence, has_symbols=bool(self.symbols))
 
     def _quick_law(self) -> Law | None:
@@ -142,16 +143,7 @@ class Solved(Node):
         by_parts = g == x and isinstance(self.problem.value, terms.Linear) and not self.problem.conditions
         if not by_parts and (law := self._quick_law()):
             return law.expect(g)
-        try:
-            return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
-        except NoClosedForm:
-            if not search or self.problem.value.is_event or isinstance(self.problem.value, terms.Linear):
-                raise
-        with (
-            from_the_top(),
-            rules_only(),
-        ):  # as for a share of a total, whose law is plainer than its integrand
-            return self.questions.attempted(self.problem, self._law_of, Effort(0, False), FEW_STEPS).expect(g)
+        return self._mean(terms.apply(g, self.problem.value), Effort(0, search))
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         self.require_numbers("No closed form was found, and a numeric answer")
@@ -250,11 +242,13 @@ class _PointwiseFloats:
     _FEW = 6
 
     def __init__(self, node: Solved) -> None:
-        self._node = node
+        self._node, self._has_table = node, False
 
     def _at(self, form: Form, values: Array) -> Array:
-        if len(values) > self._FEW or ("numeric",) in self._node.cache or not np.isfinite(values).all():
-            return getattr(self._node.numeric().floats, form.value.lower())(values)
+        if len(values) > self._FEW or self._has_table or not np.isfinite(values).all():
+            result = getattr(self._node.numeric().floats, form.value.lower())(values)
+            self._has_table = True
+            return result
         found = (self._node.numeric_value(form, exact(value, "values"), 13) for value in values)
         return np.array([float(value.evalf(17)) for value in found])
 

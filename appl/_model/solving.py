@@ -116,13 +116,13 @@ class Solver:
 
     def solutions(self, value: Scalar) -> Iterator[tuple[Region, Scalar]]:
         """Each v at which a scalar is 0, with the part of the whole region in which that is so."""
-        for case in self._crossings(self.rest, value):
+        for case in self.crossings(self.rest, value):
             for root in dict.fromkeys(case.roots if case.sign else ()):
                 if root not in case.poles:
                     own = ((several.substituted(s.value, self.v, root), signs) for s, signs in self.own)
                     yield from ((region, root) for region in self.space.within(case.region, own))
 
-    def _crossings(self, region: Region, value: Scalar) -> list[Crossings]:
+    def crossings(self, region: Region, value: Scalar) -> list[Crossings]:
         sign, factors = factored(value)
         cases = [Crossings(region, sign)]
         for surface, k in factors:
@@ -205,9 +205,9 @@ class Solver:
         """The sign of h - level, for an exponential, a logarithm or a power."""
         base, exponent = h.base, h.unit / h.root
         if exponent == 1 and isinstance(base, sp.log):
-            return self._crossings(region, scalar(base.args[0]) - scalars.exp(level))
+            return self.crossings(region, scalar(base.args[0]) - scalars.exp(level))
         if exponent == 1 and base.is_Add:
-            return self._crossings(region, scalar(base) - level)
+            return self.crossings(region, scalar(base) - level)
         if exponent == 1 or (base.has(self.v) and (exponent.has(self.v) or not known_sign(exponent))):
             raise NoClosedForm
         cases = [Crossings(part, 1) for part in self.space.where(region, level, NEGATIVE | ZERO)]
@@ -220,7 +220,7 @@ class Solver:
                     difference = scalar(
                         exponent * sp.log(base) - with_facts(sp.log(expression(level)), sp.expand_log)
                     )
-            cases += self._crossings(part, difference)
+            cases += self.crossings(part, difference)
         return cases
 
 

@@ -23,6 +23,7 @@ from appl._model import terms
 from appl._model.collapse import flattened
 from appl._model.laws import Laws
 from appl._model.schedule import Problem
+from appl._model.tables import MOST_ENTRIES
 from appl._model.terms import Item, Linear, Term, Variable
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import ExpPoly
@@ -189,6 +190,10 @@ def _finite_sample(law: Finite, n: int, forms: Sequence[Form]) -> list[Term]:
     needed = max(ranks) + 1 if side > 0 else n - min(ranks)
     sums = [[0, *accumulate(row[::side])] for row in rows]
     lift = max(0, -min(c * p for row in rows for c in set(row) for p in (law.points[0], law.points[-1])))
+    spreads = (sum(map(abs, row)) * (law.points[-1] - law.points[0]) + 1 for row in rows)
+    samples = math.comb(len(law.points) + len(set(ranks)) - 1, len(law.points) - 1)
+    if min(math.prod(spreads), samples) > MOST_ENTRIES / 4:
+        raise NoClosedForm
     ring = fmpz_mpoly_ctx.get(("s", len(forms)), "lex")
     states, finished, rest = {0: ring.constant(1)}, ring.constant(0), law.total
     spend(len(law.points) * (needed * needed / 2 + needed))

@@ -11,8 +11,8 @@ from appl._base.errors import NoClosedForm
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End, ExpPoly, monomial
-from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
-from appl._symbolic.signs import known_sign, with_facts
+from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, tidy
+from appl._symbolic.signs import known_sign, square_root, with_facts
 from appl._symbolic.terms import CONSTANT, LINEAR, SQUARE, Term, Terms, expand
 
 #: The slope and the shift of the argument of each erf.
@@ -53,7 +53,8 @@ def _apply(function: type[sp.Function], value: Scalar) -> Scalar:
 
 
 def _sqrt(value: Scalar) -> Scalar:
-    return scalar(with_facts(sp.sqrt(expression(value))))
+    square = expression(value)
+    return scalar(square_root(tidy(square)) if square.free_symbols else sp.sqrt(square))
 
 
 class _Integrals:

@@ -29,7 +29,7 @@ _MOST_LABELLED = 12
 class Fold(Node):
     """An associative, commutative operation on independent operands."""
 
-    keeps_draws, adds_chance = True, False
+    keeps_draws, keeps_counts, adds_chance = True, True, False
     operator = ""
     ufunc: np.ufunc
     #: Functions that replace terms by simpler ones with the same result. The families add theirs.

@@ -28,7 +28,7 @@ from appl._symbolic.user_input import parameter
 
 class MixtureNode(Node):
     tag = "Mixture"
-    has_moment_rule = keeps_draws = True
+    has_moment_rule = keeps_draws = keeps_counts = True
 
     def __init__(self, weights: Sequence[sp.Expr], operands: Sequence[Node]) -> None:
         super().__init__(tuple(weights), tuple(operands), facts=weights)

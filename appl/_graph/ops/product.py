@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial, reduce
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.doubling import repeat
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.registry import exported
 from appl._base.symbols import x
 from appl._graph import moments
@@ -38,6 +39,19 @@ class ProductNode(Fold):
         return reduce(
             numeric.multiply, (numeric.multiply_iid(node.numeric(), n) for node, n in self.terms.items())
         )
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        """E exp(tXY) = E M(tY) for a normal X, whose MGF M is finite everywhere."""
+        factors = [node for node, copies in self.terms.items() for _ in range(min(copies, 3))]
+        if isinstance(g, sp.exp) and not (g.args[0] / x).has(x) and len(factors) == 2:
+            for normal, other in (factors, factors[::-1]):
+                if normal.tag == "NormalRV":
+                    with suppress(NoClosedForm):
+                        mean, deviation = normal.args
+                        return other.expect(
+                            sp.exp(mean * g.args[0] + (deviation * g.args[0]) ** 2 / 2), False
+                        )
+        return super()._expect(g, search)
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         known = {node: node.moments(k, effort) for node in self.terms}

@@ -45,7 +45,7 @@ class RandomFold(Node):
     """The operation `kind` on `count` independent copies of `operand`."""
 
     kind: type[Fold]
-    keeps_draws = True
+    keeps_draws = keeps_counts = True
     #: The result for no copies.
     empty: sp.Expr = _ZERO
     #: Functions that recognise a Poisson, binomial or negative binomial count. The families add theirs.
@@ -170,8 +170,11 @@ class RandomFold(Node):
         return result
 
 
-def is_count(node: Node, *, surely: bool = False) -> bool:
+@derived
+def is_count(node: Node, surely: bool = False) -> bool:
     """False if it can be negative or not whole. Unless `surely`, symbols are taken to make it a count."""
+    if node.is_event or (node.keeps_counts and all(is_count(operand, True) for operand in node.operands)):
+        return True
     points: list[sp.Expr] = []
     try:
         law = node.law()
@@ -196,6 +199,9 @@ def is_count(node: Node, *, surely: bool = False) -> bool:
 
 class RandomExtreme(RandomFold):
     kind: type[Extreme]
+
+    def _law_helps_numerics(self) -> bool:
+        return self.count.reduced().tag == "PoissonRV"
 
     @classmethod
     def _required(cls, operand: Node, count: Node) -> list[sp.Expr]:
