@@ -58,7 +58,10 @@ class NotAnExpression(ApplTypeError, sp.SympifyError):
         self.expr = self.base_exc = None
 
     def __str__(self) -> str:
-        return "SymPy's functions do not take an RV: write Transform(X, exp(x)) for exp(X), Maximum for Max"
+        return (
+            "SymPy's functions do not take an RV: write Transform(X, exp(x)) for exp(X), Maximum for Max, "
+            "and X == c for Eq(X, c) or c == X"
+        )
 
 
 class RV:

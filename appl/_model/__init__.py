@@ -5,7 +5,7 @@
 | the model as the user wrote it         | `procedures`, `nodes`, `parameters`, `joint`, `joint_*`      |
 | its variates                           | `walk`, `sampling`, `conditional_sampling`                   |
 | the model as terms                     | `terms`, `lowering`                                          |
-| making it smaller                      | `collapse`, `indicator`, `conditions`, `normals`, `vectors`  |
+| making it smaller                      | `collapse`, `conditions`, `extremes`, `normals`, `vectors`   |
 | eliminating finite variables           | `schedule`, `laws`, `tables`                                 |
 | eliminating the others                 | `cells`, `branches`, `elimination`, `solving`, `regions`     |
 | answers                                | `solved`, `questions`, `attempts`, `expansion`, `assembly`   |

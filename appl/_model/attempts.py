@@ -20,6 +20,7 @@ from appl._model.cells import Cells, State, is_undefined
 from appl._model.collapse import collapsed
 from appl._model.elimination import Cell, Piece, TooDeep
 from appl._model.laws import Laws
+from appl._model.normals import with_fewer_normals
 from appl._model.regions import EVERYWHERE, Region, constraints, factored, unknown, unknowns_of
 from appl._model.schedule import Problem, schedule
 from appl._model.solving import Solver, between
@@ -27,9 +28,9 @@ from appl._model.vectors import without_vectors
 from appl._numerics.nested import Nested
 from appl._symbolic import scalars, several
 from appl._symbolic.display import expression
+from appl._symbolic.factored_forms import as_product, with_plain_powers, with_squares
 from appl._symbolic.formula import as_expressions
 from appl._symbolic.scalars import Scalar, scalar, tidy
-from appl._symbolic.several import with_plain_powers
 from appl._symbolic.signs import assuming, sign_of, with_facts
 from appl._symbolic.zeros import evident_sign, inside
 
@@ -71,7 +72,7 @@ class Attempt:
     def __init__(
         self, problem: Problem, laws: Laws, *, search: bool = False, finite: bool = False, mean: bool = False
     ) -> None:
-        simple = collapsed(without_vectors(problem, laws), greedy=laws.greedy)
+        simple = collapsed(with_fewer_normals(without_vectors(problem, laws)), greedy=laws.greedy)
         self.table: tables.Outcomes | None = None
         try:
             if simple.weights:
@@ -213,7 +214,7 @@ class Attempt:
                 )
                 if not (v.is_integer or part.limits):
                     with assuming(self.cells.space.facts_in(piece.region) | between(v, span)):
-                        part = Nested(with_facts(with_plain_powers(part.integrand)))
+                        part = Nested(with_squares(with_facts(with_plain_powers(part.integrand)), [v]))
                 part = part.renamed({v: x})
                 cuts = [] if v.is_integer else inside(_rough_points(part), low, high)
                 yield from ((a, b, _without_kinks(part, a, b)) for a, b in pairwise([low, *cuts, high]))
@@ -282,7 +283,11 @@ def _decided(piece: Piece) -> Piece:
 
 def _nested(piece: Piece) -> Nested:
     names = {limit.variable: sp.Dummy(**limit.variable._assumptions_orig) for limit in piece.limits}
-    formula = several.as_product(piece.weight) if piece.limits else expression(piece.weight)
+    formula = (
+        as_product(piece.weight, [*names, *sorted(unknowns_of(piece.weight) - {*names}, key=str)])
+        if piece.limits
+        else expression(piece.weight)
+    )
     return Nested(formula, piece.limits).renamed(names)
 
 

@@ -37,7 +37,9 @@ from appl._symbolic.signs import assuming, known_sign, with_facts
 Value = Any
 
 #: The effort for one step. A model that is too wide passes it early, and a long one does not.
-_STEPS_AT_ONCE = 500_000
+_STEPS_AT_ONCE = 400_000
+#: With no more unknowns than this, the effort goes into many pieces and does not explode, so it may be more.
+_NARROW = 3
 
 
 class State(NamedTuple):
@@ -71,7 +73,8 @@ class Cells:
         self.states = [State((), Cell(EVERYWHERE, frozenset()), 0, ONE)]
         for i, step in enumerate(steps):
             self._number, self._branches = (i + 1) * STRIDE, dict[tuple[Value, ...], list[Branch]]()
-            with at_most(_STEPS_AT_ONCE):
+            narrow = all(len(state.cell.unknowns) <= _NARROW for state in self.states)
+            with at_most(_STEPS_AT_ONCE * (5 if narrow else 1)):
                 states = [new for state in self.states for new in self._after(step, state)]
                 if observed and i == observed[-1]:
                     self.space.ties = False
@@ -149,7 +152,7 @@ class Cells:
         raise NoClosedForm
 
     def _off_zero(self, region: Region, slope: Scalar) -> list[tuple[Region, int]]:
-        if not slope:
+        if not slope and not any(signs == ZERO and not surface.is_thick for surface, signs in region):
             raise NoClosedForm("the density is infinite")
         return [case for case in self.space.by_sign(region, slope) if case[1]]
 

@@ -27,6 +27,7 @@ from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete import ClosedMasses, FormulaMasses, LatticeLaw
 from appl._laws.discrete.finite import Finite
 from appl._model import terms
+from appl._model.extremes import with_comparisons_inside, with_summands_taken_out
 from appl._model.indicator import RELATIONS, Indicator
 from appl._model.schedule import Problem
 from appl._model.terms import Extreme, Linear, Number, Term, Times, Variable
@@ -329,7 +330,7 @@ def collapsed(problem: Problem, *, greedy: bool) -> Problem:
 
     With `greedy`, a continuous part is one variable in any case.
     """
-    problem, plain = regrouped(_with_extremes_opened(problem))
+    problem, plain = regrouped(with_summands_taken_out(flattened(with_comparisons_inside(problem))))
     bits = terms.sources(problem.roots)
     observed = set(terms.in_order(term for term in bits if isinstance(term, terms.Observed)))
 
@@ -346,22 +347,3 @@ def collapsed(problem: Problem, *, greedy: bool) -> Problem:
 
     reached = terms.in_order(problem.roots, lambda term: () if is_taken(term) else term.args)
     return problem.replaced({term: terms.variable(plain[term]) for term in reached if is_taken(term)})
-
-
-def _with_extremes_opened(problem: Problem) -> Problem:
-    """max(a, b) < c is a < c and b < c, which need not be cut by which of a and b is the larger."""
-    count = terms.uses(problem.roots)
-
-    def change(term: Term, args: list[Term]) -> Term | None:
-        if type(term) is not terms.Sign or term.data in (terms.ZERO, terms.ANY - terms.ZERO):
-            return None
-        old, inner, slope, shift = term.args[0], args[0], sp.S.One, sp.S.Zero
-        if isinstance(inner, Linear) and len(inner.args) == len(old.args) == 1 and count[old] == 1:
-            old, inner, ((slope,), shift) = old.args[0], inner.args[0], inner.data
-        if not (isinstance(inner, Extreme) and count[old] == 1 and slope.is_Rational):
-            return None
-        any_will_do = (inner.data * slope > 0) == bool(term.data & terms.POSITIVE)
-        signs = (terms.sign_in(term.data, terms.linear([(arg, slope)], shift)) for arg in inner.args)
-        return terms.extreme(1 if any_will_do else -1, signs)
-
-    return problem.rewritten(change)

@@ -12,6 +12,7 @@ from appl._graph.node import Node, build
 from appl._graph.ops.random_count import is_count
 from appl._model import terms
 from appl._model.collapse import regrouped
+from appl._model.indicator import mass_at
 from appl._model.normals import with_fewer_normals
 from appl._model.schedule import Problem
 from appl._model.terms import NEGATIVE, POSITIVE, ZERO, Extreme, Linear, Sign, Term, Variable
@@ -28,7 +29,7 @@ def conditioned(value: Term, event: Term) -> Problem:
             observed[term] = (
                 terms.Observed(ZERO, term.args) if type(term) is Sign and term.data == ZERO else term
             )
-    problem = with_fewer_normals(Problem(value, tuple(terms.conjuncts(observed[event]))))
+    problem = with_fewer_normals(Problem(value, tuple(terms.conjuncts(observed[event]))), observing=True)
     if not any(isinstance(term, terms.Sort) for term in terms.in_order(problem.roots)):
         problem = _with_totals_split(problem)
         for place in reversed(range(len(problem.conditions))):
@@ -102,6 +103,6 @@ def _past(node: Node, point: sp.Expr, side: int) -> sp.Expr:
         return point
     if (point.is_number or point.is_integer) and is_count(node, True):
         return side * (sp.floor(side * point) + 1)
-    if node.mass(point) == 0:
+    if mass_at(node, point, 3 * (not node.symbols)) == 0:
         return point
     raise NoClosedForm

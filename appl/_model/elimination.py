@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -21,6 +22,7 @@ from appl._numerics.nested import Limit
 from appl._symbolic import scalars, several
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End
+from appl._symbolic.factored_forms import with_plain_powers
 from appl._symbolic.formula import as_expressions, classify
 from appl._symbolic.integrals import integral_by_rule
 from appl._symbolic.quadratics import root_integral
@@ -112,12 +114,20 @@ class Eliminator:
             listed := self._at_equality(cell, weight, v) or self.listed(cell, weight, v, FEW)
         ):
             return listed.pop()
-        terms = several.exponential_terms(weight, v)
-        plain = all(surface.is_linear for surface, _ in cell.region if v in surface.unknowns)
-        if terms is None or not plain or any(unknowns_of(rate) for rate, _, _ in terms):
+        if not all(surface.is_linear for surface, _ in cell.region if v in surface.unknowns):
             return None
+        terms = cache(partial(several.exponential_terms, weight, v))
+        polynomial = not v.is_integer and several.is_polynomial(weight, v)
+        if not polynomial and (terms() is None or any(unknowns_of(rate) for rate, _, _ in terms() or ())):
+            return None
+
+        def integral(span: Span) -> Scalar:
+            if polynomial and span.low is not None and span.high is not None:
+                return several.polynomial_integral(weight, v, span.low, span.high)
+            return self._closed(terms() or [], v, span)
+
         try:
-            return self._without(cell, v, lambda span: self._closed(terms, v, span))
+            return [(Cell(s.region, cell.unknowns - {v}), integral(s)) for s in self._spans(cell.region, v)]
         except (NoClosedForm, Divergent, AssumptionError):
             spend(_SLACK)
             return None
@@ -153,11 +163,6 @@ class Eliminator:
         regions = self.space.substituted(cell.region, v, value)
         weight = several.substituted(weight, v, value) if regions else weight
         return [(Cell(region, cell.unknowns - {v}), weight) for region in regions]
-
-    def _without(self, cell: Cell, v: Unknown, integral: Callable[[Span], Scalar]) -> list[Weighted]:
-        return [
-            (Cell(span.region, cell.unknowns - {v}), integral(span)) for span in self._spans(cell.region, v)
-        ]
 
     def _spans(self, region: Region, v: Unknown) -> Iterator[Span]:
         for span in Solver(self.space, region, v).spans():
@@ -248,7 +253,7 @@ class Eliminator:
                 return root_integral(formula.xreplace({v: x}), *ends)
         if not v.is_integer:
             with assuming(known_facts() | between(v, span)):
-                formula = several.with_plain_powers(formula)
+                formula = with_plain_powers(formula)
         formula = with_facts(formula.xreplace({v: x}))
         if v.is_integer:
             return Terms.parse(formula).sum(*as_expressions(ends))

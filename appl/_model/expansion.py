@@ -54,9 +54,12 @@ class Means:
             return plain[root].moment(1, self.effort)
         with suppress(_Unexpanded):
             atoms, polynomial = _expanded(root, plain)
-            if len(polynomial) > _FEW_PRODUCTS and not all(
-                isinstance(atom, Variable) or atom in plain for atom in atoms
-            ):
+            tied = [atom for atom in atoms if not (isinstance(atom, Variable) or atom in plain)]
+            # A quotient may cancel a factor, which multiplying out would hide.
+            divides = len(polynomial) > 1 and any(
+                isinstance(a, terms.Apply) and a.data == 1 / x for a in tied
+            )
+            if divides or (tied and len(polynomial) > _FEW_PRODUCTS):
                 with suppress(NoClosedForm):
                     total = self.questions.total(problem, 0, self.effort._replace(search=False), FEW_STEPS)
                     if not total.parts:

@@ -20,10 +20,10 @@ _MOST_FORMS = 40
 Form = dict[Term, Scalar]
 
 
-def with_fewer_normals(problem: Problem) -> Problem:
+def with_fewer_normals(problem: Problem, *, observing: bool = False) -> Problem:
     """The problem in as few independent normal variables as it has sums of them.
 
-    A condition that such a sum equals a constant fixes one of the variables, and is then dropped. That
+    With `observing`, a condition that such a sum equals a constant fixes one of the variables, and is then dropped. That
     scales the probabilities of all outcomes alike.
     """
     order = terms.in_order(problem.roots)
@@ -47,7 +47,7 @@ def with_fewer_normals(problem: Problem) -> Problem:
     fixed = [
         e.args[0]
         for e in problem.conditions
-        if isinstance(e, terms.Observed) and _is_pure(e.args[0], normals)
+        if observing and isinstance(e, terms.Observed) and _is_pure(e.args[0], normals)
     ]
     used = [*problem.roots, *(arg for term in order if not isinstance(term, Linear) for arg in term.args)]
     sums = [term for term in dict.fromkeys([*fixed, *used]) if term in forms]

@@ -23,12 +23,12 @@ from appl._model.laws import Laws
 from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
 from appl._numerics.nested import Nested
-from appl._symbolic.approximation import DIGITS, as_far_as_possible, enclosed, from_ball
+from appl._symbolic.approximation import DIGITS, AtItsBest, as_far_as_possible, enclosed, from_ball
 
 T = TypeVar("T")
 
 #: The steps of effort that one attempt may take, and one that is only a try.
-STEPS, FEW_STEPS = 12_000_000, 400_000
+STEPS, FEW_STEPS = 8_000_000, 400_000
 _DEEPEST_CUT = 300
 
 
@@ -38,6 +38,8 @@ class Questions:
     def __init__(self, label: str, *, has_symbols: bool) -> None:
         self.label, self.has_symbols = label, has_symbols
         self._known: dict[tuple[object, ...], Total | None] = {}
+        #: The most digits worth asking of an integral that has fallen short.
+        self._best: dict[Total, int] = {}
 
     def refusal(self) -> ApplValueError:
         if self.has_symbols:
@@ -54,9 +56,7 @@ class Questions:
     ) -> T:
         """What an attempt gives. Probabilities of plain events may enter it to the digits of the effort."""
         with allowance(steps):
-            return use(
-                Attempt(problem, Laws(effort.digits and effort.digits + 1, **laws), search=effort.search)
-            )
+            return use(Attempt(problem, Laws(effort.digits, **laws), search=effort.search))
 
     def total(
         self, problem: Problem, order: int, effort: Effort, steps: float = STEPS, *, greedy: bool = False
@@ -66,7 +66,7 @@ class Questions:
         tries = [(*key, tried) for tried in (Effort(0, True), effort._replace(digits=0), effort)]
         found = next(filter(None, map(self._known.get, tries)), None)
         if not (found or tries[-1] in self._known or key in self._known):
-            laws = Laws(effort.digits and effort.digits + 1, greedy=greedy)
+            laws = Laws(effort.digits, greedy=greedy)
             with suppress(NoClosedForm), allowance(steps):
                 found = Attempt(problem, laws, search=effort.search, mean=True).total(order)
             self._known[tries[-1] if found or laws.lacked_a_law else key] = found
@@ -93,7 +93,7 @@ class Questions:
         if total is None:
             raise self.refusal()
         try:
-            return _value(total, effort.digits)
+            return self._value(total, effort.digits)
         except (PrecisionError, LimitError):
             if any(limit.whole for part in total.parts for limit in part.limits) and not is_summed(
                 total.parts
@@ -101,6 +101,21 @@ class Questions:
                 with suppress(NoClosedForm):
                     return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
             raise
+
+    def _value(self, total: Total, digits: int) -> sp.Expr:
+        if not total.parts:
+            return total.exact
+        if digits > self._best.get(total, digits):
+            raise AtItsBest(f"an integral in {self.label} has fewer than {digits} digits; ask for fewer")
+        parts = [Nested(total.exact)] * (total.exact != 0) + [*total.parts]
+
+        def value(digits: int) -> sp.Expr:
+            found = numeric.nested_value(parts, digits)
+            if digits < wanted or (found.is_finite() and found.rad() > abs(found) * arb(10) ** -digits):
+                self._best[total] = DIGITS
+            return from_ball(found)
+
+        return as_far_as_possible(value, wanted := digits)
 
     def _by_cutting(self, problem: Problem, order: int, digits: int) -> sp.Expr:
         """Cut the tails of discrete laws ever further out, until that no longer changes the digits."""
@@ -111,7 +126,7 @@ class Questions:
             total = self.attempted(
                 problem, lambda attempt: attempt.total(order), Effort(digits, False), cut=cut
             )
-            if (value := _value(total, digits + 1)).has(sp.oo, -sp.oo, sp.nan):
+            if (value := self._value(total, digits + 1)).has(sp.oo, -sp.oo, sp.nan):
                 return value
             with precision(bits_for(cut) + 64):
                 # The second term is the probability that was cut away; the third estimates what it held.
@@ -187,13 +202,6 @@ def _with_events_as_conditions(problem: Problem) -> Problem:
     events = [part for factor in factors if factor.is_event for part in terms.conjuncts(factor)]
     rest = terms.times(factor for factor in factors if not factor.is_event)
     return Problem(rest, tuple(dict.fromkeys([*problem.conditions, *events])), problem.weights)
-
-
-def _value(total: Total, digits: int) -> sp.Expr:
-    if not total.parts:
-        return total.exact
-    exact = [Nested(total.exact)] * (total.exact != 0)
-    return as_far_as_possible(lambda d: from_ball(numeric.nested_value([*exact, *total.parts], d)), digits)
 
 
 def standing(part: Nested) -> sp.Expr:

@@ -22,9 +22,10 @@ from appl._laws.law import Array, Floats, Form, Law
 from appl._model import terms
 from appl._model.assembly import exact_law, finite_law
 from appl._model.attempts import Attempt, Shares
-from appl._model.collapse import is_curved, regrouped
+from appl._model.collapse import flattened, is_curved, regrouped
 from appl._model.conditions import conditioned, without_irrelevant
 from appl._model.expansion import Means
+from appl._model.extremes import with_summands_taken_out
 from appl._model.laws import Laws
 from appl._model.lowering import lowered
 from appl._model.nodes import Conditional
@@ -54,11 +55,10 @@ def solved(node: Node) -> Node:
         with suppress(NoClosedForm), allowance(STEPS):
             simple = without_vectors(problem, Laws())
             if not (simple.conditions or simple.weights):
-                problem, plain = regrouped(simple)
-                if problem.value in plain and not (
-                    problem.value.is_event and is_curved(problem.value, plain)
-                ):
-                    return plain[problem.value].reduced()
+                problem = flattened(simple)
+                (value, _, _), plain = regrouped(with_summands_taken_out(problem))
+                if value in plain and not (value.is_event and is_curved(value, plain)):
+                    return plain[value].reduced()
     return Solved(node, problem)
 
 

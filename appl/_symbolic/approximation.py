@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import PrecisionError
+from appl._base.errors import LimitError, PrecisionError
 from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
 from appl._symbolic.cancellation import guarded
 from appl._symbolic.constants import Enclosure
@@ -40,7 +40,9 @@ def as_far_as_possible(compute: Callable[[int], sp.Expr], digits: int) -> sp.Exp
     """An Approximation to these digits, or to 10 where that is all that a quadrature in floats can give."""
     try:
         return compute(digits)
-    except PrecisionError as error:
+    except (PrecisionError, LimitError) as error:
+        if isinstance(error, LimitError) and digits <= _COARSE_DIGITS:
+            raise
         if not _COARSE_DIGITS < digits <= DIGITS:
             raise AtItsBest(*error.args) from None
     return compute(_COARSE_DIGITS)
@@ -88,7 +90,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
         try:
             value = compute(working)
         except AtItsBest:
-            if digits is not None or earned is None:
+            if earned is None or (digits is not None and not earned.is_zero):
                 raise
             return earned
         if not value.has(Approximation):
@@ -101,7 +103,9 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
             excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
         if result.is_zero() or (not straddles and excess <= 1.01):
             return to_float(result, wanted)
-        if not straddles and (right := wanted - math.ceil(math.log10(excess))) >= _FEWEST_DIGITS:
+        if straddles and result.is_finite():
+            earned = sp.Float(0, wanted)
+        elif not straddles and (right := wanted - math.ceil(math.log10(excess))) >= _FEWEST_DIGITS:
             earned = to_float(result, right)
         if working >= 2 * wanted + 2 and result.is_finite() and straddles:
             return sp.Float(0, wanted)

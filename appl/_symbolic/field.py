@@ -109,7 +109,7 @@ class Symbolic:
         self.ring, self.num, self.den = ring, num, den
         self._hash: int | None = None
 
-    def _in_common_ring(self, other: Any) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]:
+    def in_common_ring(self, other: Any) -> tuple[Ring, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly, fmpq_mpoly]:
         """A ring that holds both operands, and the numerator and the denominator of each in it."""
         if isinstance(other, (fmpq, int, fmpz)):
             return self.ring, self.num, self.den, self.ring.one * other, self.ring.one
@@ -121,7 +121,7 @@ class Symbolic:
         return ring, a, b, _lift(other.num, other.ring, ring), _lift(other.den, other.ring, ring)
 
     def __add__(self, other: Any) -> Any:
-        ring, a, b, c, d = self._in_common_ring(other)
+        ring, a, b, c, d = self.in_common_ring(other)
         if b == d:
             return quotient(ring, a + c, b)
         common = _gcd(b, d)
@@ -131,7 +131,7 @@ class Symbolic:
     def __mul__(self, other: Any) -> Any:
         if isinstance(other, (fmpq, int, fmpz)):
             return Symbolic(self.ring, self.num * other, self.den) if other else fmpq(0)
-        ring, a, b, c, d = self._in_common_ring(other)
+        ring, a, b, c, d = self.in_common_ring(other)
         return quotient(ring, _times(a, c), _times(b, d))
 
     __radd__, __rmul__ = __add__, __mul__
@@ -164,7 +164,7 @@ class Symbolic:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Symbolic):
             return False
-        _, a, b, c, d = self._in_common_ring(other)
+        _, a, b, c, d = self.in_common_ring(other)
         return bool(a == c if b == d else a * d == b * c)
 
     def __hash__(self) -> int:

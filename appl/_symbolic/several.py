@@ -17,10 +17,13 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import ExpPoly, monomial
 from appl._symbolic.field import Generator, Ring, Symbolic, quotient, ring_of
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
-from appl._symbolic.signs import known_sign, oriented, with_facts
+from appl._symbolic.signs import known_sign, with_facts
 
 #: The coefficient of each product of powers of some generators.
 Collected = dict[tuple[int, ...], Scalar]
+
+#: FLINT's own substitution leaves a dead generator in the ring, so it is used only while there are few.
+_SMALL_RING = 12
 
 
 @lru_cache(maxsize=8192)
@@ -36,7 +39,16 @@ def generators_in(value: Scalar) -> list[Generator]:
 
 
 def symbols_of(value: Scalar) -> frozenset[sp.Symbol]:
-    return frozenset().union(*map(generator_symbols, generators_in(value)))
+    if not isinstance(value, Symbolic):
+        return frozenset()
+    return _symbols(value.ring, tuple(map(bool, value.num.degrees() + value.den.degrees())))
+
+
+@lru_cache(maxsize=8192)
+def _symbols(ring: Ring, used: tuple[bool, ...]) -> frozenset[sp.Symbol]:
+    return frozenset().union(
+        *(generator_symbols(g) for g, live in zip(ring.generators * 2, used, strict=True) if live)
+    )
 
 
 def poles_of(value: Scalar) -> frozenset[sp.Symbol]:
@@ -89,6 +101,8 @@ def substituted(value: Scalar, symbol: sp.Symbol, new: Scalar) -> Scalar:
     """The scalar with `new` for a symbol. Where it has no value there, NoClosedForm is raised."""
     if symbol not in symbols_of(value):
         return value
+    if is_polynomial(value, symbol) and (found := _composed(value, symbol, new)) is not None:
+        return found
     generators, above, below = collected(value, symbol)
     images = [new if g == Generator(symbol) else _image(g, symbol, new) for g in generators]
     powers: dict[tuple[int, int], Scalar] = {}
@@ -107,6 +121,37 @@ def substituted(value: Scalar, symbol: sp.Symbol, new: Scalar) -> Scalar:
     if not bottom:
         raise NoClosedForm
     return top / bottom
+
+
+def is_polynomial(value: Scalar, symbol: sp.Symbol) -> bool:
+    """Whether a scalar is a polynomial in a symbol that it holds, in a small ring."""
+    if not isinstance(value, Symbolic) or (i := _place(value.ring, symbol)) is None:
+        return False
+    return not value.den.degrees()[i]
+
+
+@lru_cache(maxsize=4096)
+def _place(ring: Ring, symbol: sp.Symbol) -> int | None:
+    own = [i for i, g in enumerate(ring.generators) if symbol in generator_symbols(g)]
+    plain = len(own) == 1 and ring.generators[own[0]] == Generator(symbol)
+    return own[0] if plain and len(ring.generators) <= _SMALL_RING else None
+
+
+def _composed(value: Symbolic, symbol: sp.Symbol, new: Scalar) -> Scalar | None:
+    """A polynomial at a polynomial, by FLINT."""
+    ring, num, den, image, divisor = value.in_common_ring(new)
+    if not divisor.is_one() or (i := _place(ring, symbol)) is None:
+        return None
+    spend(len(num) * len(image) / 4)
+    return quotient(
+        ring, num.compose(*(image if j == i else g for j, g in enumerate(ring.context.gens()))), den
+    )
+
+
+def polynomial_integral(value: Symbolic, symbol: sp.Symbol, low: Scalar, high: Scalar) -> Scalar:
+    """For a scalar that `is_polynomial`."""
+    primitive = Symbolic(value.ring, value.num.integral(_place(value.ring, symbol)), value.den)
+    return substituted(primitive, symbol, high) - substituted(primitive, symbol, low)
 
 
 def _image(generator: Generator, symbol: sp.Symbol, new: Scalar) -> Scalar:
@@ -186,60 +231,7 @@ def irreducible_factors(value: Symbolic) -> tuple[fmpq, list[tuple[Scalar, int]]
     return content, found
 
 
-def as_product(value: Scalar) -> sp.Expr:
-    """The expression with its factors kept apart, so that a product of tail probabilities does not cancel."""
-    if not isinstance(value, Symbolic) or len(value.num) == 1:
-        return expression(value)
-    try:
-        content, factors = irreducible_factors(value)
-    except NoClosedForm:
-        return expression(value)
-    monomials = scalars.product(factor**k for factor, k in factors if len(factor.num) == 1) * content
-    sums = []
-    for factor, k in (pair for pair in factors if len(pair[0].num) > 1):
-        sums.append(expression(factor) ** k)
-    return sp.Mul(expression(monomials), *sums)
-
-
 def _factored(poly: fmpq_mpoly) -> Any:
     if poly.total_degree() > 200:
         raise NoClosedForm("the degree is too high to factor")
     return poly.factor()
-
-
-def with_plain_powers(formula: sp.Expr) -> sp.Expr:
-    """With each root of a product or a quotient taken factor by factor, where the facts give their signs."""
-
-    def split(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-        if (
-            exponent.is_integer
-            or not base.free_symbols
-            or not base.is_rational_function()
-            or (base.is_polynomial() and base.is_Add)
-        ):
-            return base**exponent
-        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(sp.factor(base))]
-        signs = [known_sign(factor) for factor, _ in factors]
-        if not all(signs) or math.prod(sign**k for sign, (_, k) in zip(signs, factors, strict=True)) < 0:
-            return base**exponent
-        return sp.Mul(
-            *((sign * factor) ** (k * exponent) for sign, (factor, k) in zip(signs, factors, strict=True))
-        )
-
-    if not any(p.base.free_symbols and not p.exp.is_integer for p in formula.atoms(sp.Pow)):
-        return formula
-    spend(3000)
-    # In the ring of √v, 1 - v was factored as (1 - √v)(1 + √v).
-    factors = sp.Mul.make_args(formula.replace(sp.Pow, split))
-    sums = [
-        f
-        for f in factors
-        if f.as_base_exp()[0].is_Add and f.as_base_exp()[1].is_Integer and not f.is_rational_function()
-    ]
-    whole = [sp.expand(part) for part in sp.fraction(sp.Mul(*sums))]
-    if not all(part.is_polynomial() for part in whole):
-        return sp.Mul(*factors)
-    return sp.powsimp(
-        sp.Mul(*(f for f in factors if f not in sums), oriented(sp.factor(whole[0] / whole[1]))),
-        combine="exp",
-    )

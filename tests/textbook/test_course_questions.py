@@ -79,7 +79,7 @@ def test_02_conditional_variance_on_a_wedge():
 def test_03_regression_function():
     """(X, Y) has density 15x^2 y for 0 < x < y < 1. Find E[Y | X = x]."""
     X, Y = JointRV(15 * x**2 * y, (x, 0, y), (y, 0, 1))
-    got = Mean(Given(Y, x == X))
+    got = Mean(Given(Y, X == x))
     assert same(got, 2 * (1 - x**3) / (3 * (1 - x**2)))
 
 

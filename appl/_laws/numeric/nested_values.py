@@ -40,7 +40,7 @@ _COSTS, _MOST_COST = (0, 1, 10, 100), 600
 _MOST_TERMS = 32
 #: With fewer digits than this, a ball is not worth handing back.
 _FEWEST_DIGITS = 9
-_WORK = 2e8
+_WORK = 6e7
 _FAILURES = (PrecisionError, LimitError, NotEnclosed)
 
 
