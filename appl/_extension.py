@@ -36,7 +36,7 @@ from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt
 from appl._graph.variable import wrap
-from appl._model.nodes import Hierarchy, Part, Vector, drawn
+from appl._model.nodes import Hierarchy, Part, Vector, drawn, law_of_copies
 from appl._model.nodes import law_node as as_node
 from appl._model.nodes import law_rv as as_rv
 

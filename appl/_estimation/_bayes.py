@@ -18,6 +18,7 @@ from appl._extension import (
     builds,
     in_order,
     known_sign,
+    law_of_copies,
     rebuilt,
     wrap,
     written_operands,
@@ -26,7 +27,7 @@ from appl._extension import parameter as constant
 
 
 def _posterior(X: Any, prior: Any, data: Any, parameter: Any) -> PosteriorNode:
-    model, belief = as_node(X), as_node(prior, "prior")
+    model, belief = law_of_copies(X, "X"), as_node(prior, "prior")
     if not isinstance(parameter, sp.Symbol):
         raise ApplTypeError(f"parameter must be one SymPy symbol, got {shown(parameter)}")
     if parameter not in model.symbols:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from appl._base.errors import LimitError, NoClosedForm
@@ -94,7 +95,7 @@ def _by_formula(n: sp.Expr, a: sp.Expr, b: sp.Expr) -> Law:
     simpler=lambda n, a, b: (
         ("BernoulliRV", a / (a + b)) if n == 1 else ("UniformDiscreteRV", 0, n, 1) if a == b == 1 else None
     ),
-    draw=lambda rng, size, n, a, b: rng.binomial(int(drawable(n, "n")), rng.beta(a, b, size)),
+    draw=lambda rng, size, n, a, b: rng.binomial(np.int64(drawable(n, "n")), rng.beta(a, b, size)),
     unwieldy=_unwieldy,
     examples=[(10, 2, 3), (7, 0.5, 0.25), (1500, 2.5, 40)],
 )

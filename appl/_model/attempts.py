@@ -34,7 +34,7 @@ from appl._symbolic.scalars import Scalar, scalar, tidy
 from appl._symbolic.signs import assuming, sign_of, with_facts
 from appl._symbolic.zeros import evident_sign, inside
 
-_STEPS_TO_FINISH = 2_000_000
+_STEPS_TO_FINISH = 3_000_000
 
 
 class Total(NamedTuple):

@@ -139,11 +139,12 @@ class Cells:
     def at_zero(self, state: State, value: Scalar, *added: Unknown) -> list[State]:
         """The density of a continuous value at 0. It may hold unknowns to be `added` to the cell."""
         choices = sorted((v for v in unknowns_of(value) - {*added} if not v.is_integer), key=str)
-        for v in sorted(choices, key=lambda v: _awkwardness(value, v)):
+        holders = [live_unknowns([live]) for live in state.values]
+        for v in sorted(choices, key=lambda v: (_awkwardness(value, v), sum(v in own for own in holders))):
             with suppress(NoClosedForm):
                 slope = scalar(expression(value).diff(v))
                 return [
-                    new._replace(weight=new.weight / (side * at_root))
+                    new._replace(weight=several.with_roots_reduced(new.weight / (side * at_root)))
                     for region, root in Solver(self.space, state.cell.region, v).solutions(value)
                     for at_root in [several.substituted(slope, v, root)]
                     for part, side in self._off_zero(region, at_root)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from appl._base.effort import spend
+from appl._base.effort import at_most, spend
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import Terms
@@ -35,6 +35,8 @@ FEW, MOST = 24, 3000
 #: With no more unknowns than this, every order of integration is tried, and quadrature is possible.
 _SEARCHED = 3
 _APPEALS_TO_SYMPY = 2
+#: The total size of the formulas that are put to the rules, and the effort for one. The rest is numeric.
+_SIZE_FOR_RULES, _STEPS_FOR_A_RULE = 4000, 150_000
 #: Spent after a route fails, which ends the whole attempt if that was for want of effort.
 _SLACK = 3000
 
@@ -85,6 +87,7 @@ class Eliminator:
         self.sources: dict[Unknown, list[Source]] = defaultdict(list)
         #: The unknowns on which the laws of others depend. They are best taken out after those.
         self.parameters: set[Unknown] = set()
+        self._rules_left = _SIZE_FOR_RULES
         self._found: dict[object, list[Piece]] = {}
 
     def easily(self, items: Iterable[Weighted], keep: frozenset[Unknown]) -> list[Weighted]:
@@ -246,8 +249,15 @@ class Eliminator:
                     )
                 if v.is_integer:
                     return source.integral(expression(factor).xreplace({v: x}), *ends)
+        if self._rules_left <= 0:
+            raise NoClosedForm
         formula = expression(weight)
-        spend(5000 + 400 * scalars.size(formula))
+        self._rules_left -= 15 + scalars.size(formula)
+        with at_most(_STEPS_FOR_A_RULE):
+            return self._by_rule(formula, v, span, search)
+
+    def _by_rule(self, formula: sp.Expr, v: Unknown, span: Span, search: bool) -> Scalar:
+        ends = span.low, span.high
         if not (v.is_integer or search):
             with suppress(NoClosedForm):
                 return root_integral(formula.xreplace({v: x}), *ends)

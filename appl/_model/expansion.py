@@ -12,6 +12,7 @@ from functools import partial, reduce
 
 import sympy as sp
 
+from appl._base.effort import work_limit
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._graph import moments
@@ -34,6 +35,10 @@ Polynomial = list[tuple[Monomial, Scalar]]
 
 #: With more products than the first number, the whole is tried first. The second is the limit.
 _FEW_PRODUCTS, _MOST_PRODUCTS = 40, 150_000
+#: The most products of dependent terms that differ in form. Each takes an elimination.
+_MOST_KINDS = 150
+#: The numeric work for all of them together.
+_MOST_WORK = 8e7
 
 
 class _Unexpanded(Exception):
@@ -78,13 +83,18 @@ class Means:
                 k = max((monomial.count(i) for monomial, _ in polynomial), default=0)
                 if k % 2 and not atom.is_event and plain[atom].moment(k, self.effort).excess is sp.nan:
                     return Moment(ZERO, sp.nan)
-        known: dict[Monomial, Moment] = {}
+        products = [(_dependent_groups(m, [bits[atoms[i]] for i in m]), c) for m, c in polynomial]
+        powers = {group: Counter(atoms[i] for i in group) for groups, _ in products for group in groups}
+        tied = (own for own in powers.values() if len(own) > 1)
+        if len({_form(terms.times(own.elements())) for own in tied}) > _MOST_KINDS:
+            raise _Unexpanded
+        known = {group: self._of_product(own, plain, bits) for group, own in powers.items() if len(own) == 1}
+        with work_limit(_MOST_WORK):
+            known |= {
+                group: self._of_product(own, plain, bits) for group, own in powers.items() if len(own) > 1
+            }
         value, excesses = ZERO, []
-        for monomial, c in polynomial:
-            groups = _dependent_groups(monomial, [bits[atoms[i]] for i in monomial])
-            for group in groups:
-                if group not in known:
-                    known[group] = self._of_product(Counter(atoms[i] for i in group), plain, bits)
+        for groups, c in products:
             value += c * scalars.product(known[group].value for group in groups)
             if infinite := [group for group in groups if known[group].excess != 0]:
                 others = [i for group in groups if group != infinite[0] for i in group]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 import secrets
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplTypeError, ApplValueError
+from appl._base.errors import ApplTypeError, ApplValueError, ApplWarning
 from appl._base.inputs import integer, shown
 from appl._base.registry import builds
 from appl._graph.leaves import Constant
@@ -145,6 +146,19 @@ def law_node(value: Any, name: str = "X") -> Node:
     """The node of an argument of which only the law matters, without the draws that it holds."""
     node = as_node(value, name)
     return Conditional(node) if node.holds_draws else node
+
+
+def law_of_copies(value: Any, name: str) -> Node:
+    """The same for a law of which many values are drawn. They cannot be made to share a draw."""
+    node = as_node(value, name)
+    if node.holds_draws and node.is_fresh:
+        warnings.warn(
+            f"only the law of {name} = {node.label} is used, so each of its values has draws of its own; "
+            f"write Marginal({name}) to say so",
+            ApplWarning,
+            stacklevel=4,
+        )
+    return law_node(node)
 
 
 def law_rv(value: Any, name: str = "X") -> RV:

@@ -16,7 +16,7 @@ from appl._model.polyhedra import Extent, Line, extent
 from appl._model.terms import ANY, NEGATIVE, POSITIVE, ZERO, bit, flipped
 from appl._numerics.floats import as_float
 from appl._symbolic import several
-from appl._symbolic.display import expression, monomials
+from appl._symbolic.display import monomials
 from appl._symbolic.field import Symbolic
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.signs import assuming, known_facts, known_sign
@@ -80,8 +80,7 @@ def _sort_key(surface: Surface) -> tuple[object, ...]:
 
 @lru_cache(maxsize=2**14)
 def _factored(value: Symbolic) -> tuple[fmpq, list[tuple[Surface, int]]]:
-    if any(g.root > 1 and not g.base.is_Atom for g in several.generators_in(value)):
-        value = scalar(expression(value))  # the square of a root is multiplied out
+    value = several.with_roots_reduced(value)
     content, factors = several.irreducible_factors(value) if isinstance(value, Symbolic) else (value, [])
     return content, [(surface_of(factor), k) for factor, k in factors]
 

@@ -55,8 +55,9 @@ def solved(node: Node) -> Node:
         with suppress(NoClosedForm), allowance(STEPS):
             simple = without_vectors(problem, Laws())
             if not (simple.conditions or simple.weights):
-                problem = flattened(simple)
-                (value, _, _), plain = regrouped(with_summands_taken_out(problem))
+                simple = flattened(simple)
+                problem = problem if has_infinite_counts(problem) else simple  # those may yet be cut short
+                (value, _, _), plain = regrouped(with_summands_taken_out(simple))
                 if value in plain and not (value.is_event and is_curved(value, plain)):
                     return plain[value].reduced()
     return Solved(node, problem)

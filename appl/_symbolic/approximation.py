@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import LimitError, PrecisionError
+from appl._base.errors import PrecisionError
 from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
 from appl._symbolic.cancellation import guarded
 from appl._symbolic.constants import Enclosure
@@ -40,9 +40,7 @@ def as_far_as_possible(compute: Callable[[int], sp.Expr], digits: int) -> sp.Exp
     """An Approximation to these digits, or to 10 where that is all that a quadrature in floats can give."""
     try:
         return compute(digits)
-    except (PrecisionError, LimitError) as error:
-        if isinstance(error, LimitError) and digits <= _COARSE_DIGITS:
-            raise
+    except PrecisionError as error:
         if not _COARSE_DIGITS < digits <= DIGITS:
             raise AtItsBest(*error.args) from None
     return compute(_COARSE_DIGITS)

@@ -13,11 +13,13 @@ import sympy as sp
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._symbolic import scalars
-from appl._symbolic.display import expression
+from appl._symbolic.display import expression, monomials
 from appl._symbolic.field import Symbolic
-from appl._symbolic.scalars import Scalar
+from appl._symbolic.scalars import Scalar, scalar, size
 from appl._symbolic.several import irreducible_factors
 from appl._symbolic.signs import known_sign, oriented
+
+_MOST_PIVOTS = 6
 
 
 def as_product(value: Scalar, variables: list[sp.Symbol]) -> sp.Expr:
@@ -27,7 +29,16 @@ def as_product(value: Scalar, variables: list[sp.Symbol]) -> sp.Expr:
     except NoClosedForm:
         return expression(value)
     single = content * scalars.product(factor**k for factor, k in factors if len(factor.num) == 1)
-    sums = (expression(factor) ** k for factor, k in factors if len(factor.num) > 1)
+    sums = []
+    for factor, k in (pair for pair in factors if len(pair[0].num) > 1):
+        # exp(-a)·(exp(a) - 1) is 1 - exp(-a): take out the exponential that leaves the least in front.
+        terms = monomials(factor)[:_MOST_PIVOTS]
+        pivots = (
+            scalar(sp.Mul(*(f for f in sp.Mul.make_args(m) if isinstance(f, sp.exp)))) for _, m in terms
+        )
+        pivot = min(pivots, key=lambda p, k=k, front=single: size(expression(front * p**k)))
+        single *= pivot**k
+        sums.append(expression(factor / pivot) ** k)
     return with_squares(sp.Mul(expression(single), *sums), variables)
 
 
@@ -42,11 +53,21 @@ def with_squares(formula: sp.Expr, variables: list[sp.Symbol]) -> sp.Expr:
     def completed(exponent: sp.Expr) -> sp.Expr:
         groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         for term in sp.Add.make_args(sp.expand_mul(exponent)):
-            below = sp.denom(term).as_independent(*variables, as_Add=False)[1]
-            groups[below] += term * below
-        return sp.exp(sp.Add(*(_squares(top, variables) / below for below, top in groups.items())))
+            powers = (f for f in sp.Mul.make_args(term) if f.is_Pow and f.has(*variables))
+            unit = sp.Mul(*(f for f in powers if not (f.exp.is_Integer and f.exp > 0)))
+            groups[unit] += term / unit
+        return sp.exp(sp.Add(*(_times(_squares(top, variables), unit) for unit, top in groups.items())))
 
     return formula.replace(sp.exp, completed)
+
+
+def _times(factor: sp.Expr, power: sp.Expr) -> sp.Expr:
+    """(2 - 2u)·√(1 - u) as 2·(1 - u)^(3/2)."""
+    base, k = power.as_base_exp()
+    if base.is_Add and factor.is_Add:
+        while not (ratio := sp.cancel(factor / base)).as_numer_denom()[1].free_symbols:
+            factor, k = ratio, k + 1
+    return factor * base**k
 
 
 def _squares(rest: sp.Expr, variables: list[sp.Symbol]) -> sp.Expr:

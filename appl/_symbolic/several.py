@@ -120,6 +120,26 @@ def substituted(value: Scalar, symbol: sp.Symbol, new: Scalar) -> Scalar:
     )
     if not bottom:
         raise NoClosedForm
+    return with_roots_reduced(top) / with_roots_reduced(bottom)
+
+
+def with_roots_reduced(value: Scalar) -> Scalar:
+    """The same with s for (√s)², where s is a sum. The field's arithmetic does not know that."""
+    if not isinstance(value, Symbolic):
+        return value
+    degrees = zip(value.ring.generators, value.num.degrees(), value.den.degrees(), strict=True)
+    if not any(g.unit is sp.S.One and 1 < g.root <= max(ks) and not g.base.is_Atom for g, *ks in degrees):
+        return value
+    top, bottom = (
+        scalars.total(
+            c
+            * scalars.product(
+                scalar(g.power(int(k))) for g, k in zip(value.ring.generators, powers, strict=True) if k
+            )
+            for powers, c in poly.terms()
+        )
+        for poly in (value.num, value.den)
+    )
     return top / bottom
 
 
@@ -142,7 +162,8 @@ def _composed(value: Symbolic, symbol: sp.Symbol, new: Scalar) -> Scalar | None:
     ring, num, den, image, divisor = value.in_common_ring(new)
     if not divisor.is_one() or (i := _place(ring, symbol)) is None:
         return None
-    spend(len(num) * len(image) / 4)
+    degree, terms = int(num.degrees()[i]), max(1, len(image))
+    spend(30 + len(num) * (terms + math.comb(degree + terms - 1, degree) / 10) / 2)
     return quotient(
         ring, num.compose(*(image if j == i else g for j, g in enumerate(ring.context.gens()))), den
     )

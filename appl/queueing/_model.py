@@ -9,7 +9,16 @@ import sympy as sp
 
 from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import integer, shown
-from appl._extension import ExpPoly, Node, PiecewiseLaw, as_node, assuming, expression, known_sign, sample
+from appl._extension import (
+    ExpPoly,
+    Node,
+    PiecewiseLaw,
+    assuming,
+    expression,
+    known_sign,
+    law_of_copies,
+    sample,
+)
 from appl.queueing._rates import Rates
 from appl.simulation._queue import Draw
 
@@ -27,7 +36,7 @@ def checked_customer(n: object, k: object, s: object) -> tuple[int, int, int]:
 
 def _duration(value: object, name: str) -> Node:
     """The node of a law of times, which cannot be negative."""
-    node = as_node(value, name)
+    node = law_of_copies(value, name)
     low = node.support()[0]
     with assuming(node.facts):
         if low is -sp.oo or known_sign(low) == -1:

@@ -48,8 +48,13 @@ class ProductNode(Fold):
                 if normal.tag == "NormalRV":
                     with suppress(NoClosedForm):
                         mean, deviation = normal.args
-                        return other.expect(
+                        found = other.expect(
                             sp.exp(mean * g.args[0] + (deviation * g.args[0]) ** 2 / 2), False
+                        )
+                        return (
+                            sp.powsimp(found, force=True, combine="base")
+                            if other.tag == "NormalRV"
+                            else found
                         )
         return super()._expect(g, search)
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
+from appl._base.effort import work_limit
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.symbols import x
 from appl._laws.numeric.atoms import Atoms, Remainder
@@ -36,7 +38,7 @@ from appl._numerics.cells import Estimate
 from appl._numerics.extended import Extended
 from appl._numerics.iterated import Quadrature, floor_of, integrand, integrate
 from appl._numerics.levels import Batch, Level, levels_of
-from appl._numerics.log_arrays import NEARLY_VOID, VOID, Array, floats, midpoint
+from appl._numerics.log_arrays import DOUBLE, NEARLY_VOID, VOID, Arithmetic, Array, floats, midpoint
 from appl._numerics.nested import Limit, Nested
 from appl._numerics.tracked import HUGE, Tabled
 from appl._symbolic.branches import has_kinks
@@ -46,6 +48,8 @@ _SURVEY = 1e-5
 #: The most atoms that a run lists, by the levels of its mass.
 _MOST_LISTED = (20_000, 2048, 128)
 _ROUGH_DIGITS = 11
+#: The work for one question, of which a unit takes longer here than in other tables.
+_WORK = 1.2e8
 #: How far a law is followed whose integrand is itself read from a table.
 _TABLED_DEPTH = 144
 
@@ -256,6 +260,11 @@ class IntegralLaw(NumericLaw):
     @property
     def is_formula(self) -> bool:
         return False
+
+    @contextmanager
+    def evaluating(self, ar: Arithmetic = DOUBLE) -> Iterator[None]:
+        with work_limit(_WORK), super().evaluating(ar):
+            yield
 
     def _number(self, question: Question, digits: int, what: str, may_vanish: bool = False) -> sp.Expr:
         if digits > _ROUGH_DIGITS and any(part.is_rough for part in (*self.pieces, *self.runs)):
