@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Generator, Iterable, Iterator
 from copy import copy
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -19,6 +17,7 @@ from appl._base.registry import builder, builds
 from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.derived import derived
+from appl._graph.labels import LONGEST_LABEL, clipped, numbered
 from appl._graph.moments import Effort, Moment
 from appl._laws.forms import form_value, numeric_form_value
 from appl._laws.law import Array, Floats, Form, Law
@@ -37,11 +36,7 @@ if TYPE_CHECKING:
 #: variates of the operand, and returns its own.
 Drawing = Generator[tuple["Node", int], Array, Array]
 
-_LONGEST_LABEL = 200
 _HIGHEST_MOMENT = 16
-#: In a `raw_label`, a character of this private range tells one draw from another.
-FIRST_MARK, MARKS = 0xF0000, 0x1FFFE
-_MARK = re.compile(f"(?<=Draw)[{chr(FIRST_MARK)}-{chr(FIRST_MARK + MARKS)}]")
 
 
 class Node:
@@ -95,7 +90,7 @@ class Node:
         self.may_have_atoms |= self.holds_draws and len(self.operands) > 1  # as max(A, B) - A has
         self.is_fresh: bool = self.adds_chance or any(o.is_fresh for o in self.operands)
         self.cache: dict[tuple[Any, ...], Any] = {}
-        self.raw_label = _clipped(self._label())
+        self.raw_label = clipped(self._label())
 
     @property
     def label(self) -> str:
@@ -122,7 +117,7 @@ class Node:
         """The same law under the call that led to it, which is then what prints, is stored and is checked."""
         twin = copy(self)
         twin.tag, twin.args, twin.precedence = tag, args, Node.precedence
-        twin.raw_label = _clipped(label or call_text(tag, args))
+        twin.raw_label = clipped(label or call_text(tag, args))
         return twin
 
     def with_facts(self, facts: Iterable[sp.Expr]) -> Self:
@@ -423,30 +418,10 @@ def call_text(name: str, args: Iterable[Any]) -> str:
 
 def _argument_text(argument: Any) -> str:
     if isinstance(argument, tuple):
-        return f"[{', '.join(map(_argument_text, argument[: _LONGEST_LABEL // 3]))}]"
+        return f"[{', '.join(map(_argument_text, argument[: LONGEST_LABEL // 3]))}]"
     return argument.raw_label if isinstance(argument, Node) else shown(argument)
-
-
-def _clipped(label: str) -> str:
-    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 3] + "..."
 
 
 def bracketed(node: Node, precedence: int) -> str:
     """A node's label, as an operand of an operator of this precedence."""
     return f"({node.raw_label})" if node.precedence < precedence else node.raw_label
-
-
-def numbered(raw_label: str) -> str:
-    """A label with its draws numbered from 1, if it has several. Only the first use shows a draw's law."""
-    if len(marks := _MARK.findall(raw_label)) < 2:
-        return _MARK.sub("", raw_label) if marks else raw_label
-    numbers: dict[str, int] = {}
-    label, rest = "", raw_label
-    while found := _MARK.search(rest):
-        is_new = found[0] not in numbers
-        label += f"{rest[: found.start()]}#{numbers.setdefault(found[0], len(numbers) + 1)}"
-        rest = rest[found.end() :]
-        if not is_new:
-            depths = accumulate((char == "(") - (char == ")") for char in rest)
-            rest = next((rest[i + 1 :] for i, depth in enumerate(depths) if not depth), "...")
-    return label + rest

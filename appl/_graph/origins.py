@@ -7,7 +7,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from appl._graph.node import Node, numbered
+from appl._graph.labels import numbered
+from appl._graph.node import Node
 
 
 class Origin:

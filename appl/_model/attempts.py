@@ -141,11 +141,9 @@ class Attempt:
         return Total(tidy(expression(exact)), tuple(_nested(piece) for piece in pieces if piece.limits))
 
     def _through_the_law(self, order: int) -> list[Piece] | None:
-        """With the value itself as an unknown, which makes a closed form of a share of a total, say."""
+        """With the value itself as an unknown, which makes a closed form of a share of a total, or of a radius."""
         states, z = self._states(order), unknown(0)
-        if len(states) > 4 or not all(
-            unknowns_of(s.values[0]) & several.poles_of(s.values[0]) for s in states
-        ):
+        if len(states) > 4 or not all(_has_root_or_pole(state.values[0]) for state in states):
             return None
         with suppress(NoClosedForm, AssumptionError), at_most(_STEPS_TO_FINISH / 8):
             moved = (new for old in states for new in self.cells.at_zero(old, old.values[0] - scalar(z), z))
@@ -254,6 +252,11 @@ def _without_kinks(density: Nested, low: sp.Expr, high: sp.Expr) -> Nested:
         return side * argument if side else sp.Abs(argument)
 
     return density._replace(integrand=density.integrand.replace(sp.Abs, plain))
+
+
+def _has_root_or_pole(value: Scalar) -> bool:
+    roots = (several.generator_symbols(g) for g in several.generators_in(value) if g.root > 1)
+    return not unknowns_of(value).isdisjoint(several.poles_of(value).union(*roots))
 
 
 def _with_factors_as_weights(problem: Problem) -> Problem:

@@ -47,14 +47,14 @@ def _by_form(node: Node) -> tuple[sp.Expr, sp.Expr]:
         case ProductNode() if all(order(outer_bounds(o)[0], sp.S.Zero) >= 0 for o in node.terms):
             return sp.S.Zero, sp.oo
         case Hierarchy():
-            ends = node.template.support()
+            own = node.template.support()
             low, high = (
                 outer_bounds(node.parameters[end])[i]
                 if end in node.parameters
                 else _LINE[i]
                 if end.has(*node.parameters)
                 else end
-                for i, end in enumerate(ends)
+                for i, end in enumerate(own)
             )
             return low, high
     return _LINE

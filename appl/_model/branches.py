@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._graph.node import Node
 from appl._laws import numeric
@@ -19,9 +19,10 @@ from appl._laws.continuous.measure import Measure
 from appl._laws.discrete import LatticeLaw, Run
 from appl._laws.discrete.law import ImageLaw
 from appl._laws.law import Law
-from appl._model.elimination import FEW, Source
-from appl._model.regions import Unknown, unknown
-from appl._model.terms import POSITIVE, ZERO
+from appl._model.elimination import FEW, Eliminator, Source
+from appl._model.laws import Laws
+from appl._model.regions import Region, Unknown, unknown, unknowns_of
+from appl._model.terms import POSITIVE, ZERO, Variable
 from appl._symbolic import scalars
 from appl._symbolic.approximation import approximate
 from appl._symbolic.display import expression
@@ -34,6 +35,8 @@ from appl._symbolic.signs import assuming, known_facts, with_facts
 #: The numbers of unknowns that one variable may use, one for each piece.
 STRIDE = 50
 
+Given = dict[sp.Symbol, sp.Expr]
+
 
 class Branch(NamedTuple):
     """A value and its weight. They may hold a new unknown, on which there are these conditions of sign."""
@@ -43,6 +46,72 @@ class Branch(NamedTuple):
     unknown: Unknown | None = None
     conditions: tuple[tuple[Scalar, int], ...] = ()
     source: Source | None = None
+
+
+class Variables:
+    """The branches of each variable, at the values that its parameters have."""
+
+    def __init__(self, laws: Laws, eliminator: Eliminator) -> None:
+        self.laws, self.eliminator = laws, eliminator
+        self._known: dict[object, list[Branch]] = {}
+
+    def branches(
+        self, term: Any, args: tuple[Scalar, ...], region: Region, number: int
+    ) -> Iterator[tuple[Region, Branch]]:
+        """Each with the part of the region in which it holds. `number` is that of their first unknown."""
+        if term.node is None:
+            yield region, Branch(scalar(v := unknown(number)), ONE, v)
+            return
+        given = dict(zip(term.symbols, map(expression, args), strict=True))
+        self.eliminator.parameters.update(*map(unknowns_of, args))
+        for part, edges in self._by_edges(term.node, given, region):
+            if (key := (number, args, *edges.items())) not in self._known:
+                self._known[key] = self._at(term, given, edges, number)
+            yield from ((part, branch) for branch in self._known[key])
+
+    def _by_edges(self, node: Node, given: Given, region: Region) -> list[tuple[Region, Given]]:
+        """A count may put a parameter on the edge of its domain, where the law has another formula."""
+        cases: list[tuple[Region, Given]] = [(region, {})]
+        for margin in sp.ordered(node.facts | {s for s in given if s.is_integer and s.is_nonnegative}):
+            own = [s for s, value in given.items() if margin.has(s) and value.has(Unknown)]
+            value = scalar(margin.xreplace(given)) if own else ONE
+            if own and all(v.is_integer for v in unknowns_of(value)):
+                if (slope := margin.diff(own[-1])).has(*given):
+                    raise NoClosedForm
+                edge = {own[-1]: (own[-1] - margin / slope).expand()}
+                cases = [
+                    (part, edges | edge if sign == 0 else edges)
+                    for whole, edges in cases
+                    for part, sign in self.eliminator.space.by_sign(whole, value)
+                ]
+        return cases
+
+    def _at(self, term: Variable, given: Given, edges: Given, number: int) -> list[Branch]:
+        open_ = {s: value for s, value in given.items() if value.has(Unknown)}
+        fixed = {s: value for s, value in given.items() if s not in open_}
+        try:
+            node = self.laws.given(term, [s.xreplace(edges).xreplace(fixed) for s in given])
+        except ApplValueError as error:
+            return [Branch(error, ONE)]
+        try:
+            branches = list(self._of(node, open_, number))
+        except AssumptionError:
+            if not open_:
+                raise
+            raise NoClosedForm from None
+        for branch in branches:
+            if branch.unknown and branch.source:
+                self.eliminator.sources[branch.unknown].append(branch.source)
+        return branches
+
+    def _of(self, node: Node, parameters: Given, number: int) -> Iterator[Branch]:
+        try:
+            law = self.laws.of(node)
+        except NoClosedForm:
+            if node.symbols or not self.laws.digits:
+                raise
+            return tabled_branches(node.numeric(), number, self.laws.digits)
+        return Kernel(node, law, parameters).branches(number)
 
 
 class Kernel:

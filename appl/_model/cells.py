@@ -14,12 +14,11 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from appl._base.effort import at_most, spend
-from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
+from appl._base.errors import ApplValueError, NoClosedForm
 from appl._base.inputs import shown
 from appl._base.symbols import x
-from appl._graph.node import Node
 from appl._model import terms
-from appl._model.branches import STRIDE, Branch, Kernel, tabled_branches
+from appl._model.branches import STRIDE, Variables
 from appl._model.elimination import MOST, Cell, Eliminator
 from appl._model.laws import Laws
 from appl._model.regions import EVERYWHERE, Region, Space, Unknown, factored, surface_of, unknown, unknowns_of
@@ -70,9 +69,10 @@ class Cells:
         observed = [i for i, step in enumerate(steps) if isinstance(step.term, terms.Observed)]
         self.laws, self.space = laws, Space(ties=bool(observed))
         self.eliminator = Eliminator(self.space, search=search)
+        self._variables = Variables(laws, self.eliminator)
         self.states = [State((), Cell(EVERYWHERE, frozenset()), 0, ONE)]
         for i, step in enumerate(steps):
-            self._number, self._branches = (i + 1) * STRIDE, dict[tuple[Value, ...], list[Branch]]()
+            self._number = (i + 1) * STRIDE
             narrow = all(len(state.cell.unknowns) <= _NARROW for state in self.states)
             with at_most(_STEPS_AT_ONCE * (5 if narrow else 1)):
                 states = [new for state in self.states for new in self._after(step, state)]
@@ -277,62 +277,13 @@ class Cells:
 
     def _drawn(self, step: Step, state: State) -> Iterator[State]:
         whole = [v for v in live_unknowns(state.values[i] for i in step.inputs) if v.is_integer]
-        for old in (
-            new for listed in self.listed(state, whole, 200) for new in self._off_edges(listed, whole)
-        ):
+        for old in self.listed(state, whole, 200):
             args = tuple(old.values[i] for i in step.inputs)
-            if args not in self._branches:
-                self._branches[args] = self._branches_at(step.term, args)
-            for branch in self._branches[args]:
+            for part, branch in self._variables.branches(step.term, args, old.cell.region, self._number):
                 added = {branch.unknown} if branch.unknown else set()
-                for region in self.space.within(old.cell.region, branch.conditions):
+                for region in self.space.within(part, branch.conditions):
                     cell = Cell(region, old.cell.unknowns | added)
                     yield State((*old.values, branch.value), cell, old.order, old.weight * branch.weight)
-
-    def _off_edges(self, state: State, whole: Sequence[Unknown]) -> list[State]:
-        """With the least value of each count apart, as a law's formula may not hold there."""
-        states = [state]
-        for v in (v for v in whole if v in state.cell.unknowns):
-            old, states = states, []
-            for one in old:
-                low = self.space.range_of(one.cell.region, v)[0]
-                if low != 0:
-                    states.append(one)
-                    continue
-                later = self.space.where(one.cell.region, scalar(v), POSITIVE)
-                states += self.substituted(one, v, scalars.ZERO)
-                states += [one._replace(cell=Cell(region, one.cell.unknowns)) for region in later]
-        return states
-
-    def _branches_at(self, term: Any, args: tuple[Scalar, ...]) -> list[Branch]:
-        if term.node is None:
-            return [Branch(scalar(v := unknown(self._number)), ONE, v)]
-        given = dict(zip(term.symbols, map(expression, args), strict=True))
-        open_ = {s: value for s, value in given.items() if value.has(Unknown)}
-        self.eliminator.parameters |= live_unknowns(args)
-        try:
-            node = self.laws.given(term, [s if s in open_ else value for s, value in given.items()])
-        except ApplValueError as error:
-            return [Branch(error, ONE)]
-        try:
-            branches = list(self._branches_of(node, open_))
-        except AssumptionError:
-            if not open_:
-                raise
-            raise NoClosedForm from None
-        for branch in branches:
-            if branch.unknown and branch.source:
-                self.eliminator.sources[branch.unknown].append(branch.source)
-        return branches
-
-    def _branches_of(self, node: Node, open_: dict[sp.Symbol, sp.Expr]) -> Iterator[Branch]:
-        try:
-            law = self.laws.of(node)
-        except NoClosedForm:
-            if node.symbols or not self.laws.digits:
-                raise
-            return tabled_branches(node.numeric(), self._number, self.laws.digits)
-        return Kernel(node, law, open_).branches(self._number)
 
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.asinh, sp.erf, sp.erfc)

@@ -39,7 +39,7 @@ def with_summands_taken_out(problem: Problem) -> Problem:
 def _private_sums(extreme: Term, count: Counter[Term]) -> list[Term]:
     """The sums that are used only on the way to an extreme, the innermost first."""
     under = terms.in_order(extreme.args, lambda term: term.args if isinstance(term, Linear) else ())
-    inside, private = Counter(extreme.args), []
+    inside, private = Counter(extreme.args), list[Term]()
     for term in reversed(under):
         if isinstance(term, Linear) and inside[term] == count[term]:
             private.append(term)

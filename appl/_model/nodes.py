@@ -19,8 +19,9 @@ import sympy as sp
 from appl._base.errors import ApplTypeError, ApplValueError, ApplWarning
 from appl._base.inputs import integer, shown
 from appl._base.registry import builds
+from appl._graph.labels import mark
 from appl._graph.leaves import Constant
-from appl._graph.node import FIRST_MARK, MARKS, Node, bracketed
+from appl._graph.node import Node, bracketed
 from appl._graph.variable import RV, as_node, as_rv, wrap
 from appl._laws.law import Array
 
@@ -53,7 +54,7 @@ class DrawNode(Model):
         self.is_event, self.is_vector = operand.is_event, operand.is_vector
 
     def _label(self) -> str:
-        return f"Draw{chr(FIRST_MARK + int(self.name, 16) % MARKS)}({self.operand.raw_label})"
+        return f"Draw{mark(int(self.name, 16))}({self.operand.raw_label})"
 
 
 def drawn(node: Node) -> Node:
@@ -179,7 +180,7 @@ class Hierarchy(Model):
         facts = (fact for fact in template.facts if fact.free_symbols.isdisjoint(parameters))
         super().__init__(facts=facts, operands=parameters.values())
         self.symbols |= template.symbols - set(parameters)
-        self.may_have_atoms = template.may_have_atoms
+        self.may_have_atoms |= template.may_have_atoms  # or a parameter may lie on an edge
         self.is_event = template.is_event or template.tag == "BernoulliRV"
 
 

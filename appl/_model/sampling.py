@@ -97,7 +97,7 @@ def _values(rng: np.random.Generator, size: int, scales: Scales, node: Node) -> 
                 scales[id(result)] = result, sizes
             return result
         case Comparison():
-            a, b = yield from each(node.operands)
+            a, b = (yield node.operands[0]), (yield node.operands[1])
             tie = (abs(a - b) <= _TIE * (scale(a) + scale(b))) & (abs(a - b) < 1) | (a == b)
             holding = [sign for sign in (-1, 0, 1) if bit(sign) & SIGNS[node.tag]]
             return np.isin(np.where(tie, 0, np.sign(a - b)), holding).astype(float)

@@ -36,7 +36,8 @@ def as_product(value: Scalar, variables: list[sp.Symbol]) -> sp.Expr:
         pivots = (
             scalar(sp.Mul(*(f for f in sp.Mul.make_args(m) if isinstance(f, sp.exp)))) for _, m in terms
         )
-        pivot = min(pivots, key=lambda p, k=k, front=single: size(expression(front * p**k)))
+        sizes = {pivot: size(expression(single * pivot**k)) for pivot in pivots}
+        pivot = min(sizes, key=sizes.__getitem__)
         single *= pivot**k
         sums.append(expression(factor / pivot) ** k)
     return with_squares(sp.Mul(expression(single), *sums), variables)

@@ -379,6 +379,10 @@ def test_a_count_on_the_edge_of_a_domain():
     X = GammaRV(1, PoissonRV(2))
     want = math.exp(-2) + sum(stats.poisson(2).pmf(n) * stats.gamma(n).cdf(1) for n in range(1, 40))
     assert (CDF(X, 0), float(CDF(X, 1))) == (sp.exp(-2), close(want))
+    assert PDF(UniformRV(1, GeometricRV(0.25)), 1) == R(1, 4)
+    N = Draw(PoissonRV(2))
+    rest = N - Draw(BinomialRV(N, 0.5))  # Poisson(1)
+    assert float(P((ConvolutionIID(E, rest) == 0) & (N >= 0))) == close(math.exp(-1))
 
 
 def test_a_law_with_no_closed_form():

@@ -142,6 +142,9 @@ class RandomFold(Node):
     def _numeric_value(self, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
         return as_far_as_possible(partial(super()._numeric_value, form, point), digits)
 
+    def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
+        return as_far_as_possible(partial(super()._numeric_expect, g), digits)
+
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         counts = np.rint((yield self.count, size))
         if not counts.sum() * self.operand.cost <= sampling.MOST_DRAWS:

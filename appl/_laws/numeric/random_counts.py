@@ -15,7 +15,7 @@ from flint import arb
 
 from appl._base.doubling import repeat
 from appl._base.effort import charge
-from appl._base.errors import LimitError, NoClosedForm
+from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._laws.numeric.atoms import Atoms, Remainder
 from appl._laws.numeric.ball_law import FEW, ROUGH, Build
 from appl._laws.numeric.decay import ABSENT, EXPONENTIAL, Rate, of_sum
@@ -137,7 +137,7 @@ class RandomSumLaw(NumericLaw):
     def _new_part(self, setting: Setting) -> _Part:
         errors, (least, most) = ErrorEstimate(), self.count.bounds
         if EXTENDED and setting.ar.bits > EXTENDED.bits and self.convolved and most.key > _MOST_PRECISE:
-            raise LimitError(
+            raise PrecisionError(
                 "so many digits of this random sum need longer floats than its tables can afford; "
                 "ask for fewer (digits=12 is nearly always in reach), or use the float methods"
             )
