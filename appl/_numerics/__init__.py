@@ -6,5 +6,7 @@
 - Its behaviour at an end: `ends`, by `expansions` in `monomials`, with `limiting_forms` for each function.
 - Its integral: `integration`, by `gauss` rules whose error is bounded through `continuation`.
 - Formulas in floats: `floats`. Equations in several unknowns: `systems`.
-- Arrays, for the numeric evaluator: `log_arrays`, `extended`, `chebyshev` and `array_quadrature`.
+- Arrays, for the numeric evaluator: `log_arrays`, `extended`, `chebyshev`, `smooth` and `array_quadrature`.
+- Integrals in several variables: `nested` states one, and `iterated` works it out over its `levels` and
+  `cells`, in the floats of `tracked` and `log_special`.
 """

@@ -7,6 +7,8 @@
   `formula` holds any other expression, and `piecewise` joins functions at breakpoints.
 - Integrals: by rule in `integrals` and `gaussian`, which match `terms`; then `sympy_integration`; and
   `primitives` where there is no closed form. `laplace` and `convolution` convolve.
+- Several variables: `several` substitutes and collects, `quadratics` integrates over a disc, and
+  `factored_forms` writes the results.
 - A formula's shape: `limits`, `zeros`, `branches`, `inverse` and `periods`. They find it with the
   enclosures of `_numerics`, and name it in closed form where they can. `examples` gives points to check at.
 - Input and storage: `user_input` and `json_formulas`.

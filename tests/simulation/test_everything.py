@@ -41,6 +41,8 @@ ARGUMENTS = {name: family.examples[0] for name, family in FAMILIES.items() if fa
     "BootstrapRV": ([1, 2, 2, 7],),
     "HyperExponentialRV": ([0.3, 0.7], [1, 5]),
     "HypoExponentialRV": ([1, 2, 2],),
+    "JointRV": (8 * x * appl.t, (x, 0, appl.t), (appl.t, 0, 1)),
+    "MultivariateNormalRV": ([1, 2], [[2, -1], [-1, 3]]),
     "PiecewiseLinearRV": ([1, 2, 2, 5, 7],),
     "RV": ([x], [0, sp.oo], ["Continuous", "HF"]),
     "StandardTriangularRV": (0.3,),
@@ -55,7 +57,8 @@ def assert_verified(X):
 
 @pytest.mark.parametrize("name", [name for name in appl.__all__ if name.endswith("RV")])
 def test_family(name):
-    assert_verified(getattr(appl, name)(*ARGUMENTS.get(name, ())))
+    made = getattr(appl, name)(*ARGUMENTS.get(name, ()))
+    assert_verified(sum(made) if isinstance(made, tuple) else made)
 
 
 E, U, Z, W = ExponentialRV(1), UniformRV(-1, 2), NormalRV(0, 1), WeibullRV(1, 1.5)

@@ -7,8 +7,9 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 |------------------------------------|-----------------------------------------------------------------|
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
 | laws given by formulas             | `formulas`, `lattice`, `shortcuts`, `weighted`                  |
-| iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`                 |
+| iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`, `cut_tails`    |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
+| random counts and posteriors       | `random_counts`, `polynomials`, `weighted`                      |
 | tables                             | `table`, `density`, `density_shape`, `atoms`, `error_estimate`  |
 | values read from a table           | `table_values`, `expectation`                                   |
 | points near a break, without loss  | `points`                                                        |
