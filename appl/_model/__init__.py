@@ -9,4 +9,5 @@
 | eliminating finite variables           | `schedule`, `laws`, `tables`                                 |
 | eliminating the others                 | `cells`, `branches`, `elimination`, `solving`, `regions`     |
 | answers                                | `solved`, `questions`, `attempts`, `expansion`, `assembly`   |
+| whether a mean exists                  | `existence`, `growth`                                        |
 """

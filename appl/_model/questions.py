@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -19,6 +20,7 @@ from appl._laws.discrete.finite import Finite
 from appl._model import terms
 from appl._model.attempts import Attempt, Total
 from appl._model.collapse import regrouped
+from appl._model.growth import may_outgrow_tails
 from appl._model.laws import Laws
 from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
@@ -48,7 +50,7 @@ class Questions:
             )
         return LimitError(
             f"{self.label} ties too many variables together, or in a way that cannot be solved for them, "
-            "for an exact or a numeric answer; X.rvs(size) samples it"
+            "for an exact or a numeric answer; X.rvs(size) samples it, unless a condition is too rare"
         )
 
     def attempted(
@@ -79,6 +81,14 @@ class Questions:
         total = None
         with suppress(NoClosedForm):
             total = self.total(problem, order, effort)
+        has_sums = total is None or any(limit.whole for part in total.parts for limit in part.limits)
+        if effort.digits and has_sums and may_outgrow_tails(problem.value) and has_infinite_counts(problem):
+            if total is None or depth(total.parts) > 1:
+                raise LimitError(
+                    f"{self.label} may grow faster than the tails of its counts fall, so their sum may "
+                    "diverge far out; Truncate the counts"
+                )
+            return self._value(total, effort.digits)
         if effort.digits and (total is None or is_summed(total.parts)):
             with suppress(NoClosedForm, *(LimitError, PrecisionError) * bool(total)):
                 return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
@@ -95,9 +105,7 @@ class Questions:
         try:
             return self._value(total, effort.digits)
         except (PrecisionError, LimitError):
-            if any(limit.whole for part in total.parts for limit in part.limits) and not is_summed(
-                total.parts
-            ):
+            if has_sums and not is_summed(total.parts):
                 with suppress(NoClosedForm):
                     return self._by_cutting(_with_events_as_conditions(problem), order, effort.digits)
             raise
@@ -122,11 +130,14 @@ class Questions:
         if self.has_symbols or not has_infinite_counts(problem):
             raise NoClosedForm
         cut, before = digits + 4, None
+
+        def within_cut(term: terms.Term, digits: int) -> sp.Expr:
+            use = partial(Attempt.total, order=order)
+            total = self.attempted(problem._replace(value=term), use, Effort(digits, False), cut=cut)
+            return self._value(total, digits + 1)
+
         while True:
-            total = self.attempted(
-                problem, lambda attempt: attempt.total(order), Effort(digits, False), cut=cut
-            )
-            if (value := self._value(total, digits + 1)).has(sp.oo, -sp.oo, sp.nan):
+            if (value := within_cut(problem.value, digits)).has(sp.oo, -sp.oo, sp.nan):
                 return value
             with precision(bits_for(cut) + 64):
                 # The second term is the probability that was cut away; the third estimates what it held.
@@ -142,14 +153,15 @@ class Questions:
                 if error < abs(now) * arb(10) ** -(digits + 1):
                     return from_ball(now + arb(0, error.abs_upper()))
                 missing = 0 if now.contains(0) else -float(abs(now).log() / math.log(10))
-                if (
-                    before is not None
-                    and abs(now) < error < 10.0 ** -(2 * digits)
-                    and problem.value is not terms.TRUE
-                ):
-                    return from_ball(arb(0, 2 * error.abs_upper()))
+                if before is not None and abs(now) < error and problem.value is not terms.TRUE:
+                    # It is 0 if its terms cancel, but not if the cut has left none of them.
+                    size = ball(enclosed(within_cut(terms.power(problem.value, 2), 3), 3))
+                    if error < size.min(1) * arb(10) ** -(2 * digits):
+                        return from_ball(arb(0, 2 * error.abs_upper()))
             if cut >= _DEEPEST_CUT:
-                raise PrecisionError(f"a sum over the values of {self.label} does not settle; it may diverge")
+                raise PrecisionError(
+                    f"a sum over the values of {self.label} does not settle; it may diverge, or lie below 1e-{_DEEPEST_CUT - 20}"
+                )
             cut, before = min(_DEEPEST_CUT, max(cut * 3 // 2, math.ceil(missing) + digits + 6)), now
 
     def evidence(self, problem: Problem) -> tuple[int, frozenset[sp.Expr]] | None:

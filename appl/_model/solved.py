@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.effort import allowance
-from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import exact
 from appl._base.symbols import x
 from appl._graph import moments
@@ -19,7 +19,7 @@ from appl._graph.node import Node
 from appl._laws import numeric
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
-from appl._model import terms
+from appl._model import existence, terms
 from appl._model.assembly import exact_law, finite_law
 from appl._model.attempts import Attempt, Shares
 from appl._model.collapse import flattened, is_curved, regrouped
@@ -32,7 +32,7 @@ from appl._model.nodes import Conditional
 from appl._model.questions import FEW_STEPS, STEPS, Questions, depth, has_infinite_counts, is_summed
 from appl._model.schedule import Problem
 from appl._model.vectors import without_vectors
-from appl._symbolic.approximation import DIGITS, as_far_as_possible
+from appl._symbolic.approximation import DIGITS, Approximation, as_far_as_possible, enclosed
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
 
@@ -106,12 +106,34 @@ class Solved(Node):
     @from_the_top()
     def _mean(self, term: terms.Term, effort: Effort, *events: terms.Term) -> sp.Expr:
         """The mean of a term; with the equality of `events`, its density."""
+        mean = self._integral(term, effort, *events)
+        if mean is not sp.nan:
+            mean = moments.unless(self._excess(term), lambda: mean)
+        if mean.has(sp.oo, -sp.oo, sp.nan) or not (self.problem.conditions or events):
+            return mean
+        parts = [mean, self._evidence(effort)]
+        if any(
+            part.has(Approximation) for part in parts
+        ):  # multiplied out, exact terms would no longer cancel
+            parts = [enclosed(part, effort.digits) for part in parts]
+        return tidy(parts[0] / parts[1])
+
+    def _integral(self, term: terms.Term, effort: Effort, *events: terms.Term) -> sp.Expr:
+        """The same where the conditions hold, taken one variable at a time."""
         if not (self.problem.conditions or events):
             mean = Means(self.questions, effort).of(term).condensed(effort.digits)
             return moments.unless(mean.excess, lambda: expression(mean.value))
         problem = Problem(term, (*self.problem.conditions, *events))
-        total = self.questions.integral(problem, self._order() + len(events), effort)
-        return total if total.has(sp.oo, -sp.oo, sp.nan) else tidy(total / self._evidence(effort))
+        return self.questions.integral(problem, self._order() + len(events), effort)
+
+    @derived
+    def _excess(self, term: terms.Term) -> sp.Expr:
+        effort = Effort(0 if self.symbols else 3, False)
+        with suppress(NoClosedForm, *(AssumptionError,) * bool(self.symbols)):
+            return existence.excess(
+                term, Means(self.questions, effort), partial(self._integral, effort=effort)
+            )
+        return sp.S.Zero
 
     @derived
     @from_the_top()

@@ -10,7 +10,16 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import PrecisionError
-from appl._numerics.balls import ball, bits_for, evaluate, precision, refine, to_float
+from appl._numerics.balls import (
+    SPARE_BITS,
+    ball,
+    bits_for,
+    evaluate,
+    precision,
+    refine,
+    rising_precisions,
+    to_float,
+)
 from appl._symbolic.cancellation import guarded
 from appl._symbolic.constants import Enclosure
 from appl._symbolic.implicit import Implicit
@@ -72,8 +81,19 @@ def condensed(expr: sp.Expr, digits: int) -> sp.Expr:
     """One Approximation for a constant expression in several, to keep later arithmetic short."""
     if not (expr.is_number and expr.has(Approximation)) or expr.is_Atom:
         return expr
-    with precision(bits_for(2 * digits) + 200):
-        return Approximation(ball(expr))
+    return Approximation(_tightest(expr, digits))
+
+
+def _tightest(expr: sp.Expr, digits: int) -> arb:
+    """A ball as narrow as the Approximations in a constant allow, however far its exact parts cancel."""
+    before = arb.pos_inf()
+    for bits in rising_precisions(first := bits_for(2 * digits) + 200, first + SPARE_BITS):
+        with precision(bits):
+            value = ball(expr)
+        if value.is_finite() and (value.rel_accuracy_bits() >= bits_for(digits) or 2 * value.rad() >= before):
+            break
+        before = value.rad() if value.is_finite() else before
+    return value
 
 
 def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
@@ -95,8 +115,8 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
             return _finish(value, digits)
         if not value.is_number:
             return with_floats(compute(wanted + 3), wanted)
+        result = _tightest(value, working)
         with precision(bits_for(2 * working) + 200):
-            result = ball(value)
             straddles = result.contains(0) or not result.is_finite()
             excess = 0.0 if straddles else float(result.rad() / abs(result.mid()) * arb(10) ** wanted)
         if result.is_zero() or (not straddles and excess <= 1.01):

@@ -432,3 +432,72 @@ def written_models():
 @pytest.mark.parametrize("i", range(7))
 def test_verify(i):
     assert Verify(written_models()[i], replications=10**5, seed=i).passed
+
+
+def poisson_pairs(rate):
+    """Each (n, m) that matters to an event up to 80 steps out, with its mass."""
+    masses = [mp.exp(-rate) * mp.mpf(rate) ** k / mp.factorial(k) for k in range(120)]
+    return [(n, m, masses[n] * masses[m]) for n in range(120) for m in range(30)]
+
+
+def test_far_events_on_shared_counts_are_not_cut_away():
+    N, M = Draw(PoissonRV(1), 2)
+    far = [(n, m, p) for n, m, p in poisson_pairs(1) if n - m > 60]
+    chance = sum(p for _, _, p in far)
+    assert float(Mean(Given(N, N - M > 60))) == close(float(sum(n * p for n, _, p in far) / chance), 1e-13)
+    assert float(P(M == 0, given=N - M > 60)) == close(
+        float(sum(p for _, m, p in far if not m) / chance), 1e-13
+    )
+    want = float(sum((n - m - 60) * n * p for n, m, p in far))
+    assert float(Mean(Maximum(N - M - 60, 0) * N)) / want == close(1, 1e-13)
+    assert float(Mean(Given(N - M, abs(N - M) > 3))) == 0  # by symmetry
+
+
+def test_a_far_condition_whose_exact_integral_cancels():
+    N, A = Draw(PoissonRV(1)), Draw(U)
+    weights = {n: (1 - mp.mpf(70) / n) / mp.factorial(n) for n in range(71, 120)}
+    want = sum(n * w for n, w in weights.items()) / sum(weights.values())
+    assert float(Mean(Given(N, N * A > 70))) == close(float(want), 1e-13)
+
+
+def test_a_sum_that_diverges_only_far_out_is_not_given_a_value():
+    N, M = Draw(PoissonRV(1), 2)  # exp(n²/100) outgrows n!
+    assert Mean(np.exp(N * M / 100) + N * (N > M)) == Mean(Given(np.exp(N * N / 100), N > M)) == sp.oo
+    with pytest.raises(LimitError, match="may diverge"):
+        Mean(np.exp(N * M / 100) * (N > M))
+    want = sum(mp.exp(-n * m) * p for n, m, p in poisson_pairs(1) if n > m)
+    assert float(Mean(np.exp(-N * M) * (N > M))) == close(float(want), 1e-13)
+
+
+def without_means():
+    """Each has two infinite halves: by symmetry, or as E 1/U, E 1/E and E exp(E) are infinite."""
+    u, v = sp.symbols("u v")
+    A, B = JointRV(2 / (1 + u + v) ** 3, (u, 0, sp.oo), (v, 0, sp.oo))
+    C, D = JointRV(1 / (2 * v**3), (u, -v, v), (v, 1, sp.oo))
+    (E1, E2), (U1, U2), heavy, Z = Draw(E, 2), Draw(U, 2), Draw(ParetoRV(1, 1)), Draw(NormalRV(0, 1))
+    first, second = Draw(ExponentialRV(U1), 2)
+    return [
+        A - B,
+        C,
+        C * D,
+        Given(np.exp(E1) - np.exp(E2), E1 + E2 > 1),
+        heavy * Z + Z,
+        heavy * Z + heavy,
+        (E1 - 1) / E2 + E1,
+        Where(U2 < 0.5, 1 / U1, -1 / U1),
+        NormalRV(0, 1 / U),
+        first - second,
+    ]
+
+
+@pytest.mark.parametrize("i", range(10))
+def test_a_mean_whose_halves_both_diverge_is_undefined(i):
+    assert Mean(without_means()[i]) is sp.nan
+
+
+def test_heavy_parts_leave_a_mean_that_exists():
+    (A, B), heavy, Z = Draw(E, 2), Draw(ParetoRV(1, 1)), Draw(NormalRV(0, 1))
+    assert Mean((A - B) / (A + B)) == 0
+    assert Mean(NormalRV(1, ParetoRV(1, 1.5))) == 1
+    assert Mean(heavy + Z * (heavy > 2)) == sp.oo
+    assert Mean(Given(heavy * Z + heavy, heavy < 2)) == 2 * sp.log(2)
