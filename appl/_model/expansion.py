@@ -97,10 +97,9 @@ class Means:
         for groups, c in products:
             value += c * scalars.product(known[group].value for group in groups)
             if infinite := [group for group in groups if known[group].excess != 0]:
-                others = [i for group in groups if group != infinite[0] for i in group]
-                side = known_sign(
-                    expression(c * scalars.product(known[g].value for g in groups if g != infinite[0]))
-                )
+                others = [i for group in groups if [group] != infinite for i in group]
+                rest = scalars.product(known[g].value for g in groups if g not in infinite)
+                side = known_sign(expression(c * rest))
                 if side is None or not all(_keeps_its_sign(atoms[i], others.count(i), plain) for i in others):
                     raise _Unexpanded
                 excesses += [

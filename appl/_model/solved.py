@@ -108,7 +108,8 @@ class Solved(Node):
         """The mean of a term; with the equality of `events`, its density."""
         mean = self._integral(term, effort, *events)
         if mean is not sp.nan:
-            mean = moments.unless(self._excess(term), lambda: mean)
+            with suppress(*(AssumptionError,) * mean.is_Piecewise):  # its cases already say where it exists
+                mean = moments.unless(self._excess(term), lambda: mean)
         if mean.has(sp.oo, -sp.oo, sp.nan) or not (self.problem.conditions or events):
             return mean
         parts = [mean, self._evidence(effort)]
@@ -129,7 +130,7 @@ class Solved(Node):
     @derived
     def _excess(self, term: terms.Term) -> sp.Expr:
         effort = Effort(0 if self.symbols else 3, False)
-        with suppress(NoClosedForm, *(AssumptionError,) * bool(self.symbols)):
+        with suppress(NoClosedForm):
             return existence.excess(
                 term, Means(self.questions, effort), partial(self._integral, effort=effort)
             )

@@ -501,3 +501,12 @@ def test_heavy_parts_leave_a_mean_that_exists():
     assert Mean(NormalRV(1, ParetoRV(1, 1.5))) == 1
     assert Mean(heavy + Z * (heavy > 2)) == sp.oo
     assert Mean(Given(heavy * Z + heavy, heavy < 2)) == 2 * sp.log(2)
+
+
+def test_a_symbol_decides_whether_a_mean_exists():
+    shape = sp.Symbol("shape")
+    A, B = Draw(ParetoRV(1, shape), 2)
+    covariance = Covariance(A, A + B)  # the variance of A
+    assert [covariance.subs(shape, k) for k in (3, 2, 1)] == [R(3, 4), sp.oo, sp.nan]
+    with pytest.raises(AssumptionError, match="1 - shape"):
+        Mean(NormalRV(0, A))

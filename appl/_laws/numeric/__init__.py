@@ -6,7 +6,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 | To read about                      | See                                                             |
 |------------------------------------|-----------------------------------------------------------------|
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
-| laws given by formulas             | `formulas`, `lattice`, `shortcuts`, `weighted`                  |
+| laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
 | iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`, `cut_tails`    |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | random counts and posteriors       | `random_counts`, `polynomials`, `weighted`                      |
