@@ -83,7 +83,7 @@ class Attempt:
                 raise NoClosedForm from None
             simple = _with_factors_as_weights(simple) if mean else simple
             self.cells = Cells(
-                schedule(simple.rewritten(_taken_apart).rewritten(_gated)), laws, search=search
+                schedule(simple.rewritten(terms.taken_apart).rewritten(_gated)), laws, search=search
             )
         if laws.undefined and problem.conditions:  # it matters unless another condition fails there
             laws.undefined.clear()
@@ -270,10 +270,6 @@ def _with_factors_as_weights(problem: Problem) -> Problem:
 
 def _gated(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
     return terms.Select(None, args).gated() if isinstance(term, terms.Select) else None
-
-
-def _taken_apart(term: terms.Term, args: list[terms.Term]) -> terms.Term | None:
-    return terms.from_formula(term.data, {x: args[0]}) if isinstance(term, terms.Apply) else None
 
 
 def _decided(piece: Piece) -> Piece:

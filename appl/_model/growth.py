@@ -76,6 +76,8 @@ def is_bounded(variable: Variable) -> bool:
 
 def may_outgrow_tails(root: Term) -> bool:
     """Whether a term may grow faster than exponentially, so that a sum diverges only far beyond its bulk."""
+    with suppress(NoClosedForm):
+        (root,) = terms.rewritten([root], terms.taken_apart)
     order = terms.in_order([root], lambda term: () if term.is_event else term.args)
     if not any(isinstance(term, Apply) and power_bound(term.data) is None for term in order):
         return False

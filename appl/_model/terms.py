@@ -306,6 +306,11 @@ def from_formula(formula: sp.Basic, values: Mapping[sp.Symbol, Term]) -> Term:
     return term(formula)
 
 
+def taken_apart(term: Term, args: list[Term]) -> Term | None:
+    """For `rewritten`: makes each `Apply` one smooth function."""
+    return from_formula(term.data, {x: args[0]}) if isinstance(term, Apply) else None
+
+
 def in_order(roots: Iterable[Term], below: Callable[[Term], Iterable[Term]] | None = None) -> list[Term]:
     """All the terms under the roots, each after its arguments, or after those `below` it."""
     done: dict[Term, None] = {}

@@ -467,6 +467,8 @@ def test_a_sum_that_diverges_only_far_out_is_not_given_a_value():
         Mean(np.exp(N * M / 100) * (N > M))
     want = sum(mp.exp(-n * m) * p for n, m, p in poisson_pairs(1) if n > m)
     assert float(Mean(np.exp(-N * M) * (N > M))) == close(float(want), 1e-13)
+    want = sum(mp.exp(abs(n - m) / 3) * p for n, m, p in poisson_pairs(1) if n * m > 2)
+    assert float(Mean(np.exp(abs(N - M) / 3) * (N * M > 2))) == close(float(want), 1e-13)
 
 
 def without_means():
