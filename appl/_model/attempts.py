@@ -141,7 +141,7 @@ class Attempt:
         return Total(tidy(expression(exact)), tuple(_nested(piece) for piece in pieces if piece.limits))
 
     def _through_the_law(self, order: int) -> list[Piece] | None:
-        """With the value itself as an unknown, which makes a closed form of a share of a total, or of a radius."""
+        """With the value itself as an unknown, which gives a share of a total or a radius in closed form."""
         states, z = self._states(order), unknown(0)
         if len(states) > 4 or not all(_has_root_or_pole(state.values[0]) for state in states):
             return None
@@ -291,7 +291,7 @@ def _nested(piece: Piece) -> Nested:
 
 
 def _as_index(value: Scalar) -> tuple[Scalar, Scalar, sp.Symbol, Scalar]:
-    """A linear function of whole unknowns as origin + step·index, and an unknown with slope 1 in the index."""
+    """A linear function of whole unknowns as origin + step·index, and one with slope 1 in the index."""
     slopes, origin = {}, value
     for v in sorted(unknowns_of(value), key=str):
         line = several.polynomial_in(origin, v)

@@ -1,4 +1,4 @@
-"""Bounds on a written model that follow from its form. They may be wider than its support, and cost little."""
+"""Bounds on a written model that follow from its form. They are cheap, and may exceed its support."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ _NARROW = 3
 
 
 class State(NamedTuple):
-    """Live values on a cell. `order` counts the equalities of probability 0 that the weight is a density of."""
+    """Live values on a cell. `order` counts the equalities of probability 0 that the weight stands for."""
 
     values: tuple[Value, ...]
     cell: Cell
@@ -217,7 +217,7 @@ class Cells:
         ]
 
     def _require_isolated_zeros(self, region: Region, value: Scalar) -> None:
-        """Functions may be equal in disguise, as log(uv) and log(u) + log(v) are. Solving shows that they are not."""
+        """Functions may be equal in disguise, as log(uv) and log(u) + log(v) are. Solving rules that out."""
         if any(not g.base.is_Symbol and g.power(1).has(Unknown) for g in several.generators_in(value)):
             for v in sorted(unknowns_of(value), key=str):
                 with suppress(NoClosedForm):
@@ -261,7 +261,8 @@ class Cells:
             if not terms.bit(side) & inside:
                 yield state.giving(
                     ApplValueError(
-                        f"{shown(g)} is not a finite real number where x is {_SIDES[side]}, which has positive probability"
+                        f"{shown(g)} is not a finite real number where x is {_SIDES[side]}, "
+                        "which has positive probability"
                     ),
                     part,
                 )
@@ -301,7 +302,7 @@ _SIDES = {-1: "below its domain", 0: "0"}
 
 
 def _stays_closed(state: State, value: Scalar, own: frozenset[Unknown]) -> bool:
-    """Whether a value is linear with rational slopes, in unknowns in which the weight is in the closed class."""
+    """Whether a value is linear with rational slopes, in unknowns that leave the weight closed."""
     if any(v.is_integer for v in own) or any(
         not s.is_linear for s, _ in state.cell.region if s.unknowns & own
     ):

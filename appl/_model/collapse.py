@@ -102,7 +102,7 @@ def _with_common_sums(problem: Problem) -> Problem:
 
 
 def regrouped(problem: Problem) -> tuple[Problem, Plain]:
-    """The problem with the private arguments of each sum, product or extreme gathered, and its plain parts."""
+    """The problem with the private arguments of each sum, product or extreme joined; its plain parts."""
     problem = _with_common_sums(flattened(problem))
     count, formulas = terms.uses(problem.roots), _of_one_variable(problem)
     plain: Plain = {}
@@ -147,7 +147,7 @@ def _gathered(term: Term, args: Sequence[Term], part: Term) -> Term:
 
 
 def _with_siblings_joined(term: Term, alone: set[Term]) -> Term:
-    """Variables with the same random parameters become one, where a family's rule or an extreme joins them."""
+    """Variables with the same random parameters become one, if a family's rule or extreme joins them."""
     groups: dict[object, list[Variable]] = defaultdict(list)
     for arg in term.args:
         if isinstance(arg, Variable) and arg.args and arg in alone:

@@ -91,7 +91,7 @@ class Eliminator:
         self._found: dict[object, list[Piece]] = {}
 
     def easily(self, items: Iterable[Weighted], keep: frozenset[Unknown]) -> list[Weighted]:
-        """Take out the unknowns, but those to `keep`, for which that is quick and stays in the closed class."""
+        """Take out the unknowns, but those to `keep`, where that is quick and stays in the closed class."""
         waiting: dict[int, list[Weighted]] = defaultdict(list)
         for item in items:
             waiting[len(item[0].unknowns)].append(item)
@@ -273,7 +273,7 @@ class Eliminator:
         return function.integral(*ends) if function.closed else integral_by_rule(formula, ends)
 
     def _by_effort(self, cell: Cell, keep: frozenset[Unknown]) -> list[Unknown]:
-        """The unknowns to take out, first those with the fewest and plainest constraints, and then the latest."""
+        """The unknowns to take out, by the fewest and plainest constraints, then latest first."""
 
         def effort(v: Unknown) -> int:
             own = [surface for surface, _ in cell.region if v in surface.unknowns]

@@ -58,7 +58,7 @@ def _is_bounded_on_one_side(term: Term) -> bool:
 
 
 def _is_light(root: Term, means: Means) -> bool:
-    """Whether Hölder's inequality shows from moments of its parts that the term has a finite absolute mean."""
+    """Whether Hölder's inequality shows, from moments of a term's parts, that E|term| is finite."""
     order, bits = terms.in_order([root]), terms.sources([root])
     wanted = defaultdict[Term, float](float, {root: 1})
     for term in reversed(order):

@@ -122,7 +122,7 @@ class Means:
         return self._known[key]
 
     def _by_parameters(self, powers: Counter[Term], bits: dict[Term, int]) -> Moment | None:
-        """Replace the power of a variable that no other factor depends on by its mean given its parameters."""
+        """A power of a variable that no other factor depends on becomes its mean given its parameters."""
         for v, k in powers.items():
             own = bits[v] & ~reduce(int.__or__, (bits[arg] for arg in v.args), 0)
             if isinstance(v, Variable) and v.args and not any(bits[t] & own for t in powers if t is not v):

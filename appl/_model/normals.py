@@ -23,8 +23,8 @@ Form = dict[Term, Scalar]
 def with_fewer_normals(problem: Problem, *, observing: bool = False) -> Problem:
     """The problem in as few independent normal variables as it has sums of them.
 
-    With `observing`, a condition that such a sum equals a constant fixes one of the variables, and is then dropped. That
-    scales the probabilities of all outcomes alike.
+    With `observing`, a condition that such a sum equals a constant fixes one variable and is dropped.
+    That scales the probabilities of all outcomes alike.
     """
     order = terms.in_order(problem.roots)
     normals = {v: moments for v in order if (moments := _mean_and_variance(v))}

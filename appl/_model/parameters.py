@@ -70,7 +70,8 @@ def _needed_facts(family: Family, model: Hierarchy) -> list[sp.Expr]:
                 facts += [least] if not fails and known_sign(least) is None else []
             if fails:
                 raise ApplValueError(
-                    f"{family.name}({', '.join(family.parameters)}): {words}, but in {model.label} that fails "
+                    f"{family.name}({', '.join(family.parameters)}): {words}, "
+                    f"but in {model.label} that fails "
                     "with positive probability; Truncate or Given restricts a random parameter"
                 )
     return facts

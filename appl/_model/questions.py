@@ -77,7 +77,7 @@ class Questions:
         return found
 
     def integral(self, problem: Problem, order: int, effort: Effort) -> sp.Expr:
-        """The integral of the value where the conditions hold; an Approximation if there is no closed form."""
+        """The integral of the value where the conditions hold; an Approximation if not exact."""
         total = None
         with suppress(NoClosedForm):
             total = self.total(problem, order, effort)
@@ -160,7 +160,8 @@ class Questions:
                         return from_ball(arb(0, 2 * error.abs_upper()))
             if cut >= _DEEPEST_CUT:
                 raise PrecisionError(
-                    f"a sum over the values of {self.label} does not settle; it may diverge, or lie below 1e-{_DEEPEST_CUT - 20}"
+                    f"a sum over the values of {self.label} does not settle; "
+                    f"it may diverge, or lie below 1e-{_DEEPEST_CUT - 20}"
                 )
             cut, before = min(_DEEPEST_CUT, max(cut * 3 // 2, math.ceil(missing) + digits + 6)), now
 

@@ -63,8 +63,9 @@ Node.sample_model = staticmethod(sampled)
 def _require_hits(root: Node, size: int, found: int, tried: int, work: int) -> None:
     if tried * work >= _PILOT_DRAWS and (not found or size * tried * work > _MOST_DRAWS * found):
         raise LimitError(
-            f"the condition of {root.label} is too rare to sample: it held in {found:,} of {tried:,} tries, and "
-            f"{size:,} are needed. X.ppf(rng.random(size)) gives variates of the derived law, but cannot check it"
+            f"the condition of {root.label} is too rare to sample: it held in {found:,} of {tried:,} "
+            f"tries, and {size:,} are needed. X.ppf(rng.random(size)) gives variates of the derived law, "
+            "but cannot check it"
         )
 
 

@@ -41,8 +41,8 @@ EXACT, _ROUGH = Effort(0, True), Effort(DIGITS + 2, False)
 
 def impossible(label: str) -> ApplValueError:
     return ApplValueError(
-        f"the condition of {label} is impossible: it has probability 0, and no density either. Check its bounds "
-        "against the supports; Probability(event) gives its chance"
+        f"the condition of {label} is impossible: it has probability 0, and no density either. "
+        "Check its bounds against the supports; Probability(event) gives its chance"
     )
 
 

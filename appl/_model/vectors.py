@@ -154,7 +154,7 @@ def _on_support(function: Piecewise, density: Piecewise) -> sp.Expr:
 
 
 def _forms(problem: Problem, whole: Term) -> dict[Term, Form]:
-    """For each sum of the order statistics, and each that is used outside a sum: its ranks and coefficients."""
+    """For each sum of the order statistics, and each one used outside a sum: ranks and coefficients."""
     order = terms.in_order(problem.roots)
     items = {term for term in order if isinstance(term, Item) and term.args[0] is whole}
     bare = [*problem.roots, *(arg for term in order if not isinstance(term, Linear) for arg in term.args)]
