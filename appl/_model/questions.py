@@ -153,10 +153,11 @@ class Questions:
                 if error < abs(now) * arb(10) ** -(digits + 1):
                     return from_ball(now + arb(0, error.abs_upper()))
                 missing = 0 if now.contains(0) else -float(abs(now).log() / math.log(10))
-                if before is not None and abs(now) < error and problem.value is not terms.TRUE:
+                negligible = arb(10) ** -(2 * digits)
+                if before is not None and abs(now) < error < negligible and problem.value is not terms.TRUE:
                     # It is 0 if its terms cancel, but not if the cut has left none of them.
                     size = ball(enclosed(within_cut(terms.power(problem.value, 2), 3), 3))
-                    if error < size.min(1) * arb(10) ** -(2 * digits):
+                    if error < size * negligible:
                         return from_ball(arb(0, 2 * error.abs_upper()))
             if cut >= _DEEPEST_CUT:
                 raise PrecisionError(

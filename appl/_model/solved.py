@@ -113,9 +113,8 @@ class Solved(Node):
         if mean.has(sp.oo, -sp.oo, sp.nan) or not (self.problem.conditions or events):
             return mean
         parts = [mean, self._evidence(effort)]
-        if any(
-            part.has(Approximation) for part in parts
-        ):  # multiplied out, exact terms would no longer cancel
+        if any(part.has(Approximation) for part in parts):
+            # Multiplied out with an approximation, exact terms would no longer cancel.
             parts = [enclosed(part, effort.digits) for part in parts]
         return tidy(parts[0] / parts[1])
 
