@@ -177,9 +177,15 @@ def _student_moment(k: int, n: sp.Expr) -> sp.Expr:
     return provided(lambda: sp.Mul(*[n * (j - 1) / (n - j) for j in range(2, k + 1, 2)]), n - k)
 
 
+def _student_cf(u: sp.Expr, n: sp.Expr) -> sp.Expr:
+    z = sp.sqrt(n) * abs(u)
+    return 2 * (z / 2) ** (n / 2) * sp.besselk(n / 2, z) / sp.gamma(n / 2)
+
+
 @continuous(
     moment=_student_moment,
     mgf=heavy_tails,
+    cf=_student_cf,
     entropy=lambda n: (
         (n + 1) / 2 * (digamma((n + 1) / 2) - digamma(n / 2)) + sp.log(n) / 2 + log_beta(n / 2, sp.S.Half)
     ),

@@ -39,6 +39,7 @@ _CAUCHY_FLOATS = symmetric(
     quantile=lambda p, a, s: a + s * sp.tan(sp.pi * (p - sp.S.Half)),
     moment=lambda k, a, s: sp.nan if k % 2 else sp.oo,
     mgf=heavy_tails,
+    cf=lambda u, a, s: sp.exp(sp.I * a * u - s * abs(u)),
     entropy=lambda a, s: sp.log(4 * sp.pi * s),
     sum=lambda total, a, s: ("CauchyRV", total(a), total(s)),
     affine=lambda c, d, a, s: ("CauchyRV", c * a + d, magnitude(c) * s),

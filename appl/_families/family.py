@@ -89,6 +89,8 @@ class Family:
     moment: Callable[..., sp.Expr] = _unknown
     #: (t) -> E exp(tX) for t ≠ 0; see moments.py.
     mgf: Callable[..., sp.Expr] = _unknown
+    #: (s) -> E exp(isX) for real s ≠ 0, where that is not `mgf` at i·s.
+    cf: Callable[..., sp.Expr] = _unknown
     entropy: Callable[..., sp.Expr] = _unknown
     #: (*parameters as floats) -> Floats, which may give nan to leave a point to `ball_floats`.
     floats: Callable[..., Floats] = _unknown
@@ -184,6 +186,8 @@ class Member(Node):
         self.tag, self.family, self.values = family.name, family, tuple(values)
         super().__init__(*values, facts=facts)
         self.may_have_atoms = family.discrete
+        domains = zip(family.parameters.values(), values, strict=False)
+        self.integers = frozenset(v for d, v in domains if d.whole and not d.fractions and not v.is_number)
 
     def _label(self) -> str:
         return call_text(self.tag, self.family.printed(*self.values))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from copy import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -66,6 +67,8 @@ class Node:
     #: For a node that `is_model`, what stands in for `_reduced` and `draw`. The package `_model` sets them.
     solve_model: ClassVar[Callable[[Node], Node]]
     sample_model: ClassVar[Callable[[Node, np.random.Generator, int], Array]]
+    #: Functions of a reduced node and g that give E g(X) without the law, or None. They are tried first.
+    expectation_rules: ClassVar[list[Callable[[Node, sp.Expr], sp.Expr | None]]] = []
 
     def __init__(
         self, *args: Any, facts: Iterable[sp.Expr] = (), operands: Iterable[Node] | None = None
@@ -81,6 +84,8 @@ class Node:
         self.facts: frozenset[sp.Expr] = frozenset(f for f in facts if not f.is_number).union(
             *(o.facts for o in self.operands)
         )
+        #: The expressions in the parameters that stand for whole numbers, such as the size of a sample.
+        self.integers: frozenset[sp.Expr] = frozenset().union(*(o.integers for o in self.operands))
         #: Whether it may have point masses, whose draws must then be cleared of rounding.
         self.may_have_atoms: bool = any(o.may_have_atoms for o in self.operands)
         #: How many draws of leaves one variate takes.
@@ -175,6 +180,13 @@ class Node:
             return g
         if self.has_moment_rule and is_low_polynomial(g):
             return self.expect_polynomial(g, Effort(0, search))
+        return self._expect_by_any_route(g, search)
+
+    def _expect_by_any_route(self, g: sp.Expr, search: bool) -> sp.Expr:
+        for rule in self.expectation_rules:
+            with suppress(NoClosedForm):
+                if (value := rule(self, g)) is not None:
+                    return value
         return self._expect(g, search)
 
     @derived
@@ -329,7 +341,7 @@ class Node:
 
     @derived
     def _raw_moment(self, k: int, search: bool) -> sp.Expr:
-        return self._expect(x**k, search)
+        return self._expect_by_any_route(x**k, search)
 
     def _numeric_moment(self, k: int, effort: Effort) -> Moment:
         if k == 1:
