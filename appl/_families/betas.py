@@ -14,6 +14,7 @@ from appl._families.domains import Positive, Probability, Real, not_both_zero, o
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, difference
 from appl._families.formulas import HALF_LINE, LINE, Formulas
+from appl._families.mellin import Mellin
 from appl._families.moments import heavy_right_tail, heavy_tails, provided
 from appl._families.rules import times
 from appl._families.unexpanded import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
@@ -39,11 +40,17 @@ def _uniform_floats(a: float, b: float) -> Curves:
     ).by_smaller_tail()
 
 
+def _uniform_mellin(a: sp.Expr, b: sp.Expr) -> Mellin | None:
+    unit = Mellin.beta(1, 1)
+    return unit * b if a == 0 else -unit * -a if b == 0 else unit.with_random_sign() * b if a == -b else None
+
+
 @continuous(
     relations=lambda a, b: {_ORDERED: b - a},
     limits={_ORDERED: lambda a, b: a},
     entropy=lambda a, b: sp.log(b - a),
     affine=lambda c, d, *ends: ("UniformRV", *[c * end + d for end in ends[:: known_sign(c)]]),
+    mellin=_uniform_mellin,
     draw=lambda rng, size, a, b: rng.uniform(a, b, size),
     floats=_uniform_floats,
     examples=[(-1, 3)],
@@ -86,6 +93,12 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
     ).by_smaller_tail()
 
 
+def _triangular_mellin(a: sp.Expr, m: sp.Expr, b: sp.Expr) -> Mellin | None:
+    if a == 0 and m in (a, b):
+        return (Mellin.beta(1, 2) if m == a else Mellin.beta(2, 1)) * b
+    return Mellin.beta(1, 2).with_random_sign() * b if (a, m) == (-b, 0) else None
+
+
 @continuous(
     relations=lambda a, m, b: {
         "a must be at most m": or_zero(m - a),
@@ -95,6 +108,7 @@ def _triangular_floats(a: float, m: float, b: float) -> Curves:
     limits={_ORDERED: lambda a, m, b: a},
     entropy=lambda a, m, b: sp.S.Half + sp.log((b - a) / 2),
     affine=lambda c, d, *ends: ("TriangularRV", *[c * end + d for end in ends[:: known_sign(c)]]),
+    mellin=_triangular_mellin,
     draw=lambda rng, size, a, m, b: rng.triangular(a, m, b, size),
     floats=_triangular_floats,
     examples=[(1, 2, 5), (2, 2, 4), (-1, 3, 3)],
@@ -141,6 +155,7 @@ def _beta_entropy(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     mgf=_beta_mgf,
     entropy=_beta_entropy,
     affine=lambda c, d, a, b: ("BetaRV", b, a) if (c, d) == (-1, 1) else None,
+    mellin=Mellin.beta,
     draw=lambda rng, size, a, b: rng.beta(a, b, size),
     floats=gamma_curves.beta,
     tested=lambda a, b: min(a, b) <= STEEPEST**2,
@@ -156,6 +171,7 @@ def BetaRV(alpha: Positive, beta: Positive) -> Formulas:
     moment=lambda k: sp.Rational(math.comb(2 * k, k), 4**k),
     mgf=lambda t: sp.exp(t / 2) * sp.besseli(0, t / 2),
     entropy=lambda: sp.log(sp.pi / 4),
+    mellin=lambda: Mellin.beta(sp.S.Half, sp.S.Half),
     floats=lambda: Curves(
         0.0,
         1.0,
@@ -190,6 +206,7 @@ def _student_cf(u: sp.Expr, n: sp.Expr) -> sp.Expr:
         (n + 1) / 2 * (digamma((n + 1) / 2) - digamma(n / 2)) + sp.log(n) / 2 + log_beta(n / 2, sp.S.Half)
     ),
     power=lambda c, p, n: times(c, "FRV", 1, n) if p == 2 else None,
+    mellin=lambda n: ((Mellin.gamma(sp.S.Half) / Mellin.gamma(n / 2) * n) ** sp.S.Half).with_random_sign(),
     draw=lambda rng, size, n: rng.standard_t(n, size),
     floats=gamma_curves.student,
     tested=lambda n: not 1e15 < n < 1e19,  # SciPy turns to the normal law too soon for the far tails
@@ -232,6 +249,7 @@ def _fisher_entropy(m: sp.Expr, n: sp.Expr) -> sp.Expr:
     mgf=heavy_right_tail,
     entropy=_fisher_entropy,
     power=lambda c, p, m, n: times(c, "FRV", n, m) if p == -1 else None,
+    mellin=lambda m, n: Mellin.gamma(m / 2) / Mellin.gamma(n / 2) * (n / m),
     draw=lambda rng, size, m, n: rng.f(m, n, size),
     floats=lambda m, n: gamma_curves.beta_odds(m / 2, n / 2).moved(0.0, n / m),
     tested=lambda m, n: min(m, n) <= STEEPEST**2,

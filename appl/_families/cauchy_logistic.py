@@ -13,6 +13,7 @@ from appl._families.declare import STEEPEST, continuous, shorthand
 from appl._families.domains import Positive, Real
 from appl._families.floats.curves import Curves, symmetric
 from appl._families.formulas import HALF_LINE, LINE, Formulas
+from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, heavy_tails, provided
 from appl._families.rules import magnitude
 from appl._families.unexpanded import exponent, gamma
@@ -32,6 +33,7 @@ _CAUCHY_FLOATS = symmetric(
     lambda z: np.arctan2(1, -z) / math.pi,
     _cauchy_quantile,
 )
+_HALF_CAUCHY = (Mellin.gamma(sp.S.Half) / Mellin.gamma(sp.S.Half)) ** sp.S.Half
 
 
 @continuous(
@@ -44,6 +46,7 @@ _CAUCHY_FLOATS = symmetric(
     sum=lambda total, a, s: ("CauchyRV", total(a), total(s)),
     affine=lambda c, d, a, s: ("CauchyRV", c * a + d, magnitude(c) * s),
     power=lambda c, p, a, s: ("CauchyRV", *[c * v / (a**2 + s**2) for v in (a, s)]) if p == -1 else None,
+    mellin=lambda a, s: _HALF_CAUCHY.with_random_sign() * s if a == 0 else None,
     draw=lambda rng, size, a, s: a + s * rng.standard_cauchy(size),
     floats=_CAUCHY_FLOATS.moved,
     examples=[(1, 2)],
@@ -87,6 +90,7 @@ def _arctan_floats(alpha: float, phi: float) -> Curves:
     quantile=lambda p, a, phi: phi + sp.tan(sp.pi * p / 2 - (1 - p) * sp.atan(a * phi)) / a,
     moment=lambda k, a, phi: sp.oo,
     mgf=heavy_right_tail,
+    mellin=lambda a, phi: _HALF_CAUCHY / a if phi == 0 else None,
     floats=_arctan_floats,
     tested=lambda a, phi: a * abs(phi) <= STEEPEST,
     examples=[(1, 2)],
@@ -162,6 +166,7 @@ def LogisticRV(kappa: Positive, lam: Positive) -> Formulas:
     entropy=lambda lam, kappa: 2 - sp.log(lam * kappa),
     power=lambda c, p, lam, kappa: ("LogLogisticRV", lam ** exponent(p) / c, kappa / magnitude(p)),
     log=lambda lam, kappa: ("LogisticRV", kappa, lam),
+    mellin=lambda lam, kappa: (Mellin.gamma(1) / Mellin.gamma(1)) ** (1 / kappa) / lam,
     floats=lambda lam, kappa: _logistic_floats(kappa, lam).exponentiated(
         math.log(lam) if kappa == 1 else math.copysign(math.inf, 1 - kappa)
     ),

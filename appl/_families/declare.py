@@ -35,7 +35,7 @@ STEEPEST = 1e4
 #: The fields that a special case takes from its general family, with the type of their parameters.
 _INHERITED = {
     **dict.fromkeys(["quantile", "moment", "mgf", "cf", "entropy"], sp.S),
-    **dict.fromkeys(["sum", "product", "minimum", "affine", "power", "exp", "log", "gamma_power"], sp.S),
+    **dict.fromkeys(["sum", "product", "minimum", "affine", "power", "exp", "log", "mellin"], sp.S),
     **dict.fromkeys(["floats", "tested"], float),
     "draw": lambda value: value if isinstance(value, np.ndarray) else float(value),
 }

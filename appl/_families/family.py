@@ -118,8 +118,8 @@ class Family:
     exp: Callable[..., Any] = _no_rule
     #: () -> the law of log X
     log: Callable[..., Any] = _no_rule
-    #: () -> (scale, shape, power), if X is scale·G^power for a gamma variable G of that shape and rate 1
-    gamma_power: Callable[..., Any] = _no_rule
+    #: () -> Mellin, if E|X|ˢ is a power times a ratio of gamma functions; see mellin.py.
+    mellin: Callable[..., Any] = _no_rule
     #: () -> the same law in a narrower family, to be used when a rule gives these parameters
     simpler: Callable[..., Any] = _no_rule
 

@@ -1,6 +1,6 @@
 """Closure rules across families: the powers of a gamma variable, and the ratios of statistics.
 
-A family takes part by declaring `gamma_power`.
+A family takes part by declaring `mellin`.
 """
 
 from __future__ import annotations
@@ -51,8 +51,9 @@ def _as_gamma_power(node: Node, g: sp.Expr = x, depth: int = 4) -> GammaPower | 
     elif p.is_even and (sigma := _centred_normal(node)):
         inner = GammaPower(sp.sqrt(2) * sigma, _HALF, _HALF)
     else:
-        declared = node.family.gamma_power(*node.values)
-        inner = GammaPower(*map(sp.S, declared)) if declared else None
+        declared = node.family.mellin(*node.values)
+        single = declared and declared.sign == 1 and list(declared.factors.values()) == [1]
+        inner = GammaPower(declared.scale, *next(iter(declared.factors))) if single else None
     return inner and GammaPower(with_facts(c * inner.scale ** exponent(p)), inner.shape, inner.power * p)
 
 

@@ -18,6 +18,7 @@ from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, from_hazard
 from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.gamma_powers import GammaPower
+from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, provided
 from appl._families.unexpanded import (
     digamma,
@@ -58,7 +59,7 @@ def _gamma_floats(lam: float, kappa: float) -> Curves:
     entropy=lambda lam, kappa: kappa - sp.log(lam) + log_gamma(kappa) + (1 - kappa) * digamma(kappa),
     sum=lambda total, lam, kappa: ("GammaRV", lam, total(kappa)),
     log=lambda lam, kappa: ("LogGammaRV", 1 / lam, kappa),
-    gamma_power=lambda lam, kappa: (1 / lam, kappa, 1),
+    mellin=lambda lam, kappa: Mellin.gamma(kappa) / lam,
     simpler=lambda lam, kappa: ("ExponentialRV", lam) if kappa == 1 else None,
     draw=_gamma_draw,
     floats=_gamma_floats,
@@ -138,7 +139,7 @@ def _chi_moment(k: int, n: sp.Expr) -> sp.Expr:
     limits={"n = 0": 0},
     moment=_chi_moment,
     entropy=lambda n: log_gamma(n / 2) + (n - sp.log(2) - (n - 1) * digamma(n / 2)) / 2,
-    gamma_power=lambda n: (sp.sqrt(2), n / 2, sp.S.Half),
+    mellin=lambda n: (Mellin.gamma(n / 2) * 2) ** sp.S.Half,
     draw=lambda rng, size, n: np.sqrt(rng.chisquare(n, size)),
     floats=gamma_curves.chi,
     tested=lambda n: n <= STEEPEST**2,
@@ -154,7 +155,7 @@ def ChiRV(n: Positive) -> Formulas:
     moment=lambda k, a, b: provided(lambda: 1 / (b**k * rising(a - k, k)), a - k),
     mgf=heavy_right_tail,
     entropy=lambda a, b: a - sp.log(b) + log_gamma(a) - (1 + a) * digamma(a),
-    gamma_power=lambda a, b: (1 / b, a, -1),
+    mellin=lambda a, b: Mellin.gamma(a) ** -1 / b,
     draw=lambda rng, size, a, b: 1 / rng.gamma(a, b, size),
     floats=lambda a, b: gamma_curves.inverted_gamma(a).moved(0.0, 1 / b),
     tested=lambda a, b: a <= STEEPEST**2,

@@ -18,6 +18,7 @@ from appl._families.family import FAMILIES
 from appl._families.floats.curves import Curves, difference, from_hazard, in_range, log_shortfall
 from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.gamma_powers import GammaPower
+from appl._families.mellin import Mellin
 from appl._families.moments import first_moments, from_cumulants, heavy_right_tail, provided
 from appl._families.rules import member
 from appl._families.unexpanded import exponent, gamma, logarithm, rising, shape
@@ -61,7 +62,7 @@ def _weibull_minimum(total: Callable[[sp.Expr], sp.Expr], lam: sp.Expr, kappa: s
     entropy=lambda lam, kappa: sp.EulerGamma * (1 - 1 / kappa) + 1 - sp.log(lam * kappa),
     minimum=_weibull_minimum,
     log=lambda lam, kappa: ("ExtremeValueRV", lam ** exponent(-kappa), kappa),
-    gamma_power=lambda lam, kappa: (1 / lam, 1, 1 / kappa),
+    mellin=lambda lam, kappa: Mellin.gamma(1) ** (1 / kappa) / lam,
     simpler=lambda lam, kappa: ("ExponentialRV", lam) if kappa == 1 else None,
     draw=lambda rng, size, lam, kappa: rng.weibull(kappa, size) / lam,
     floats=_weibull_floats,
@@ -130,6 +131,7 @@ def _lomax_moment(k: int, kappa: sp.Expr, lam: sp.Expr) -> sp.Expr:
     entropy=lambda kappa, lam: 1 + 1 / kappa - sp.log(kappa * lam),
     minimum=lambda total, kappa, lam: ("LomaxRV", total(kappa), lam),
     power=lambda c, p, kappa, lam: ("LomaxRV", kappa, lam / c) if p == 1 else None,
+    mellin=lambda kappa, lam: Mellin.gamma(1) / Mellin.gamma(kappa) / lam,
     floats=_lomax_floats,
     examples=[(3, 2)],
 )
@@ -150,6 +152,7 @@ def LomaxRV(kappa: Positive, lam: Positive) -> Formulas:
         ("ParetoRV", c * lam ** exponent(p), kappa / p) if known_sign(p) == 1 else None
     ),
     log=lambda lam, kappa: affine(member("ExponentialRV", kappa), sp.S.One, sp.log(lam)),
+    mellin=lambda lam, kappa: Mellin.beta(kappa, 1) ** -1 * lam,
     floats=lambda lam, kappa: _lomax_floats(kappa, 1.0).moved(lam, lam),
     examples=[(0.25, 3), (2, 1.5)],
 )
@@ -185,6 +188,7 @@ def _generalized_pareto_moment(k: int, g: sp.Expr, d: sp.Expr, kappa: sp.Expr) -
     # A symbol κ is taken to be inside its range, which at δ = 0 is κ > 0.
     limits={"delta = 0": lambda g, d, kappa: ("ExponentialRV", g) if kappa == 0 else 0},
     moment=_generalized_pareto_moment,
+    mellin=lambda g, d, kappa: Mellin.gamma(1) / Mellin.gamma(kappa) * d if g == 0 else None,
     floats=_generalized_pareto_floats,
     examples=[(1, 2, 3), (1, 2, -2)],
 )

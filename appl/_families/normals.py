@@ -15,6 +15,7 @@ from appl._families.domains import Domain, Positive, Real, not_both_zero, or_zer
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, from_hazard, from_tails, symmetric
 from appl._families.formulas import HALF_LINE, LINE, Formulas
+from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, provided
 from appl._families.rules import magnitude
 from appl._families.unexpanded import exponent, gamma, gamma_tails_at_power, log_gamma
@@ -39,6 +40,12 @@ def _gaussian(v: sp.Expr, mu: sp.Expr, sigma: sp.Expr) -> tuple[sp.Expr, sp.Expr
     return density, (1 + sp.erf((v - mu) / (sigma * sp.sqrt(2)))) / 2
 
 
+def _error_mellin(centre: sp.Expr, power: Any, scale: sp.Expr) -> Mellin | None:
+    """For f ∝ exp(-|(x - centre)/scale|^power)."""
+    root = sp.S.One / power
+    return (Mellin.gamma(root) ** root * scale).with_random_sign() if centre == 0 else None
+
+
 @continuous(
     limits={"sigma = 0": lambda mu, sigma: mu},
     moment=from_cumulants(lambda n, mu, sigma: {1: mu, 2: sigma**2}.get(n, 0)),
@@ -47,6 +54,7 @@ def _gaussian(v: sp.Expr, mu: sp.Expr, sigma: sp.Expr) -> tuple[sp.Expr, sp.Expr
     sum=lambda total, mu, sigma: ("NormalRV", total(mu), sp.sqrt(total(sigma**2))),
     affine=lambda c, d, mu, sigma: ("NormalRV", c * mu + d, magnitude(c) * sigma),
     exp=lambda c, d, mu, sigma: ("LogNormalRV", c * mu + d, magnitude(c) * sigma),
+    mellin=lambda mu, sigma: _error_mellin(mu, 2, sp.sqrt(2) * sigma),
     draw=lambda rng, size, mu, sigma: rng.normal(mu, sigma, size),
     floats=_normal_floats,
     examples=[(1, 2)],
@@ -143,6 +151,7 @@ def InverseGaussianRV(lam: Positive, mu: Positive) -> Formulas:
     mgf=lambda t, w, c: provided(lambda: sp.exp(c * t) / (1 - w**2 * t**2), 1 - w * t, 1 + w * t),
     entropy=lambda w, c: 1 + sp.log(2 * w),
     affine=lambda c, d, w, centre: ("LaPlaceRV", magnitude(c) * w, c * centre + d),
+    mellin=lambda w, centre: _error_mellin(centre, 1, w),
     draw=lambda rng, size, w, c: rng.laplace(c, w, size),
     floats=lambda w, c: from_hazard(np.positive, np.zeros_like, np.positive).with_random_sign().moved(c, w),
     examples=[(2, 1)],
@@ -183,7 +192,10 @@ def _error_short_cuts(standard: Callable[..., tuple[Any, Any, Any]]) -> dict[str
         centre, power, scale = standard(*values)
         return centre + scale * rng.uniform(-1, 1, size) * rng.gamma(1 + 1 / power, 1, size) ** (1 / power)
 
-    return {"moment": moment, "entropy": entropy, "floats": floats, "draw": draw}
+    def mellin(*values: sp.Expr) -> Mellin | None:
+        return _error_mellin(*standard(*values))
+
+    return {"moment": moment, "entropy": entropy, "mellin": mellin, "floats": floats, "draw": draw}
 
 
 @continuous(
