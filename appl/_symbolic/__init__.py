@@ -2,7 +2,8 @@
 
 - Constants: `field` and `scalars` compute with them, `display` writes them for SymPy, and `signs` orders
   them. `constants`, `implicit`, `approximation`, `cancellation` and `unevaluated` hold the SymPy atoms for
-  those that are not written out. `contiguous` cancels gamma functions.
+  those that are not written out. `contiguous` cancels gamma functions, `bessel` writes out Bessel functions,
+  and `tidying` makes a final answer fit to print.
 - Functions: `exppoly` and `powerlog` are the closed classes, which sums, products and integrals stay in.
   `formula` holds any other expression, and `piecewise` joins functions at breakpoints.
 - Integrals: by rule in `integrals` and `gaussian`, which match `terms`; then `sympy_integration`; and

@@ -24,6 +24,7 @@ from appl._symbolic.cancellation import guarded
 from appl._symbolic.constants import Enclosure
 from appl._symbolic.implicit import Implicit
 from appl._symbolic.signs import oriented
+from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import freed
 
 #: The digits of a number that nobody asked digits for.
@@ -135,7 +136,7 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
 def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     """An answer with no Approximation in it: exact if it can be and no digits were asked for."""
     if digits is None and not value.has(Implicit):
-        return guarded(oriented(freed(value)))
+        return guarded(oriented(tidied(freed(value))))
     if value.is_number and not value.has(sp.Integral, sp.Sum):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)

@@ -16,6 +16,7 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
+from appl._symbolic.bessel import elementary_bessel
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum
 from appl._symbolic.gaussian import gaussian_integral
@@ -187,4 +188,5 @@ def _bessel_integral(term: Term, near: End, far: End) -> Scalar:
     b, c, s = parts[p], parts[-p], expression(term.power + ONE) / p
     if known_sign(b) != 1 or known_sign(c) != 1:
         raise NoClosedForm
-    return scalar(with_facts(2 / p * (c / b) ** (s / 2) * sp.besselk(s, 2 * sp.sqrt(b * c))))
+    bessel = elementary_bessel(sp.besselk(abs(s) if s.is_Rational else s, with_facts(2 * sp.sqrt(b * c))))
+    return scalar(with_facts(2 / p * (c / b) ** (s / 2) * bessel))

@@ -21,6 +21,7 @@ from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, Scalar, scalar, size
 from appl._symbolic.signs import ascending
 from appl._symbolic.sympy_integration import rules_only
+from appl._symbolic.tidying import tidied
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -132,7 +133,7 @@ class PiecewiseLaw(Law):
             if piece.function.is_zero():  # a point mass
                 yield Row(low, high, form_value(self, form, low))
             else:
-                yield Row(low, high, queries.piece_formula(self.measure, form, piece))
+                yield Row(low, high, tidied(queries.piece_formula(self.measure, form, piece)))
 
     def affine(self, slope: sp.Expr, shift: sp.Expr) -> Law:
         return PiecewiseLaw(maps.affine(self.measure, scalar(slope), scalar(shift)))
