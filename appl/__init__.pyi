@@ -90,6 +90,7 @@ from appl._graph.forms import IDF as IDF
 from appl._graph.forms import PDF as PDF
 from appl._graph.forms import SF as SF
 from appl._graph.forms import VerifyPDF as VerifyPDF
+from appl._graph.generating_functions import MGF as MGF
 from appl._graph.ops.bootstrap import BootstrapRV as BootstrapRV
 from appl._graph.ops.extremes import Maximum as Maximum
 from appl._graph.ops.extremes import MaximumIID as MaximumIID
@@ -110,7 +111,6 @@ from appl._graph.statistics import CoefOfVar as CoefOfVar
 from appl._graph.statistics import Entropy as Entropy
 from appl._graph.statistics import ExpectedValue as ExpectedValue
 from appl._graph.statistics import Kurtosis as Kurtosis
-from appl._graph.statistics import MGF as MGF
 from appl._graph.statistics import Mean as Mean
 from appl._graph.statistics import Skewness as Skewness
 from appl._graph.statistics import Variance as Variance

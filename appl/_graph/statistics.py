@@ -8,21 +8,18 @@ from typing import Any
 import sympy as sp
 
 from appl._base.effort import allowance
-from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
-from appl._base.inputs import exact
+from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.registry import exported
-from appl._base.symbols import X_AS_VALUE, renamed, t, x
+from appl._base.symbols import X_AS_VALUE, renamed, x
 from appl._graph.forms import checked_digits
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import expectation
-from appl._graph.printing import rows_of
 from appl._graph.variable import as_node
-from appl._laws.law import Form
 from appl._symbolic.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import size, tidy
-from appl._symbolic.signs import assuming, near_zero, oriented, square_root
+from appl._symbolic.signs import assuming, oriented, square_root
 from appl._symbolic.user_input import as_formula
 
 _LARGEST_TIDIED = 300
@@ -86,28 +83,6 @@ def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
     if strangers and x not in strangers:
         raise ApplValueError(f"g must be a function of x, got {formula}")
     return answer(node, lambda effort: _expectation(node, formula, effort), digits)
-
-
-@exported
-def MGF(X: Any, value: Any = t, *, digits: int | None = None) -> sp.Expr:
-    """E exp(t·X), as a formula in `t` that holds around 0 as far as the expectation is finite.
-
-    At a number it is the expectation itself, and `oo` where that diverges.
-
-    >>> from appl import *
-    >>> MGF(ErlangRV(3, 2)), MGF(ErlangRV(3, 2), 4)
-    (9/(3 - t)**2, oo)
-    """
-    node, argument = as_node(X), exact(value, "value")
-    if argument.is_number:
-        return ExpectedValue(X, sp.exp(argument * x), digits=digits)
-    if argument.free_symbols & node.symbols:
-        raise ApplValueError(
-            f"{argument} is a parameter of X; name another variable, as in MGF(X, Symbol('s'))"
-        )
-    small = sp.Dummy("t", real=True)
-    with near_zero(small):
-        return answer(node, lambda _: _generating_function(node, small), digits).xreplace({small: argument})
 
 
 @exported
@@ -179,16 +154,3 @@ def _expectation(node: Node, g: sp.Expr, effort: Effort) -> sp.Expr:
     if node.has_moment_rule and is_low_polynomial(g):
         return node.expect_polynomial(g, effort)
     return expectation(node, g, effort)
-
-
-def _generating_function(node: Node, variable: sp.Symbol) -> sp.Expr:
-    try:
-        return node.expect(sp.exp(variable * x), True)
-    except AssumptionError:  # a heavy tail: the expectation is finite on one side of 0 at most
-        rows = rows_of(node, Form.PDF)
-    except NoClosedForm:
-        raise ApplValueError(
-            f"no closed form was found for the MGF of {node.label}; MGF(X, number) gives its values"
-        ) from None
-    terms = [(sp.exp(variable * x) * row.formula, row.low, row.high) for row in rows]
-    return sp.Add(*[f.xreplace({x: a}) if a == b else sp.Integral(f, (x, a, b)) for f, a, b in terms])
