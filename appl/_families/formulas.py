@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
+from flint import arb
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
@@ -13,10 +14,21 @@ from appl._families.floats.ball_floats import BallFloats, for_balls
 from appl._families.unexpanded import exponent
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Form, Law
+from appl._numerics.balls import ball
+from appl._numerics.law_functions import Tail
+from appl._symbolic.implicit import Implicit
 from appl._symbolic.signs import order
 from appl._symbolic.unevaluated import Held
 
 HALF_LINE, LINE = (0, sp.oo), (-sp.oo, sp.oo)
+
+
+class ImplicitValue(Implicit):
+    """ImplicitValue(constant): a constant that says less by its formula than by its digits."""
+
+    @staticmethod
+    def compute(known: arb, constant: sp.Expr) -> arb:
+        return ball(constant)
 
 
 class Formulas(NamedTuple):
@@ -34,6 +46,14 @@ class Formulas(NamedTuple):
             pdf = sp.powsimp(sp.diff(-sf if cdf is None else cdf, x), combine="exp")
         return cls(support, [sp.S(pdf)], None if cdf is None else [cdf], None if sf is None else [sf])
 
+    def moved(self, location: sp.Expr, scale: sp.Expr) -> Formulas:
+        """The law of location + scale·X, for a positive scale."""
+        pdf, cdf, sf = (
+            pieces and [f.xreplace({x: (x - location) / scale}) for f in pieces] for pieces in self[1:]
+        )
+        ends = [end if sp.S(end).is_infinite else location + scale * end for end in self.breaks]
+        return Formulas(ends, [f / scale for f in pdf], cdf, sf)
+
     def support(self) -> tuple[Any, Any]:
         return self.breaks[0], self.breaks[-1]
 
@@ -41,7 +61,10 @@ class Formulas(NamedTuple):
         return PiecewiseLaw.from_formulas([sp.S(b) for b in self.breaks], self.pdf, cdf=self.cdf, sf=self.sf)
 
     def value(self, form: Form, point: sp.Expr) -> sp.Expr:
-        """A formula with a held exponent, at a number inside a piece. The law would factor its base."""
+        """At a number inside a piece, a formula that the law would serve less well.
+
+        The law would factor the base of a held exponent, and give a `Tail` by its name and not its digits.
+        """
         formulas = {Form.PDF: self.pdf, Form.CDF: self.cdf, Form.SF: self.sf}[form]
         formulas = formulas or [1 - tail for tail in self.cdf or self.sf or ()]
         for low, high, formula in zip(self.breaks, self.breaks[1:], formulas, strict=False):
@@ -50,11 +73,12 @@ class Formulas(NamedTuple):
             )
             inside = (
                 point.is_number
-                and formula.has(Held)
+                and formula.has(Held, Tail)
                 and order(sp.S(low), point) < 0 < order(sp.S(high), point)
             )
             if inside:
-                return formula.xreplace({x: point})
+                value = formula.xreplace({x: point})
+                return ImplicitValue(value) if value.is_number and value.has(Tail) else value
         raise NoClosedForm
 
     def ball_floats(self, marks: Sequence[sp.Expr]) -> BallFloats:

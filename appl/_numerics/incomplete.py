@@ -49,7 +49,7 @@ def lower_beta(a: arb, b: arb, z: arb, regularized: int) -> arb:
 
 def _tails(a: arb, b: arb | None, z: arb) -> tuple[arb, arb]:
     """P(X ≤ z) and P(X > z) for a beta variable, or for a gamma variable if there is no b."""
-    size = max(0, _log2(a if b is None else a + b))  # the bits that cancel in the log density
+    size = max(0, log2_size(a if b is None else a + b))  # the bits that cancel in the log density
     goal = max(ctx.prec - size, 40)
 
     def at(a: arb, b: arb | None, z: arb) -> tuple[arb, arb]:
@@ -71,7 +71,7 @@ def _tails(a: arb, b: arb | None, z: arb) -> tuple[arb, arb]:
     return least[0].union(most[0]), least[1].union(most[1])
 
 
-def _log2(value: arb) -> int:
+def log2_size(value: arb) -> int:
     mantissa, exponent = value.mid().man_exp()
     return int(mantissa.bit_length() + exponent)
 

@@ -20,6 +20,7 @@ LEVELS = np.array([1e-12, 1e-4, 0.1, 0.37, 0.5, 0.9])
 SCIPY = {
     "ArcSinRV": stats.arcsine,
     "BetaRV": stats.beta,
+    "BurrRV": lambda lam, c, k: stats.burr12(c, k, scale=1 / lam),
     "CauchyRV": stats.cauchy,
     "ChiRV": stats.chi,
     "ChiSquareRV": stats.chi2,
@@ -31,6 +32,7 @@ SCIPY = {
     "ExtremeValueRV": lambda alpha, beta: stats.gumbel_l(math.log(alpha) / beta, 1 / beta),
     "FRV": stats.f,
     "GammaRV": lambda lam, kappa: stats.gamma(kappa, scale=1 / lam),
+    "GEVRV": lambda mu, sigma, xi: stats.genextreme(-xi, mu, sigma),
     "GompertzRV": lambda delta, kappa: stats.gompertz(delta / math.log(kappa), scale=1 / math.log(kappa)),
     "HyperbolicSecantRV": lambda: stats.hypsecant(scale=1 / math.pi),
     "InverseGaussianRV": lambda lam, mu: stats.invgauss(mu / lam, scale=lam),
@@ -42,9 +44,15 @@ SCIPY = {
     "LogLogisticRV": lambda lam, kappa: stats.fisk(kappa, scale=1 / lam),
     "LogNormalRV": lambda mu, sigma: stats.lognorm(sigma, scale=math.exp(mu)),
     "LomaxRV": lambda kappa, lam: stats.lomax(kappa, scale=1 / lam),
+    "NoncentralChiSquareRV": stats.ncx2,
+    "NoncentralFRV": stats.ncf,
+    "NoncentralTRV": stats.nct,
     "NormalRV": stats.norm,
     "ParetoRV": lambda lam, kappa: stats.pareto(kappa, scale=lam),
+    "PERTRV": lambda a, m, b: stats.beta(1 + 4 * (m - a) / (b - a), 1 + 4 * (b - m) / (b - a), a, b - a),
     "RayleighRV": lambda lam: stats.rayleigh(scale=1 / (lam * math.sqrt(2))),
+    "RiceRV": lambda nu, sigma: stats.rice(nu / sigma, scale=sigma),
+    "SkewNormalRV": lambda mu, sigma, alpha: stats.skewnorm(alpha, mu, sigma),
     "TRV": stats.t,
     "TriangularRV": lambda a, m, b: stats.triang((m - a) / (b - a), a, b - a),
     "UniformRV": lambda a, b: stats.uniform(a, b - a),
@@ -206,6 +214,8 @@ def test_agrees_with_scipy(name, example):
 @cases(lambda family: continuous(family) and family.parameters and family.name != "KSRV")
 def test_symbolic_parameters_give_the_same_law(name, example):
     symbols = sp.symbols(f"p:{len(example)}")
+    if name == "GEVRV":  # its support hangs on the sign of the shape
+        symbols = (*symbols[:2], sp.sign(example[2]) * sp.Symbol("xi", positive=True))
     values = {s: sp.nsimplify(v) for s, v in zip(symbols, example, strict=True)}
     X, S = make(name, example), make(name, symbols)
     functions, breaks, _ = CDF(S).to_list()

@@ -60,6 +60,14 @@ LIMITS = [
     ("MakehamRV", lambda e: [2, 3, 1 + e], A.ExponentialRV(5)),
     ("MakehamRV", lambda e: [e, 3, 1 + e], A.ExponentialRV(3)),
     ("MuthRV", lambda e: [e], A.ExponentialRV(1)),
+    ("NoncentralChiSquareRV", lambda e: [4, e], A.ChiSquareRV(4)),
+    ("RiceRV", lambda e: [e, 1 / sp.sqrt(2)], A.RayleighRV(1)),
+    ("RiceRV", lambda e: [2, e], 2),
+    ("GEVRV", lambda e: [2, e, -0.5], 2),
+    ("SkewNormalRV", lambda e: [2, e, 3], 2),
+    ("PERTRV", lambda e: [2 - e, 2, 2 + e], 2),
+    ("PERTRV", lambda e: [0, e, 1], A.BetaRV(1, 5)),
+    ("NoncentralFRV", lambda e: [2, 8, e], A.FRV(2, 8)),
     ("HyperExponentialRV", lambda e: [[e, 1 - e], [2, 3]], A.ExponentialRV(3)),
 ]
 QUESTIONS = [

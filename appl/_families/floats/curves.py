@@ -195,6 +195,25 @@ def from_tails(low: float, high: float, log_density: Function, below: Function, 
     return known.by_smaller_tail()
 
 
+def from_tails_on_line(log_density: Function, below: Function, above: Function) -> Curves:
+    """A law on the whole line whose quantiles are found as roots, on the side of 0 where they lie."""
+
+    def small(tail: Function, outward: int, p: Array) -> Array:
+        at_zero, result = tail(np.zeros(1))[0], np.zeros_like(p)
+        for side, own in ((outward, p < at_zero), (-outward, p > at_zero)):
+            result[own] = side * invert_positive(
+                lambda v, side=side: np.log(tail(side * v)),  # type: ignore[misc]
+                lambda v, side=side: known.logpdf(side * v),  # type: ignore[misc]
+                np.log(p[own]),
+                rising=side != outward,
+            )
+        return result
+
+    quantiles = (lambda p: small(known.cdf, -1, p)), (lambda p: small(known.sf, 1, p))
+    known = Curves(-np.inf, np.inf, log_density, below, above, *quantiles)
+    return known.by_smaller_tail()
+
+
 def checked(curves: Curves, least: float) -> Curves:
     """The same law of positive values, with each quantile in a tail below `least` checked against that tail.
 

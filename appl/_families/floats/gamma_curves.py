@@ -20,7 +20,7 @@ _TINY = 1e-290
 _ZETA_3 = 1.2020569031595942
 
 
-def _log_density(a: float, z: Array) -> Array:
+def log_gamma_density(a: float, z: Array) -> Array:
     """For a large shape, Stirling's series takes out the terms that would cancel (Loader, 2000)."""
     from scipy import special
 
@@ -40,7 +40,7 @@ def gamma(a: float) -> Curves:
     curves = Curves(
         0.0,
         np.inf,
-        lambda z: _log_density(a, z),
+        lambda z: log_gamma_density(a, z),
         lambda z: special.gammainc(a, z),
         lambda z: special.gammaincc(a, z),
         lambda p: special.gammaincinv(a, p),
@@ -117,14 +117,19 @@ def inverted_gamma(a: float) -> Curves:
     )
 
 
-def _log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
+def log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
     """`rest` is 1 - z. The beta density is n·g(a, nz)·g(b, n·rest)/g(n, n) with n = a + b."""
     n = a + b
     first, second = in_range(np.multiply, z, n), in_range(np.multiply, rest, n)
-    return _log_density(a, first) + _log_density(b, second) + math.log(n) - _log_density(n, np.array([n]))
+    return (
+        log_gamma_density(a, first)
+        + log_gamma_density(b, second)
+        + math.log(n)
+        - log_gamma_density(n, np.array([n]))
+    )
 
 
-def _beta_below(a: float, b: float, z: Array, rest: Array, *, rounded: bool = True) -> Array:
+def beta_below(a: float, b: float, z: Array, rest: Array, *, rounded: bool = True) -> Array:
     """P(B ≤ z), from whichever of z and `rest` = 1 - z holds the digits. z may be `rounded`, or exact."""
     from scipy import special
 
@@ -148,7 +153,7 @@ def _remote_beta_tail(a: float, b: float, z: Array, rest: Array) -> Array:
     fraction = np.zeros_like(z)
     for numerator, denominator in reversed(list(islice(beta_fraction(a, b, z, rest), 8))):
         fraction = numerator / (denominator + fraction)
-    return np.exp(_log_beta_density(a, b, z, rest) + np.log(z * rest) + np.log(fraction))
+    return np.exp(log_beta_density(a, b, z, rest) + np.log(z * rest) + np.log(fraction))
 
 
 def _least_sure_level(a: float, b: float) -> float:
@@ -162,9 +167,9 @@ def beta(a: float, b: float) -> Curves:
     curves = Curves(
         0.0,
         1.0,
-        lambda z: _log_beta_density(a, b, z, 1 - z),
-        lambda z: _beta_below(a, b, z, 1 - z, rounded=False),
-        lambda z: _beta_below(b, a, 1 - z, z),
+        lambda z: log_beta_density(a, b, z, 1 - z),
+        lambda z: beta_below(a, b, z, 1 - z, rounded=False),
+        lambda z: beta_below(b, a, 1 - z, z),
         lambda p: special.betaincinv(a, b, p),
         lambda p: special.betainccinv(a, b, p),
     )
@@ -185,9 +190,9 @@ def beta_odds(a: float, b: float) -> Curves:
     curves = Curves(
         0.0,
         np.inf,
-        lambda v: _log_beta_density(a, b, v / (1 + v), 1 / (1 + v)) - 2 * np.log1p(v),
-        lambda v: _beta_below(a, b, v / (1 + v), 1 / (1 + v)),
-        lambda v: _beta_below(b, a, 1 / (1 + v), v / (1 + v)),
+        lambda v: log_beta_density(a, b, v / (1 + v), 1 / (1 + v)) - 2 * np.log1p(v),
+        lambda v: beta_below(a, b, v / (1 + v), 1 / (1 + v)),
+        lambda v: beta_below(b, a, 1 / (1 + v), v / (1 + v)),
         lambda p: odds(a, b, p),
         lambda p: 1 / odds(b, a, p),
     )

@@ -1,0 +1,117 @@
+"""The generalised extreme-value law: Gumbel's, Fréchet's and the reversed Weibull law in one.
+
+With a standard exponential E, it is the law of μ + σ(E^-ξ - 1)/ξ, or of μ - σ·log E at ξ = 0.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from appl._base.errors import NoClosedForm
+from appl._base.symbols import x
+from appl._families.declare import STEEPEST, continuous
+from appl._families.domains import Positive, Real
+from appl._families.floats.curves import Curves
+from appl._families.formulas import LINE, Formulas
+from appl._families.moments import from_cumulants, heavy_right_tail, provided
+from appl._families.unexpanded import exponent, gamma
+from appl._laws.law import Array
+from appl._symbolic.signs import known_sign, sign_of
+
+
+def _grown(u: Array, xi: Any) -> Array:
+    """(exp(ξu) - 1)/ξ, which is u at ξ = 0."""
+    with np.errstate(all="ignore"):
+        return np.where(xi == 0, u, np.expm1(xi * u) / xi)
+
+
+def _floats(mu: float, sigma: float, xi: float) -> Curves:
+    def gumbel(z: Array) -> Array:
+        """The point of the standard Gumbel law that has the same tails."""
+        w = xi * z
+        return np.where(np.abs(w) < 1e-17, z, np.log1p(np.where(np.isinf(w), np.nan, w)) / xi)
+
+    def log_density(z: Array) -> Array:
+        u = gumbel(z)
+        return np.where(u < -710, -np.inf, (-(1 + xi) * u if xi != -1 else 0) - np.exp(-u))
+
+    return Curves(
+        -1 / xi if xi > 0 else -np.inf,
+        -1 / xi if xi < 0 else np.inf,
+        log_density,
+        lambda z: np.exp(-np.exp(-gumbel(z))),
+        lambda z: -np.expm1(-np.exp(-gumbel(z))),
+        lambda p: _grown(-np.log(-np.log(p)), xi),
+        lambda p: _grown(-np.log(-np.log1p(-p)), xi),
+    ).moved(mu, sigma)
+
+
+def _with_gumbel(xi: sp.Expr, at_zero: sp.Expr, elsewhere: Callable[[], sp.Expr]) -> sp.Expr:
+    """A formula in ξ, which takes its limit at 0 also if ξ is a symbol."""
+    sign = known_sign(xi)
+    if sign is None:
+        return sp.Piecewise((at_zero, sp.Eq(xi, 0)), (elsewhere(), True))
+    return elsewhere() if sign else at_zero
+
+
+def _quantile(p: sp.Expr, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> sp.Expr:
+    e = sp.log(1 / p) if p.is_Rational else -sp.log(p)
+    return _with_gumbel(xi, mu - sigma * sp.log(e), lambda: mu + sigma * (e ** -exponent(xi) - 1) / xi)
+
+
+_gumbel_moment = from_cumulants(
+    lambda n, mu, sigma: (
+        mu + sigma * sp.EulerGamma if n == 1 else sigma**n * math.factorial(n - 1) * sp.zeta(n)
+    )
+)
+
+
+def _moment(k: int, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> sp.Expr:
+    if sign_of(xi) == 0:
+        return _gumbel_moment(k, mu, sigma)
+    end, scale = mu - sigma / xi, sigma / xi
+    terms = (math.comb(k, j) * end ** (k - j) * scale**j * gamma(1 - j * xi) for j in range(k + 1))
+    return provided(lambda: sp.Add(*terms), sp.Rational(1, k) - xi)
+
+
+def _mgf(t: sp.Expr, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> sp.Expr:
+    if known_sign(xi) == 0:
+        return provided(lambda: sp.exp(mu * t) * gamma(1 - sigma * t), 1 - sigma * t)
+    if known_sign(xi) == 1:
+        return heavy_right_tail(t)
+    raise NoClosedForm
+
+
+@continuous(
+    limits={"sigma = 0": lambda mu, sigma, xi: mu},
+    quantile=_quantile,
+    moment=_moment,
+    mgf=_mgf,
+    entropy=lambda mu, sigma, xi: sp.log(sigma) + sp.EulerGamma * (1 + xi) + 1,
+    affine=lambda c, d, mu, sigma, xi: ("GEVRV", c * mu + d, c * sigma, xi) if known_sign(c) == 1 else None,
+    draw=lambda rng, size, mu, sigma, xi: mu + sigma * _grown(-np.log(rng.standard_exponential(size)), xi),
+    floats=_floats,
+    tested=lambda mu, sigma, xi: abs(xi) <= STEEPEST,
+    examples=[(0, 2, 0.2), (1, 2, 0), (1, 0.5, -0.4)],
+)
+def GEVRV(mu: Real, sigma: Positive, xi: Real) -> Formulas:
+    """Location μ, scale σ and shape ξ, which is -c in SciPy: F(x) = exp(-(1 + ξ(x - μ)/σ)^(-1/ξ)) where
+    the base is positive. At ξ = 0 it is Gumbel's law for maxima, exp(-exp(-(x - μ)/σ)).
+
+    >>> from appl import *
+    >>> CDF(GEVRV(0, 2, 0.25), 1), Mean(GEVRV(0, 1, 0))
+    (exp(-4096/6561), EulerGamma)
+    """
+    side, z = sign_of(xi), (x - mu) / sigma
+    if side == 0:
+        return Formulas.smooth(LINE, sp.exp(-z - sp.exp(-z)) / sigma, sp.exp(-sp.exp(-z)))
+    end, base, power = mu - sigma / xi, 1 + xi * z, exponent(-1 / xi)
+    cdf = sp.exp(-(base**power))
+    return Formulas.smooth(
+        (end, sp.oo) if side > 0 else (-sp.oo, end), base ** (power - 1) * cdf / sigma, cdf
+    )
