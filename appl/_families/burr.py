@@ -14,6 +14,7 @@ from appl._families.declare import STEEPEST, continuous
 from appl._families.domains import Positive
 from appl._families.floats.curves import Curves, from_hazard
 from appl._families.formulas import HALF_LINE, Formulas
+from appl._families.mellin import Mellin
 from appl._families.moments import heavy_right_tail, provided
 from appl._families.unexpanded import beta, digamma, exponent
 from appl._laws.law import Array
@@ -53,6 +54,7 @@ def _power(scale: sp.Expr, p: sp.Expr, lam: sp.Expr, c: sp.Expr, k: sp.Expr) -> 
     entropy=lambda lam, c, k: 1 + 1 / k - sp.log(lam * c * k) + (1 - 1 / c) * (sp.EulerGamma + digamma(k)),
     minimum=lambda total, lam, c, k: ("BurrRV", lam, c, total(k)),
     power=_power,
+    mellin=lambda lam, c, k: (Mellin.gamma(1) / Mellin.gamma(k)) ** (1 / c) / lam,
     simpler=lambda lam, c, k: (
         ("LomaxRV", k, lam) if c == 1 else ("LogLogisticRV", lam, c) if k == 1 else None
     ),
