@@ -1,5 +1,7 @@
 """The errors and the warning that users meet."""
 
+from typing import Any
+
 
 class ApplError(Exception):
     """The base of every error that appl raises. Each is also a ValueError or a TypeError."""
@@ -15,6 +17,16 @@ class ApplTypeError(ApplError, TypeError):
 
 class AssumptionError(ApplValueError):
     """The answer hangs on a sign or an order of symbols that is not known."""
+
+
+class UnknownSign(AssumptionError):
+    """The answer hangs on the sign of `expr`. A question catches this, and answers by cases."""
+
+    expr: Any
+
+
+class Impossible(ApplValueError):
+    """A condition has probability 0. In an answer by cases, that case is nan."""
 
 
 class LimitError(ApplValueError):

@@ -16,7 +16,7 @@ from appl._base.inputs import shown, typed_fraction
 from appl._base.symbols import x
 from appl._families.domains import Domain
 from appl._families.floats.ball_floats import Guarded
-from appl._graph.derived import derived
+from appl._graph.derived import apart, derived
 from appl._graph.leaves import Constant, open_uniforms
 from appl._graph.node import Node, build, call_text
 from appl._graph.variable import RV, wrap
@@ -24,7 +24,7 @@ from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._numerics.floats import as_float
 from appl._symbolic.scalars import tidy
-from appl._symbolic.signs import assuming, known_sign
+from appl._symbolic.signs import known_sign
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
@@ -149,7 +149,7 @@ class Family:
 @lru_cache(maxsize=256)
 def _member(family: Family, *values: sp.Expr) -> Node:
     """Equal members are one node, so that a sum of them is recognised as a sum of copies."""
-    with assuming(()):
+    with apart(frozenset(), None):
         return new_member(family, values)
 
 

@@ -14,15 +14,18 @@ from typing import Any, TypeVar, cast
 
 from appl._base.effort import allowance
 from appl._base.errors import NoClosedForm
-from appl._symbolic.signs import assuming
+from appl._symbolic.signs import Facts, assuming, in_case
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+Cache = dict[tuple[Any, ...], Any]
 
 _DEEPEST = 24
 _MOST_CACHED = 500
 _NO_CLOSED_FORM = object()
 
 _depth: ContextVar[int] = ContextVar("derivation_depth", default=0)
+#: Inside a case, the cache of each node.
+_caches: ContextVar[dict[Any, Cache] | None] = ContextVar("caches_of_case", default=None)
 
 
 class _TooDeep(BaseException):
@@ -36,7 +39,7 @@ def derived(method: Method) -> Method:
     @wraps(method)
     def cached(node: Any, *arguments: Any) -> Any:
         name = (method.__name__, *arguments)
-        result = node.cache.get(name, name)
+        result = cache_of(node, name).get(name, name)
         if result is name:
             task = partial(_compute, method, node, name)
             if _depth.get() >= _DEEPEST:
@@ -47,6 +50,25 @@ def derived(method: Method) -> Method:
         return result
 
     return cast(Method, cached)
+
+
+def cache_of(node: Any, name: tuple[Any, ...]) -> Cache:
+    """Where a node keeps what has this name. A law with no symbols is the same in every case."""
+    caches = _caches.get()
+    if caches is None or (name == ("law",) and not node.symbols):
+        return cast(Cache, node.cache)
+    return caches.setdefault(node, {})
+
+
+@contextmanager
+def apart(facts: Facts, caches: dict[Any, Cache] | None) -> Iterator[None]:
+    """Work in the case that these facts describe, with its own caches; in no case, if they are None."""
+    token = _caches.set(caches)
+    try:
+        with in_case(facts):
+            yield
+    finally:
+        _caches.reset(token)
 
 
 @contextmanager
@@ -70,7 +92,7 @@ def _compute(method: Callable[..., Any], node: Any, name: tuple[Any, ...]) -> An
         _depth.reset(token)
     if len(node.cache) > _MOST_CACHED and _depth.get() == 0:
         node.cache = {key: value for key, value in list(node.cache.items()) if len(key) == 1}
-    node.cache[name] = result
+    cache_of(node, name)[name] = result
     return result
 
 

@@ -13,6 +13,7 @@ from appl._base.inputs import exact, integer, shown
 from appl._base.registry import exported
 from appl._base.symbols import X_AS_VALUE, renamed, x
 from appl._graph.node import Node
+from appl._graph.piecewise_answers import question
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
 from appl._laws.law import Form, Row
@@ -131,7 +132,12 @@ def in_form(X: object, form: Form, value: Any, digits: int | None) -> Any:
         raise ApplTypeError(
             f"value must be one number, got {shown(value)}; X.pdf, X.cdf, X.sf and X.ppf take arrays"
         )
-    point = exact(value, "value", infinite=form is not Form.IDF)
+    return _value_of(node, form, exact(value, "value", infinite=form is not Form.IDF), digits)
+
+
+@question
+def _value_of(X: Any, form: Form, point: sp.Expr, digits: int | None) -> sp.Expr:
+    node = as_node(X)
     with assuming(node.facts), allowance():
         if form is Form.IDF and -1 in (known_sign(point), known_sign(1 - point)):
             raise ApplValueError(f"the probability must be from 0 to 1, got {shown(point)}")

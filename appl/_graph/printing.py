@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import islice
-from typing import Any
+from itertools import chain, islice
+from typing import Any, cast
 
 import sympy as sp
 
 from appl._base.effort import allowance
-from appl._base.errors import ApplError, ApplValueError, NoClosedForm
+from appl._base.errors import ApplError, ApplValueError, NoClosedForm, UnknownSign
 from appl._base.symbols import x
+from appl._graph.assumptions import current_scope, described
+from appl._graph.cases import Case, answers, explored
 from appl._graph.node import Node
 from appl._laws.discrete.listing import one_formula
 from appl._laws.law import Form, Row
@@ -19,7 +21,7 @@ from appl._symbolic.approximation import with_floats
 from appl._symbolic.scalars import size
 from appl._symbolic.signs import assuming, oriented
 
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_TABLES = 24, 9
 _LONGEST_FORMULA = 600
 _WIDEST_COLUMN = 64
 
@@ -41,6 +43,16 @@ def _kind(node: Node, rows: Iterable[Row], form: Form) -> str:
 
 
 def to_list(node: Node, form: Form) -> list[list[Any]]:
+    with suppress(UnknownSign):
+        if current_scope() is None:
+            return _list(node, form)
+    [(answer, _)] = answers(
+        explored(lambda case: _list(case.arguments[0], form), Case.assumed([node]), most=1)
+    )
+    return cast(list[list[Any]], answer.value)
+
+
+def _list(node: Node, form: Form) -> list[list[Any]]:
     try:
         rows = rows_of(node, form)
         if len(rows) > 1 and any(row.step is not None for row in rows):
@@ -78,9 +90,22 @@ def _table(node: Node, form: Form) -> tuple[str, list[Row]]:
         rows = rows_of(node, form, _MOST_ROWS + 1)
     except NoClosedForm:
         return f"no closed form was found for the {form.value}; its values are computed numerically", []
-    except ApplError as error:
-        return f"the {form.value} cannot be shown: {error}", []
     return f"{_kind(node, rows, form).lower()} {form.value}", rows
+
+
+def _tables(node: Node, form: Form) -> list[tuple[str, str, list[Row]]]:
+    """The table in each case of the symbols, after the words for that case."""
+    try:
+        with suppress(UnknownSign):
+            if current_scope() is None:
+                return [("", *_table(node, form))]
+        tree = explored(lambda case: _table(case.arguments[0], form), Case.assumed([node]), _MOST_TABLES)
+    except ApplError as error:
+        return [("", f"the {form.value} cannot be shown: {error}", [])]
+    return [
+        (described(path), *(("no law", []) if answer.value is sp.nan else answer.value))
+        for answer, path in answers(tree)
+    ]
 
 
 def _condition(
@@ -121,20 +146,26 @@ def _known_as(node: Node) -> str:
 
 
 def as_text(node: Node, form: Form) -> str:
-    heading, rows = _table(node, form)
+    tables = _tables(node, form)
+    if len(tables) == 1:
+        return "\n".join([f"{node.label}{_known_as(node)}: {tables[0][1]}", *_lines(tables[0][2], form)])
+    parts = ([f"if {case}: {heading}", *_lines(rows, form)] for case, heading, rows in tables)
+    return "\n".join([f"{node.label}, by cases", *chain(*parts)])
+
+
+def _lines(rows: list[Row], form: Form) -> list[str]:
     formulas = [_brief(row.formula, str, "(a long formula: see .to_list())") for row in rows[:_MOST_ROWS]]
     width = max((len(f) for f in formulas if len(f) <= _WIDEST_COLUMN), default=0)
     lines = [
         f"  {f:<{width}}   for {_condition(row, str, '<', '<=', '...', form)}"
         for f, row in zip(formulas, rows, strict=False)
     ]
-    more = ["  ... (.to_list() has the rest)"] * (len(rows) > _MOST_ROWS)
-    return "\n".join([f"{node.label}{_known_as(node)}: {heading}", *lines, *more])
+    return lines + ["  ... (.to_list() has the rest)"] * (len(rows) > _MOST_ROWS)
 
 
 def as_latex(node: Node, form: Form) -> str | None:
-    _, rows = _table(node, form)
-    if not rows:
+    (_, _, rows), *others = _tables(node, form)
+    if others or not rows:
         return None
     lines = [
         _brief(row.formula, sp.latex, r"\text{(a long formula)}")

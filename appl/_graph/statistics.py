@@ -15,6 +15,7 @@ from appl._graph.forms import checked_digits
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import expectation
+from appl._graph.piecewise_answers import question
 from appl._graph.variable import as_node
 from appl._symbolic.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._symbolic.display import expression
@@ -28,6 +29,7 @@ _LONGEST_RADICAND_BITS = 2000
 
 
 @exported
+@question
 def Mean(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E X: `oo` or `-oo` if it diverges, `nan` if it is undefined.
 
@@ -39,6 +41,7 @@ def Mean(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
+@question
 def Variance(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - E X)²: `oo` if it diverges, `nan` if the mean is undefined."""
     return _statistic(
@@ -47,6 +50,7 @@ def Variance(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
+@question
 def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation over the mean; `nan` if the mean is 0 or not finite."""
 
@@ -57,6 +61,7 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
+@question
 def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)³ / σ³; `nan` if the variance is 0 or not finite."""
     return _statistic(
@@ -65,12 +70,14 @@ def Skewness(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
+@question
 def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
     """E (X - μ)⁴ / σ⁴, which is 3 for a normal law; `nan` if the variance is 0 or not finite."""
     return _statistic(X, 4, lambda _, m2, m3, m4: ratio(m4, m2**2), _standardised_excess, digits)
 
 
 @exported
+@question
 def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
     """E g(X), for an expression in `x` or a callable.
 
@@ -86,6 +93,7 @@ def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
+@question
 def Entropy(X: Any, *, digits: int | None = None) -> sp.Expr:
     """-E log f(X) in nats: Shannon's entropy of a discrete law, the differential one of a continuous law."""
     node = as_node(X)

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, Impossible
 from appl._base.inputs import shown
 from appl._laws.law import Form, Law
 from appl._symbolic.approximation import approximate
@@ -61,7 +61,7 @@ def cumulative_hazard(survivor: sp.Expr) -> sp.Expr:
 
 def no_mass(low: sp.Expr, high: sp.Expr) -> ApplValueError:
     """The error for a truncation to an interval of probability 0."""
-    return ApplValueError(
+    return Impossible(
         f"X lies between low = {shown(low)} and high = {shown(high)} with probability 0; "
         "a truncation needs a positive probability"
     )

@@ -15,6 +15,7 @@ from appl._graph.derived import from_the_top
 from appl._graph.moments import Effort
 from appl._graph.node import Node, build
 from appl._graph.ops.fold import copied
+from appl._graph.piecewise_answers import question
 from appl._graph.statistics import Mean, answer, deviation, ratio
 from appl._graph.variable import RV, as_node, require_apart, traced, wrap
 from appl._model import terms
@@ -116,6 +117,7 @@ def Given(X: Any, event: Any) -> RV:
 
 
 @exported
+@question
 def Probability(event: Any, given: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The probability of an event.
 
@@ -196,6 +198,7 @@ def Sorted(draws: Any) -> tuple[RV, ...]:
 
 
 @exported
+@question
 def Covariance(X: Any, Y: Any, given: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E (X - E X)(Y - E Y): `nan` if a mean is not finite.
 
@@ -224,6 +227,7 @@ def Covariance(X: Any, Y: Any, given: Any = None, *, digits: int | None = None) 
 
 
 @exported
+@question
 def Correlation(X: Any, Y: Any, given: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The covariance over both standard deviations: `nan` if one of those is 0 or not finite.
 

@@ -12,12 +12,12 @@ import sympy as sp
 from flint import fmpq
 
 from appl._base.effort import spend
-from appl._model.polyhedra import Extent, Line, extent
 from appl._model.terms import ANY, NEGATIVE, POSITIVE, ZERO, bit, flipped
 from appl._numerics.floats import as_float
 from appl._symbolic import several
 from appl._symbolic.display import monomials
 from appl._symbolic.field import Symbolic
+from appl._symbolic.polyhedra import Extent, Line, extent
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.signs import assuming, known_facts, known_sign
 

@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from appl._base.effort import allowance
-from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, Impossible, NoClosedForm
 from appl._base.inputs import exact
 from appl._base.symbols import x
 from appl._graph import moments
-from appl._graph.derived import derived, from_the_top
+from appl._graph.derived import cache_of, derived, from_the_top
 from appl._graph.moments import Effort
 from appl._graph.node import Node
 from appl._laws import numeric
@@ -40,7 +40,7 @@ EXACT, _ROUGH = Effort(0, True), Effort(DIGITS + 2, False)
 
 
 def impossible(label: str) -> ApplValueError:
-    return ApplValueError(
+    return Impossible(
         f"the condition of {label} is impossible: it has probability 0, and no density either. "
         "Check its bounds against the supports; Probability(event) gives its chance"
     )
@@ -156,7 +156,7 @@ class Solved(Node):
 
     def _quick_law(self) -> Law | None:
         """The law, if it is at hand. A sum has a mean without it."""
-        if isinstance(law := self.cache.get(("law",)), Law) and (law.summable or law.discrete):
+        if isinstance(law := cache_of(self, ("law",)).get(("law",)), Law) and (law.summable or law.discrete):
             return law
         with suppress(NoClosedForm):
             return self._small_law()

@@ -12,7 +12,6 @@ from flint import fmpq
 
 from appl._base.errors import LimitError, NoClosedForm
 from appl._base.symbols import x
-from appl._model.polyhedra import Extent
 from appl._model.regions import Region, Space, Surface, Unknown, factored, split_off, unknowns_of
 from appl._model.terms import NEGATIVE, POSITIVE, ZERO, bit, flipped
 from appl._symbolic import scalars, several
@@ -20,6 +19,7 @@ from appl._symbolic.branches import smooth_stretches
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import End
 from appl._symbolic.field import Generator
+from appl._symbolic.polyhedra import Extent
 from appl._symbolic.scalars import Scalar, scalar
 from appl._symbolic.signs import assuming, known_sign, with_facts
 from appl._symbolic.zeros import sign_between, zeros

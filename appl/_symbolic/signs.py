@@ -12,13 +12,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cmp_to_key, lru_cache
+from functools import cmp_to_key, lru_cache, partial
 
 import sympy as sp
 from flint import fmpq
 
 from appl._base.effort import spend
-from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.errors import NoClosedForm, UnknownSign
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import constant_sign, precision
@@ -26,6 +26,7 @@ from appl._numerics.intervals import ball_sign
 from appl._symbolic.constants import is_constant, scalar_ball
 from appl._symbolic.display import expression
 from appl._symbolic.field import Symbolic
+from appl._symbolic.inequalities import is_linear, open_factors, possible_signs
 from appl._symbolic.scalars import Scalar, exp, scalar, size, tidy
 
 _LARGEST_ORIENTED = 400
@@ -33,17 +34,29 @@ _LARGEST_ORIENTED = 400
 Facts = frozenset[sp.Expr]
 
 _facts: ContextVar[Facts] = ContextVar("facts", default=frozenset())
+_case: ContextVar[Facts] = ContextVar("case", default=frozenset())
 _small: ContextVar[sp.Symbol | None] = ContextVar("small_symbol", default=None)
 
 
 @contextmanager
 def assuming(facts: Iterable[sp.Expr]) -> Iterator[None]:
-    """Take exactly these expressions to be positive inside the block."""
-    token = _facts.set(frozenset(facts))
+    """Take exactly these expressions, and those of the case, to be positive inside the block."""
+    token = _facts.set(_case.get().union(facts) if _case.get() else frozenset(facts))
     try:
         yield
     finally:
         _facts.reset(token)
+
+
+@contextmanager
+def in_case(facts: Facts) -> Iterator[None]:
+    """Let these facts hold throughout the block. Nothing that is derived there may be cached outside it."""
+    token = _case.set(facts)
+    try:
+        with assuming(()):
+            yield
+    finally:
+        _case.reset(token)
 
 
 @contextmanager
@@ -74,17 +87,21 @@ def known_sign(expr: sp.Expr) -> int | None:
     if small is not None and expr.has(small):
         at_zero = expr.xreplace({small: sp.S.Zero})
         return None if at_zero.has(sp.nan, sp.zoo) else known_sign(at_zero) or None
-    return _symbolic_sign(expr, _facts.get())
+    return (_deduced_sign if _case.get() else _symbolic_sign)(expr, _facts.get())
 
 
 def sign_of(expr: sp.Expr) -> int:
     """-1, 0 or 1, or an error that names the assumption needed."""
     sign = known_sign(expr)
     if sign is None:
-        raise AssumptionError(
+        error = UnknownSign(
             f"the answer depends on the sign of {shown(tidy(expr))}, which is not known. Give numbers, or "
-            "write the order into the symbols: for a < b, use a + d with d = Symbol('d', positive=True)"
+            "pick a case, as in: with Assuming(a < b)"
         )
+        small = _small.get()
+        at_zero = expr if small is None else expr.xreplace({small: sp.S.Zero})
+        error.expr = expr if at_zero.is_number or at_zero.has(sp.nan, sp.zoo) else at_zero
+        raise error
     return sign
 
 
@@ -237,6 +254,8 @@ def _building_in(numerator: sp.Expr, fact: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
 
 @lru_cache(maxsize=4096)
 def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
+    if expr.is_number:
+        return constant_sign(expr)
     if expr in facts or -expr in facts:
         return 1 if expr in facts else -1
     free = _parametrisation(facts)
@@ -246,6 +265,25 @@ def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
         return _sign_by_form(expression(scalar(form))) if sign is None else sign
     except (NoClosedForm, ZeroDivisionError):
         return None
+
+
+@lru_cache(maxsize=4096)
+def _deduced_sign(expr: sp.Expr, facts: Facts) -> int | None:
+    """The sign by linear reasoning too, since the facts of a case are too entangled to show in a form."""
+    if (sign := _factor_sign(expr, facts)) is not None or is_linear(expr):
+        return sign
+    side, factors = open_factors(expr, partial(_factor_sign, facts=facts))
+    return None if factors and side else side
+
+
+@lru_cache(maxsize=4096)
+def _factor_sign(expr: sp.Expr, facts: Facts) -> int | None:
+    by_form = partial(_symbolic_sign, facts=facts)
+    is_complete = all(map(is_linear, (expr, *facts)))
+    if expr.is_number or not (is_complete or by_form(expr) is None):
+        return by_form(expr)
+    signs = possible_signs(expr, by_form, facts)
+    return signs[0] if len(signs) == 1 else None
 
 
 def _sign_by_form(form: sp.Expr) -> int | None:

@@ -58,7 +58,7 @@ from appl import (
     Where,
     oo,
 )
-from appl._model.polyhedra import extent
+from appl._symbolic.polyhedra import extent
 
 U, E, Z, DIE = UniformRV(0, 1), ExponentialRV(1), NormalRV(0, 1), UniformDiscreteRV(1, 6)
 P = Probability

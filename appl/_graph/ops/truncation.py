@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplTypeError, ApplValueError, NoClosedForm
+from appl._base.errors import ApplTypeError, ApplValueError, NoClosedForm, UnknownSign
 from appl._base.inputs import sequence, shown
 from appl._base.registry import builds, exported
 from appl._graph.leaves import open_uniforms
@@ -91,6 +92,6 @@ def Truncate(X: Any, low: Any, high: Any = None) -> RV:
         if low is sp.oo or high is -sp.oo or (finite and known_sign(high - low) == -1):
             raise ApplValueError(f"low must not exceed high, got low = {shown(low)} and high = {shown(high)}")
     truncation = Truncation(node, low, high)
-    with assuming(truncation.facts):
+    with assuming(truncation.facts), suppress(UnknownSign):  # a question then checks each case
         truncation.check()
     return wrap(truncation)
