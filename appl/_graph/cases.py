@@ -106,7 +106,13 @@ class Case:
         simplest = side * factors[0] if len(factors) == 1 else expr
         if signs == {0}:
             return self._with_tie(*self._root(simplest))
-        return replace(self, constraints=(*self.constraints, *((e, signs) for e in {expr: 0, simplest: 0})))
+        new = [(e, signs) for e in dict.fromkeys([expr, simplest])]
+
+        def is_implied(old: sp.Expr, allowed: frozenset[int]) -> bool:
+            alike = old.free_symbols == simplest.free_symbols and is_linear(old)
+            return alike and allowed.issuperset(possible_signs(old, lambda e: None, *split(new)))
+
+        return replace(self, constraints=(*(c for c in self.constraints if not is_implied(*c)), *new))
 
     def _root(self, expr: sp.Expr) -> Tie:
         """A symbol, and its value where an expression is 0. Whole numbers and early names are kept."""

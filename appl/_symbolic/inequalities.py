@@ -82,6 +82,11 @@ def _peeled(expr: sp.Expr, by_form: SignByForm) -> sp.Expr | None:
             if not part.free_symbols.isdisjoint(sp.Tuple(c, rest).free_symbols) or not by_form(c):
                 continue
             level = -rest / c
+            # A symbolic level is put under the inverse only to bare a symbol, which ends the peeling.
+            if level.free_symbols and (
+                any(map(_is_bare, sp.Add.make_args(expr))) or not is_linear(part.args[0])
+            ):
+                continue
             if part.func in _RISING:
                 inverse, low, high = _RISING[part.func]
                 if (low == -sp.oo or by_form(level - low) == 1) and (
@@ -91,9 +96,13 @@ def _peeled(expr: sp.Expr, by_form: SignByForm) -> sp.Expr | None:
             elif part.is_Pow and by_form(level) == 1:
                 if part.exp.is_number:  # a real root has a base that is not negative
                     return c * part.exp * (part.base - level ** (1 / part.exp))
-                if by_form(part.base) == 1:
+                if by_form(part.base) == 1 and level.is_number:
                     return c * (part.exp * sp.log(part.base) - sp.log(level))
     return None
+
+
+def _is_bare(term: sp.Expr) -> bool:
+    return bool(term.as_independent(sp.Symbol, as_Add=False)[1].is_Symbol)
 
 
 def possible_signs(

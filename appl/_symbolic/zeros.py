@@ -173,7 +173,7 @@ def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
     points = (interior_point(low, high, share) for share in (sp.Rational(47, 101), sp.Rational(3, 7)))
     if symbols_in(f, low, high):
         found = known_sign(f.xreplace({x: next(points)})) or evident_sign(f, low, high)
-        return found or sign_of(f.xreplace({x: next(points)}))
+        return found or _sign_at_an_end(f, low, high) or sign_of(f.xreplace({x: next(points)}))
     if not f.has(x):
         return constant_sign(f)
     for point in points:
@@ -191,3 +191,18 @@ def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
             f"{shown(f)} is too close to 0 between {shown(low)} and {shown(high)} to have a known sign"
         )
     return found
+
+
+def _sign_at_an_end(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int | None:
+    """The sign just inside an end, from the value or the slope there, which are simpler than those inside."""
+    for end, side in (low, 1), (high, -1):
+        for formula in (f, side * f.diff(x)) if not end.is_infinite else ():
+            value = formula.xreplace({x: end})
+            if (
+                value.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+                or (sign := known_sign(value)) is None
+            ):
+                break
+            if sign:
+                return sign
+    return None
