@@ -20,7 +20,9 @@ from appl._base.errors import (
     ApplValueError,
     AssumptionError,
     Impossible,
+    LimitError,
     NoClosedForm,
+    PrecisionError,
     UnknownSign,
 )
 from appl._base.inputs import shown
@@ -277,7 +279,7 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
         try:
             part = case.where(expr, [sign])
         except ApplValueError as error:  # a constructor refuses the tie
-            if isinstance(error, AssumptionError):
+            if isinstance(error, (AssumptionError, LimitError, PrecisionError)):
                 raise
             return Answer(sp.nan, case)
         return explore(part)

@@ -23,7 +23,6 @@ from appl._graph.variable import RV, as_node, wrap
 from appl._symbolic.approximation import with_floats
 from appl._symbolic.scalars import scalar, size
 from appl._symbolic.signs import vanishes, with_facts
-from appl._symbolic.user_input import as_formula
 
 _LARGEST_COMPARED = 2000
 
@@ -33,7 +32,7 @@ _asking: ContextVar[bool] = ContextVar("asking", default=False)
 def question(procedure: Function) -> Function:
     """Let a procedure that gives one expression heed `Assuming`, and answer by cases.
 
-    An argument named g is a function of x. A question inside another leaves the cases to the outer one.
+    An argument named g is a formula in x. A question inside another leaves the cases to the outer one.
     """
     signature = inspect.signature(procedure)
 
@@ -67,7 +66,7 @@ def _argument(name: str, value: Any) -> Any:
     """An argument in a form whose symbols can be read and replaced."""
     with suppress(ApplError):  # the procedure has its own words for a bad argument
         if name == "g":
-            return as_formula(value, name)
+            return value
         if isinstance(value, (RV, Node, list, tuple)):
             return as_node(value)
         if isinstance(value, sp.Expr) and value.free_symbols:

@@ -77,7 +77,6 @@ def Kurtosis(X: Any, *, digits: int | None = None) -> sp.Expr:
 
 
 @exported
-@question
 def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
     """E g(X), for an expression in `x` or a callable.
 
@@ -89,7 +88,13 @@ def ExpectedValue(X: Any, g: Any = x, *, digits: int | None = None) -> sp.Expr:
     strangers = formula.free_symbols - node.symbols
     if strangers and x not in strangers:
         raise ApplValueError(f"g must be a function of x, got {formula}")
-    return answer(node, lambda effort: _expectation(node, formula, effort), digits)
+    return _expected_value(node, formula, digits)
+
+
+@question
+def _expected_value(X: Any, g: sp.Expr, digits: int | None) -> sp.Expr:
+    node = as_node(X)
+    return answer(node, lambda effort: _expectation(node, g, effort), digits)
 
 
 @exported

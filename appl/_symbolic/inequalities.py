@@ -44,7 +44,7 @@ def open_factors(expr: sp.Expr, by_form: SignByForm) -> tuple[int, list[sp.Expr]
     """
     side, found = 1, []
     for factor, power in _factors(expr):
-        sign = by_form(factor)
+        sign = int(sp.sign(factor)) if factor.is_Rational else by_form(factor)
         simpler = None if sign is not None else _peeled(factor, by_form)
         sign, more = open_factors(simpler, by_form) if simpler is not None else (sign, [])
         side *= 1 if sign is None else sign**power

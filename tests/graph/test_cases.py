@@ -125,7 +125,7 @@ def test_an_impossible_condition_is_nan_in_its_case_and_an_error_without_cases()
 
 
 def test_too_many_cases_name_an_assumption():
-    with pytest.raises(AssumptionError, match=r"more than 100 cases.*Assuming\(d < 0\)"):
+    with pytest.raises(AssumptionError, match=r"more than 100 cases.*Assuming\(d < \d+\)"):
         Mean(Truncate(appl.BootstrapRV(range(60)), d, oo))
 
 

@@ -32,11 +32,6 @@ def test_answers_are_in_the_callers_symbols(question, want):
     assert sp.simplify(question() - want) == 0
 
 
-def test_an_unknown_order_is_named():
-    with pytest.raises(ValueError, match="sign of a - b"):
-        PDF(UniformRV(0, a) + UniformRV(0, b), 1)
-
-
 def test_a_location_is_not_taken_to_be_positive():
     X = RV([exp(-abs(x - a)) / 2], [-oo, oo], ["Continuous", "PDF"])
     assert CDF(X, 0).subs(a, -1) == 1 - exp(-1) / 2

@@ -3,7 +3,6 @@
 from itertools import product
 
 import numpy as np
-import pytest
 from sympy import Rational as R
 from sympy import erf, exp, log, pi, simplify, solve, sqrt, symbols
 
@@ -14,7 +13,6 @@ from appl import (
     PDF,
     RV,
     SF,
-    AssumptionError,
     BernoulliRV,
     BetaRV,
     BinomialRV,
@@ -122,7 +120,6 @@ def test_08_inflation_coinsurance_and_limit():
     assert got == R(4, 5) * 1250 * (1 - R(2500, 7500) ** 2)  # the excess is Lomax of scale 2500
 
 
-@pytest.mark.xfail(raises=AssumptionError, strict=True, reason="the order of d and 500 must be known")
 def test_09_choose_the_deductible():
     """A loss is uniform on (0, 500). Which deductible cuts the mean payment to 36% of the mean loss?"""
     X = UniformRV(0, 500)
