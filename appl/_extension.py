@@ -13,8 +13,10 @@ from appl._families.gammas import ExponentialRV
 from appl._families.normals import NormalRV
 from appl._graph.forms import CDF, IDF, PDF, SF
 from appl._graph.generating_functions import MGF
+from appl._graph.mode import Mode
 from appl._graph.ops.bootstrap import BootstrapRV
 from appl._graph.ops.sum import ConvolutionIID
+from appl._graph.quantiles import Median
 from appl._graph.statistics import ExpectedValue, Kurtosis, Mean, Skewness, Variance
 from appl._graph.variable import RV
 

@@ -32,6 +32,7 @@ from appl._numerics.balls import (
     to_float,
 )
 from appl._numerics.roots import bracketed_root, least_index
+from appl._symbolic.approximation import from_ball
 
 _GUARD_BITS, _FIRST_BITS = 48, 176
 #: A law that enters a further operation lists the points whose mass is over 2^−this.
@@ -159,6 +160,31 @@ class PhaseLaw(_WeightedLaw):
         if self._may_be_zero and refine(lambda: excess(arb(0)), 4, zero=True) >= 0:
             return sp.S.Zero
         return to_float(bracketed_root(excess, arb(0), arb.pos_inf(), bits_for(digits), rising=True), digits)
+
+    def mode(self, side: int, digits: int) -> sp.Expr:
+        """The highest peak of Σ wⱼ₊₁·Poisson(j; y), whose slope is the same sum of the steps of w.
+
+        In √y every Poisson term has the width 1/2, so a far finer scan finds each turn.
+        """
+        if self._may_be_zero:
+            return sp.S.Zero
+        with precision(bits_for(digits) + 64):
+            weights = self._weights()
+            counts = [*weights.counts[1:], 0]
+            heights = arb_poly([c / arb.fac_ui(j) for j, c in enumerate(counts)])
+            slope = heights.derivative() - heights
+            live = [j for j, c in enumerate(counts) if c > max(counts) >> 40]
+            roots = np.arange(max(0, math.sqrt(live[0]) - 1), math.sqrt(live[-1]) + 1, 1 / 32)
+            scan = [arb(float(root)) ** 2 for root in roots]
+            rising = [bool(slope(y).mid() > 0) for y in scan]
+            peaks = [] if rising[0] or live[0] else [arb(0)]
+            peaks += [
+                bracketed_root(lambda y: slope(y).mid(), scan[i], scan[i + 1], bits_for(digits), rising=False)
+                for i in range(len(scan) - 1)
+                if rising[i] > rising[i + 1]
+            ]
+            best = max(peaks[::-side], key=lambda y: (heights(y) * (-y).exp()).mid())
+            return from_ball(best / ball(self._rate))
 
 
 class CountLaw(_WeightedLaw):
