@@ -3,5 +3,6 @@
 - `node` defines a node, and `derived` caches what is computed of one. `variable` wraps it as the public `RV`.
 - `leaves` and the files of `ops` are the kinds of node.
 - The questions are in `forms` (PDF, CDF, ...) and `statistics` (Mean, ...), which computes with `moments`.
+- `quantiles` has the median and the expected shortfall, and `mode` the mode. Both use `symmetry`.
 - `sampling`, `printing`, `substitution` and `storage` each walk a whole graph.
 """

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -129,11 +131,13 @@ def _shortfall(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
         return _near_quantile(node, p, q, effort)
     if not (q.is_Rational or node.may_have_atoms) and effort.search:
         with suppress(NoClosedForm, AssumptionError):
-            return _in_symbols(node, p, effort)
+            return _in_symbols(node, p, effort._replace(search=False))
+    # SymPy's search rarely succeeds with an irrational limit, and is slow to fail.
+    effort = effort._replace(search=effort.search and q.is_Rational)
     return _from_quantile(p, q, expectation(node, sp.Max(x - q, 0), effort))
 
 
-def _each_case(value: sp.Expr, change: Any) -> sp.Expr:
+def _each_case(value: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     if isinstance(value, sp.Piecewise):
         return sp.Piecewise(*[(_each_case(case, change), condition) for case, condition in value.args])
     return change(value)
@@ -172,7 +176,7 @@ def _in_symbols(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
         pieces = []
     if not pieces:
         q = form_at(node, Form.IDF, p, effort.digits)
-        return _each_case(q, lambda v: _from_quantile(p, v, _mean_excess(node, v, effort)))
+        return _each_case(q, lambda v: _from_quantile(p, v, expectation(node, sp.Max(x - v, 0), effort)))
     cases = []
     for levels, row in pieces:
         if known_sign(levels.high - p) == -1 or known_sign(p - levels.low) in (0, -1):
@@ -184,14 +188,6 @@ def _in_symbols(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
             value = _mean_above(node, p, q, row, effort)
         cases.append((value, p <= levels.high))
     return sp.Piecewise(*cases[:-1], (cases[-1][0], True))
-
-
-def _mean_excess(node: Node, q: sp.Expr, effort: Effort) -> sp.Expr:
-    """E max(X - q, 0), where a quantile that was rounded up is known to be a whole number in the support."""
-    if not isinstance(q, sp.ceiling):
-        return expectation(node, sp.Max(x - q, 0), effort)
-    whole = sp.Dummy("q", integer=True, positive=known_sign(node.support()[0]) == 1 or None)
-    return expectation(node, sp.Max(x - whole, 0), effort).xreplace({whole: q})
 
 
 def _pieces(node: Node) -> list[tuple[Row, Row]]:
@@ -207,17 +203,21 @@ def _mean_above(node: Node, p: sp.Expr, q: sp.Expr, row: Row, effort: Effort) ->
     """E(X | X > q), for a quantile in a piece of the density."""
     cut = sp.Dummy("q", real=True)
     inside = [gap for gap in (cut - row.low, row.high - cut) if not gap.has(sp.oo)]
-    upper = node.with_facts(inside).expect(sp.Piecewise((x, x > cut), (0, True)), effort.search)
-    if upper.has(sp.Integral):
+    above = partial(node.with_facts(inside).expect, sp.Piecewise((x, x > cut), (0, True)))
+    upper = None
+    with suppress(NoClosedForm):
+        upper = above(False)
+    if upper is None or upper.has(sp.Integral):
         with suppress(NoClosedForm, AssumptionError):
             if (row.low, row.high) == node.support():
-                return _mean_quantile(node, p, effort)
-        if not sp.Tuple(q, upper).free_symbols - {cut}:
+                return _mean_quantile(node, p)
+        if not (node.symbols or p.free_symbols):
             raise NoClosedForm
+        upper = above(effort.search)
     return _each_case(upper, lambda v: v if v.is_infinite else _at_quantile(v, cut, q, p))
 
 
-def _mean_quantile(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
+def _mean_quantile(node: Node, p: sp.Expr) -> sp.Expr:
     """The definition itself, for a quantile function that is easier to integrate than the density."""
     level = sp.Dummy("level", positive=True)
     facts = node.facts | {level, 1 - level}
@@ -232,7 +232,7 @@ def _mean_quantile(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
         flipped = g.has(1 - level) and not g.xreplace({1 - level: x}).has(level)
         ends, h = ([0, 1 - p], g.xreplace({1 - level: x})) if flipped else ([p, 1], g.xreplace({level: x}))
         uniform = law_leaf(PiecewiseLaw.from_formulas(list(map(sp.S, ends)), [1 / (1 - p)]))
-        return uniform.with_facts(node.facts).expect(h, effort.search)
+        return uniform.with_facts(node.facts).expect(h, False)
 
     total = sp.Add(*[c * mean(g) for c, g in parts])
     if total.has(sp.Integral, sp.Piecewise):

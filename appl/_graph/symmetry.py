@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -122,7 +123,7 @@ def _of_law(law: Law) -> Symmetry | None:
             pairs += [(-low if low.is_infinite else 2 * centre - low, high)]
             pairs += [(_mirrored(f, centre), _mirrored(g, None))]
         if all(_equal(a, b) for a, b in pairs):
-            joined = [a[1] == b[0] for a, b in zip(pieces, pieces[1:], strict=False)]
+            joined = [a[1] == b[0] for a, b in pairwise(pieces)]
             middle = len(pieces) % 2 == 1 or bool(joined and joined[len(joined) // 2])
             everywhere = bool(pieces and pieces[0][0].is_infinite) and all(joined)
             return Symmetry(centre, middle or len(atoms) % 2 == 1, everywhere)

@@ -83,7 +83,7 @@ def density_slopes(law: PiecewiseLaw) -> list[Slope]:
 
 
 def _by_rule_of_signs(function: Function, low: End, high: End) -> list[Trend] | None:
-    """The trends of a polynomial times an exponential, if Descartes' rule shows that it turns at most once."""
+    """The trends of a polynomial times an exponential, if it turns at most once by Descartes' rule."""
     if not (isinstance(function, ExpPoly) and len(function.terms) == 1):
         return None
     rate, poly = function.terms[0]
@@ -95,7 +95,9 @@ def _by_rule_of_signs(function: Function, low: End, high: End) -> list[Trend] | 
     if high is None:
         coefficients = slope(fmpq_poly([low, 1])).coeffs()
     else:  # x = high - (high - low)/(1 + t) takes the positive t to the interval
-        coefficients = fmpq_poly(slope(fmpq_poly([high, low - high])).coeffs()[::-1])(fmpq_poly([1, 1])).coeffs()
+        coefficients = fmpq_poly(slope(fmpq_poly([high, low - high])).coeffs()[::-1])(
+            fmpq_poly([1, 1])
+        ).coeffs()
     sides = [1 if up else -1 for up, _ in groupby(c > 0 for c in coefficients if c)]
     start, stop = as_expressions((low, high))
     if len(sides) != 2:
@@ -137,6 +139,11 @@ def _of_lattice(law: LatticeLaw, side: int) -> sp.Expr:
 def _peak_indices(run: Run, side: int) -> list[sp.Expr]:
     """Indices among which is that of the greatest mass."""
     f, first, last = run.masses.formula(x, run.first, ONE), run.first, run.last
+    ratios = getattr(run.masses, "ratios", None)
+    if ratios and (ratios.first, ratios.last) == (first, last) and first.has(sp.Max) and last.has(sp.Min):
+        return [
+            _rounded(ratios.peak - 1, side)
+        ]  # the ends hang on an order of symbols, and the peak does not
     try:
         slopes = _steps(f, first, last)
     except NoClosedForm:
@@ -174,11 +181,18 @@ def _rounded(root: sp.Expr, side: int) -> sp.Expr:
 def _steps(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> list[Trend]:
     """The signs of f(k + 1) - f(k), for real k around those from `first` to `last` - 1."""
     above, below = step_ratio(f)
+    turn = 1
+    for base, k in (factor.as_base_exp() for factor in sp.Mul.make_args(below)):
+        ends = {known_sign(base.xreplace({x: end})) for end in (first, last - 1) if not end.is_infinite}
+        own = evident_sign(base, first - 1, last)
+        # A line that is 0 between two points of the support would make a mass negative.
+        if not own and not base.diff(x).has(x) and (symbols_in(base, first, last) or last.is_finite):
+            own = sum(side for side in ends if side) if 0 not in ends else None
+        if not own:
+            raise NoClosedForm
+        turn *= own**k
     # With a step to spare at each end, a root near an end needs no case of its own.
-    for low, high in ((first - 1, last), (first, last - 1)):
-        if turn := sp.prod(evident_sign(g, low, high) or 0 for g in sp.Mul.make_args(below)):
-            return [t._replace(direction=t.direction * turn) for t in signs(above - below, low, high)]
-    raise NoClosedForm
+    return [t._replace(direction=t.direction * turn) for t in signs(above - below, first - 1, last)]
 
 
 @mode.register

@@ -58,7 +58,9 @@ def trends(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
     bases = [base for base, _ in powers]
     terms = [k * derivative(b) * sp.Mul(*bases[:i], *bases[i + 1 :]) for i, (b, k) in enumerate(powers)]
     slope = freed(sp.Add(rate * sp.Mul(*bases), *terms))
-    turn = sign_of(scale) if any(k.is_odd for _, k in powers) else 1
+    odd = [base for base, k in powers if k.is_odd]
+    evident = [evident_sign(base, low, high) or 0 for base in odd] if scale.free_symbols else [0] * len(odd)
+    turn = sp.prod(evident) or sign_of(scale)  # as f is positive
     signed = [base for base, k in powers if k.is_even]
     positive = [base for base, k in powers if k.is_even and k.is_positive]
     cuts = inside([z for base in positive for z in zeros(base, low, high, touching=False)], low, high)
@@ -88,7 +90,8 @@ def signs(slope: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
     else:  # most turns are of no further use, so they get no closed form until they are `named`
         crossings = [zero for zero in isolate(slope, low, high, touching=False) if zero.order % 2 == 0]
         roots = [
-            ImplicitRoot(slope.diff(x, z.order), rational(z.low), rational(z.high), z.rising) for z in crossings
+            ImplicitRoot(slope.diff(x, z.order), rational(z.low), rational(z.high), z.rising)
+            for z in crossings
         ]
         roots = inside(roots, low, high)
     return [Trend(a, b, sign_between(slope, a, b)) for a, b in itertools.pairwise([low, *roots, high])]

@@ -17,7 +17,6 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_poly
 
-from appl._base.errors import PrecisionError
 from appl._laws.numeric.error_estimate import Cancelled, unknown
 from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import Key, Places, Point
@@ -174,14 +173,16 @@ class _Samples:
         best, ends = i + int(self.logs[i : j + 1].argmax()), self._ends(i, j)
         if rising := self._rising_ends(i, j):
             return _Peak(rising[0][0], self.law.density_limit(*rising[0], self.table.setting))
-        level = [(a[1], b[1]) for a, b in pairwise(ends) if (a[2], b[2]) == (1, -1)]
         knots = self.table.shape.knots
-        if level and all(end in knots for end in (level[0][0], level[-1][1])):
-            return _Peak(level[0][0] if side < 0 else level[-1][1], self._height(best))
         before, after = (k if self._joined(min(k, own)) else own for k, own in ((i - 1, i), (j + 1, j)))
         # At a jump the top is on one side of the knot, and the first sample beyond says nothing.
         near = [self._key(before), self._key(after)]
         wide = [self._key(k) for k in self._spread(before, after, self.logs[best] - 0.5)]
+        level = [(a[1], b[1]) for a, b in pairwise(ends) if (a[2], b[2]) == (1, -1)]
+        flat = [level[0][0], level[-1][1]] if level else []
+        # On a short enough segment, any smooth top is level.
+        if flat and set(flat) <= knots.keys() and 1000 * (flat[1].key - flat[0].key) > wide[1] - wide[0]:
+            return _Peak(flat[side > 0], self._height(best))
         corners = [end for _, end, _ in ends if end in knots]
         if corners and near[1] - near[0] < (wide[1] - wide[0]) / 10**8:
             return _Peak(corners[0], self._height(best))
@@ -208,7 +209,7 @@ class _Samples:
         return _Peak(place, height)
 
     def _on_part(self, a: Key, b: Key, low: Key, high: Key) -> tuple[Key, Key, arb]:
-        """Closer bounds on a peak between `low` and `high`, and its height. The density is smooth on (a, b)."""
+        """Closer bounds on a peak between `low` and `high`, and its height. No knot lies in (a, b)."""
         ar, (nodes, to_series, to_powers) = self.ar, transforms(self.ar)
         for _ in range(12):
             logs, error = self._values(a, b, nodes)
@@ -216,7 +217,7 @@ class _Samples:
             tail = series_error(series)
             if tail <= 2 * error or b - a <= Fraction(5, 4) * (high - low):
                 break
-            a, b = (a + low) / 2, (b + high) / 2
+            a, b = Fraction(a + low, 2), Fraction(b + high, 2)
         error += tail
         curve = arb_poly([ar.to_ball(c) for c in to_powers @ series])
         slope, middle, half = curve.derivative(), Fraction(a + b) / 2, Fraction(b - a) / 2
