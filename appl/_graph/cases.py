@@ -33,7 +33,7 @@ from appl._graph.node import Node
 from appl._graph.substitution import rebuilt
 from appl._numerics.balls import constant_sign
 from appl._symbolic.branches import has_kinks, smooth_stretches
-from appl._symbolic.inequalities import is_linear, open_factors, possible_signs
+from appl._symbolic.inequalities import deciders, is_linear, open_factors, possible_signs, without_kinks
 from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.zeros import sign_between, zeros
 
@@ -242,7 +242,9 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
                 raise
             return Answer(sp.nan, case)
         except UnknownSign as error:
-            side, factors = case.factors(error.expr)
+            unknown = without_kinks(error.expr, lambda e: s if len(s := case.signs(e)) == 1 else [-1, 0, 1])
+            unknown = next(iter(deciders(unknown)), unknown)
+            side, factors = case.factors(unknown)
             expr = min(factors, key=sp.default_sort_key) if factors else error.expr
             expr, signs = case.by_roots(expr) if factors else (expr, [side])
             is_repeated = any(e in (expr, -expr) and len(known) == 1 for e, known in case.constraints)

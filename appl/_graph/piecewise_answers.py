@@ -20,9 +20,11 @@ from appl._graph.assumptions import Constraint, constraints_of, current_scope, r
 from appl._graph.cases import Answer, Case, Fork, Tree, Value, answers, explored
 from appl._graph.node import Node
 from appl._graph.variable import RV, as_node, wrap
+from appl._numerics.balls import ball, precision
 from appl._symbolic.approximation import with_floats
+from appl._symbolic.inequalities import without_kinks
 from appl._symbolic.scalars import scalar, size
-from appl._symbolic.signs import vanishes, with_facts
+from appl._symbolic.signs import with_facts
 
 _LARGEST_COMPARED = 2000
 
@@ -120,20 +122,7 @@ def _in_turn(tree: Tree, path: tuple[Constraint, ...]) -> Iterator[tuple[sp.Expr
 
 def _decided(value: sp.Expr, case: Case) -> sp.Expr:
     """A value without those of its own conditions and kinks that the case settles."""
-
-    def chosen(kink: sp.Expr) -> sp.Expr:
-        if isinstance(kink, (sp.Abs, sp.sign)):
-            signs = case.signs(kink.args[0]) if kink.free_symbols <= case.symbols() else []
-            if isinstance(kink, sp.sign):
-                return sp.S(signs[0]) if len(signs) == 1 else kink
-            return next((side * kink.args[0] for side in (1, -1) if signs and -side not in signs), kink)
-        side, rest = 1 if isinstance(kink, sp.Max) else -1, list(kink.args)
-        for part in kink.args if kink.free_symbols <= case.symbols() else ():
-            if any(other is not part and -side not in case.signs(other - part) for other in rest):
-                rest.remove(part)
-        return kink.func(*rest)
-
-    value = value.replace(lambda e: isinstance(e, (sp.Abs, sp.sign, sp.Max, sp.Min)), chosen)
+    value = without_kinks(value, lambda e: case.signs(e) if e.free_symbols <= case.symbols() else [-1, 0, 1])
     verdicts = {}
     for condition in value.atoms(sp.Rel):
         if condition.free_symbols <= case.symbols() and (found := constraints_of(condition)):
@@ -181,14 +170,18 @@ def _are_equal(a: sp.Expr, b: sp.Expr, case: Case) -> bool:
         return True
     if size(a) + size(b) > _LARGEST_COMPARED or sp.Tuple(a, b).has(sp.nan, sp.zoo, sp.Integral, sp.Sum):
         return False
-    if b.is_Float and a.is_number:
-        return bool(a.is_finite and abs(a.evalf(20) - b) <= abs(b) / 2 ** (b._prec - 6))
+    if a.is_number and b.is_number:
+        with precision(300), suppress(ApplError, NoClosedForm):
+            gap, value = ball(a - b), ball(b)
+            return gap.is_finite() and bool(
+                abs(gap) <= abs(value) / 2 ** (b._prec - 6 if b.is_Float else 200)
+            )
     if isinstance(a, sp.Piecewise) and isinstance(b, sp.Piecewise):
         return len(a.args) == len(b.args) and all(
             c == d and _are_equal(u, v, case) for (u, c), (v, d) in zip(a.args, b.args, strict=True)
         )
     try:
         with case.entered(), allowance(200_000):
-            return vanishes(scalar(with_facts(a - b)))
+            return not scalar(with_facts(a - b))
     except (NoClosedForm, ZeroDivisionError, ApplError):
         return False

@@ -102,10 +102,8 @@ def _tables(node: Node, form: Form) -> list[tuple[str, str, list[Row]]]:
         tree = explored(lambda case: _table(case.arguments[0], form), Case.assumed([node]), _MOST_TABLES)
     except ApplError as error:
         return [("", f"the {form.value} cannot be shown: {error}", [])]
-    return [
-        (described(path), *(("no law", []) if answer.value is sp.nan else answer.value))
-        for answer, path in answers(tree)
-    ]
+    found = ((path, ("no law", []) if a.value is sp.nan else a.value) for a, path in answers(tree))
+    return [(described(path), heading, rows) for path, (heading, rows) in found]
 
 
 def _condition(

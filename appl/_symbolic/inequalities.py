@@ -24,6 +24,8 @@ _LARGEST_FACTORED = 120
 #: The least amount by which all strict inequalities hold.
 _SLACK = "slack"
 
+_KINKS = (sp.Abs, sp.sign, sp.Max, sp.Min)
+
 #: Rising functions, each with its inverse and the ends of its range.
 _RISING = {
     sp.log: (sp.exp, -sp.oo, sp.oo),
@@ -33,6 +35,30 @@ _RISING = {
     sp.erf: (sp.erfinv, -1, 1),
     sp.atan: (sp.tan, -sp.pi / 2, sp.pi / 2),
 }
+
+
+def without_kinks(expr: sp.Expr, signs: Callable[[sp.Expr], Collection[int]]) -> sp.Expr:
+    """An expression without each Abs, sign, Max and Min that the possible `signs` of its parts settle."""
+
+    def chosen(kink: sp.Expr) -> sp.Expr:
+        if isinstance(kink, (sp.Max, sp.Min)):
+            side, rest = 1 if isinstance(kink, sp.Max) else -1, list(kink.args)
+            for part in kink.args:
+                if any(other is not part and -side not in signs(other - part) for other in rest):
+                    rest.remove(part)
+            return kink.func(*rest)
+        found = list(signs(kink.args[0]))
+        if isinstance(kink, sp.sign):
+            return sp.S(found[0]) if len(found) == 1 else kink
+        return next((side * kink.args[0] for side in (1, -1) if found and -side not in found), kink)
+
+    return expr.replace(lambda part: isinstance(part, _KINKS), chosen)
+
+
+def deciders(expr: sp.Expr) -> list[sp.Expr]:
+    """Expressions whose signs would settle the innermost kinks of another."""
+    inner = [k for k in sp.ordered(expr.atoms(*_KINKS)) if not sp.Tuple(*k.args).has(*_KINKS)]
+    return [k.args[0] - sp.Add(*k.args[1:2]) for k in inner]
 
 
 def open_factors(expr: sp.Expr, by_form: SignByForm) -> tuple[int, list[sp.Expr]]:

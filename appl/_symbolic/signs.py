@@ -18,7 +18,7 @@ import sympy as sp
 from flint import fmpq
 
 from appl._base.effort import spend
-from appl._base.errors import NoClosedForm, UnknownSign
+from appl._base.errors import NoClosedForm, PrecisionError, UnknownSign
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.balls import constant_sign, precision
@@ -26,7 +26,7 @@ from appl._numerics.intervals import ball_sign
 from appl._symbolic.constants import is_constant, scalar_ball
 from appl._symbolic.display import expression
 from appl._symbolic.field import Symbolic
-from appl._symbolic.inequalities import is_linear, open_factors, possible_signs
+from appl._symbolic.inequalities import is_linear, open_factors, possible_signs, without_kinks
 from appl._symbolic.scalars import Scalar, exp, scalar, size, tidy
 
 _LARGEST_ORIENTED = 400
@@ -263,7 +263,7 @@ def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
     try:
         sign = _sign_by_form(form)
         return _sign_by_form(expression(scalar(form))) if sign is None else sign
-    except (NoClosedForm, ZeroDivisionError):
+    except (NoClosedForm, PrecisionError, ZeroDivisionError):
         return None
 
 
@@ -272,7 +272,8 @@ def _deduced_sign(expr: sp.Expr, facts: Facts) -> int | None:
     """The sign by linear reasoning too, since the facts of a case are too entangled to show in a form."""
     if (sign := _factor_sign(expr, facts)) is not None or is_linear(expr):
         return sign
-    side, factors = open_factors(expr, partial(_factor_sign, facts=facts))
+    smooth = without_kinks(expr, lambda e: [-1, 0, 1] if (s := _deduced_sign(e, facts)) is None else [s])
+    side, factors = open_factors(smooth, partial(_factor_sign, facts=facts))
     return None if factors and side else side
 
 

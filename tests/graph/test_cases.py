@@ -89,6 +89,7 @@ def test_two_symbols_in_every_order_and_tie(question):
         lambda d: Variance(Maximum(UniformRV(0, 2) - d, 0)),
         lambda d: Mean(Maximum(appl.BinomialRV(2, 0.25), d)),
         lambda d: CDF(d * E, 1),
+        lambda d: appl.IDF(appl.RangeStat(appl.BootstrapRV([0, 1, d]), 2), 0.5),
         lambda d: appl.SF(d * appl.BernoulliRV(0.25), 0),
         lambda d: appl.Entropy(d * E),
         lambda d: ExpectedValue(U, x**d),
