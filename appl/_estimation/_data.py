@@ -56,22 +56,30 @@ def power_sum(pairs: Iterable[tuple[sp.Expr, int]], power: int) -> sp.Expr:
     return expression(sum(count * scalar(value) ** power for value, count in pairs))
 
 
+def sorting(points: Sequence[sp.Expr]) -> tuple[Array, NDArray[np.intp]]:
+    """Distinct numbers as floats, and the indices that sort them."""
+    floats = np.array([v.p / v.q if v.is_Rational else float(v) for v in points])
+    order = np.argsort(floats)
+    if not np.diff(floats[order]).all():  # floats cannot tell some values apart
+        order = np.array(sorted(order, key=points.__getitem__))
+    return floats, order
+
+
 class Sample(NamedTuple):
     """Distinct observations in ascending order, exactly and as floats, and how often each occurs."""
 
-    #: The function by which they enter the likelihood: the PDF, or the SF if they are censored.
+    #: The function by which they enter the likelihood: the PDF, or the SF or CDF if they are censored.
     form: Form
     points: list[sp.Expr]
     floats: Array
+    #: Negative for times of entry, by whose SF the likelihood is divided.
     counts: NDArray[Any]
 
     @classmethod
     def of(cls, form: Form, values: Sequence[sp.Expr]) -> Sample:
         counts = Counter(values)
-        floats = np.array([v.p / v.q if v.is_Rational else float(v) for v in counts])
-        order, points = np.argsort(floats), list(counts)
-        if not np.diff(floats[order]).all():  # floats cannot tell some values apart
-            order = np.array(sorted(order, key=points.__getitem__))
+        points = list(counts)
+        floats, order = sorting(points)
         return cls(form, [points[i] for i in order], floats[order], np.array([*counts.values()])[order])
 
     def pairs(self) -> Iterator[tuple[sp.Expr, int]]:
@@ -85,6 +93,25 @@ class Sample(NamedTuple):
         """About `most` order statistics, with the extremes, and how many observations each stands for."""
         if most is None or len(self.floats) <= most:
             return self.floats, self.counts
-        starts = np.unique([0, *np.linspace(1, len(self.floats) - 1, most).astype(int)])
-        middles = (starts + np.append(starts[1:], len(self.floats)) - 1) // 2
-        return self.floats[middles], np.add.reduceat(self.counts, starts)
+        middles, counts = thinning(self.counts, most)
+        return self.floats[middles], counts
+
+
+def thinning(counts: NDArray[Any], most: int, alone: Iterable[int] = ()) -> tuple[NDArray[np.intp], Array]:
+    """The middles of about `most` runs of rows, and the count of each run. The two ends are runs of one."""
+    singles = [j for i in alone for j in (i, i + 1) if j < len(counts)]
+    starts = np.unique([0, *np.linspace(1, len(counts) - 1, most).astype(int), *singles])
+    return (starts + np.append(starts[1:], len(counts)) - 1) // 2, np.add.reduceat(counts, starts)
+
+
+class Intervals(NamedTuple):
+    """Distinct intervals low < X ≤ high with finite ends. The ends go row by row, and so may repeat."""
+
+    lows: Sample
+    highs: Sample
+    #: The lengths, which the floats of the ends may have lost.
+    widths: Array
+
+    @property
+    def counts(self) -> NDArray[Any]:
+        return self.lows.counts

@@ -1,154 +1,75 @@
-"""The log likelihood of right-censored data: in floats for a search, and as a formula for digits.
-
-A law is read as rows, each a formula between two ends. An observed value enters by the row of the PDF
-that holds it, and a censored one by that of the SF.
-"""
+"""The log likelihood of censored and truncated data: in floats for a search, and as a formula for digits."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.inputs import exact
 from appl._base.symbols import x
-from appl._estimation._data import Sample
-from appl._estimation._parameter_space import MOST_ROWS, ParameterSpace, columns
+from appl._estimation._data import Intervals, Sample
+from appl._estimation._parameter_space import ParameterSpace
+from appl._estimation._pieces import TOLERATED, Logs, Piece
+from appl._estimation._records import Group, Records
 from appl._estimation._search import Cost, pointwise
-from appl._estimation._substitution import Values, substituted, unevaluated_at
+from appl._estimation._substitution import Values, substituted
 from appl._estimation._sufficient import LogLikelihoodFormula
-from appl._extension import (
-    Array,
-    Form,
-    Member,
-    Node,
-    Row,
-    by_balls,
-    compile_floats,
-    compile_log,
-    rows_of,
-    with_erfc,
-)
+from appl._estimation._terms import IntervalTerm, ValueTerm, interval_logs
+from appl._extension import EPSILON, Array, Form, Node, compile_floats
 
-#: A float logarithm with a larger error is computed in balls, unless there are too many such.
-_TOLERATED, _MOST_IN_BALLS = 1e-5, 400
 _MOST_CANDIDATES = 1000
 #: The most logarithms that are computed at once.
 _BLOCK = 2**17
 
 
-class Piece:
-    """One row of a law, as a function of observations and parameters in floats."""
-
-    def __init__(self, row: Row, form: Form, space: ParameterSpace) -> None:
-        self.row, self.form, self.symbols = row, form, space.symbols
-        self.formula, self.atom = with_erfc(row.formula), row.low == row.high
-        self._logarithm = compile_log(self.formula, [x, *self.symbols])
-        parts = [sp.Add.make_args(end) for end in row[:2]]
-        # A computed end may miss, by its rounding, an observation that lies on it.
-        slack = [0 if len(p) == 1 and p[0].is_Atom else sum(map(sp.Abs, p)) / 2**51 for p in parts]
-        origin = next((end for end in row[:2] if not end.is_infinite), sp.S.Zero)
-        self._ends = compile_floats([row.low, row.high, *slack, origin, row.step or sp.S.One], self.symbols)
-        whole = [s for s, own in zip(self.symbols, space.integer, strict=True) if own]
-        # While an integer parameter is searched as a real one, the data need not lie on its lattice.
-        self._on_lattice = row.step is not None and not origin.has(*whole)
-
-    def __call__(self, values: Array, points: Array, rough: bool) -> tuple[Array, Array]:
-        """The log likelihood of each value, and its error. It is NaN outside the row.
-
-        Where floats fail, the value is computed in balls or, if it may be `rough`, replaced by a lower one.
-        """
-        point = columns(points)
-        low, high, below, above, origin, step = self._ends(*point)
-        inside = (values >= low - below) & (values <= high + above) & (self.atom or low <= high)
-        if self._on_lattice:
-            steps = (values - origin) / step
-            on = np.abs(steps - np.rint(steps)) <= 1e-9 + 1e-15 * np.abs(steps)
-            if self.form is Form.PDF:
-                inside = inside & on
-            else:
-                values = np.where(on, values, origin + step * np.floor(steps))
-        values = np.where(values <= low + below, low, np.where(values >= high - above, high, values))
-        sign, size, error = self._logarithm(values, *point)
-        doubtful = inside & ~(error <= _TOLERATED + 1e-12 * np.abs(size)) & np.isfinite(size)
-        logs = np.where(inside, np.where((sign > 0) | doubtful, size, -np.inf), np.nan)
-        if doubtful.any():
-            if rough or points.ndim > 1 or doubtful.sum() > _MOST_IN_BALLS:
-                logs = np.where(doubtful, logs - error, logs)
-            else:
-                logs[doubtful], error = self._in_balls(values[doubtful], point), np.where(doubtful, 0, error)
-        return logs, error
-
-    def _in_balls(self, values: Array, point: Array) -> Array:
-        at = {s: sp.Float(v) for s, v in zip(self.symbols, point, strict=True)}
-        try:
-            return by_balls(unevaluated_at(self.formula, at), values, log=True)
-        except PrecisionError:
-            return np.full(len(values), -np.inf)
-
-
 class Likelihood:
-    """The likelihood of a sample of observed values and, if there is a second, one of censored values."""
+    """The likelihood of the records, with a term for each of their groups."""
 
-    def __init__(self, node: Node, space: ParameterSpace, samples: Sequence[Sample]) -> None:
-        self.node, self.space, self.symbols, self.samples = node.reduced(), space, space.symbols, samples
-        self.count = sum(int(sample.counts.sum()) for sample in samples)
-        #: For each sample, the formulas that give its likelihood; none if the law has no closed form.
-        self.pieces: list[list[Piece]] = []
+    def __init__(self, node: Node, space: ParameterSpace, records: Records) -> None:
+        self.node, self.space, self.symbols = node.reduced(), space, space.symbols
+        self.records, self.groups, self.count = records, records.groups(), int(records.counts.sum())
+        first = self.groups[0]
+        #: The values that were observed exactly, if any were.
+        self.observed = first if isinstance(first, Sample) and first.form is Form.PDF else None
+        #: None at all if the law has no closed form.
+        self.terms: list[Any] = []
         with suppress(NoClosedForm, AssumptionError):
-            self.pieces = [[Piece(row, s.form, space) for row in self._rows(s)] for s in samples]
+            self.terms = [
+                (ValueTerm if isinstance(group, Sample) else IntervalTerm)(self.node, space, group)  # type: ignore[arg-type]
+                for group in self.groups
+            ]
         #: Whether there are no formulas, so that each point needs a numeric law of its own.
-        self.numeric = not self.pieces
+        self.numeric = not self.terms
         self._numeric_cost = pointwise(self._by_numeric_law)
 
-    def _rows(self, sample: Sample) -> list[Row]:
-        """The rows of a form that may hold an observation, with the point masses last."""
-        try:
-            rows = rows_of(self.node, sample.form, MOST_ROWS)
-            if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
-                raise NoClosedForm
-            rows = rows if sample.form is Form.PDF else _with_gaps(rows)
-        except (NoClosedForm, AssumptionError):
-            if not (self.node.family.discrete if isinstance(self.node, Member) else self.node.law().discrete):
-                raise
-            return [Row(v, v, self.node.value(sample.form, v)) for v in sample.points]
-        return sorted((r for r in rows if _may_hold(r, sample.floats)), key=lambda row: row.low == row.high)
+    @property
+    def _pieces(self) -> list[Piece]:
+        return [piece for term in self.terms for curve in term.curves for piece in curve.pieces]
 
-    def _logs(self, which: int, values: Array, points: Array, rough: bool) -> tuple[Array, Array, Array]:
-        """For values of sample number `which`: the log likelihood, its error, and the index of its piece.
-
-        Where rows meet, a density is the higher one or a point mass, and a survivor function is the lower.
-        """
-        logs: Any = np.full((*points.shape[:-1], len(values)), np.nan)
-        errors: Any = 0.0
-        owners: Any = -1
-        for i, piece in enumerate(self.pieces[which]):
-            own, error = piece(values, points, rough)
-            beaten = own >= logs if piece.form is Form.SF else (own <= logs) & (not piece.atom)
-            better = ~(beaten | np.isnan(own))
-            logs, errors = np.where(better, own, logs), np.where(better, error, errors)
-            owners = np.where(better, i, owners)
-        return np.fmax(logs, -np.inf), errors, owners
+    def _thinned(self, most: int | None) -> list[Group]:
+        if most is None or all(len(group.counts) <= most for group in self.groups):
+            return self.groups
+        if self.records.entry.any() or any(isinstance(group, Intervals) for group in self.groups):
+            return self.records.thinned(most).groups()
+        return [Sample(group.form, [], *group.thinned(most)) for group in self.groups]  # type: ignore[union-attr]
 
     def cost(self, most: int | None = None) -> Cost:
         """Minus the log likelihood, or a rough value from about `most` order statistics."""
-        thinned = [sample.thinned(most) for sample in self.samples]
-        block = max(1, _BLOCK // sum(len(values) for values, _ in thinned))
+        groups = self._thinned(most)
+        block = max(1, _BLOCK // sum(len(group.counts) for group in groups))
 
         def by_formulas(points: Array) -> Any:
             if points.ndim > 1 and len(points) > block:
                 return np.concatenate([by_formulas(points[i:][:block]) for i in range(0, len(points), block)])
-            return -sum(
-                (self._logs(i, v, points, bool(most))[0] * k).sum(-1) for i, (v, k) in enumerate(thinned)
-            )
+            pairs = zip(self.terms, groups, strict=False)
+            return sum(_cost_of(term.logs(group, points, bool(most)), group) for term, group in pairs)
 
         return self._numeric_cost if self.numeric else by_formulas
 
@@ -156,45 +77,54 @@ class Likelihood:
         rounded = np.where(self.space.integer, np.rint(point), point)
         at = {s: exact(float(f"{v:.13g}"), str(s)) for s, v in zip(self.symbols, rounded, strict=True)}
         floats = substituted(self.node, at, trial=True).floats()
-        return -sum(
-            float((floats.logpdf(values) if form is Form.PDF else np.log(floats.sf(values))) @ counts)
-            for form, _, values, counts in self.samples
-        )
 
-    def _logs_by_sample(self, point: Array) -> list[tuple[Array, Array, Array]]:
-        return [self._logs(i, self.samples[i].floats, point, False) for i in range(len(self.pieces))]
+        def log_forms(form: Form, values: Array) -> Logs:
+            tail = floats.sf if form is Form.SF else floats.cdf
+            return Logs(floats.logpdf(values) if form is Form.PDF else np.log(tail(values)), 1e-13, 0)
+
+        def logs(group: Group) -> Logs:
+            if isinstance(group, Sample):
+                return log_forms(group.form, group.floats)
+            return interval_logs(log_forms, group, smooth=not self.node.may_have_atoms)
+
+        return sum(float(_cost_of(logs(group), group)) for group in self.groups)
 
     def rounding_error(self, point: Array) -> float:
         """How far two costs near a point may differ by rounding alone."""
-        parts = zip(self._logs_by_sample(point), self.samples, strict=False)
-        errors = [(1e-13 * np.abs(logs) + np.minimum(e, _TOLERATED)) @ s.counts for (logs, e, _), s in parts]
-        return (1e-9 if self.numeric else 1e-12) * self.count + float(sum(errors))
+        total = (1e-9 if self.numeric else 1e-12) * self.count
+        for term in self.terms:
+            logs, errors, _ = term.logs(term.group, point, False)
+            total += float((1e-13 * np.abs(logs) + np.minimum(errors, TOLERATED)) @ abs(term.group.counts))
+        return total
 
     def has_spike(self, point: Array) -> bool:
         """Whether the density at an observation is that of a peak far narrower than the gaps beside it."""
-        values = self.samples[0].floats
-        gaps = np.diff(values, prepend=-np.inf, append=np.inf)
-        heights = self._logs_by_sample(point)[0][0] if self.pieces else -np.inf
+        if self.observed is None or self.numeric:
+            return False
+        gaps = np.diff(self.observed.floats, prepend=-np.inf, append=np.inf)
+        heights = self.terms[0].logs(self.observed, point, False).values
         return bool(np.any(heights + np.log(np.minimum(gaps[:-1], gaps[1:]) + 1e-300) > 3))
 
     @cached_property
     def exact_values(self) -> dict[float, set[sp.Expr]]:
         """The exact observations behind each float."""
         result = defaultdict(set)
-        for sample in self.samples:
+        for sample in (
+            s for group in self.groups for s in ([group] if isinstance(group, Sample) else group[:2])
+        ):
             for value, point in zip(sample.floats.tolist(), sample.points, strict=True):
                 result[value].add(point)
         return result
 
     def breakpoints(self) -> list[sp.Expr]:
         """The breakpoints that move with the parameters."""
-        ends = [end for own in self.pieces for piece in own for end in piece.row[:2] if not end.is_number]
+        ends = [end for piece in self._pieces for end in piece.row[:2] if not end.is_number]
         return list(dict.fromkeys(ends))
 
     @cached_property
     def _centres(self) -> list[list[Callable[..., Any]]]:
         """For each parameter, its values at which x meets a breakpoint or a sum in a formula is 0."""
-        sums = {e for own in self.pieces for piece in own for e in piece.formula.atoms(sp.Add) if e.has(x)}
+        sums = {e for piece in self._pieces for e in piece.formula.atoms(sp.Add) if e.has(x)}
         sums = {e for e in sums if not e.has(sp.exp)} | {end - x for end in self.breakpoints()}
         found = []
         for s in self.symbols:
@@ -205,9 +135,18 @@ class Likelihood:
             )
         return found
 
+    @cached_property
+    def _marks(self) -> Array:
+        """The observed values, and the ends of any intervals."""
+        values = [] if self.observed is None else self.observed.thinned(_MOST_CANDIDATES)[0]
+        if self.observed is not None and not any(isinstance(group, Intervals) for group in self.groups):
+            return np.array(values)
+        ends = np.sort(list(self.exact_values))
+        return np.union1d(values, ends[:: 1 + len(ends) // _MOST_CANDIDATES])
+
     def candidates(self, point: Array, i: int) -> Array:
         """Values of a parameter that put the law's centre or a breakpoint on or between observations."""
-        values = self.samples[0].thinned(_MOST_CANDIDATES)[0]
+        values = self._marks
         values = np.append(values, (values[1:] + values[:-1]) / 2) if len(values) < 100 else values
         candidates = np.concatenate([np.real(centre(values, *point)) for centre in self._centres[i][:4]])
         return candidates[np.isfinite(candidates)]
@@ -220,63 +159,24 @@ class Likelihood:
         `solved` gives some parameters in terms of the unknowns, and `integers` holds the whole ones.
         """
         result = LogLikelihoodFormula(unknowns)
-        for (_, _, owners), sample, pieces in zip(
-            self._logs_by_sample(point), self.samples, self.pieces, strict=True
-        ):
-            for i in np.unique(owners):
-                row, own = pieces[i].row, sample.select(owners == i)
-                if row.step is not None and sample.form is Form.SF:
-                    own = _rounded_down(own, row)
-                for part, formula in _constrained(row, own, solved, integers):
-                    result.add(with_erfc(formula), part)
+        for term in self.terms:
+            term.add_to(result, point, solved, integers)
         return result
 
     def supports(self, integers: Values) -> bool:
         """Whether every observation lies on the lattice of a discrete law, by exact arithmetic."""
-        if self.numeric or len(self.pieces[0]) > 1 or (row := self.pieces[0][0].row).step is None:
+        if self.numeric or self.observed is None:
+            return True
+        if len(pieces := self.terms[0].curve.pieces) > 1 or (row := pieces[0].row).step is None:
             return True
         low, high, step = (part.xreplace(integers) for part in (row.low, row.high, row.step))
-        points = self.samples[0].points
+        points = self.observed.points
         if low.is_Rational and step.is_Rational and not all(((v - low) / step).is_Integer for v in points):
             return False
         return (low > points[0]) is not sp.true and (high < points[-1]) is not sp.true
 
 
-def _may_hold(row: Row, values: Array) -> bool:
-    low = float(row.low) if row.low.is_number else -math.inf
-    high = float(row.high) if row.high.is_number else math.inf
-    return bool(np.any((values >= low - 1e-15 * abs(low)) & (values <= high + 1e-15 * abs(high))))
-
-
-def _with_gaps(rows: list[Row]) -> list[Row]:
-    """The rows of a survivor function, and constant ones for the gaps before and between them."""
-    gaps = [] if rows[0].low.is_infinite else [Row(-sp.oo, rows[0].low, sp.S.One)]
-    for row, following in pairwise(rows):
-        if (row.high > following.low) is sp.true:
-            raise NoClosedForm  # two lattices are interleaved
-        if row.high != following.low:
-            gaps.append(Row(row.high, following.low, row.formula.xreplace({x: row.high})))
-    return rows + gaps
-
-
-def _rounded_down(sample: Sample, row: Row) -> Sample:
-    """Censored values moved to the lattice points at or below them."""
-    origin = next((end for end in row[:2] if end.is_finite and end.is_number), sp.S.Zero)
-    if not row.step.is_number:  # type: ignore[union-attr]
-        return sample
-    return sample._replace(
-        points=[origin + row.step * sp.floor((v - origin) / row.step) for v in sample.points]
-    )
-
-
-def _constrained(row: Row, sample: Sample, solved: Values, integers: Values) -> list[tuple[Sample, sp.Expr]]:
-    """A row's formula on the active constraints. An observation at an end gets its own, to settle 0⁰."""
-    ends = [end.xreplace(solved).xreplace(integers) for end in row[:2]]
-    at_end = np.array([v in ends for v in sample.points]) if solved else np.zeros(len(sample.points), bool)
-    parts = [(sample.select(~at_end), row.formula.xreplace(solved))] if not at_end.all() else []
-    for i in np.flatnonzero(at_end):
-        end = row[ends.index(sample.points[i])]
-        formula = row.formula.xreplace({x: end}).xreplace(solved)
-        powers = {p: p.xreplace(integers) for p in formula.atoms(sp.Pow) if p.base == 0}
-        parts.append((sample.select(np.arange(len(at_end)) == i), formula.xreplace(powers)))
-    return parts
+def _cost_of(logs: Logs, group: Group) -> Any:
+    total = -(logs.values * group.counts).sum(-1)
+    # Far in a tail, the logarithms at entry and at exit cancel. What their rounding leaves is no gain.
+    return total + 8 * EPSILON * np.abs(total) if group.counts[0] < 0 else total

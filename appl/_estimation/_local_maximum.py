@@ -156,12 +156,20 @@ class LocalMaximum:
         total = sp.Add(*[c * name for c, name in names.items()])
         for h, sample in self.formula.remainder:
             total += sp.Add(*[k * unevaluated_at(h, {x: v}) for v, k in sample.pairs()])
+        for (f, lows), (g, highs) in self.formula.differences:
+            for (low, k), high in zip(lows.pairs(), highs.points, strict=True):
+                total += k * sp.log(f.xreplace({x: low}) - g.xreplace({x: high}), evaluate=False)
         # log|u| and log u have the same derivative.
-        logs = [f for f in total.atoms(sp.log) if isinstance(f.args[0], sp.Abs)]
+        logs = [f for f in total.atoms(sp.log) if _of_size(f)]
         total = total.xreplace({f: sp.log(f.args[0].args[0], evaluate=False) for f in logs})
         if any(f.has(*self.unknowns) for f in total.atoms(sp.Abs)):
             return None
         known = {names[c]: value for c, value in statistics.items()} | self.integers
+        # The logarithm of a constant was left unevaluated.
+        plain = {
+            f: sp.log(abs(f.args[0].args[0])) for v in known.values() for f in v.atoms(sp.log) if _of_size(f)
+        }
+        known = {name: value.xreplace(plain) for name, value in known.items()}
         score = [total.diff(s) for s in self.unknowns]
         for root in closed_roots(score, self.unknowns, self.likelihood.space.facts):
             root = [value.xreplace(known) for value in root]
@@ -170,3 +178,7 @@ class LocalMaximum:
                 if np.all(np.abs(numbers - self.start) <= self.scales / 20):
                     return root
         return None
+
+
+def _of_size(logarithm: sp.Expr) -> bool:
+    return isinstance(logarithm.args[0], sp.Abs)

@@ -1,6 +1,6 @@
 """Maximum likelihood.
 
-1. `Search` finds local maxima of the `Likelihood` in floats, inside the `ParameterSpace`.
+1. `Search` finds local maxima of the `Likelihood` of the `Records` in floats, inside the `ParameterSpace`.
 2. `ActiveConstraints` tells whether the best of them is at a corner or on the boundary.
 3. `LocalMaximum` solves the score equations there, exactly or to the digits asked for.
 """
@@ -14,14 +14,15 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplValueError
-from appl._estimation._data import Sample, checked_parameters, observations, observed_flags
+from appl._estimation._data import checked_parameters
 from appl._estimation._integers import integer_maximum, lattice_shifts
 from appl._estimation._likelihood import Likelihood
 from appl._estimation._local_maximum import LocalMaximum
 from appl._estimation._parameter_space import ParameterSpace, describe
+from appl._estimation._records import Records
 from appl._estimation._search import Pole, Search
 from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
-from appl._extension import Array, Form, Node, NoRoot, as_node, checked_digits, evaluate
+from appl._extension import Array, Node, NoRoot, as_node, checked_digits, evaluate
 
 #: The order statistics that stand for a larger sample while maxima are looked for.
 _THINNED = 1000
@@ -29,40 +30,64 @@ _THINNED = 1000
 _CLOSE = 1e-3
 
 
-def MLE(X: Any, data: Any, params: Any, censor: Any = None, *, digits: int | None = None) -> list[sp.Expr]:
-    """The maximum likelihood estimates of the symbols `params` in X, in their order.
+def MLE(
+    X: Any, data: Any, params: Any, censor: Any = None, *, entry: Any = None, digits: int | None = None
+) -> list[sp.Expr]:
+    """The maximum likelihood estimates of the symbols `params` in X.
 
-    In `censor`, 1 marks a value that was observed and 0 one that is right-censored.
+    Parameters
+    ----------
+    X : RV
+        A law with a symbol for each unknown parameter.
+    data : sequence
+        Numbers, and pairs `(low, high)` that say low < X ≤ high. An end may be infinite, and equal ends are
+        an exact value. An array or a DataFrame with two columns holds a pair in each row.
+    params : list of Symbol
+        The symbols of X, in the order in which the estimates are wanted.
+    censor : sequence, optional
+        For each item, 1 if it was observed and 0 if it is a value that is right-censored.
+    entry : number or sequence, optional
+        Left truncation: an item is in the data only because X > entry. One time for all, or one for each.
+    digits : int, optional
+        Ask for Floats with this many digits.
 
+    Returns
+    -------
+    list of Expr
+        Exact where the likelihood equations solve simply, and otherwise Floats.
+
+    Examples
+    --------
     >>> from appl import *
     >>> from sympy.abc import a, b
     >>> MLE(ExponentialRV(a), [1, 2, 5], [a], censor=[1, 1, 0]), MLE(UniformRV(a, b), [1, 2, 5], [a, b])
     ([1/4], [1, 5])
-    >>> MLE(WeibullRV(a, b), [1, 2, 5], [a, b], digits=6)
-    [0.332682, 1.66409]
+    >>> MLE(WeibullRV(a, b), [(1, 10), (10, 100), (100, 1000)], [a, b], digits=6)
+    [0.0136253, 0.653056]
+    >>> MLE(ExponentialRV(a), [3, 4, (6, oo)], [a], entry=[1, 0, 2])
+    [1/5]
     """
     node, wanted = as_node(X), checked_digits(digits)
-    symbols, values = checked_parameters(node, params), observations(data)
-    seen = observed_flags(censor, len(values))
-    if not seen.any():
+    symbols, records = checked_parameters(node, params), Records.read(data, censor, entry)
+    if np.isinf(records.floats[records.high]).all():
         raise ApplValueError("every value is censored, so the likelihood has no maximum")
-    groups = {Form.PDF: np.flatnonzero(seen), Form.SF: np.flatnonzero(~seen)}
-    samples = [Sample.of(form, [values[i] for i in own]) for form, own in groups.items() if own.size]
     with np.errstate(all="ignore"):
-        estimates = with_signed_scales(lambda law: _maximise(law, symbols, samples, wanted), node)
+        estimates = with_signed_scales(lambda law: _maximise(law, symbols, records.within(law), wanted), node)
     return [e if wanted is None else evaluate(e, wanted, zero=True) for e in estimates]
 
 
-def _maximise(
-    node: Node, symbols: list[sp.Symbol], samples: list[Sample], digits: int | None
-) -> list[sp.Expr]:
-    if shifts := lattice_shifts(node, samples[0].points[0]):
+def _maximise(node: Node, symbols: list[sp.Symbol], records: Records, digits: int | None) -> list[sp.Expr]:
+    observed, data = records.low[records.low == records.high], records.typical_values()
+    if not data.size:
+        raise ApplValueError(
+            f"every interval holds the whole support of {node.label}, so the likelihood is flat"
+        )
+    if observed.size and (shifts := lattice_shifts(node, records.points[observed.min()])):
         steps = [next(iter(shifts.get(s, s).free_symbols)) for s in symbols]
-        found = dict(zip(steps, _maximise(substituted(node, shifts), steps, samples, digits), strict=True))
+        found = dict(zip(steps, _maximise(substituted(node, shifts), steps, records, digits), strict=True))
         return [shifts.get(s, s).xreplace(found) for s in symbols]
     space = ParameterSpace(node, symbols)
-    likelihood = Likelihood(node, space, samples)
-    data = np.concatenate([np.repeat(s.floats, s.counts) for s in samples])
+    likelihood = Likelihood(node, space, records)
     search = Search(space, data, numeric=likelihood.numeric, has_spike=likelihood.has_spike)
     cost, integer = search.restricted(likelihood.cost()), space.integer.any()
     least, estimates = np.inf, None

@@ -43,6 +43,8 @@ class LogLikelihoodFormula:
         self.statistics: dict[sp.Expr, list[Summand]] = defaultdict(list)
         self.remainder: list[Summand] = []
         self.constants: list[Summand] = []
+        #: Pairs (f, lows) and (g, highs) that add Σᵢ log|f(lowᵢ) - g(highᵢ)| to the remainder.
+        self.differences: list[tuple[Summand, Summand]] = []
         self._sums: dict[tuple[sp.Expr, int], arb] = {}
         self._balls: dict[tuple[int, int], list[tuple[arb, int]]] = {}
 
@@ -67,7 +69,8 @@ class LogLikelihoodFormula:
     @property
     def remainder_terms(self) -> int:
         """How many terms have to be summed anew for each value of the parameters."""
-        return sum(len(sample.points) for _, sample in self.remainder)
+        ends = [end for pair in self.differences for end in pair]
+        return sum(len(sample.points) for _, sample in self.remainder + ends)
 
     def exact_statistic(self, c: sp.Expr) -> sp.Expr:
         """The statistic that multiplies c; a ball if its exact form would be long."""
@@ -94,6 +97,18 @@ class LogLikelihoodFormula:
         function = compile_ball(h)
         return sum((function(v) * k for v, k in self.balls(sample)), arb(0))
 
+    def _total_difference(self, f: sp.Expr, lows: Sample, g: sp.Expr, highs: Sample) -> arb:
+        first, second, total = compile_ball(f), compile_ball(g), arb(0)
+        rows = zip(lows.points, self.balls(lows), highs.points, self.balls(highs), strict=True)
+        known: dict[tuple[sp.Expr, sp.Expr], arb] = {}  # neighbouring intervals share an end
+        for low, (a, count), high, (b, _) in rows:
+            if (f, low) not in known:
+                known[f, low] = first(a)
+            if (g, high) not in known:
+                known[g, high] = second(b)
+            total += count * abs(known[f, low] - known[g, high]).log()
+        return total
+
     def statistic(self, c: sp.Expr) -> arb:
         if (c, ctx.prec) not in self._sums:
             self._sums[c, ctx.prec] = sum(self.total(h, sample) for h, sample in self.statistics[c])
@@ -106,9 +121,14 @@ class LogLikelihoodFormula:
         terms = [
             (unevaluated_at(h, at), sample) for h, sample in self.remainder + self.constants * with_constant
         ]
+        differences = [
+            (unevaluated_at(f, at), lows, unevaluated_at(g, at), highs)
+            for (f, lows), (g, highs) in self.differences
+        ]
 
         def compute() -> arb:
             separate = sum((ball(factor) * self.statistic(c) for c, factor in factors.items()), arb(0))
+            separate += sum(self._total_difference(*parts) for parts in differences)
             return separate + sum(self.total(h, sample) for h, sample in terms)
 
         return refine(compute, ctx.prec - 16, zero=True)

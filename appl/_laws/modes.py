@@ -31,7 +31,7 @@ from appl._symbolic.signs import known_sign, order, sign_of
 from appl._symbolic.slopes import Trend, named, signs, step_ratio, trends
 from appl._symbolic.zeros import evident_sign
 
-#: A longer formula is left to the numeric evaluator.
+#: A longer formula is left to the numeric evaluator, as is one whose enclosures are slow to narrow.
 _LONGEST_FORMULA = 1500
 
 #: A trend of a density, and the formula that has it.
@@ -75,7 +75,8 @@ def density_slopes(law: PiecewiseLaw) -> list[Slope]:
     found = []
     for low, high, function in law.measure.pdf.nonzero():
         f, ends = function.expression(), as_expressions((low, high))
-        if f.has(sp.Integral, sp.Sum) or (size(f) > _LONGEST_FORMULA and not symbols_in(f)):
+        slow = size(f) > _LONGEST_FORMULA or f.has(sp.besseli, sp.besselk, sp.hyper, sp.meijerg)
+        if f.has(sp.Integral, sp.Sum) or (slow and not symbols_in(f)):
             raise NoClosedForm
         own = _by_rule_of_signs(function, low, high)
         found += [(trend, f) for trend in own or trends(f, *ends)]
