@@ -20,6 +20,7 @@ from appl._families.unexpanded import held
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.discrete.floats import zeta_floats
 from appl._laws.law import Array, Floats, Law
+from appl._symbolic.signs import known_sign
 
 
 @discrete(draw=lambda rng, size: np.floor(10 ** rng.random(size)).clip(max=9))
@@ -64,6 +65,7 @@ def _zipf_ball_floats(alpha: sp.Expr) -> Floats:
 
 
 @discrete(
+    cf=lambda s, alpha: sp.polylog(alpha + 1, sp.exp(sp.I * s), evaluate=False) / _zeta(alpha + 1),
     draw=_zipf_draw,
     ball_floats=_zipf_ball_floats,
     tested=lambda alpha: alpha <= 1000,
@@ -76,10 +78,12 @@ def ZipfRV(alpha: Positive) -> Law:
     def moment(j: int, q: sp.Expr) -> sp.Expr:
         if q == 1:
             return provided(lambda: _zeta(alpha + 1 - j) / total, alpha - j)
-        if q.is_negative and q <= -1:
+        if known_sign(q + 1) in (0, -1):
             raise NoClosedForm
         value = sp.polylog(alpha + 1 - j, q, evaluate=False) / total
-        return sp.Piecewise((value, q <= 1), (sp.oo, True)) if j == 0 else provided(lambda: value, 1 - q)
+        if j == 0 and known_sign(1 - q) is None:
+            return sp.Piecewise((value, q <= 1), (sp.oo, True))
+        return provided(lambda: value, 1 - q)
 
     sf = sp.zeta(alpha + 1, x + 1) / total
     pmf = x ** -(alpha + 1) / total

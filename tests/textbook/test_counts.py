@@ -105,7 +105,6 @@ def test_parity_of_poisson_and_zipf_counts():
     assert float(SF(ZipfRV(2), 10**6)) == near(special.zeta(3, 10**6 + 1) / special.zeta(3))
 
 
-@pytest.mark.xfail(raises=ValueError, strict=True, reason="an alternating series with no rule is refused")
 def test_an_alternating_sum_over_a_zipf_law():
     assert float(ExpectedValue(ZipfRV(2), (-1) ** x)) == near(-0.75)
 

@@ -16,6 +16,9 @@ The masses of a run are of one of three kinds, by how much is known of them:
   tail sums and floats.
 - `PointwiseMasses`: no formula, but each mass is a finite sum, as for the sum of two such laws.
 
+series.py sums hypergeometric terms, for expectations and tails that have no end. With it, pairs.py gives the
+masses of a difference, a product or a quotient of two endless laws.
+
 Draws without replacement have an exact law where urn.py finds one, and else an `UrnTable` from quadrature.
 floats.py has the float methods of all of these. What has no exact answer goes to the numeric evaluator,
 where a run is a `Lattice`.

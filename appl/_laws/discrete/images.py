@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import sympy as sp
@@ -11,7 +12,8 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete import closed
 from appl._laws.discrete.runs import Atom, DiscreteMeasure, Part, Run
-from appl._laws.discrete.terms import is_linear, line_of
+from appl._laws.discrete.series import is_hypergeometric
+from appl._laws.discrete.terms import is_closed, is_linear, line_of
 from appl._numerics.roots import least_index
 from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, value_at
@@ -72,7 +74,14 @@ def _smooth_parts(measure: DiscreteMeasure, g: sp.Expr) -> tuple[list[Part], lis
 
 
 def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
-    parts, images = _smooth_parts(measure, g)
+    if is_hypergeometric(g) and all(run.count is sp.oo for run in measure.runs) and not is_closed(g):
+        with suppress(NoClosedForm):  # a series is simplest from its first term
+            images = [(value_at(g, point), mass) for point, mass in measure.atoms]
+            return sp.powsimp(_total([(g, measure)], images), deep=True, combine="exp")
+    return _total(*_smooth_parts(measure, g))
+
+
+def _total(parts: list[Part], images: list[Atom]) -> sp.Expr:
     values = [run.expect(formula) for formula, part in parts for run in part.runs]
     values.append(expression(scalars.total(mass * scalar(value) for value, mass in images)))
     infinite = [value for value in values if value.is_infinite or value is sp.nan]

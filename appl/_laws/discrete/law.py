@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import sympy as sp
 from flint import fmpq
 
-from appl._base.errors import AssumptionError, NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm, UnknownSign
 from appl._base.symbols import x
 from appl._laws import law as laws
 from appl._laws import numeric
 from appl._laws.continuous import PiecewiseLaw
-from appl._laws.discrete import closed, listing, operations
+from appl._laws.discrete import closed, listing, operations, pairs
 from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.floats import FloatTable, Grid, LatticeFloats, RunFloats
 from appl._laws.discrete.images import MonotoneImage, expectation, image
 from appl._laws.discrete.masses import MOST_TERMS, ClosedMasses
 from appl._laws.discrete.runs import DiscreteMeasure, hull, lattice_of
+from appl._laws.discrete.series import is_hypergeometric
 from appl._laws.forms import no_mass
 from appl._laws.law import Floats, Form, Law, Row
 from appl._numerics.balls import ball, compile_ball, refine
@@ -95,7 +96,13 @@ class _Operand(NamedTuple):
         return self._combined(other, operations.add, laws.add)
 
     def multiply(self, other: _Operand) -> Law:
-        return self._combined(other, operations.multiply, laws.multiply)
+        try:
+            return self._combined(other, operations.multiply, laws.multiply)
+        except NoClosedForm:
+            top, other_law = sorted((self.law, other.law), key=lambda law: isinstance(law, ImageLaw))
+        if isinstance(other_law, ImageLaw) and other_law.g == 1 / x:
+            return ProductLaw(measure_of(top), other_law.source.measure, divides=True)
+        return ProductLaw(measure_of(top), measure_of(other_law), divides=False)
 
     def extreme(self, other: _Operand, side: int) -> Law:
         a, b = (self, other) if self.law.discrete else (other, self)
@@ -181,7 +188,9 @@ class LatticeLaw(_Countable):
     def expect(self, g: sp.Expr) -> sp.Expr:
         try:
             return expectation(self.measure, g)
-        except (NoClosedForm, AssumptionError):
+        except (NoClosedForm, AssumptionError) as error:
+            if isinstance(error, UnknownSign) and not error.expr.has(sp.Dummy) and is_hypergeometric(g):
+                raise  # each case has a closed form
             series = self._series(g)
             if not series.free_symbols:
                 raise
@@ -271,3 +280,32 @@ class ImageLaw(_Countable):
 
     def transform(self, g: sp.Expr) -> Law:
         return self.source.transform(g.xreplace({x: self.g}))
+
+
+class ProductLaw(_Countable):
+    """The product or the quotient of two counts. Its points are known one at a time."""
+
+    def __init__(self, a: DiscreteMeasure, b: DiscreteMeasure, *, divides: bool) -> None:
+        pairs.require_counts(a, b)
+        self.a, self.b, self.divides = a, b, divides
+
+    def mass(self, value: sp.Expr) -> sp.Expr:
+        return expression(
+            (pairs.quotient_mass if self.divides else pairs.product_mass)(self.a, self.b, value)
+        )
+
+    def cdf(self, value: sp.Expr) -> sp.Expr:
+        if not value.is_Rational:
+            raise NoClosedForm
+        if not self.divides:
+            return expression(pairs.product_cdf(self.a, self.b, value))
+        # X/Y ≤ v where X - v·Y ≤ 0.
+        return expression(operations.add(self.a, self.b.affine(-value, sp.S.Zero)).tail(sp.S.Zero, -1))
+
+    def sf(self, value: sp.Expr) -> sp.Expr:
+        return scalars.tidy(1 - self.cdf(value))
+
+    def _unknown(self, *arguments: object) -> NoReturn:
+        raise NoClosedForm
+
+    support = numeric = quantile = expect = rows = _unknown

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import sympy as sp
 from flint import fmpz
@@ -16,7 +17,8 @@ from appl._laws import numeric
 from appl._laws.discrete.evaluation import numeric_law
 from appl._laws.discrete.floats import IndexFloats, formula_floats, terms_floats
 from appl._laws.discrete.ratios import Ratios
-from appl._laws.discrete.terms import MOST_BITS, Terms, expanded, is_closed
+from appl._laws.discrete.series import series
+from appl._laws.discrete.terms import Terms, expanded, is_closed, spend_on_value
 from appl._symbolic import scalars
 from appl._symbolic.branches import value_at
 from appl._symbolic.cancellation import resolved
@@ -77,6 +79,12 @@ class Masses(ABC):
         spend(100 * len(indices))
         return scalars.total(self.at(k) * scalar(value_at(g, k)) for k in indices)
 
+    def summed(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        """Σ g·mass: term by term if it has so many terms, and as a series if it has no end or a symbol."""
+        if count(first, last) is not sp.oo:
+            return expression(self.one_by_one(g, first, last))
+        return series(g * self.formula(x, first, ONE), first, last)
+
 
 def _bits(value: Scalar) -> int:
     return int((value.num.leading_coefficient() if isinstance(value, Symbolic) else value).height_bits())
@@ -100,7 +108,7 @@ class ClosedMasses(Masses):
         try:
             weighted = Terms.parse(g) * self.terms
         except NoClosedForm:
-            return expression(self.one_by_one(g, first, last))
+            return self.summed(g, first, last)
         try:
             return expression(weighted.sum(first, last))
         except Divergent as divergent:
@@ -169,7 +177,7 @@ class _TermwiseMasses(Masses):
                 return self._whole(g, -outside)
             except NoClosedForm:
                 pass
-        return expression(self.one_by_one(g, first, last))
+        return self.summed(g, first, last)
 
     def _others(self, first: sp.Expr, last: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         """The ranges of indices before and after this one."""
@@ -245,17 +253,28 @@ class FormulaMasses(_TermwiseMasses):
         return expression(weight) * self.pmf.xreplace({x: k})
 
     def sum_formula(self, first: sp.Expr, last: sp.Expr, weight: Scalar) -> sp.Expr:
-        if self.cdf is None or self.sf is None:
-            raise NoClosedForm
+        cdf, sf = (self.cdf, self.sf) if self.cdf is not None and self.sf is not None else self._by_series
 
         def tail(formula: sp.Expr, k: sp.Expr, ends: tuple[sp.Expr, sp.Expr]) -> sp.Expr:
             whole = k.free_symbols or self._is_unbounded(*ends)
             return formula.xreplace({x: k}) if whole else expression(self.sum(*ends))
 
         if last == self.last:
-            return expression(weight) * tail(self.sf, first - 1, (first, last))
-        before = 0 if first == self.first else tail(self.cdf, first - 1, (self.first, first - 1))
-        return expression(weight) * (tail(self.cdf, last, (self.first, last)) - before)
+            return expression(weight) * tail(sf, first - 1, (first, last))
+        before = 0 if first == self.first else tail(cdf, first - 1, (self.first, first - 1))
+        return expression(weight) * (tail(cdf, last, (self.first, last)) - before)
+
+    @cached_property
+    def _by_series(self) -> tuple[sp.Expr, sp.Expr]:
+        """The CDF and the survivor function, from the sum of the masses after the first j."""
+        if self.first.is_infinite or self.last is not sp.oo:
+            raise NoClosedForm
+        j = sp.Dummy("j", integer=True, positive=True)
+        rest = series(self.pmf, self.first + j, sp.oo)
+        if rest.has(sp.oo, sp.nan):
+            raise NoClosedForm
+        sf = rest.xreplace({j: x + 1 - self.first})
+        return 1 - sf, sf
 
     def numeric(self, first: sp.Expr, last: sp.Expr) -> numeric.NumericLaw:
         tails = (self.cdf, self.sf) if self.by_tails or self.quick_tails else (None, None)
@@ -280,20 +299,6 @@ def _value(formula: sp.Expr, k: sp.Expr) -> sp.Expr:
         if top.is_Integer and chosen.is_Integer and 0 <= chosen <= top < 2**63:
             known[ways] = sp.Integer(int(fmpz.bin_uiui(int(top), int(chosen))))
     return value_at(formula.xreplace(known), k)
-
-
-def spend_on_value(formula: sp.Expr, k: sp.Expr) -> None:
-    """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
-    bits = 0
-    for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):
-        size = part.args[-1].xreplace({x: k}) if not part.args[-1].has(sp.Pow, sp.factorial) else sp.S.Zero
-        if size.is_Rational:
-            numbers = [n for n in (*part.args[0].atoms(sp.Rational), k) if n.is_Rational]
-            numbers = numbers[:-1] if part.is_Pow and k.is_Rational and not part.base.has(x) else numbers
-            bits += abs(int(size)) * max([1, *(max(abs(n.p), n.q).bit_length() for n in numbers)])
-    if bits > MOST_BITS:
-        raise NoClosedForm
-    spend(300 + bits / 8)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

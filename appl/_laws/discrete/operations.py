@@ -18,6 +18,7 @@ from appl._laws.continuous.extremes import at_least
 from appl._laws.discrete import closed
 from appl._laws.discrete.images import expectation
 from appl._laws.discrete.masses import MOST_TERMS, ClosedMasses, PointwiseMasses
+from appl._laws.discrete.pairs import sum_by_series
 from appl._laws.discrete.runs import DiscreteMeasure, Run, ascending, common_step, lattice_of
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
@@ -111,7 +112,17 @@ def _pointwise_sum(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
         spend(1000 * len(window.atoms))
         return [(value - point, mass) for point, mass in window.atoms]
 
+    # Endless in opposite directions, the two laws have endlessly many pairs of points with each sum.
+    endless = any(p.is_infinite and q.is_infinite for p, q in zip(a.support(), (high, low), strict=True))
+
+    def mass(value: sp.Expr) -> Scalar:
+        if endless:
+            return sum_by_series(a, b, value, cumulative=False)
+        return scalars.total(mass * b.mass(rest) for rest, mass in terms(value))
+
     def cdf(value: sp.Expr) -> Scalar:
+        if endless:
+            return sum_by_series(a, b, value, cumulative=True)
         sure = ZERO if high.is_infinite else a.tail(value - high, -1) - a.mass(value - high)
         return sure + scalars.total(mass * b.tail(rest, -1) for rest, mass in terms(value))
 
@@ -129,7 +140,7 @@ def _pointwise_sum(a: DiscreteMeasure, b: DiscreteMeasure) -> DiscreteMeasure:
         (u + v, step),
         (a.support()[0] + low, a.support()[1] + high),
         lambda: numeric.add(as_numeric(a), as_numeric(b)),
-        lambda value: scalars.total(mass * b.mass(rest) for rest, mass in terms(value)),
+        mass,
         cdf,
         moment,
     )

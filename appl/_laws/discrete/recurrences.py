@@ -12,9 +12,8 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.discrete.masses import spend_on_value
 from appl._laws.discrete.ratios import Ratios
-from appl._laws.discrete.terms import is_linear, line_of
+from appl._laws.discrete.terms import is_linear, line_of, spend_on_value
 from appl._numerics.balls import evaluate
 from appl._symbolic.contiguous import contiguous, gamma, has_tails
 from appl._symbolic.limits import limit

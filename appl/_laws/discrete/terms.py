@@ -46,6 +46,20 @@ def power(base: Scalar, k: sp.Expr | int) -> Scalar:
     return scalars.power(base, int(k))
 
 
+def spend_on_value(formula: sp.Expr, k: sp.Expr) -> None:
+    """Refuse a value whose powers and factorials are too long, before SymPy works them out."""
+    bits = 0
+    for part in formula.atoms(sp.Pow, sp.factorial, sp.gamma, sp.binomial):
+        size = part.args[-1].xreplace({x: k}) if not part.args[-1].has(sp.Pow, sp.factorial) else sp.S.Zero
+        if size.is_Rational:
+            numbers = [n for n in (*part.args[0].atoms(sp.Rational), k) if n.is_Rational]
+            numbers = numbers[:-1] if part.is_Pow and k.is_Rational and not part.base.has(x) else numbers
+            bits += abs(int(size)) * max([1, *(max(abs(n.p), n.q).bit_length() for n in numbers)])
+    if bits > MOST_BITS:
+        raise NoClosedForm
+    spend(300 + bits / 8)
+
+
 def _power_of(base: sp.Expr, k: sp.Expr) -> Scalar:
     return power(scalar(base), k) if k.is_Integer else scalar(base**k)
 
