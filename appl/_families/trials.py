@@ -76,6 +76,7 @@ def _binomial_formulas(n: sp.Expr, p: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Exp
 
 @discrete(
     limits={"n = 0": 0, "p = 0": 0, "p = 1": lambda n, p: n},
+    cf=lambda s, n, p: (1 - p + p * sp.exp(sp.I * s)) ** exponent(n),
     sum=lambda total, n, p: ("BinomialRV", total(n), p),
     draw=lambda rng, size, n, p: rng.binomial(np.int64(drawable(n, "n")), p, size),
     ball_floats=lambda n, p: lattice_floats(sp.S.Zero, n, *_binomial_formulas(n, p)),
@@ -152,6 +153,11 @@ def _negative_binomial(r: sp.Expr, p: sp.Expr) -> Law:
     )
 
 
+def _negative_binomial_cf(s: sp.Expr, r: sp.Expr, p: sp.Expr) -> sp.Expr:
+    """The shift by r stays outside the power, whose base then keeps to the right half-plane."""
+    return sp.exp(sp.I * r * s) * p ** exponent(r) * (1 - (1 - p) * sp.exp(sp.I * s)) ** -exponent(r)
+
+
 def _geometric_quantile(level: sp.Expr, p: sp.Expr) -> sp.Expr:
     if level.is_number and p.is_number:
         raise NoClosedForm  # SymPy cannot round a quotient of logarithms that is whole
@@ -161,6 +167,7 @@ def _geometric_quantile(level: sp.Expr, p: sp.Expr) -> sp.Expr:
 @discrete(
     limits={"p = 1": 1},
     quantile=_geometric_quantile,
+    cf=lambda s, p: _negative_binomial_cf(s, sp.S.One, p),
     sum=lambda total, p: ("NegativeBinomialRV", total(1), p),
     draw=lambda rng, size, p: np.floor(rng.standard_exponential(size) / -np.log1p(-p)) + 1,
     examples=[(0.25,), (0.9,)],
@@ -187,6 +194,7 @@ def _negative_binomial_draw(rng: np.random.Generator, size: int, r: Any, p: Any)
 
 @discrete(
     limits={"r = 0": 0, "p = 1": lambda r, p: r},
+    cf=_negative_binomial_cf,
     sum=lambda total, r, p: ("NegativeBinomialRV", total(r), p),
     draw=_negative_binomial_draw,
     ball_floats=lambda r, p: lattice_floats(r, sp.oo, *_failure_formulas(held(r), p, x)),
@@ -212,6 +220,7 @@ def _poisson_formulas(lam: sp.Expr) -> list[sp.Expr]:
 
 @discrete(
     limits={"lam = 0": 0},
+    cf=lambda s, lam: sp.exp(lam * (sp.exp(sp.I * s) - 1)),
     sum=lambda total, lam: ("PoissonRV", total(lam)),
     draw=lambda rng, size, lam: rng.poisson(drawable(lam, "lam"), size),
     ball_floats=lambda lam: lattice_floats(sp.S.Zero, sp.oo, *_poisson_formulas(lam)),

@@ -4,5 +4,6 @@
 - `leaves` and the files of `ops` are the kinds of node.
 - The questions are in `forms` (PDF, CDF, ...) and `statistics` (Mean, ...), which computes with `moments`.
 - `quantiles` has the median and the expected shortfall, and `mode` the mode. Both use `symmetry`.
+- `generating_functions` has MGF, CF and PGF, and `characteristic` the rules for E exp(isX) and waves.
 - `sampling`, `printing`, `substitution` and `storage` each walk a whole graph.
 """
