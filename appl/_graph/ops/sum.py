@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -30,8 +31,13 @@ from appl._symbolic.scalars import tidy
 class Sum(Fold):
     tag, operator, ufunc, precedence = "Convolution", " + ", np.add, 0
     has_moment_rule = True
+    #: Functions of the terms that give the law of their sum, or None. The families add theirs.
+    law_rules: ClassVar[list[Callable[[Terms], Law | None]]] = []
 
     def _law(self) -> Law:
+        for rule in self.law_rules:
+            if (law := rule(self.terms)) is not None:
+                return law
         return laws.total([(node.law(), copies) for node, copies in self.terms.items()])
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
