@@ -7,22 +7,26 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import sympy as sp
 
+from appl._base.effort import at_most
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import End, ExpPoly
+from appl._symbolic.euler import euler_integral
+from appl._symbolic.exppoly import Divergent, End, Endpoints, ExpPoly
 from appl._symbolic.formula import as_expressions, classify, unevaluated
-from appl._symbolic.integrals import integral_by_rule
+from appl._symbolic.integrals import Options, integral_by_rule
 from appl._symbolic.piecewise import Piece, Piecewise, piecewise_sum
 from appl._symbolic.scalars import ZERO, scalar
-from appl._symbolic.signs import ascending, compare
+from appl._symbolic.signs import ascending, assuming, compare, known_facts
 
 _MOST_PAIRS = 40
+_STEPS = 100_000
 
 
 class _Group(NamedTuple):
@@ -81,13 +85,27 @@ def _pair(p: Piece, q: Piece, group: _Group) -> list[Piecewise]:
         low = group.undo(scalar(z), q.high) if slides else group.closed(p.low)
         fixed = q.low is None or (p.high is not None and _reached(start, upper_turn))
         high = p.high if fixed else group.undo(scalar(z), q.low)
+        interval = group.closed(start), stop
         try:
-            value = expression(integral_by_rule(integrand, (low, high), (group.closed(p.low), p.high)))
+            value = _integral(integrand, (low, high), (group.closed(p.low), p.high), z, interval)
         except NoClosedForm:
             value = unevaluated(integrand, *as_expressions((low, high)), z)
-        interval = group.closed(start), stop
         parts.append(Piecewise.on(*interval, classify(value.xreplace({z: x}), interval)))
     return parts
+
+
+def _integral(
+    integrand: sp.Expr, limits: Endpoints, within: Endpoints, z: sp.Symbol, span: Endpoints
+) -> sp.Expr:
+    """The integral for z in a span. A product of powers needs the span, to place its singular points."""
+    with suppress(NoClosedForm):
+        return expression(integral_by_rule(integrand, limits, within))
+    if any(f.has(x) for f in integrand.atoms(sp.Function)):
+        raise NoClosedForm
+    facts = {side * (z - expression(end)) for end, side in zip(span, (1, -1), strict=True) if end is not None}
+    with assuming(known_facts() | facts), at_most(_STEPS), suppress(Divergent):
+        return expression(euler_integral(integrand, limits, None, Options()))
+    raise NoClosedForm
 
 
 def _reached(start: End, turn: End) -> bool:

@@ -22,29 +22,16 @@ from appl._numerics.special import betainc_regularized
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum, summed_by_key
-from appl._symbolic.integrals import side_of
-from appl._symbolic.kernels import Series, Substitution, centres, logarithm, raised, substitutions, whole
+from appl._symbolic.integrals import Options, side_of
+from appl._symbolic.kernels import Series, Substitution, centres, substitutions, whole
+from appl._symbolic.powers import logarithm, raised
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._symbolic.signs import known_sign, sign_of
+from appl._symbolic.signs import known_sign
 
-_LARGEST_INTEGRAND = 400
 _MOST_LOGARITHMS = 8
 #: SymPy multiplies out a gamma function of a greater shape, and unrolls an incomplete one, at great cost.
 _HIGHEST_SHAPE, _HIGHEST_UNROLLED_SHAPE = 1000, 60
 _HYPERBOLIC = (sp.sinh, sp.cosh, sp.tanh, sp.sech, sp.csch, sp.coth)
-
-
-class Options(NamedTuple):
-    """Whether an unknown sign may be asked for, to be answered by cases; and whether I_t(a, b) may appear."""
-
-    cases: bool = False
-    incomplete_beta: bool = False
-
-    def sign(self, value: Scalar) -> int:
-        sign = (sign_of if self.cases else known_sign)(expression(value))
-        if sign is None:
-            raise NoClosedForm
-        return sign
 
 
 class _Term(NamedTuple):
@@ -64,25 +51,61 @@ def euler_integral(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, o
     >>> expression(euler_integral(sp.log(x) ** 2 / (1 + x) ** 2, (ZERO, None), None, Options()))
     pi**2/3
     """
-    functions = (f for f in expr.atoms(sp.Function) if f.has(x))
-    if size(expr) > _LARGEST_INTEGRAND or not all(
-        isinstance(f, (sp.exp, sp.log, *_HYPERBOLIC)) for f in functions
-    ):
-        raise NoClosedForm
-    expr = expr.replace(lambda f: isinstance(f, _HYPERBOLIC) and f.has(x), lambda f: f.rewrite(sp.exp))
-    expr = expr.replace(sp.beta, _beta)
+    expr = _in_exponentials(expr)
     for centre in centres(expr, within or limits):
         with suppress(NoClosedForm):
             side = 1 if centre is None else side_of(centre, within or limits)
             if side:
                 return _one_sided(expr, limits, within, centre, side, options)
-            if within is None:
-                halves = {-1: (limits[0], centre), 1: (centre, limits[1])}
-                return finite_sum(
-                    partial(_one_sided, expr, ends, None, centre, side, options)
-                    for side, ends in halves.items()
-                )
+            return _two_sided(expr, limits, within, centre, options)
     raise NoClosedForm
+
+
+def _in_exponentials(expr: sp.Expr) -> sp.Expr:
+    if not all(isinstance(f, (sp.exp, sp.log, *_HYPERBOLIC)) for f in expr.atoms(sp.Function) if f.has(x)):
+        raise NoClosedForm
+    expr = expr.replace(lambda f: isinstance(f, _HYPERBOLIC) and f.has(x), lambda f: f.rewrite(sp.exp))
+    return expr.replace(sp.beta, _beta)
+
+
+def _two_sided(
+    expr: sp.Expr, limits: Endpoints, within: Endpoints | None, centre: Scalar, options: Options
+) -> Scalar:
+    low, high = limits
+    if within is None:
+        halves = {-1: (low, centre), 1: (centre, high)}
+        return finite_sum(
+            partial(_one_sided, expr, ends, None, centre, side, options) for side, ends in halves.items()
+        )
+    if low != within[0]:
+        raise NoClosedForm
+    # An upper limit that may lie on either side needs one formula for both.
+    right = _one_sided(expr, (centre, high), (centre, within[1]), centre, 1, options)
+    if right + _one_sided(expr, (high, centre), (low, centre), centre, -1, options):
+        raise NoClosedForm
+    return right + _one_sided(expr, (low, centre), None, centre, -1, options)
+
+
+def kummer_integral(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: Options) -> Scalar:
+    """∫₀¹ tᵃ⁻¹·sᵇ⁻¹·exp(w·t) dt = B(a, b)·₁F₁(a; a + b; w), on any finite interval."""
+    growth = [f for f in sp.Mul.make_args(expr) if isinstance(f, sp.exp) and f.has(x)]
+    exponent, (low, high) = sp.Add(*[f.args[0] for f in growth]), limits
+    if within or low is None or high is None or not (growth and options.special) or exponent.diff(x).has(x):
+        raise NoClosedForm
+    rest = _in_exponentials(sp.Mul(*[f for f in sp.Mul.make_args(expr) if f not in growth]))
+    series = Substitution(low, 1, expression(1 / (high - low)), sp.S.One, -1).integrand(rest)
+    w, result = expression(scalar(exponent.diff(x)) * (high - low)), ZERO
+    for term, c in _beta_terms(series, -1):
+        a, b = _plain(term.a), _plain(term.b)
+        if term.j or term.m or a.is_Integer or b.is_Integer or known_sign(a) != 1 or known_sign(b) != 1:
+            raise NoClosedForm
+        if a == b and (side := 1 if a == sp.S.Half else known_sign(w)):
+            bessel = sp.besseli(a - sp.S.Half, side * w / 2) * raised(side * w / 4, sp.S.Half - a)
+            series_value = _gamma(a + sp.S.Half) * sp.exp(w / 2) * bessel
+        else:
+            series_value = sp.hyper([a], [a + b], w)
+        result += c * scalar(_beta(a, b) * series_value)
+    return result * scalars.exp(scalar(exponent.xreplace({x: expression(low)})))
 
 
 def _one_sided(
@@ -165,8 +188,10 @@ def _beta_terms(series: Series, bend: int) -> Iterator[tuple[_Term, Scalar]]:
 
 
 def _beta_integrals(series: Series, low: _Point, high: _Point, options: Options) -> Scalar:
-    if low.bend > 0 and low.is_start and high.z == 1 and any(powers.j for powers in series):
-        return _alternating_integrals(series, options)
+    is_plain = all(not powers.j and whole(2 * powers.a) is not None for powers in series)
+    if low.bend > 0 and low.is_start and high.z == 1 and not is_plain:
+        with suppress(NoClosedForm):
+            return _alternating_integrals(series, options)
     terms = summed_by_key(_beta_terms(series, low.bend))
     ends = [terms] * low.is_start + [[(term.mirrored(), c) for term, c in terms]] * high.is_stop
     finite_sum(partial(_converging, end, options) for end in ends)
@@ -250,7 +275,7 @@ def _incomplete(term: _Term, low: _Point, high: _Point, options: Options) -> Sca
         raise NoClosedForm
     elif all(whole(2 * k) is not None and abs(k) < _HIGHEST_UNROLLED_SHAPE for k in (a, b)):
         primitive = partial(_by_recurrence, a, b)
-    elif options.incomplete_beta and all(known_sign(expression(k)) == 1 for k in (a, b)):
+    elif options.special and not _is_elementary(a, b) and all(known_sign(expression(k)) == 1 for k in (a, b)):
         area, shapes = scalar(_beta(_plain(a), _plain(b))), (_plain(a), _plain(b))
         if high.is_stop:
             return area * scalar(betainc_regularized(*shapes[::-1], 0, expression(low.power(ZERO, ONE))))
@@ -261,6 +286,11 @@ def _incomplete(term: _Term, low: _Point, high: _Point, options: Options) -> Sca
     else:
         raise NoClosedForm
     return primitive(high) - primitive(low)
+
+
+def _is_elementary(a: Scalar, b: Scalar) -> bool:
+    """Chebyshev's last case, which partial fractions or SymPy may write without an incomplete beta function."""
+    return isinstance(a, fmpq) and a.q <= 4 and whole(a + b) is not None
 
 
 def _is_polynomial_in_s(term: _Term) -> bool:

@@ -15,9 +15,8 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.euler import Options
 from appl._symbolic.exppoly import Divergent, End, Endpoints, ExpPoly, Function, monomial
-from appl._symbolic.integrals import side_of
+from appl._symbolic.integrals import Options, side_of
 from appl._symbolic.integration_rules import integral_by_any_rule
 from appl._symbolic.limits import limit
 from appl._symbolic.powerlog import PowerLog, in_logarithm, power_log
@@ -59,7 +58,7 @@ class Formula(Function):
 
     def integral(self, low: End, high: End) -> Scalar:
         with suppress(NoClosedForm):
-            return integral_by_any_rule(self.expr, (low, high), None, Options(True, True))
+            return integral_by_any_rule(self.expr, (low, high), None, Options(cases=True, special=True))
         ends = as_expressions((low, high))
         with suppress(NoClosedForm):
             return scalar(general_integral(self.expr, *ends))
@@ -68,7 +67,7 @@ class Formula(Function):
     def accumulated(self, low: End, high: End) -> Function:
         upper = sp.Dummy("upper")
         with suppress(NoClosedForm):
-            result = integral_by_any_rule(self.expr, (low, scalar(upper)), (low, high), Options(False, True))
+            result = integral_by_any_rule(self.expr, (low, scalar(upper)), (low, high), Options(special=True))
             return formula(expression(result).xreplace({upper: x}))
         start, stop = as_expressions((low, high))
         with suppress(NoClosedForm):

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -22,13 +23,26 @@ from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum
 from appl._symbolic.gaussian import gaussian_integral
 from appl._symbolic.powerlog import PowerLog
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
-from appl._symbolic.signs import known_sign, with_facts
+from appl._symbolic.signs import known_sign, sign_of, with_facts
 from appl._symbolic.terms import Term, Terms, expand, powers_in_logarithm
 
 # SymPy unrolls an incomplete gamma function of whole or half-whole shape into this many terms.
 _HIGHEST_UNROLLED_SHAPE = 60
 # SymPy multiplies out a gamma function of such a shape, at a cost that grows with its square.
 _HIGHEST_BETA_SHAPE = 2000
+
+
+class Options(NamedTuple):
+    """Whether an unknown sign may be asked for, to be answered by cases; and whether I_t and ₁F₁ may appear."""
+
+    cases: bool = False
+    special: bool = False
+
+    def sign(self, value: Scalar) -> int:
+        sign = (sign_of if self.cases else known_sign)(expression(value))
+        if sign is None:
+            raise NoClosedForm
+        return sign
 
 
 def integral_by_rule(expr: sp.Expr, limits: Endpoints, within: Endpoints | None = None) -> Scalar:

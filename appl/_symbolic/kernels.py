@@ -22,13 +22,12 @@ from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import End, Endpoints, summed_by_key
+from appl._symbolic.powers import logarithm, raised
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size
 from appl._symbolic.signs import known_sign
 from appl._symbolic.terms import CONSTANT, LINEAR, Term, expand
 
 _HIGHEST_DEGREE = 40
-#: SymPy multiplies out a number to a power of greater height.
-_HIGHEST_EXPONENT = 1000
 
 
 class Powers(NamedTuple):
@@ -43,32 +42,6 @@ class Powers(NamedTuple):
 Series = dict[Powers, Scalar]
 
 _UNIT, _Z, _LOG_Z, _LOG_W = Powers(), Powers(ONE), Powers(j=1), Powers(m=1)
-
-
-def raised(c: sp.Expr, k: sp.Expr) -> sp.Expr:
-    """cᵏ for a positive c, factor by factor, so that (bᵏ)^(1/k) is b."""
-    if k.is_Rational and max(abs(k.p), k.q) > _HIGHEST_EXPONENT and c != 1:
-        raise NoClosedForm
-    powers, rest = _positive_factors(c)
-    return sp.Mul(*[base ** sp.expand_mul(j * k) for base, j in powers], rest**k)
-
-
-def logarithm(c: sp.Expr) -> sp.Expr:
-    """log c for a positive c, factor by factor."""
-    powers, rest = _positive_factors(c)
-    return sp.Add(*[j * sp.log(base) for base, j in powers], sp.log(rest))
-
-
-def _positive_factors(c: sp.Expr) -> tuple[list[tuple[sp.Expr, sp.Expr]], sp.Expr]:
-    powers, rest = [], sp.S.One
-    for base, j in (factor.as_base_exp() for factor in sp.Mul.make_args(c)):
-        side = known_sign(base)
-        if side == 1 or (side == -1 and j.is_Integer):
-            powers.append((side * base, j))
-            rest *= sp.S(side) ** j
-        else:
-            rest *= base**j
-    return powers, rest
 
 
 def whole(value: Scalar) -> int | None:

@@ -19,6 +19,7 @@ from appl._symbolic.bessel import BESSELS, elementary_bessel
 from appl._symbolic.contiguous import GAMMAS, contiguous
 from appl._symbolic.display import expression
 from appl._symbolic.field import Symbolic
+from appl._symbolic.powers import logarithm
 from appl._symbolic.scalars import scalar, size
 from appl._symbolic.signs import assuming, known_facts, known_sign
 from appl._symbolic.unevaluated import Held, freed
@@ -172,6 +173,29 @@ def _gamma(a: sp.Expr) -> sp.Expr:
 
 
 @unless_sympy_fails()
+def _with_absorbed_factors(expr: sp.Expr) -> sp.Expr:
+    """a·Γ(a) as Γ(a + 1), which also has a value where a is 0."""
+    powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(expr))
+    for g, k in powers.items():
+        if isinstance(g, sp.gamma) and k.is_Integer and g.free_symbols:
+            a = g.args[0].as_content_primitive()[1].as_coeff_Mul()[1]
+            needed = [factor.as_base_exp() for factor in sp.Mul.make_args(a)]
+            if all((powers.get(base, 0) / (j * k) - 1).is_nonnegative for base, j in needed):
+                content = expression(scalar(g.args[0]) / scalar(a))
+                return _with_absorbed_factors(expr / g**k / a**k / content**k * sp.gamma(g.args[0] + 1) ** k)
+    return expr
+
+
+@unless_sympy_fails()
+def _with_gathered_logarithms(expr: sp.Expr) -> sp.Expr:
+    """Logarithms of products split, where they then cancel or merge."""
+    logs = [f for f in expr.atoms(sp.log) if f.free_symbols and not (f.args[0].is_Add or f.args[0].is_Atom)]
+    if not logs or size(expr) > _LARGEST_REARRANGED or expr.has(sp.Integral, sp.Sum):
+        return expr
+    return min(expr, _shortest(expr.xreplace({f: logarithm(f.args[0]) for f in logs}), _normal), key=size)
+
+
+@unless_sympy_fails()
 def _without_idle_symbols(expr: sp.Expr) -> sp.Expr:
     """The normal form, where it has fewer symbols."""
     if size(expr) > _LARGEST_REARRANGED or not expr.has(sp.Add):
@@ -256,6 +280,8 @@ def _shortest(expr: sp.Expr, rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
 _RULES: list[tuple[tuple[type, ...], Callable[[sp.Expr], sp.Expr]]] = [
     (_QUOTIENTS, _without_gamma_ratios),
     (_OF_NUMBERS, _written_out),
+    ((sp.gamma,), _with_absorbed_factors),
+    ((sp.log,), _with_gathered_logarithms),
     (BESSELS, _without_bessels),
     ((sp.Pow,), _with_plain_roots),
     ((sp.Symbol,), _without_idle_symbols),

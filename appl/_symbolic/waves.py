@@ -11,9 +11,9 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.euler import Options
 from appl._symbolic.exppoly import End, Endpoints, ExpPoly, monomial, summed_by_key
-from appl._symbolic.kernels import raised
+from appl._symbolic.integrals import Options
+from appl._symbolic.powers import raised
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign
 from appl._symbolic.terms import CONSTANT, LINEAR, SQUARE, Term, expand
@@ -40,10 +40,10 @@ class _Wave(NamedTuple):
         return scalar(multiple * sp.pi)
 
 
-def wave_integral(expr: sp.Expr, limits: Endpoints, options: Options) -> Scalar:
-    """The integral between two limits.
+def wave_integral(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: Options) -> Scalar:
+    """The integral between two limits, which may be variables.
 
-    >>> expression(wave_integral(x * sp.exp(-x) * sp.sin(x) ** 2, (ZERO, None), Options()))
+    >>> expression(wave_integral(x * sp.exp(-x) * sp.sin(x) ** 2, (ZERO, None), None, Options()))
     14/25
     """
     if not any(f.has(x) for f in expr.atoms(sp.sin, sp.cos)):
@@ -93,8 +93,6 @@ def _integral(term: Term, wave: _Wave, limits: Endpoints, options: Options) -> S
         if end is None and known_sign(expression(b)) != -side:
             raise NoClosedForm
     if not wave.rate:
-        if b:
-            options.sign(b)  # the formula divides by it
         return wave.times(ONE, ZERO, ZERO) * ExpPoly([(b, monomial(n))]).integral(*limits)
     if not (known_sign(expression(b)) or options.sign(wave.rate)):
         raise NoClosedForm

@@ -110,10 +110,10 @@ class PiecewiseLaw(Law):
             return divergent.value
 
     def cdf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.measure.cdf.at(scalar(value)))
+        return queries.tail_at(self.measure, 1, scalar(value))
 
     def sf(self, value: sp.Expr) -> sp.Expr:
-        return expression(self.measure.sf.at(scalar(value)))
+        return queries.tail_at(self.measure, -1, scalar(value))
 
     def quantile(self, p: sp.Expr) -> sp.Expr:
         return queries.quantile(self.measure, p)

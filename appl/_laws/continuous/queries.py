@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 import sympy as sp
 
 from appl._base.effort import spend
-from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.continuous.measure import Measure
 from appl._laws.forms import cumulative_hazard
@@ -24,10 +25,28 @@ from appl._symbolic.inverse import inverse
 from appl._symbolic.piecewise import Piece
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._symbolic.signs import compare, known_sign, with_facts
+from appl._symbolic.sympy_integration import rules_only
 from appl._symbolic.zeros import named_root
 
 # SymPy evaluates erfinv at its argument's rounded value, which loses the digits of a far tail.
 _NEAREST_ERFINV = 1 - sp.Rational(1, 10**4)
+
+
+def tail_at(a: Measure, side: int, point: Scalar) -> sp.Expr:
+    """The CDF (1) or the survivor function (-1). One value may have a closed form where the function has none."""
+    standing = None
+    with suppress(NoClosedForm):
+        standing = expression(a.tail(side).at(point))
+        if not standing.has(sp.Integral):
+            return standing
+    if not (a.atoms or (a.knows_cdf and standing is None)):
+        with suppress(NoClosedForm, AssumptionError), rules_only():
+            value = expression(a.pdf.restricted(*(None, point)[::side]).integral())
+            if not value.has(sp.Integral):
+                return value
+    if standing is None:
+        raise NoClosedForm
+    return standing
 
 
 def quantile(a: Measure, p: sp.Expr) -> sp.Expr:
