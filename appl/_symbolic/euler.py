@@ -153,9 +153,8 @@ class _Point:
         root = self.z_to(sp.S.Half)
         if a and b:
             return 2 * scalar(sp.atan(root) if self.bend > 0 else sp.asin(root))
-        if a:
-            return 2 * scalar(sp.asinh(root) if self.bend > 0 else sp.atanh(root))
-        return -2 * scalar(sp.asinh(1 / root) if self.bend > 0 else sp.acosh(1 / root))
+        odds = expression(self.power(ONE / 2, -ONE / 2))
+        return 2 * scalar(sp.asinh(odds) if a else -sp.asinh(1 / odds))
 
 
 def _plain(value: Scalar) -> sp.Expr:
@@ -164,7 +163,7 @@ def _plain(value: Scalar) -> sp.Expr:
 
 
 def _converging(terms: list[tuple[_Term, Scalar]], options: Options) -> Scalar:
-    """0 if the terms can be integrated from t = 0, where each is about c·(-1)ᵐ·tᵃ⁺ᵐ⁻¹·logʲt; else Divergent."""
+    """0, or Divergent if the integral from t = 0 is. Each term is about c·(-1)ᵐ·tᵃ⁺ᵐ⁻¹·logʲt there."""
     orders = list(dict.fromkeys(term.a + term.m for term, _ in terms))
     spend(200 * len(orders) ** 2)
     least = [k for k in orders if not any(known_sign(expression(k - other)) == 1 for other in orders)]
@@ -289,7 +288,7 @@ def _incomplete(term: _Term, low: _Point, high: _Point, options: Options) -> Sca
 
 
 def _is_elementary(a: Scalar, b: Scalar) -> bool:
-    """Chebyshev's last case, which partial fractions or SymPy may write without an incomplete beta function."""
+    """Chebyshev's last case, which partial fractions or SymPy write in elementary terms."""
     return isinstance(a, fmpq) and a.q <= 4 and whole(a + b) is not None
 
 

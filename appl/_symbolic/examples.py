@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from appl._base.symbols import x
-from appl._symbolic.signs import example
+from appl._symbolic.signs import example, known_sign
 
 _NEAR_HALF = sp.Rational(47, 101)
 
@@ -37,3 +37,9 @@ def interior_point(low: sp.Expr, high: sp.Expr, share: sp.Expr = _NEAR_HALF) -> 
 def check_points(low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     """Two points at which to check a result: one in each half of an interval."""
     return [interior_point(low, high, sp.Rational(k, 101)) for k in (29, 71)]
+
+
+def evident_sign(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int | None:
+    """The sign that `f` has throughout an interval, if its form shows it."""
+    step = sp.Dummy(positive=True)
+    return known_sign(f.xreplace({x: interior_point(low, high, step / (1 + step))}))

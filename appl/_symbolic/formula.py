@@ -15,13 +15,15 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
+from appl._symbolic.examples import symbols_in
 from appl._symbolic.exppoly import Divergent, End, Endpoints, ExpPoly, Function, monomial
 from appl._symbolic.integrals import Options, side_of
 from appl._symbolic.integration_rules import integral_by_any_rule
 from appl._symbolic.limits import limit
 from appl._symbolic.powerlog import PowerLog, in_logarithm, power_log
+from appl._symbolic.powers import raised
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._symbolic.signs import with_facts
+from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.sympy_integration import general_accumulated, general_integral
 from appl._symbolic.terms import expand, powers_in_logarithm
 
@@ -62,7 +64,8 @@ class Formula(Function):
         ends = as_expressions((low, high))
         with suppress(NoClosedForm):
             return scalar(general_integral(self.expr, *ends))
-        return scalar(unevaluated(self.expr, *ends))
+        factor, rest = _without_scale(self.expr) if ends == (0, sp.oo) else (sp.S.One, self.expr)
+        return scalar(factor * unevaluated(rest, *ends))
 
     def accumulated(self, low: End, high: End) -> Function:
         upper = sp.Dummy("upper")
@@ -76,6 +79,26 @@ class Formula(Function):
 
     def expression(self) -> sp.Expr:
         return self.expr
+
+
+def _without_scale(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """A factor and an integrand over x > 0 with one symbol less, if that symbol only stretches x.
+
+    A ratio of moments then loses it. An integrand with no symbol at all cannot be left standing.
+    """
+    u = sp.Dummy(positive=True)
+    for product in sp.ordered(expr.atoms(sp.Mul) if len(symbols_in(expr)) > 1 else ()):
+        c, moving = product.as_independent(x)
+        (base, p), c = moving.as_base_exp(), c.as_coeff_Mul()[1]
+        if base == x and c.free_symbols and not p.has(x) and known_sign(c) == 1 and known_sign(p):
+            scale = raised(c, -1 / p)
+            moved = with_facts(
+                scale * expr.xreplace({x: scale * u}), lambda e: sp.powsimp(sp.expand_power_base(e))
+            )
+            factor, rest = moved.as_independent(u, as_Add=False)
+            if set() < rest.free_symbols - {u} < symbols_in(expr):
+                return factor, rest.xreplace({u: x})
+    return sp.S.One, expr
 
 
 def _as_logarithm(expr: sp.Expr, low: sp.Expr) -> sp.Expr | None:

@@ -22,6 +22,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum
 from appl._symbolic.gaussian import gaussian_integral
 from appl._symbolic.powerlog import PowerLog
+from appl._symbolic.powers import raised
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign, sign_of, with_facts
 from appl._symbolic.terms import Term, Terms, expand, powers_in_logarithm
@@ -33,7 +34,7 @@ _HIGHEST_BETA_SHAPE = 2000
 
 
 class Options(NamedTuple):
-    """Whether an unknown sign may be asked for, to be answered by cases; and whether I_t and ₁F₁ may appear."""
+    """Whether an unknown sign may be asked for, to make cases; and whether I_t and ₁F₁ may appear."""
 
     cases: bool = False
     special: bool = False
@@ -88,7 +89,7 @@ def side_of(point: Scalar, interval: Endpoints) -> int:
 def _singular_points(expr: sp.Expr) -> set[Scalar]:
     """The roots of the linear expressions under logarithms and under powers that are not natural."""
     bases = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
-    bases += [f.args[0] for f in expr.atoms(sp.log)]
+    bases += [g.as_base_exp()[0] for f in expr.atoms(sp.log) for g in sp.Mul.make_args(f.args[0])]
     lines = [(b, b.diff(x)) for b in bases if b.has(x) and b.is_polynomial(x)]
     return {-scalar(b.xreplace({x: sp.S.Zero})) / scalar(slope) for b, slope in lines if not slope.has(x)}
 
@@ -174,6 +175,7 @@ def _gamma_integral(term: Term, near: End, far: End) -> Scalar:
     if more or not inner.is_power:
         return _bessel_integral(term, near, far)
     b, p, shape = expression(-minus_b), expression(inner.power), expression((term.power + ONE) / inner.power)
+    shape = sp.expand_mul(shape)
     turn = known_sign(p)
     if known_sign(b) != 1 or not turn:
         raise NoClosedForm
@@ -197,10 +199,37 @@ def _bessel_integral(term: Term, near: End, far: End) -> Scalar:
     """∫₀^∞ xᵃ·exp(-b·xᵖ - c·x⁻ᵖ) dx = (2/p)·(c/b)^(s/2)·Kₛ(2√(bc)), with s = (a + 1)/p."""
     parts = {expression(inner.power): expression(-c) for inner, c in term.exponent if inner.is_power}
     p = next((power for power in parts if known_sign(power) == 1), None)
-    if near or far is not None or term.logs or p is None or len(term.exponent) != 2 or -p not in parts:
+    if term.logs or p is None or len(term.exponent) != 2 or -p not in parts:
         raise NoClosedForm
     b, c, s = parts[p], parts[-p], expression(term.power + ONE) / p
     if known_sign(b) != 1 or known_sign(c) != 1:
         raise NoClosedForm
+    if near or far is not None:
+        return (_erfc_primitive(s, b, c, p, far, 1) - _erfc_primitive(s, b, c, p, near, -1)) / scalar(p)
     bessel = elementary_bessel(sp.besselk(abs(s) if s.is_Rational else s, with_facts(2 * sp.sqrt(b * c))))
     return scalar(with_facts(2 / p * (c / b) ** (s / 2) * bessel))
+
+
+def _erfc_primitive(s: sp.Expr, b: sp.Expr, c: sp.Expr, p: sp.Expr, end: End, side: int) -> Scalar:
+    """Jₛ = ∫ yˢ⁻¹·E dy from 0 to endᵖ, for E = exp(-b·y - c/y) and a half-whole s.
+
+    Two orders are error functions, and the others follow from yˢ·E = s·Jₛ - b·Jₛ₊₁ + c·Jₛ₋₁.
+    """
+    half = sp.S.Half
+    if not (s + half).is_Integer or abs(s) > _HIGHEST_UNROLLED_SHAPE / 4:
+        raise NoClosedForm
+    y, root = raised(expression(end), p) if end else None, raised(b * c, half)
+    if y is None:
+        first, second, height = sp.S(1 + side), sp.S.Zero, sp.S.Zero
+    else:
+        u, v = raised(b * y, half), raised(c / y, half)
+        first, second, height = sp.erfc(v - u), sp.erfc(u + v), sp.exp(-b * y - c / y)
+    first, second = (sp.sqrt(sp.pi) * f * sp.exp(k * root) / 2 for f, k in ((first, -2), (second, 2)))
+    J = {half: scalar((first - second) / raised(b, half)), -half: scalar((first + second) / raised(c, half))}
+    for k in (sp.sign(s) * (half + j) for j in range(abs(s) - half)):
+        known = scalar(k) * J[k] - (ZERO if y is None else scalar(raised(y, k) * height))
+        if s > 0:
+            J[k + 1] = (known + scalar(c) * J[k - 1]) / scalar(b)
+        else:
+            J[k - 1] = (scalar(b) * J[k + 1] - known) / scalar(c)
+    return J[s]

@@ -12,11 +12,12 @@ from functools import partial
 import sympy as sp
 
 from appl._base.effort import at_most, spend
-from appl._base.errors import NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.euler import euler_integral, kummer_integral
+from appl._symbolic.examples import evident_sign
 from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum
 from appl._symbolic.integrals import Options, integral_by_rule, side_of
 from appl._symbolic.limits import limit
@@ -71,7 +72,7 @@ def _term(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: O
     """The integral of one term of several. If it diverges, another may cancel it."""
     try:
         return _directly(expr, limits, within, options._replace(cases=False))
-    except Divergent as error:
+    except (Divergent, AssumptionError) as error:
         raise NoClosedForm from error
 
 
@@ -114,7 +115,10 @@ def _by_inner_function(
     if moved.has(x):
         if g.func not in _UNDONE:
             raise NoClosedForm
-        moved = moved.xreplace({line: _UNDONE[g.func](u), x: (_UNDONE[g.func](u) - line.subs(x, 0)) / slope})
+        undone = _UNDONE[g.func](u)
+        if any(p.has(x) and not p.exp.is_Integer for p in moved.atoms(sp.Pow)):  # the root of g′ stays
+            moved = expr.xreplace({g: u}) * undone.diff(u) / slope
+        moved = moved.xreplace({line: undone, x: (undone - line.subs(x, 0)) / slope})
 
     def image(interval: Endpoints) -> Endpoints:
         low, high = [_at(g, *end) for end in zip(interval, (-1, 1), strict=True)][::turn]
@@ -190,5 +194,22 @@ def _primitive_of_powers(f: sp.Expr, interval: Endpoints) -> sp.Expr:
     return sp.Add(*[expression(c / (t.power + 1)) * x ** expression(t.power + 1) for t, c in terms.items()])
 
 
+def _by_growth(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: Options) -> Scalar:
+    """An exponential beside powers diverges at an infinite end towards which it grows."""
+    factors = sp.Mul.make_args(expr)
+    growth = [f for f in factors if isinstance(f, sp.exp) and _is_linear(f.args[0])]
+    rest = sp.Mul(*[f for f in factors if f not in growth])
+    varying = [*rest.atoms(sp.Function), *(p.exp for p in rest.atoms(sp.Pow))]
+    if within or None not in limits or not growth or any(f.has(x) for f in varying):
+        raise NoClosedForm
+    turn = options.sign(scalar(sp.Add(*[f.args[0].diff(x) for f in growth])))
+    low, high = (
+        side * sp.oo if end is None else expression(end) for end, side in zip(limits, (-1, 1), strict=True)
+    )
+    if turn and limits[turn > 0] is None and (side := evident_sign(rest, low, high)):
+        raise Divergent(side * sp.oo)
+    raise NoClosedForm
+
+
 _DIRECT: tuple[Rule, ...] = (wave_integral, euler_integral, rational_integral, kummer_integral)
-_INDIRECT: tuple[Rule, ...] = (_by_parts, _by_inner_function, _by_fractions, _by_tangent)
+_INDIRECT: tuple[Rule, ...] = (_by_parts, _by_inner_function, _by_fractions, _by_tangent, _by_growth)

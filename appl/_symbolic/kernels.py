@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, cmp_to_key, reduce
 from typing import NamedTuple
 
 import sympy as sp
@@ -239,11 +239,13 @@ def _kernel(
     if is_exponent:
         terms = {t: -c for t, c in terms.items() if t != CONSTANT and not t.logs}
     powers = [(_power(term, centre is None), c) for term, c in terms.items()]
-    if len(powers) != (1 if is_exponent else 2):
+    if not (len(powers) == 1 if is_exponent else 1 < len(powers) < 8):
         raise NoClosedForm
     if is_exponent:
         return Substitution(centre, side, _positive(powers[0][1]), expression(powers[0][0]), 0)
-    (p, c), (q, d) = powers[:: 1 if known_sign(expression(powers[0][0] - powers[1][0])) == 1 else -1]
+    powers.sort(key=cmp_to_key(lambda f, g: known_sign(expression(f[0] - g[0])) or 0))
+    (q, d), (p, c) = powers[:2]
+    c /= len(powers) - 1  # more than two terms may be a power of two, multiplied out
     if not (bend := known_sign(expression(c / d))):
         raise NoClosedForm
     choices = [

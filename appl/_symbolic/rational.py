@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import sympy as sp
@@ -16,6 +17,7 @@ from appl._symbolic.field import Symbolic, X, quotient
 from appl._symbolic.integrals import Options, side_of
 from appl._symbolic.powers import logarithm, raised
 from appl._symbolic.scalars import ZERO, Scalar, scalar
+from appl._symbolic.signs import known_sign
 
 _HIGHEST_DEGREE = 24
 
@@ -72,6 +74,11 @@ def _poles(value: Symbolic, options: Options) -> list[tuple[Scalar, Scalar | Non
             else:
                 root = scalar(raised(expression(-d), sp.S.Half))
                 poles += [(centre + root, None, k), (centre - root, None, k)]
+    for (p, d, _), (q, e, _) in itertools.combinations(poles, 2):
+        if (d is None) == (e is None):  # the fractions divide by the distance between two poles
+            gaps = [gap for gap in (p - q, ZERO if d is None else d - e) if gap]
+            if not (gaps and (any(known_sign(expression(gap)) for gap in gaps) or options.sign(gaps[0]))):
+                raise NoClosedForm
     return poles
 
 
@@ -89,8 +96,6 @@ def partial_fractions(expr: sp.Expr, options: Options) -> tuple[Scalar, list[Fra
         )
         p, q = _remainder(cofactor, centre, d)
         norm = p if d is None else p * p + d * q * q
-        if not options.sign(norm):  # two poles may meet
-            raise NoClosedForm
         for k in range(power, 0, -1):
             spend(2000)
             r, s = _remainder(top, centre, d)

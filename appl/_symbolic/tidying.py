@@ -159,7 +159,7 @@ def _reduced_product(product: sp.Expr) -> sp.Expr:
         most = _MOST_NUMERIC_FACTORS if a.is_number else _MOST_SYMBOLIC_FACTORS
         if powers[a] * powers[b] < 0 and (steps := a - b).is_Integer and 0 < steps <= most:
             k = min(powers[a], -powers[b], key=abs)
-            rest += [(b + j) ** k for j in range(steps)]
+            rest += [part**k for j in range(steps) for part in (b + j).as_content_primitive()]
             powers[a], powers[b] = powers[a] - k, powers[b] + k
     written = {f.args[0] + 1: f for f in product.atoms(sp.factorial)}
     left = [written.get(a, _gamma(a)) ** k for a, k in powers.items() if k]

@@ -51,7 +51,7 @@ def wave_integral(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, op
     expr = expr.replace(lambda f: isinstance(f, (sp.sinh, sp.cosh)) and f.has(x), lambda f: f.rewrite(sp.exp))
     parts = summed_by_key(
         ((term._replace(others=frozenset()), wave), c * d)
-        for term, c in expand(expr, positive=False).items()
+        for term, c in expand(expr, positive=limits[0] == 0).items()
         for wave, d in _waves(term)
     )
     return scalars.total(c * _integral(term, wave, limits, options) for (term, wave), c in parts)
@@ -73,15 +73,17 @@ def _waves(term: Term) -> list[tuple[_Wave, Scalar]]:
                 for wave, c in waves
                 for side in (1, -1)
             )
-    return [
+    return summed_by_key(
         (_Wave(-w.rate, -w.phase) if expression(w.rate).could_extract_minus_sign() else w, c)
         for w, c in waves
-    ]
+    )
 
 
 def _integral(term: Term, wave: _Wave, limits: Endpoints, options: Options) -> Scalar:
     exponent = dict(term.exponent)
     a, b, n = exponent.pop(SQUARE, ZERO), exponent.pop(LINEAR, ZERO), term.degree
+    if len(exponent) == 1 and not (a or b) and n in (0, 1):
+        return _circular(n, *exponent.popitem(), wave, limits)
     if exponent or term.logs or (n or 0) > _HIGHEST_DEGREE:
         raise NoClosedForm
     spend(1000 * (1 + (n or 0)))
@@ -143,3 +145,18 @@ def _gamma_wave(shape: Scalar, a: Scalar, b: Scalar, wave: _Wave, limits: Endpoi
         raise NoClosedForm
     angle = s * sp.atan(rate / decay) + expression(wave.phase)
     return scalar(sp.gamma(s) * raised(decay**2 + rate**2, -s / 2) * sp.cos(angle))
+
+
+def _circular(n: int, inner: Term, k: Scalar, wave: _Wave, limits: Endpoints) -> Scalar:
+    """Over a period, the mean of exp(k·cos θ)·cos(m·θ + φ) is Iₘ(k)·cos φ. A factor x needs symmetry."""
+    (low, high), waves = limits, _waves(inner)
+    if low is None or high is None or inner._replace(others=frozenset()) != CONSTANT or len(waves) != 1:
+        raise NoClosedForm
+    [(own, c)], middle = waves, (low + high) / 2
+    m, turns = expression(wave.rate / own.rate), expression(own.rate * (high - low) / scalar(2 * sp.pi))
+    if not (m.is_Integer and turns.is_Integer) or (
+        n and any(w.times(ZERO, ONE, middle) for w in (own, wave))
+    ):
+        raise NoClosedForm
+    mean = scalar(sp.besseli(abs(m), expression(k * c))) * wave.times(ONE, ZERO, -own.phase / own.rate)
+    return mean * (high - low) * middle**n

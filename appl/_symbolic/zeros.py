@@ -20,7 +20,7 @@ from appl._numerics.ends import End, height, working_bits
 from appl._numerics.intervals import ball_sign
 from appl._numerics.isolation import isolate, values_on, vanishes_identically
 from appl._symbolic.display import expression
-from appl._symbolic.examples import interior_point, symbols_in
+from appl._symbolic.examples import evident_sign, interior_point, symbols_in
 from appl._symbolic.exppoly import ExpPoly, poly_expression
 from appl._symbolic.field import Symbolic
 from appl._symbolic.formula import classify
@@ -29,6 +29,8 @@ from appl._symbolic.inverse import inverse
 from appl._symbolic.scalars import scalar, size, tidy
 from appl._symbolic.signs import known_sign, order, sign_of
 
+#: A root that is smaller, or larger than the reciprocal, is too long to write as a fraction.
+_LEAST_NAMED = sp.Float("1e-5000")
 _LARGEST_SOLVED = 400
 _NEVER_ZERO = (sp.exp, sp.cosh, sp.erfc, sp.gamma, sp.uppergamma, sp.expint, sp.besselk)
 _ZERO_AT_ZERO = (sp.sinh, sp.tanh, sp.erf, sp.atan, sp.asinh, sp.asin, sp.atanh)
@@ -113,7 +115,10 @@ def named_root(
         return root
     # Two roots may share as many digits as the formula's numbers have.
     digits = 40 + min(2 * height(f) // 3, 400)
-    value = sp.Rational(evaluate(root, digits))
+    rounded = evaluate(root, digits)
+    if rounded and not _LEAST_NAMED < abs(rounded) < 1 / _LEAST_NAMED:
+        return root
+    value = sp.Rational(rounded)
     error = abs(value) / 10 ** (digits - 10)
     simple = value.limit_denominator(10**9)
     if abs(simple - value) <= error and _vanishes_at(f, simple):
@@ -160,12 +165,6 @@ def _is_real(root: sp.Expr) -> bool:
     arguments = [f.args[0] for f in root.atoms(sp.log)]
     arguments += [p.base for p in root.atoms(sp.Pow) if not p.exp.is_Integer]
     return not root.has(sp.I, sp.zoo, sp.oo) and all(order(a, sp.S.Zero) > 0 for a in arguments)
-
-
-def evident_sign(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int | None:
-    """The sign that `f` has throughout an interval, if its form shows it."""
-    step = sp.Dummy(positive=True)
-    return known_sign(f.xreplace({x: interior_point(low, high, step / (1 + step))}))
 
 
 def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:

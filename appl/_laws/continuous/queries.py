@@ -33,7 +33,7 @@ _NEAREST_ERFINV = 1 - sp.Rational(1, 10**4)
 
 
 def tail_at(a: Measure, side: int, point: Scalar) -> sp.Expr:
-    """The CDF (1) or the survivor function (-1). One value may have a closed form where the function has none."""
+    """The CDF (1) or the survivor function (-1). A value may be closed where the function is not."""
     standing = None
     with suppress(NoClosedForm):
         standing = expression(a.tail(side).at(point))
