@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from symbolic.net import holds
 from scipy import stats
+from symbolic.net import holds
 from sympy import Rational, asin, atan, cos, cosh, exp, log, oo, pi, sin, sqrt
 
 import appl
@@ -57,7 +57,7 @@ INTEGRALS = [
     (x**3 / (exp(a * x) - 1), 0, oo),
     (exp(-b * x) * (a**2 - x**2) ** Rational(3, 2), -a, a),
     (x**3 / ((x + a) ** 2 * (x**2 + x + 1) ** 2), 0, oo),
-    (x**4 / (x**2 - 2) / (x + a + 2), 0, 1),
+    ((x**4 + a) / (x**2 - 2) / (x + 3), 0, 1),
     (exp(-a * x) / ((x + 1) * (x + 2)), 0, oo),
     (x**2 * atan(a * x), -1, 2),
     (sqrt(x) * asin(1 / sqrt(x)), 1, 2),

@@ -153,9 +153,9 @@ def test_moments_that_cancel_are_computed_with_more_digits():
 def test_a_wrong_answer_of_sympys_is_not_believed(monkeypatch):
     X = RV([sp.cos(x)], [0, pi / 2], CONTINUOUS)
     monkeypatch.setattr(sp.Integral, "doit", lambda self: sp.S.Zero)
-    got = ExpectedValue(X, x**3 / 7)
+    got = ExpectedValue(X, 1 / (x + 7))
     assert got.is_Float
-    assert float(got) == pytest.approx(integrate.quad(lambda v: v**3 / 7 * math.cos(v), 0, math.pi / 2)[0])
+    assert float(got) == pytest.approx(integrate.quad(lambda v: math.cos(v) / (v + 7), 0, math.pi / 2)[0])
 
 
 @pytest.mark.parametrize("digits", [1, 5, 15, 16, 39])
