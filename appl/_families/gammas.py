@@ -17,7 +17,7 @@ from appl._families.domains import Count, Positive, Probability
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, from_hazard
 from appl._families.formulas import HALF_LINE, LINE, Formulas
-from appl._families.gamma_powers import GammaPower
+from appl._families.gamma_type import GammaPower
 from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, provided
 from appl._families.unexpanded import (

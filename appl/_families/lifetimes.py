@@ -17,7 +17,7 @@ from appl._families.domains import Domain, NotNegative, Positive, Real, not_both
 from appl._families.family import FAMILIES
 from appl._families.floats.curves import Curves, difference, from_hazard, in_range, log_shortfall
 from appl._families.formulas import HALF_LINE, LINE, Formulas
-from appl._families.gamma_powers import GammaPower
+from appl._families.gamma_type import GammaPower
 from appl._families.mellin import Mellin
 from appl._families.moments import first_moments, from_cumulants, heavy_right_tail, provided
 from appl._families.rules import member

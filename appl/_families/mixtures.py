@@ -14,7 +14,7 @@ import sympy as sp
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._families.family import Member
-from appl._families.gamma_powers import GammaPower, _as_gamma_power
+from appl._families.gamma_type import GammaPower, as_gamma_power
 from appl._families.rules import member, times
 from appl._families.unexpanded import exponent
 from appl._graph.moments import Effort
@@ -49,7 +49,7 @@ class _Parameter:
 
     def gamma_power(self, formula: sp.Expr) -> GammaPower | None:
         g = with_facts(formula, sp.expand_power_base).xreplace({self.symbol: x})
-        return _as_gamma_power(self.mixing, g) or _as_gamma_power(self.law(formula))
+        return as_gamma_power(self.mixing, g) or as_gamma_power(self.law(formula))
 
     def count(self, formula: sp.Expr) -> tuple[Node, sp.Expr]:
         """A node and a shift whose sum has the law of a formula."""
@@ -203,7 +203,7 @@ def _mixed(template: Node, s: _Parameter) -> Node | None:
     for family, rule in _RULES.items():
         if values := _parameters(template, family):
             return rule(s, *values)
-    power = _as_gamma_power(template)
+    power = as_gamma_power(template)
     return _gamma_power(s, *power) if power else None
 
 
@@ -214,7 +214,7 @@ def known_mixture(template: Node, symbol: sp.Symbol, mixing: Node) -> Node | Non
     """
     facts = mixing.facts.union(fact for fact in template.facts if symbol not in fact.free_symbols)
     with assuming(facts), suppress(NoClosedForm, AssumptionError):
-        positive = {symbol} if _as_gamma_power(mixing) else set()
+        positive = {symbol} if as_gamma_power(mixing) else set()
         # If the symbol is positive, so is what multiplies a power of it in a fact.
         products = (fact.as_independent(symbol, as_Add=False) for fact in template.facts)
         facts |= {c for c, own in products if own.as_base_exp()[0] in positive and c.free_symbols}
@@ -234,7 +234,7 @@ def part_of_total(first: Node, second: Node, total: sp.Expr) -> Node | None:
         and total.is_integer
     ):
         return member("BinomialRV", total, tidy(a[0] / (a[0] + b[0])))
-    g, h = _as_gamma_power(first), _as_gamma_power(second)
+    g, h = as_gamma_power(first), as_gamma_power(second)
     if g and h and g.power == h.power == 1 and g.scale == h.scale:
         return (
             member("UniformRV", 0, total)

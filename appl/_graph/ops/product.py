@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -17,23 +18,33 @@ from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
-from appl._graph.node import Node, bracketed
+from appl._graph.node import Node, bracketed, is_low_polynomial
 from appl._graph.ops.fold import Fold, copies_of, operands_of
-from appl._graph.ops.transform import affine, image, written
+from appl._graph.ops.sum import Sum
+from appl._graph.ops.transform import Image, affine, by_rules, image, written
 from appl._graph.variable import RV, implements, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric
-from appl._laws.law import Law
+from appl._laws.law import Form, Law
 from appl._symbolic.scalars import Scalar
 from appl._symbolic.signs import known_sign, order
+
+_INNER = sp.Dummy("inner")
 
 
 class ProductNode(Fold):
     tag, operator, ufunc, precedence = "Product", " * ", np.multiply, 1
     has_moment_rule = True
+    #: Functions of a reduced product that give its law without those of the factors, or None.
+    law_rules: ClassVar[list[Callable[[Node], Law | None]]] = []
 
     def _law(self) -> Law:
-        return reduce(laws.multiply, (repeat(laws.multiply, node.law(), n) for node, n in self.terms.items()))
+        powers = (repeat(laws.multiply, node.law(), n) for node, n in self.terms.items())
+        return by_rules(self.law_rules, self) or reduce(laws.multiply, powers)
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        value = by_rules(Image.value_rules, self, form, point)
+        return super()._value(form, point) if value is None else value
 
     def _numeric(self) -> numeric.NumericLaw:
         return reduce(
@@ -41,7 +52,9 @@ class ProductNode(Fold):
         )
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
-        """E exp(tXY) = E M(tY) for a normal X, whose MGF M is finite everywhere."""
+        with suppress(NoClosedForm):
+            return self._expect_by_factors(g, search)
+        # E exp(tXY) = E M(tY) for a normal X, whose MGF M is finite everywhere.
         factors = [node for node, copies in self.terms.items() for _ in range(min(copies, 3))]
         if isinstance(g, sp.exp) and not (g.args[0] / x).has(x) and len(factors) == 2:
             for normal, other in (factors, factors[::-1]):
@@ -57,6 +70,27 @@ class ProductNode(Fold):
                             else found
                         )
         return super()._expect(g, search)
+
+    def _expect_by_factors(self, g: sp.Expr, search: bool) -> sp.Expr:
+        """E (XY)ˢ = E Xˢ·E Yˢ and log XY = log X + log Y, for positive factors or for absolute values."""
+        base, power = g.as_base_exp()
+        logarithms = [f for f in g.atoms(sp.log) if f.has(x)]
+        if logarithms:
+            outer = g.xreplace({logarithms[0]: x, x: _INNER})
+            fits, base = is_low_polynomial(outer) and not outer.has(_INNER), logarithms[0].args[0]
+        else:
+            fits = not (power.has(x) or g.is_polynomial(x))
+        if not (fits and base in (x, abs(x))):
+            raise NoClosedForm
+        if (base == x or self.may_have_atoms) and not all(map(_is_positive, self.terms)):
+            raise NoClosedForm
+        if logarithms:
+            total = Sum.of((image(node, logarithms[0]), n) for node, n in self.terms.items())
+            return total.with_facts(self.facts).expect(outer, search)
+        parts = [
+            moments.by_cases(lambda m, n=n: m**n, node.expect(g, search)) for node, n in self.terms.items()
+        ]
+        return moments.by_cases(lambda *m: sp.oo if sp.oo in m else sp.Mul(*m), *parts)
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         known = {node: node.moments(k, effort) for node in self.terms}
@@ -80,6 +114,11 @@ class ProductNode(Fold):
             sign = None if low < 0 < high else low or high
             signs += [1 if k % 2 == 0 and sign != 0 else sign and sign**count] if count else []
         return 0 if 0 in signs else None if None in signs else math.prod(s or 0 for s in signs)
+
+
+def _is_positive(node: Node) -> bool:
+    low = node.support()[0]
+    return not low.is_infinite and known_sign(low) in ((1,) if node.may_have_atoms else (0, 1))
 
 
 def _times(a: tuple[Scalar, list[Scalar]], b: tuple[Scalar, list[Scalar]]) -> tuple[Scalar, list[Scalar]]:

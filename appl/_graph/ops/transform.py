@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any, ClassVar
+from functools import cmp_to_key
+from itertools import pairwise
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplValueError, LimitError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
 from appl._base.inputs import sequence, shown
 from appl._base.registry import builds, exported
 from appl._base.symbols import x
@@ -22,15 +24,17 @@ from appl._graph.sampling import combined
 from appl._graph.variable import RV, as_node, implements, traced, wrap
 from appl._laws import numeric
 from appl._laws.discrete.rounding import rounded
-from appl._laws.law import Law
+from appl._laws.law import Form, Law
 from appl._laws.validity import ascending_facts
 from appl._numerics.floats import as_float, vectorised
 from appl._numerics.isolation import Endless
-from appl._symbolic.branches import has_kinks, value_at
+from appl._symbolic.branches import has_kinks, monotone_branches, value_at
 from appl._symbolic.periods import periodic_parts, rounding_parts
-from appl._symbolic.scalars import scalar, size
-from appl._symbolic.signs import assuming, order, sign_of
+from appl._symbolic.scalars import scalar, size, tidy
+from appl._symbolic.signs import assuming, known_sign, order, sign_of, with_facts
 from appl._symbolic.user_input import as_formula, parameter
+
+T = TypeVar("T")
 
 _LARGEST_COMPOSITION = 1500
 
@@ -86,6 +90,15 @@ def numeric_expectation(node: Node, g: sp.Expr, digits: int) -> sp.Expr:
         raise
 
 
+def by_rules(rules: Sequence[Callable[..., T | None]], *arguments: Any) -> T | None:
+    """What the first rule that holds gives."""
+    for rule in rules:
+        with suppress(NoClosedForm):
+            if (result := rule(*arguments)) is not None:
+                return result
+    return None
+
+
 class Image(Node):
     """g(X)."""
 
@@ -93,6 +106,8 @@ class Image(Node):
     keeps_draws, adds_chance = True, False
     #: Functions of X and g that give a simpler node with the law of g(X), or None. The families add theirs.
     rules: ClassVar[list[Callable[[Node, sp.Expr], Node | None]]] = []
+    #: Functions of a reduced image or product, a form and a point, that give the value, or None.
+    value_rules: ClassVar[list[Callable[[Node, Form, sp.Expr], sp.Expr | None]]] = []
 
     def __init__(self, operand: Node, g: sp.Expr) -> None:
         super().__init__(operand, g)
@@ -116,6 +131,10 @@ class Image(Node):
                     raise endless from None
                 raise
 
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        value = by_rules(self.value_rules, self, form, point)
+        return super()._value(form, point) if value is None else value
+
     def _numeric(self) -> numeric.NumericLaw:
         try:
             return numeric.image(self.operand.numeric(), self.g)
@@ -132,6 +151,44 @@ class Image(Node):
         composed = None if self.g.has(sp.floor, sp.ceiling, sp.Mod, sp.frac) else self._composed(g)
         return super()._expect(g, search) if composed is None else self.operand.expect(composed, search)
 
+    def _entropy(self, search: bool) -> sp.Expr:
+        with suppress(NoClosedForm, AssumptionError, LimitError):
+            if not (value := self._entropy_of_one_to_one(search)).has(sp.Integral, sp.Sum):
+                return value
+        return super()._entropy(search)
+
+    def _entropy_of_one_to_one(self, search: bool) -> sp.Expr:
+        """H(g(X)) is H(X) for a discrete X, and H(X) + E log|g′(X)| for a continuous one."""
+        operand = self.operand
+        slope = self._steepness()
+        if operand.may_have_atoms and operand.law().discrete:
+            return operand.entropy(search)
+        stretch = operand.expect(
+            _expanded_logarithm(slope, known_sign(operand.support()[0]) in (0, 1)), False
+        )
+        return moments.by_cases(
+            lambda a, b: min(a + b, tidy(a + b), key=size), operand.entropy(search), stretch
+        )
+
+    def _steepness(self) -> sp.Expr:
+        """|g′|, if g is one-to-one on the support."""
+        branches = [] if has_kinks(self.g) else monotone_branches(self.g, *self.operand.support())
+        # A zero of the slope splits a branch, as for x³, and so does a pole, as for 1/x.
+        if len({b.direction for b in branches}) != 1 or not branches[0].direction:
+            raise NoClosedForm
+        images = sorted((b.image for b in branches), key=cmp_to_key(lambda a, b: order(a[0], b[0])))
+        if any(order(a[1], b[0]) > 0 for a, b in pairwise(images)):
+            raise NoClosedForm
+        if (
+            self.operand.may_have_atoms
+        ):  # an atom at an end or at a pole may have no value, or that of another
+            if any(a.high_image != b.low_image for a, b in pairwise(branches)):
+                raise NoClosedForm
+            for end in (branches[0].low, branches[-1].high):
+                if not end.is_infinite and self.operand.mass(end) != 0:
+                    value_at(self.g, end)
+        return sp.factor_terms(branches[0].direction * self.g.diff(x))
+
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         composed = self._composed(g)
         return (
@@ -142,6 +199,12 @@ class Image(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         return vectorised(self.g)((yield self.operand, size).astype(np.float64))
+
+
+def _expanded_logarithm(f: sp.Expr, positive: bool) -> sp.Expr:
+    """log f as a sum, for an x that is real, or positive."""
+    u = sp.Dummy(positive=True) if positive else sp.Dummy(real=True)
+    return with_facts(sp.log(f.xreplace({x: u})), sp.expand_log).xreplace({u: x})
 
 
 class Affine(Image):
@@ -180,6 +243,11 @@ class Affine(Image):
             inner = self.operand.expect(g.xreplace({x: self.slope * x}), search)
             return inner if inner is sp.oo else inner * g.xreplace({x: self.shift})
         return super()._expect(g, search)
+
+    def _steepness(self) -> sp.Expr:
+        if not (side := sign_of(self.slope)):
+            raise NoClosedForm
+        return side * self.slope
 
     def _moment(self, k: int, effort: Effort) -> Moment:
         value, excess = self.operand.moment(k, effort)
