@@ -37,7 +37,7 @@ from appl._laws.law import Law
 from appl._symbolic.complex_parts import parts
 from appl._symbolic.hypergeometric import raised
 from appl._symbolic.scalars import tidy
-from appl._symbolic.signs import known_sign, sign_of, square_root, with_facts
+from appl._symbolic.signs import known_facts, known_sign, sign_of, square_root, with_facts
 
 _ZERO, _ONE, _HALF = sp.S.Zero, sp.S.One, sp.S.Half
 _GAMMAS = ("GammaRV", "ExponentialRV", "ErlangRV", "ChiSquareRV")
@@ -128,22 +128,34 @@ def _levy(terms: Terms) -> Terms:
     return terms
 
 
-def _logistic(terms: Terms) -> Terms:
+def _log_quotient(terms: Terms) -> tuple[list[_Term], Node | None]:
     """c·log G - c·log H is c·log(G/H), and a quotient of gamma variables has Fisher's law."""
-    found = [t for t in _find(terms, *_LOG_GAMMAS) if t.core.tag != "GEVRV" or t.core.args[2] == 0]
     found = [
-        t._replace(shift=t.shift + t.slope * t.core.args[0]) if t.core.tag == "GEVRV" else t for t in found
+        term._replace(shift=term.shift + term.slope * term.core.args[0]) if term.core.tag == "GEVRV" else term
+        for term in _find(terms, *_LOG_GAMMAS)
+        if term.core.tag != "GEVRV" or term.core.args[2] == 0
     ]
     if len(found) != 2 or _count(found) != 2:
-        return terms
+        return found, None
     (c, u, a), (d, v, b) = sorted(map(_as_log_gamma, found), key=lambda each: -sign_of(each[0]))
     if known_sign(c + d) != 0:
-        return terms
+        return found, None
     if a == b == 1:
-        law = member("LogisticRV", 1 / c, with_facts((v / u) ** exponent(c)))
-    else:
-        law = image(member("FRV", 2 * a, 2 * b), c * sp.log(x) + c * sp.log(tidy(u * a / (v * b))))
-    return _replaced(terms, found, law)
+        return found, member("LogisticRV", 1 / c, with_facts((v / u) ** exponent(c)))
+    return found, image(member("FRV", 2 * a, 2 * b), c * sp.log(x) + c * sp.log(tidy(u * a / (v * b))))
+
+
+def _logistic(terms: Terms) -> Terms:
+    found, node = _log_quotient(terms)
+    return _replaced(terms, found, node) if isinstance(node, Member) else terms
+
+
+def _fisher_law(terms: Terms) -> Law | None:
+    """Only the law, as the moments of the two terms are simpler than those of a logarithm."""
+    found, node = _log_quotient(terms)
+    if node is None or len(terms) > 2:
+        return None
+    return _shifted(node.with_facts(known_facts()).law(), found)
 
 
 def _as_log_gamma(term: _Term) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
@@ -307,4 +319,4 @@ Sum.rules += [
     _only_with(_logistic, *_LOG_GAMMAS),
     _only_with(_binomials, "BinomialRV"),
 ]
-Sum.law_rules += [_bessel_law, _student_law, _skellam_law]
+Sum.law_rules += [_bessel_law, _student_law, _fisher_law, _skellam_law]

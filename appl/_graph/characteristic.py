@@ -35,6 +35,7 @@ from appl._symbolic.complex_parts import continues, part, parts
 from appl._symbolic.scalars import size, tidy
 from appl._symbolic.signs import known_sign, near_zero, with_facts
 from appl._symbolic.tidying import tidied
+from appl._symbolic.unevaluated import Held
 
 #: (node, s) -> E exp(i·s·X), for a node that no rule takes apart and that has no formula.
 Fallback = Callable[[Node, sp.Expr], sp.Expr]
@@ -42,6 +43,7 @@ Fallback = Callable[[Node, sp.Expr], sp.Expr]
 #: The most points of a finite law that are written out in a formula.
 MOST_POINTS = 2000
 _MOST_DERIVATIVES, _LARGEST_DIFFERENTIATED, _LARGEST_SPLIT = 8, 3000, 100
+_LARGEST_WRITTEN = 1000
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _S, _SMALL, _POSITIVE = sp.Dummy("s", real=True), sp.Dummy("t", real=True), sp.Dummy("u", positive=True)
 _UNCLOSED = (sp.Integral, sp.Sum, sp.Piecewise, sp.oo, -sp.oo, sp.nan, sp.zoo)
@@ -80,9 +82,8 @@ def _by_rule(node: Node, s: sp.Expr, a: sp.Expr, fallback: Fallback | None) -> s
 
 
 def _power(base: sp.Expr, n: sp.Expr) -> sp.Expr:
-    if n.is_Integer and base.is_number and not isinstance(base, sp.exp):
-        spend(10 * int(n))
-    return base**n
+    """A power to a count, held if a number in the base would grow enormous."""
+    return base ** (Held(n) if n.is_Integer and n > _LARGEST_WRITTEN else n)
 
 
 def _at(node: Node, formula: sp.Expr, s: sp.Expr, a: sp.Expr) -> sp.Expr:

@@ -11,13 +11,13 @@ import sympy as sp
 from flint import fmpz
 
 from appl._base.effort import spend
-from appl._base.errors import NoClosedForm
+from appl._base.errors import NoClosedForm, UnknownSign
 from appl._base.symbols import x
 from appl._laws import numeric
 from appl._laws.discrete.evaluation import numeric_law
 from appl._laws.discrete.floats import IndexFloats, formula_floats, terms_floats
 from appl._laws.discrete.ratios import Ratios
-from appl._laws.discrete.series import series
+from appl._laws.discrete.series import HIGHEST_DEGREE, is_hypergeometric, series
 from appl._laws.discrete.terms import Terms, expanded, is_closed, spend_on_value
 from appl._symbolic import scalars
 from appl._symbolic.branches import value_at
@@ -26,7 +26,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent
 from appl._symbolic.field import Symbolic
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
-from appl._symbolic.signs import sign
+from appl._symbolic.signs import assuming, known_facts, known_sign, sign
 
 #: The most masses that are added one by one for an exact value.
 MOST_TERMS = 1000
@@ -83,6 +83,8 @@ class Masses(ABC):
         """Σ g·mass: term by term if it has so many terms, and as a series if it has no end or a symbol."""
         if count(first, last) is not sp.oo:
             return expression(self.one_by_one(g, first, last))
+        if not is_hypergeometric(g):
+            raise NoClosedForm
         return series(g * self.formula(x, first, ONE), first, last)
 
 
@@ -108,11 +110,24 @@ class ClosedMasses(Masses):
         try:
             weighted = Terms.parse(g) * self.terms
         except NoClosedForm:
+            if count(first, last) is sp.oo and any(p.degree() > HIGHEST_DEGREE for _, p in self.terms.terms):
+                raise
             return self.summed(g, first, last)
         try:
             return expression(weighted.sum(first, last))
         except Divergent as divergent:
             return divergent.value
+        except UnknownSign:
+            if len(weighted.terms) > 1 or last is not sp.oo or first.is_infinite:
+                raise
+        # One geometric series, whose radius is plainer as one condition than by the signs of its symbols.
+        ((ratio, poly),) = weighted.terms
+        q, value = expression(ratio), expression(ClosedMasses(weighted).sum(first, last))
+        with assuming(known_facts() | {q}):
+            excess = sign(poly.coeffs()[-1]) * sp.oo
+        if known_sign(q) == 1:
+            return sp.Piecewise((value, q < 1), (excess, True))
+        return sp.Piecewise((value, (q < 1) & (q > -1)), (excess, q > 0), (sp.nan, True))
 
     def formula(self, k: sp.Expr, first: sp.Expr, weight: Scalar) -> sp.Expr:
         return self.terms.scaled(weight).expression(k, int(first) if first.is_Integer else 0)

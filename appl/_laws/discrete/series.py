@@ -17,6 +17,7 @@ from appl._base.effort import bounded, spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.discrete.terms import Terms, line_of, spend_on_value
+from appl._symbolic.branches import value_at
 from appl._symbolic.contiguous import GAMMAS, contiguous, gamma
 from appl._symbolic.display import expression
 from appl._symbolic.hypergeometric import MOST_SHIFTED, lerch, pfq, raised, rising
@@ -24,7 +25,7 @@ from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of
 from appl._symbolic.unevaluated import Held
 
-_MOST_PARTS, _MOST_PARAMETERS, _HIGHEST_DEGREE, _LARGEST_NUMBER = 16, 12, 24, 1000
+_MOST_PARTS, _MOST_PARAMETERS, HIGHEST_DEGREE, _LARGEST_NUMBER = 16, 12, 24, 1000
 _ZERO, _ONE = sp.S.Zero, sp.S.One
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo)
 
@@ -67,6 +68,9 @@ def _total(values: list[sp.Expr]) -> sp.Expr:
 def _mended(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     """The sum, with a case of its own for each value of a symbol at which its formula is 0/0."""
     spend_on_value(f, first)
+    vanishing = [line_of(p.exp.xreplace({x: x + first})) for p in f.atoms(sp.Pow) if p.base == 0]
+    if vanishing and all(slope.is_positive and start.is_nonnegative for slope, start in vanishing):
+        return value_at(f, first)
     terms = [_Term.parse(part.xreplace({x: x + first})) for part in _summands(f)]
     value = _total([term.sum(last - first) for term in terms])
     finite, condition = value.args[0] if value.is_Piecewise else (value, sp.true)
@@ -155,7 +159,7 @@ class _Term:
             else:
                 term.c /= base**order
         term.z = tidy(term.z)
-        if term.c.has(*_NOT_FINITE) or term.c == 0 or sp.degree(term.top, x) > _HIGHEST_DEGREE:
+        if term.c.has(*_NOT_FINITE) or term.c == 0 or sp.degree(term.top, x) > HIGHEST_DEGREE:
             raise NoClosedForm
         return term
 
@@ -203,7 +207,7 @@ class _Term:
     def _cancel(self) -> None:
         """Make a rational function of each (a)ₖ/(b)ₖ in which a - b is whole."""
         for a in list(self.above):
-            near = [b for b in self.below if (a - b).is_Integer and abs(a - b) <= _HIGHEST_DEGREE]
+            near = [b for b in self.below if (a - b).is_Integer and abs(a - b) <= HIGHEST_DEGREE]
             if near:
                 b = min(near, key=lambda b: abs(a - b))
                 self.above.remove(a)
@@ -288,13 +292,13 @@ class _Term:
         """Let the factorials take up the poles next to them, as k!·(k + 1) = (k + 1)!."""
         for pole in sorted(self.poles, key=lambda pole: pole.as_coeff_Add()[0]):
             for i, b in enumerate(self.below):
-                if self.poles[pole] and (d := pole - b).is_Integer and 0 <= d <= _HIGHEST_DEGREE:
+                if self.poles[pole] and (d := pole - b).is_Integer and 0 <= d <= HIGHEST_DEGREE:
                     self.top, self.c = self.top * rising(x + b, d), self.c / rising(b, d + 1)
                     self.below[i] = pole + 1
                     self.poles[pole] -= 1
         for pole in sorted(self.poles, key=lambda pole: -pole.as_coeff_Add()[0]):
             for i, a in enumerate(self.above):
-                if self.poles[pole] and (d := a - pole).is_Integer and 0 < d <= _HIGHEST_DEGREE:
+                if self.poles[pole] and (d := a - pole).is_Integer and 0 < d <= HIGHEST_DEGREE:
                     self.top, self.c = self.top * rising(x + pole + 1, d - 1), self.c / rising(pole, d)
                     self.above[i] = pole
                     self.poles[pole] -= 1
