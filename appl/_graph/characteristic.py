@@ -32,8 +32,9 @@ from appl._laws.discrete.law import LatticeLaw, measure_of
 from appl._laws.discrete.runs import lattice_of
 from appl._laws.discrete.terms import line_of
 from appl._symbolic.complex_parts import continues, part, parts
+from appl._symbolic.inequalities import is_linear
 from appl._symbolic.scalars import size, tidy
-from appl._symbolic.signs import known_sign, near_zero, with_facts
+from appl._symbolic.signs import known_sign, near_zero, sign_of, with_facts
 from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import Held
 
@@ -126,7 +127,7 @@ def _formula(node: Node, a: sp.Expr) -> sp.Expr:
     if isinstance(node, ProductNode) and a == 0:
         with suppress(NoClosedForm, AssumptionError):
             return _conditioned(node)
-    if (law := _finite_law(node)) is not None:
+    if (law := finite_law(node)) is not None:
         if len(law.points) > MOST_POINTS:
             raise NoClosedForm
         return sp.Add(*[mass * sp.exp(a * point) * sp.exp(sp.I * _S * point) for point, mass in law.atoms()])
@@ -145,7 +146,7 @@ def _formula(node: Node, a: sp.Expr) -> sp.Expr:
     raise NoClosedForm
 
 
-def _finite_law(node: Node) -> Finite | None:
+def finite_law(node: Node) -> Finite | None:
     """The points of a leaf, if there is nothing shorter than to go through them."""
     family = getattr(node, "family", None)
     if isinstance(node, Leaf) or (family is not None and family.discrete and not family.declares("cf")):
@@ -263,10 +264,25 @@ def _of_waves(node: Node, g: sp.Expr) -> sp.Expr | None:
     """E g(X), for a g that is made of sines and cosines of lines, polynomials and exponentials."""
     if not g.has(sp.sin, sp.cos) or not any(f.has(x) for f in g.atoms(sp.sin, sp.cos)):
         return None
-    if _finite_law(node) is not None:
+    if finite_law(node) is not None:
         return None
-    terms = [c * _of_wave(node, wave) for wave, c in _waves(g)]
-    return tidy(sp.Add(*terms))
+    waves = _waves(g)
+    for wave, _ in waves:
+        if wave.a != 0 and not _converges(node, wave):
+            if len(waves) > 1 or node.may_have_atoms or not known_sign(wave.s):
+                return None
+            return sp.nan
+    return tidy(sp.Add(*[c * _of_wave(node, wave) for wave, c in waves]))
+
+
+def _converges(node: Node, wave: _Wave) -> bool:
+    """Whether E exp(a·X) is finite. Where that hangs on a linear condition, its cases are asked for."""
+    value = node.expect(sp.exp(wave.a * x), False)
+    condition = value.args[0].cond if value.is_Piecewise else sp.true
+    for bound in sp.And.make_args(condition):
+        if isinstance(bound, (sp.Gt, sp.Lt)) and is_linear(margin := bound.gts - bound.lts):
+            sign_of(margin)
+    return value is not sp.oo
 
 
 def _of_wave(node: Node, wave: _Wave) -> sp.Expr:

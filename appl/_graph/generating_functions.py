@@ -14,7 +14,7 @@ from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm, Unk
 from appl._base.inputs import exact
 from appl._base.registry import exported
 from appl._base.symbols import t, x
-from appl._graph.characteristic import MOST_POINTS, Fallback, characteristic, is_singular, mended
+from appl._graph.characteristic import MOST_POINTS, Fallback, characteristic, finite_law, is_singular, mended
 from appl._graph.derived import derived
 from appl._graph.moments import Effort
 from appl._graph.node import Node
@@ -22,7 +22,7 @@ from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.random_count import is_count
 from appl._graph.ops.random_sum import RandomSum
 from appl._graph.ops.sum import Sum
-from appl._graph.ops.transform import Affine, expectation
+from appl._graph.ops.transform import Affine, expectation, numeric_expectation
 from appl._graph.piecewise_answers import question
 from appl._graph.printing import rows_of
 from appl._graph.statistics import ExpectedValue, answer
@@ -249,7 +249,11 @@ def _by_quadrature(digits: int) -> Fallback:
     """The characteristic function at a number, from the expectations of a cosine and a sine."""
 
     def value(node: Node, s: sp.Expr) -> sp.Expr:
-        a, b = (expectation(node, wave(s * x), Effort(digits, False)) for wave in (sp.cos, sp.sin))
+        waves = sp.cos(s * x), sp.sin(s * x)
+        if finite_law(node) is not None:  # it has too many points to write out
+            a, b = (numeric_expectation(node, wave, digits) for wave in waves)
+        else:
+            a, b = (expectation(node, wave, Effort(digits, False)) for wave in waves)
         return a + sp.I * b
 
     return value

@@ -75,6 +75,11 @@ def _listed(law: Law) -> Law:
     return _listed_law(measure)
 
 
+def _has_cases(expr: sp.Expr) -> bool:
+    """Whether the case in which an expression is 0 can be solved for one of the user's symbols."""
+    return not expr.has(sp.Dummy) and any(not expr.diff(s).has(s) for s in expr.free_symbols)
+
+
 class _Operand(NamedTuple):
     """A law of any class in an operation with a lattice law.
 
@@ -189,7 +194,7 @@ class LatticeLaw(_Countable):
         try:
             return expectation(self.measure, g)
         except (NoClosedForm, AssumptionError) as error:
-            if isinstance(error, UnknownSign) and not error.expr.has(sp.Dummy) and is_hypergeometric(g):
+            if isinstance(error, UnknownSign) and _has_cases(error.expr) and is_hypergeometric(g):
                 raise  # each case has a closed form
             series = self._series(g)
             if not series.free_symbols:

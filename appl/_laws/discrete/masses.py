@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import sympy as sp
 from flint import fmpz
@@ -118,11 +118,13 @@ class ClosedMasses(Masses):
         except Divergent as divergent:
             return divergent.value
         except UnknownSign:
-            if len(weighted.terms) > 1 or last is not sp.oo or first.is_infinite:
+            if last is not sp.oo or first.is_infinite:
                 raise
-        # One geometric series, whose radius is plainer as one condition than by the signs of its symbols.
-        ((ratio, poly),) = weighted.terms
+        # The radius is plainer as one condition on the largest ratio than by the signs of its symbols.
+        ratio, poly = reduce(lambda a, b: b if sign((b[0] / a[0]) ** 2 - 1) > 0 else a, weighted.terms)
         q, value = expression(ratio), expression(ClosedMasses(weighted).sum(first, last))
+        if known_sign(q) == -1:
+            return sp.Piecewise((value, q > -1), (sp.nan, True))
         with assuming(known_facts() | {q}):
             excess = sign(poly.coeffs()[-1]) * sp.oo
         if known_sign(q) == 1:
