@@ -34,7 +34,7 @@ from appl._laws.discrete.terms import line_of
 from appl._symbolic.complex_parts import continues, part, parts
 from appl._symbolic.inequalities import is_linear
 from appl._symbolic.scalars import size, tidy
-from appl._symbolic.signs import known_sign, near_zero, sign_of, with_facts
+from appl._symbolic.signs import known_sign, near_zero, sign_of, square_root, with_facts
 from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import Held
 
@@ -98,7 +98,25 @@ def _at(node: Node, formula: sp.Expr, s: sp.Expr, a: sp.Expr) -> sp.Expr:
         value = sp.Piecewise((sp.exp(sp.I * s * origin), sp.Eq(sp.cos(s * step), 1)), (value, True))
     if is_singular(value):
         raise NoClosedForm
-    return value
+    if s.is_number or a != 0:
+        return value
+    cases = [(_directly(node, root), sp.Eq(s, root)) for root in _resonances(formula)]
+    return sp.Piecewise(*cases, (value, True))
+
+
+def _resonances(formula: sp.Expr) -> list[sp.Expr]:
+    """The real s ≠ 0 at which a denominator c·s² + d vanishes, as it does for a density with a wave in it."""
+    roots = []
+    for base in sp.ordered({p.base for p in formula.atoms(sp.Pow) if p.exp.is_negative}):
+        d, rest = base.as_independent(_S, as_Add=True)
+        if d != 0 and not (c := rest / _S**2).has(_S, sp.I) and not d.has(sp.I) and known_sign(c * d) == -1:
+            roots += [side * square_root(-d / c) for side in (-1, 1)]
+    return roots
+
+
+def _directly(node: Node, s: sp.Expr) -> sp.Expr:
+    law = node.law()
+    return law.expect(sp.cos(s * x)) + sp.I * law.expect(sp.sin(s * x))
 
 
 def _is_lattice(node: Node) -> bool:
@@ -307,7 +325,7 @@ def _of_wave(node: Node, wave: _Wave) -> sp.Expr:
     if k and f.has(sp.Piecewise):
         if not s.is_number:
             raise NoClosedForm
-        f = f.replace(sp.Piecewise, lambda *cases: cases[-1][0])
+        f = f.replace(sp.Piecewise, lambda *cases: cases[-1][0])  # where it fails, it is 0/0
     for _ in range(k):
         if size(f) > _LARGEST_DIFFERENTIATED:
             raise NoClosedForm

@@ -142,6 +142,22 @@ def test_waves_with_symbols():
     )
 
 
+def test_a_wave_under_a_growing_exponential_goes_by_cases():
+    def reference(a):
+        return (1 - a) / ((1 - a) ** 2 + 1) if a < 1 else sp.nan
+
+    holds(
+        lambda a: ExpectedValue(A.ExponentialRV(1), exp(a * x) * cos(x)),
+        a,
+        -1,
+        0,
+        0.5,
+        1,
+        2,
+        reference=reference,
+    )
+
+
 def test_a_derivative_is_not_taken_for_an_expectation_that_does_not_exist():
     with pytest.raises(NoClosedForm):
         A.CauchyRV(0, 1)._node.expect(x * sin(x), False)

@@ -100,6 +100,13 @@ def test_divergence():
     )
 
 
+def test_a_power_with_a_symbolic_base():
+    def reference(z):
+        return sp.nan if z <= -2 else oo if z >= 2 else sum(z**k / 2**k for k in range(1, 200))
+
+    holds(lambda z: ExpectedValue(A.GeometricRV(0.5), z**x), a, -2, -1, 0, 1.5, 2, reference=reference)
+
+
 def test_differences():
     for k in (-2, 0, 3):
         holds(
