@@ -196,7 +196,8 @@ def _gamma_factors(core: Node) -> Iterator[tuple[sp.Expr, sp.Expr]]:
 
 def _gamma_terms(terms: Terms) -> tuple[list[_Term], dict[sp.Expr, sp.Expr]]:
     """The terms that have such factors, and the total power k for each c."""
-    found, shapes = [], defaultdict(lambda: _ZERO)
+    found = []
+    shapes: dict[sp.Expr, sp.Expr] = defaultdict(lambda: _ZERO)
     for term in _find(terms, *_GAMMAS, "LaPlaceRV", ProductNode.tag):
         if factors := list(_gamma_factors(term.core)):
             centre = term.core.args[1] if term.core.tag == "LaPlaceRV" else 0

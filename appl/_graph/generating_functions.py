@@ -269,7 +269,7 @@ def _generating_number(node: Node, z: sp.Expr, effort: Effort) -> sp.Expr:
             return node.numeric_value(Form.PDF, _ZERO, effort.digits)
     if known_sign(z) == 1:
         return expectation(node, sp.exp(sp.log(z) * x), effort)
-    bound = _ONE if known_sign(z + 1) >= 0 else expectation(node, sp.exp(sp.log(-z) * x), effort)
+    bound = _ONE if known_sign(z + 1) != -1 else expectation(node, sp.exp(sp.log(-z) * x), effort)
     if bound is sp.oo:
         return sp.nan
     if not bound.has(sp.oo):

@@ -98,6 +98,12 @@ def test_a_formula_holds_where_it_is_zero_over_zero():
     )  # Cauchy's, or at 0
 
 
+def test_a_density_with_a_wave_has_a_case_at_its_own_frequency():
+    formula = CF(A.RV([[(1 + cos(sp.pi * x)) / 2], [-1, 1], ["Continuous", "PDF"]]))
+    assert [formula.subs(t, s) for s in (0, sp.pi, -sp.pi)] == [1, HALF, HALF]
+    assert value(formula.subs(t, 1)) == pytest.approx(math.sin(1) / (1 - math.pi**-2))
+
+
 def test_without_a_rule_it_is_a_number_or_an_integral():
     X = A.LogNormalRV(0, 0.25) + A.CauchyRV(0, 1)
     want = mean_of(stats.lognorm(0.25), lambda v: np.exp(1j * v)) / math.e

@@ -310,7 +310,7 @@ class ProductLaw(_Countable):
     def sf(self, value: sp.Expr) -> sp.Expr:
         return scalars.tidy(1 - self.cdf(value))
 
-    def _unknown(self, *arguments: object) -> NoReturn:
+    def _unknown(self, *arguments: Any, **named: Any) -> NoReturn:
         raise NoClosedForm
 
     support = numeric = quantile = expect = rows = _unknown

@@ -306,7 +306,7 @@ class _Term:
 
     def _of_polynomial(self, end: sp.Expr | None) -> sp.Expr:
         """The sum without c and the poles. In falling factorials of k, `top` gives derivatives of a pFq."""
-        above, below = [end] * (end is not None) + self.above, list(self.below)
+        above, below = self.above if end is None else [end, *self.above], list(self.below)
         # With (m)ₖ below, the series is the rest of one that starts m - 1 terms sooner and has k! there.
         m = min((b for b in below if b.is_Integer), default=_ZERO)
         if not 0 < m <= MOST_SHIFTED or any(a.is_Integer and a < m for a in above):
@@ -324,9 +324,9 @@ class _Term:
         total = -sp.Add(*[values[j] * weight(j) for j in range(m - 1)])
         for i in range(degree + 1):
             if (difference := tidy(values[0])) != 0:
-                raised_by_i = ([p + i for p in row] for row in (above, below))
-                total += difference * weight(i) * pfq(*raised_by_i, self.z, ends=end is not None)
-            values = [b - a for a, b in pairwise(values)]
+                a, b = ([p + i for p in row] for row in (above, below))
+                total += difference * weight(i) * pfq(a, b, self.z, ends=end is not None)
+            values = [after - before for before, after in pairwise(values)]
         return total / weight(m - 1)
 
     def _times(self, value: sp.Expr) -> sp.Expr:
