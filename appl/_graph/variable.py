@@ -11,24 +11,24 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import ApplError, ApplTypeError, ApplValueError, ApplWarning
-from appl._base.inputs import as_floats, integer, random_generator, shown
+from appl._base.inputs import integer, shown
 from appl._base.pickles import reduction, unpickles
 from appl._base.registry import Function, builds
 from appl._base.symbols import X_AS_VALUE, renamed, x
 from appl._graph import origins, printing, storage, substitution
+from appl._graph.float_methods import ScipyMethods
 from appl._graph.leaves import Constant
 from appl._graph.node import Node, build, in_order, written_operands
-from appl._graph.sampling import sample
-from appl._laws.law import Array, Form
+from appl._laws.law import Form
 from appl._symbolic.user_input import as_formula, parameter
 
-#: What to call instead of the methods that scipy.stats users reach for.
+#: What to call instead of methods that other libraries' laws have.
 _PROCEDURES = {
-    "mean": "Mean(X)",
-    "var": "Variance(X)",
-    "std": "sqrt(Variance(X))",
-    "median": "IDF(X, 1/2)",
-    "pmf": "X.pdf",
+    "variance": "X.var() or Variance(X)",
+    "stats": "Mean, Variance, Skewness and Kurtosis",
+    "expect": "ExpectedValue(X, g)",
+    "ccdf": "X.sf",
+    "icdf": "X.ppf",
     "sample": "X.rvs(size)",
     "plot": "PlotDist(X)",
 }
@@ -64,7 +64,7 @@ class NotAnExpression(ApplTypeError, sp.SympifyError):
         )
 
 
-class RV:
+class RV(ScipyMethods):
     """A random variable, from APPL's list-of-lists `[functions, support, [kind, form]]`.
 
     The kind is 'Continuous', 'Discrete' or 'Mixed', and the form 'PDF', 'CDF', 'SF', 'HF', 'CHF'
@@ -72,12 +72,16 @@ class RV:
     is a point mass. Operands of `+ - * / **` are independent: `X + X` takes two draws, `2 * X` one.
     For a value that is the same at each use, take `Draw(X)`. Comparisons give events.
 
+    With `normalize=True` a PDF need only be right up to a constant factor, which is divided out.
+
     >>> from appl import *
     >>> X = RV([x, 2 - x], [0, 1, 2], ["Continuous", "PDF"])
     >>> Variance(X), X.cdf(0.5)
     (1/6, np.float64(0.125))
     >>> CDF(X).to_list()
     [[x**2/2, -x**2/2 + 2*x - 1], [0, 1, 2], ['Continuous', 'CDF']]
+    >>> PDF(RV([x**2 * (1 - x)], [0, 1], normalize=True), 0.5)
+    3/2
     """
 
     __slots__ = ("_form", "_node", "_origin")
@@ -88,12 +92,19 @@ class RV:
     # SymPy's numbers leave `number * X` to us.
     _op_priority = 20.0
 
-    def __init__(self, functions: Any, support: Any = None, types: Any = ("Continuous", "PDF")) -> None:
+    def __init__(
+        self,
+        functions: Any,
+        support: Any = None,
+        types: Any = ("Continuous", "PDF"),
+        *,
+        normalize: bool = False,
+    ) -> None:
         if support is None:
             if not (isinstance(functions, (list, tuple)) and len(functions) == 3):
                 raise ApplTypeError(f"RV needs [functions, support, [kind, form]], got {shown(functions)}")
             functions, support, types = functions
-        self._node = build("RV", functions, support, types)
+        self._node = build("RV", functions, support, types, False, normalize)
         self._form, self._origin = Form(self._node.args[2][1]), origins.new(self._node)
 
     def to_list(self) -> list[list[Any]]:
@@ -163,45 +174,6 @@ class RV:
 
     def __deepcopy__(self, memo: Any) -> RV:
         return self
-
-    def pdf(self, values: Any) -> Any:
-        """The density as floats; at a point mass, the mass."""
-        return self._floats("pdf", values)
-
-    def logpdf(self, values: Any) -> Any:
-        """The logarithm of `pdf`."""
-        return self._floats("logpdf", values)
-
-    def cdf(self, values: Any) -> Any:
-        """P(X ≤ x) as floats."""
-        return self._floats("cdf", values)
-
-    def sf(self, values: Any) -> Any:
-        """P(X > x) as floats, accurate in the far tail."""
-        return self._floats("sf", values)
-
-    def ppf(self, levels: Any) -> Any:
-        """The least x with P(X ≤ x) ≥ p, as floats."""
-        return self._floats("ppf", levels)
-
-    def isf(self, levels: Any) -> Any:
-        """The least x with P(X > x) ≤ p, as floats."""
-        return self._floats("isf", levels)
-
-    def _floats(self, method: str, values: Any) -> Any:
-        array = as_floats(values, "values")
-        result: Array = getattr(self._node.floats(), method)(array.ravel())
-        return result.reshape(array.shape)[()]
-
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
-        """Variates, made by drawing the leaves and applying the operations.
-
-        `random_state` is a seed or a NumPy Generator.
-        """
-        sizes = () if size is None else size if isinstance(size, (tuple, list)) else (size,)
-        shape = tuple(integer(count, "size", 0) for count in sizes)
-        rng = random_generator(random_state, "random_state")
-        return sample(self._node, rng, int(np.prod(shape, dtype=object))).reshape(shape)[()]
 
     def __add__(self, other: Any) -> RV:
         return _operate("+", self, other)

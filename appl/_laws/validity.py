@@ -86,17 +86,39 @@ def probabilities(values: object, name: str) -> list[sp.Expr]:
     return normalised(exact_list(given, name), name, rounded=has_floats(given))
 
 
-def normalised(masses: Sequence[sp.Expr], name: str, *, rounded: bool) -> list[sp.Expr]:
-    """Check masses as `probabilities` does. If they were `rounded` floats, divide out their total."""
+def normalised(
+    masses: Sequence[sp.Expr], name: str, *, rounded: bool, normalize: bool | None = None
+) -> list[sp.Expr]:
+    """Check masses as `probabilities` does. If they were `rounded` floats, divide out their total.
+
+    `normalize` is the argument of `RV`, or None where there is no such choice.
+    """
     for mass in masses:
         if known_sign(mass) == -1:
             raise NotALaw(f"{name} must not be negative, got {shown(mass)}")
     total = tidy(sp.Add(*masses))
+    if normalize:
+        require_divisible(total)
+        return [mass / total for mass in masses]
     if known_sign(total - 1) == 0:
         return list(masses)
     if rounded and total.is_number and abs(total - 1) < ROUNDING:
         return [mass / total for mass in masses]
-    raise NotALaw(f"{name} must sum to 1, but the sum is {described(total)}")
+    hint = remedy(total) * (normalize is False)
+    raise NotALaw(f"{name} must sum to 1, but the sum is {described(total)}{hint}")
+
+
+def remedy(total: sp.Expr) -> str:
+    """How the error for a wrong total ends."""
+    if total.has(sp.oo, -sp.oo, sp.nan, sp.zoo) or total.is_zero:
+        return ", which not even normalize=True can divide out"
+    return "; RV(..., normalize=True) divides it out"
+
+
+def require_divisible(total: sp.Expr) -> None:
+    if total.has(sp.oo, -sp.oo, sp.nan, sp.zoo) or known_sign(total) in (0, -1):
+        fault = f"is {described(total)}" if total.is_finite else "diverges"
+        raise NotALaw(f"normalize=True needs a total mass that is positive and finite, but this one {fault}")
 
 
 def described(value: sp.Expr) -> str:
@@ -136,7 +158,7 @@ def is_one(total: sp.Expr) -> bool:
 def require_unit_mass(total: sp.Expr, *, rounded: bool = False) -> None:
     excess = abs(evaluate(total - 1, 3, zero=True))
     if not (is_one(total) or (rounded and excess.is_finite and excess < ROUNDING)):
-        raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}")
+        raise NotALaw(f"the PDF must integrate to 1, but its total mass is {described(total)}{remedy(total)}")
 
 
 def check_signs(measure: Measure, subject: str, *, density: bool = True) -> None:

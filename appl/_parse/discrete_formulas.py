@@ -11,20 +11,30 @@ from appl._base.errors import ApplValueError, LimitError, NoClosedForm, Precisio
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._graph.node import Node
-from appl._laws.discrete import ClosedMasses, DiscreteMeasure, FormulaMasses, Run, formulas
-from appl._laws.discrete.evaluation import numeric_total
+from appl._laws import numeric
+from appl._laws.discrete import ClosedMasses, DiscreteMeasure, Run, formulas
+from appl._laws.discrete.evaluation import weighted_runs
 from appl._laws.discrete.law import LatticeLaw, simplest_law
-from appl._laws.discrete.recurrences import RatioMoments
 from appl._laws.law import Form, Law
-from appl._laws.validity import ROUNDING, NotALaw, described, fault_at, first_valid, has_rounded_number
+from appl._laws.validity import (
+    ROUNDING,
+    NotALaw,
+    described,
+    fault_at,
+    first_valid,
+    has_rounded_number,
+    remedy,
+    require_divisible,
+)
 from appl._numerics.balls import ball, compile_ball, precision
 from appl._numerics.special import betainc_regularized
-from appl._parse.typed import Rounded, Typed, list_label
+from appl._parse.totals import exact_run_total, run_total, where_finite
+from appl._parse.typed import Rounded, Typed, Unsummed, list_label
 from appl._symbolic.branches import smooth_stretches
 from appl._symbolic.constants import scalar_ball
 from appl._symbolic.contiguous import GAMMAS, has_tails
 from appl._symbolic.display import expression
-from appl._symbolic.scalars import scalar, tidy
+from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_sign
 from appl._symbolic.zeros import evident_sign, zeros
 
@@ -51,6 +61,8 @@ class OneFormula:
     form: Form
     #: Whether the formula was typed with floats, so that its total may miss 1 by their rounding.
     rounded: bool
+    #: Whether the formula gives the masses only up to a constant.
+    normalize: bool = False
 
     def node(self) -> Node:
         if self.form is Form.IDF:
@@ -61,10 +73,20 @@ class OneFormula:
         support = [self.low, self.high] + [self.step] * (self.step != 1)
         label = list_label([self.formula], support)
         parameters, facts = [self.formula, self.low, self.high, self.step], self._facts()
+        if self.normalize:
+            try:
+                total, facts = where_finite(self._total, facts, [self.formula])
+            except NoClosedForm:
+                return Unsummed(label, self, parameters, facts)
+            return Typed(
+                label, replace(self, formula=self.formula / total, normalize=False), parameters, facts
+            )
         if self.form is Form.PDF and has_rounded_number(self.formula) and not self._symbols:
             measure = self._measure()
             if not measure.closed:
-                parts = [_total(run, 25) for run in measure.runs] + [expression(m) for _, m in measure.atoms]
+                parts = [run_total(run, 25) for run in measure.runs] + [
+                    expression(m) for _, m in measure.atoms
+                ]
                 whole = replace(self, formula=self.formula / sp.Rational(sp.Add(*parts).evalf(25)))
                 return Rounded(label, whole, parameters, facts)
         return Typed(label, self, parameters, facts)
@@ -75,11 +97,25 @@ class OneFormula:
             measure = measure.scaled(1 / measure.total())
         return LatticeLaw(measure) if len(measure.runs) == 1 and not measure.atoms else simplest_law(measure)
 
+    def numeric(self) -> numeric.NumericLaw:
+        """The law with masses in proportion to the formula."""
+        origin, first, last, f = self._on_integers()
+        weights, laws = zip(*weighted_runs(f, first, last), strict=True)
+        law = numeric.mixture([w / sp.Add(*weights) for w in weights], laws) if laws[1:] else laws[0]
+        return numeric.affine(law, self.step, origin)
+
+    def _total(self) -> sp.Expr:
+        measure, values = self._measure(), self._example() if self._symbols else {}
+        parts = [exact_run_total(run, values) for run in measure.runs]
+        total = sp.piecewise_fold(sp.Add(*parts, *(expression(mass) for _, mass in measure.atoms)))
+        return total if total.is_Piecewise else tidy(total)
+
     @property
     def _symbols(self) -> list[sp.Symbol]:
         return list(sp.ordered(sp.Tuple(self.formula, self.low, self.high, self.step).free_symbols - {x}))
 
-    def _measure(self) -> DiscreteMeasure:
+    def _on_integers(self) -> tuple[sp.Expr, sp.Expr, sp.Expr, sp.Expr]:
+        """The point whose index is 0, the first and the last index, and the formula in the index."""
         origin = next((end for end in (self.low, self.high) if not end.is_infinite), sp.S.Zero)
         first, last = (e if e.is_infinite else tidy((e - origin) / self.step) for e in (self.low, self.high))
         if last.is_number and not (last.is_Integer or last.is_infinite):
@@ -87,7 +123,10 @@ class OneFormula:
                 f"the support from {shown(self.low)} to {shown(self.high)} is not a whole number of steps "
                 f"of {shown(self.step)}"
             )
-        f = _evaluable(self.formula).xreplace({x: origin + self.step * x})
+        return origin, first, last, _evaluable(self.formula).xreplace({x: origin + self.step * x})
+
+    def _measure(self) -> DiscreteMeasure:
+        origin, first, last, f = self._on_integers()
         if self.form is Form.PDF:
             return formulas.from_masses(f, first, last).affine(self.step, origin)
         return formulas.from_survivors(self._survivors(f, first, last), first, last).affine(self.step, origin)
@@ -153,14 +192,17 @@ class OneFormula:
                 _require_mass(expression(mass), point, subject)
             for run in measure.runs:
                 _check_signs(run, subject)
-            total = sp.Add(*map(_total, measure.runs), *(expression(mass) for _, mass in measure.atoms))
+            total = sp.Add(*map(run_total, measure.runs), *(expression(mass) for _, mass in measure.atoms))
         except NoClosedForm:
             raise LimitError(
                 f"{subject} {shown(self.formula)} has values too long to work out exactly"
             ) from None
+        if self.normalize:
+            return require_divisible(total)
         close = (self.rounded or total.has(sp.Float)) and total.is_finite and abs(total - 1) < ROUNDING
         if not (close or (total.is_finite and known_sign(total - 1) == 0)):
-            raise NotALaw(f"the probabilities must sum to 1, but the sum is {described(tidy(total))}")
+            hint = remedy(total) * (self.form is Form.PDF)
+            raise NotALaw(f"the probabilities must sum to 1, but the sum is {described(tidy(total))}{hint}")
 
 
 def survivors_of_chf(f: sp.Expr) -> sp.Expr:
@@ -238,16 +280,3 @@ def _stays_positive(run: Run) -> bool:
         falling = all(r * (1 + 1 / k) ** max(j, 0) < 1 or (j < 0 and r.contains(1)) for r, j, _ in shares)
         positive = lead > 0 and all(q > 0 for q, _, _ in terms)
         return bool(positive and falling and sum(-c * k**j * r**k for r, j, c in shares) < 1)
-
-
-def _total(run: Run, digits: int = 14) -> sp.Expr:
-    """The sum of a run's masses, which `Masses.sum` takes to be 1. A Float if it has no rule."""
-    masses = run.masses
-    if isinstance(masses, ClosedMasses):
-        return masses.expect(sp.S.One, run.first, run.last)
-    assert isinstance(masses, FormulaMasses)
-    if masses.moment and not isinstance(masses.moment, RatioMoments):
-        return masses.moment(0, sp.S.One)
-    if masses.sf is not None and run.count < sp.oo:
-        return expression(1 - scalar(masses.sf.xreplace({x: run.last})))
-    return numeric_total(masses.pmf, masses.first, masses.last, digits)

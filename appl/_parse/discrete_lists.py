@@ -7,7 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import sympy as sp
@@ -36,8 +36,12 @@ _MOST_LISTED_BITS = 2 * 10**7
 _LONGEST_FACT = 60
 
 
-def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *, rounded: bool) -> Node:
+def read_discrete(
+    formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *, rounded: bool, normalize: bool
+) -> Node:
     """n values at n points; one formula at listed points; or one formula from a to b."""
+    if normalize:
+        return _up_to_a_constant(formulas, points)
     if len(formulas) == 1 and len(points) in (2, 3) and points[0] == points[1] and not points[0].is_infinite:
         with suppress(NotALaw):  # from a to a is one point
             return _listed(formulas, points[:1], form, rounded)
@@ -49,6 +53,16 @@ def read_discrete(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, *,
             with suppress(NotALaw):
                 return _listed(formulas, points, form, rounded)
         raise
+
+
+def _up_to_a_constant(formulas: list[sp.Expr], points: list[sp.Expr]) -> Node:
+    """No total tells the readings apart here: [a, b] is a range, and three ascending points are listed."""
+    if (formula := _as_progression(formulas, points, Form.PDF, False)) is not None:
+        return replace(formula, normalize=True).node()
+    if len(formulas) == 1 and len(points) == 2 and (length := points[1] - points[0]).is_Integer:
+        ascending_facts(points, "the ends of support", ties=True)
+        points = [points[0] + k for k in range(length + 1)]
+    return _listed(formulas, points, Form.PDF, False, normalize=True)
 
 
 def _as_typed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool) -> Node:
@@ -134,7 +148,9 @@ class _Points:
         return discrete_law(self.points, self.masses)
 
 
-def _listed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool) -> Node:
+def _listed(
+    formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded: bool, normalize: bool = False
+) -> Node:
     if not points or len(formulas) not in (1, len(points)):
         raise ApplValueError(
             f"a discrete law needs one value for each point of support, or one formula: got {len(formulas)} "
@@ -147,7 +163,9 @@ def _listed(formulas: list[sp.Expr], points: list[sp.Expr], form: Form, rounded:
     if form is Form.IDF:  # the functions are the points, and the support holds their levels
         points, values, form = values, points, Form.CDF
     facts = [] if form is Form.PDF else ascending_facts(points, "the points of support")
-    masses = normalised(_MASSES[form](values), "the probabilities", rounded=rounded)
+    choice = normalize if form is Form.PDF else None
+    masses = normalised(_MASSES[form](values), "the probabilities", rounded=rounded, normalize=choice)
+    facts += [weight for weight in values if normalize and size(weight) <= _LONGEST_FACT]
     facts += [m for m in masses if m.is_Atom or size(m) <= _LONGEST_FACT]
     return Typed(label, _Points(tuple(points), tuple(masses)), [*points, *masses], facts)
 

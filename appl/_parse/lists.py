@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 from dataclasses import dataclass, replace
 
+import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
+from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, LimitError, NoClosedForm
 from appl._base.inputs import choice, sequence, shown
 from appl._base.registry import builds
 from appl._base.symbols import x
@@ -25,6 +26,7 @@ from appl._laws.validity import (
     first_valid,
     has_floats,
     has_rounded_number,
+    require_divisible,
     require_not_negative,
     require_unit_mass,
     total_mass,
@@ -33,13 +35,16 @@ from appl._numerics.derivatives import textbook_derivative
 from appl._numerics.isolation import Endless
 from appl._parse.discrete_lists import MOST_POINTS, read_discrete
 from appl._parse.numeric_lists import NumericListing
-from appl._parse.typed import Rounded, Typed, list_label
+from appl._parse.totals import where_finite
+from appl._parse.typed import Rounded, Typed, Unintegrated, list_label
+from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, smooth_stretches
+from appl._symbolic.display import expression
 from appl._symbolic.examples import symbols_in
 from appl._symbolic.exppoly import Divergent
 from appl._symbolic.formula import as_end, classify
 from appl._symbolic.limits import limit
-from appl._symbolic.scalars import tidy
+from appl._symbolic.scalars import Scalar, tidy
 from appl._symbolic.signs import assuming, example, known_sign, order
 from appl._symbolic.user_input import as_formula, parameter
 
@@ -55,10 +60,13 @@ class _NoClosedIntegral(NotALaw):
 
 
 @builds("RV")
-def read_list(functions: object, support: object, types: object, rounded: bool = False) -> Node:
+def read_list(
+    functions: object, support: object, types: object, rounded: bool = False, normalize: bool = False
+) -> Node:
     """Check a typed list and make its node.
 
     `rounded` says that the list was first typed with floats, so that its mass may miss 1 by their rounding.
+    With `normalize` the PDF is given up to a constant.
     """
     names = [types] if isinstance(types, str) else sequence(types, "the list [kind, form]")
     if len(names) not in (1, 2):
@@ -67,6 +75,10 @@ def read_list(functions: object, support: object, types: object, rounded: bool =
         )
     kind = choice(names[0], "the kind", KINDS)
     form = Form(choice(names[1] if names[1:] else "PDF", "the form", [form.value for form in Form]))
+    if not isinstance(normalize, (bool, np.bool_)):
+        raise ApplTypeError(f"normalize must be True or False, got {shown(normalize)}")
+    if (normalize := bool(normalize)) and form is not Form.PDF:
+        raise ApplValueError(f"normalize=True needs the form 'PDF', got {form.value!r}")
     single = callable(functions) or isinstance(functions, (sp.Expr, int, float))
     given = [functions] if single else sequence(functions, "functions")
     if not given:
@@ -80,12 +92,15 @@ def read_list(functions: object, support: object, types: object, rounded: bool =
     points = [parameter(p, f"support[{i}]", infinite=True) for i, p in enumerate(ends)]
     rounded = rounded is True or has_floats(given if kind == "Discrete" else [*given, *ends])
     if kind == "Discrete":
-        node = read_discrete(formulas, points, form, rounded=rounded)
+        node = read_discrete(formulas, points, form, rounded=rounded, normalize=normalize)
         label = node.label
     else:
-        node = _Listing(tuple(formulas), tuple(points), form, kind == "Mixed", rounded).node()
+        node = _Listing(tuple(formulas), tuple(points), form, kind == "Mixed", rounded, normalize).node()
         label = list_label(formulas, points)
-    return node.written_as("RV", tuple(formulas), tuple(points), (kind, form.value), rounded, label=label)
+    args = tuple(formulas), tuple(points), (kind, form.value), rounded
+    if normalize:
+        return node.written_as("RV", *args, True, label=f"{label.removesuffix(')')}, normalize=True)")
+    return node.written_as("RV", *args, label=label)
 
 
 @dataclass(frozen=True)
@@ -98,6 +113,8 @@ class _Listing:
     mixed: bool
     #: Whether it was typed with floats, so that its mass may miss 1 by their rounding.
     rounded: bool = False
+    #: Whether the formulas are a PDF only up to a constant.
+    normalize: bool = False
 
     def node(self) -> Node:
         if len(self.breaks) != len(self.formulas) + 1:
@@ -113,7 +130,9 @@ class _Listing:
         except (Endless, _NoClosedIntegral):
             if self.mixed or not numeric or self.form not in (Form.PDF, Form.HF):
                 raise
-            return NumericListing(self.formulas, self.breaks, self.form)
+            return NumericListing(self.formulas, self.breaks, self.form, self.normalize)
+        if self.normalize:
+            return self._divided(label, facts)
         with assuming(facts):
             if self.form is Form.IDF:
                 uniform = _Listing((sp.S.One,), (sp.S.Zero, sp.S.One), Form.PDF, False)
@@ -156,7 +175,9 @@ class _Listing:
                 require_not_negative(f, low, high, "the HF")
         measure = self.law().measure
         check_signs(measure, f"the {self.form.value}", density=self.form is not Form.HF)
-        if self.form is Form.PDF:
+        if self.normalize:
+            require_divisible(total_mass(measure))
+        elif self.form is Form.PDF:
             require_unit_mass(total_mass(measure), rounded=self.rounded)
 
     def _with_unit_mass(self, label: str) -> Node:
@@ -167,6 +188,22 @@ class _Listing:
             return Typed(label, whole, ())
         misses = has_rounded_number(self._expressions) or abs(total - 1) > _MASS_ERROR
         return (Rounded if misses else Typed)(label, self, ())
+
+    def _divided(self, label: str, facts: list[sp.Expr]) -> Node:
+        """The law with its total divided out: exactly if that has a closed form, or has symbols."""
+        try:
+            total, facts = where_finite(lambda: tidy(expression(self._total())), facts, self.formulas)
+        except NoClosedForm:
+            return Rounded(label, self, self._expressions, facts)
+        whole = replace(self, formulas=tuple(f / total for f in self.formulas), normalize=False)
+        if total.has(sp.Integral):
+            return Unintegrated(label, self, whole, self._expressions, facts)
+        return Typed(label, whole, self._expressions, facts)
+
+    def _total(self) -> Scalar:
+        measure = self.law().measure
+        pieces = (piece.function.integral(piece.low, piece.high) for piece in measure.pdf.nonzero())
+        return scalars.total([*pieces, *(mass for _, mass in measure.atoms)])
 
     def _rows(self) -> list[Row]:
         """The pieces, cut at any kinks in their formulas."""

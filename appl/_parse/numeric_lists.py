@@ -13,7 +13,7 @@ from appl._graph.leaves import open_uniforms
 from appl._graph.node import Node
 from appl._laws import numeric
 from appl._laws.law import Array, Form
-from appl._laws.validity import NotALaw, require_not_negative, require_unit_mass
+from appl._laws.validity import NotALaw, require_divisible, require_not_negative, require_unit_mass
 from appl._numerics.balls import ball, compile_ball, precision, rational, to_float
 from appl._numerics.ends import End, working_bits
 from appl._numerics.isolation import Endless, values_on
@@ -31,10 +31,12 @@ class NumericListing(Node):
 
     tag = "RV"
 
-    def __init__(self, formulas: Sequence[sp.Expr], breaks: Sequence[sp.Expr], form: Form) -> None:
+    def __init__(
+        self, formulas: Sequence[sp.Expr], breaks: Sequence[sp.Expr], form: Form, normalize: bool
+    ) -> None:
         super().__init__(tuple(formulas), tuple(breaks), ("Continuous", form.value))
         self.formulas, self.breaks, self.form = tuple(formulas), tuple(breaks), form
-        self._check()
+        self._check(normalize)
 
     def _stretches(self) -> list[Stretch]:
         """The pieces, cut at their kinks unless those never end."""
@@ -46,7 +48,7 @@ class NumericListing(Node):
                 stretches.append(Stretch(low, high, f))
         return stretches
 
-    def _check(self) -> None:
+    def _check(self, normalize: bool) -> None:
         stretches = self._stretches()
         for low, high, f in stretches:
             try:
@@ -58,7 +60,8 @@ class NumericListing(Node):
             for part in parts:
                 require_not_negative(part.formula, part.low, part.high, f"the {self.form.value}")
         if self.form is Form.PDF:
-            require_unit_mass(to_float(sum(numeric.mass_of(f, low, high) for low, high, f in stretches), 18))
+            total = to_float(sum(numeric.mass_of(f, low, high) for low, high, f in stretches), 18)
+            (require_divisible if normalize else require_unit_mass)(total)
             return
         if (period := _period(stretches[-1])) is not None:
             low, high, f = stretches.pop()

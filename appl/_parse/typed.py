@@ -41,12 +41,12 @@ class Typed(Leaf):
         return self.raw_label
 
     def unchecked(self, change: Callable[[Any], Any]) -> Node:
-        fields = {name: mapped(value, change) for name, value in vars(self.definition).items()}
-        return Typed(self.label, replace(self.definition, **fields), mapped(self.args, change))
+        kind = type(self) if getattr(self.definition, "normalize", False) else Typed
+        return kind(self.label, _changed(self.definition, change), mapped(self.args, change))
 
 
 class Rounded(Typed):
-    """A law typed with rounded floats, whose total mass has no closed form to divide out exactly.
+    """A law typed with rounded floats or up to a constant, whose total has no closed form to divide out.
 
     It has no exact answers: one minus the CDF would be the rounding error, not the far tail.
     """
@@ -56,3 +56,39 @@ class Rounded(Typed):
 
     def _numeric(self) -> numeric.NumericLaw:
         return numeric.normalised(self.make_law().numeric())
+
+
+class Unsummed(Rounded):
+    """The same for a formula on evenly spaced points, which a `Definition` gives as a numeric law."""
+
+    def _numeric(self) -> numeric.NumericLaw:
+        return self.definition.numeric()  # type: ignore[attr-defined]
+
+
+class Unintegrated(Rounded):
+    """A density with symbols, over an unevaluated integral. Given numbers, it is a numeric law."""
+
+    def __init__(
+        self,
+        label: str,
+        typed: Definition,
+        whole: Definition,
+        parameters: Iterable[sp.Expr],
+        facts: Iterable[sp.Expr],
+    ) -> None:
+        super().__init__(label, typed, parameters, facts)
+        self.whole = whole
+
+    def _law(self) -> Law:
+        return self.whole.law()
+
+    def unchecked(self, change: Callable[[Any], Any]) -> Node:
+        typed, args = _changed(self.definition, change), mapped(self.args, change)
+        node = Rounded(self.label, typed, args)
+        return (
+            Unintegrated(self.label, typed, _changed(self.whole, change), args, ()) if node.symbols else node
+        )
+
+
+def _changed(definition: Definition, change: Callable[[Any], Any]) -> Definition:
+    return replace(definition, **{name: mapped(value, change) for name, value in vars(definition).items()})

@@ -75,7 +75,7 @@ class _FloatReader:
             found |= (nearest_float(remainder.low.key) <= x) & (x <= nearest_float(remainder.high.key))
         return found
 
-    def tail(self, x: Floats, upper: bool) -> tuple[Floats, Array]:
+    def tail(self, x: Floats, upper: bool, logarithm: bool = False) -> tuple[Floats, Array]:
         step, _, inner, u = self._locate(x)
         logs = (self.steps.above if upper else self.steps.below)[step]
         if len(inner):
@@ -83,7 +83,8 @@ class _FloatReader:
             logs[inner] = self.ar.add(
                 self.steps.outside[upper][step[inner]], part(self.steps.segment[step[inner]], u, upper)
             )
-        return np.minimum(floats(np.exp(logs)), 1), self._trusted(floats(logs)) & ~self.steps.unsure[step]
+        trusted = self._trusted(floats(logs), logarithm=logarithm) & ~self.steps.unsure[step]
+        return floats(logs) if logarithm else np.minimum(floats(np.exp(logs)), 1), trusted
 
     def mass(self, x: Floats, logarithm: bool, unit: Fraction | None) -> tuple[Array, Array]:
         step, hit, _, _ = self._locate(x)
@@ -221,6 +222,19 @@ class FloatMethods:
 
     def sf(self, x: Floats) -> Floats:
         return self._tail(x, True)
+
+    def log_tail(self, x: Floats, upper: bool) -> Floats:
+        """The log of a tiny tail, at points within the support."""
+
+        def scalar(value: float) -> float:
+            split = partial(self._law.split, self._exact(value))
+            what = f"the {'SF' if upper else 'CDF'} at {value}"
+            return self._float(lambda at: split(at).above if upper else split(at).up_to, what, True)
+
+        from_table = partial(_FloatReader.tail, upper=upper, logarithm=True)
+        # No table but the deepest reaches so far, and formulas need none.
+        few = len(x) if self._law.few_tails else FEW
+        return self._answer(x, np.empty(len(x)), np.ones(len(x), dtype=bool), from_table, scalar, few)
 
     def _mass(self, x: Floats, logarithm: bool) -> Floats:
         law = self._law

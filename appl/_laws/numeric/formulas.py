@@ -333,11 +333,12 @@ class FormulaLaw(NumericLaw):
         tails = piece and both_tails(piece.cdf, piece.sf)
         if not tails or point in self._masses:
             return self._by_integrals(point, setting)
-        cdf, sf = tails
-        try:
-            return Split(value_at(cdf, point, setting.ar.bits), arb(0), value_at(sf, point, setting.ar.bits))
-        except PrecisionError:  # a formula may be 0/0 at a piece's end, or cancel beyond all precision
-            return self._by_integrals(point, setting)
+        # A formula may be 0/0 at a piece's end, or cancel beyond all precision. Neither tail is 0 here.
+        with suppress(PrecisionError):
+            below, above = (value_at(tail, point, setting.ar.bits) for tail in tails)
+            if not (below.is_zero() or above.is_zero()):
+                return Split(below, arb(0), above)
+        return self._by_integrals(point, setting)
 
     def _by_integrals(self, point: Point, setting: Setting) -> Split:
         if len(self._splits) < FEW and (whole := self._proven_mass(setting)) is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, partial
 
 import numpy as np
@@ -69,6 +70,19 @@ class NumericLaw(BallLaw):
         if point <= law.bounds[0] and not law.may_hold(point):
             return sp.S.One
         return self._number(lambda at, _: law.split(point, at).above, digits, f"the SF at {point}")
+
+    def log_tail(self, values: Floats, upper: bool) -> Floats:
+        """log P(X > v) or log P(X ≤ v), for tails that are too small for floats."""
+        if type(self).sf is NumericLaw.sf:
+            return FloatMethods(self.general).log_tail(values, upper)
+        tail = self.sf if upper else self.cdf
+
+        def at(value: float) -> float:
+            # An atom that rounds to the float counts as reached.
+            point = sp.Rational(value) + sp.Rational(math.ulp(value)) / 2 * int(self.discrete)
+            return float(sp.log(tail(point, 12)))
+
+        return np.array([at(value) for value in values.tolist()])
 
     def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
         """The least x with F(x) >= p."""
