@@ -18,7 +18,7 @@ from appl._laws.law import Array
 from appl._numerics.floats import as_float
 
 #: A moment is asked for to the digits of a float, and then to fewer if a quadrature cannot earn those.
-_DIGITS = (15, 12, 9)
+_DIGITS = (15, 12)
 
 
 class ScipyMethods:
@@ -142,10 +142,10 @@ class ScipyMethods:
     def _number(self, procedure: str, *arguments: object) -> Any:
         """A procedure's answer as a SymPy Float. It is found by name, since its module imports `RV`."""
         self._node.require_numbers("A float value")
-        for digits in _DIGITS[:-1]:
+        for digits in _DIGITS:
             with suppress(PrecisionError):
                 return EXPORTS[procedure](self, *arguments, digits=digits)
-        return EXPORTS[procedure](self, *arguments, digits=_DIGITS[-1])
+        return EXPORTS[procedure](self, *arguments).evalf(17)  # it has as many digits as were earned
 
     def _require_discrete(self, method: str) -> None:
         node = self._node

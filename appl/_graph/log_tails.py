@@ -21,11 +21,12 @@ def log_tail(node: Node, values: Array, upper: bool) -> Array:
     floats = node.floats()
     own, other = (floats.sf, floats.cdf) if upper else (floats.cdf, floats.sf)
     tail = own(values)
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.log(tail)
     if (large := tail > 0.5).any():
         logs[large] = np.log1p(0.0 - other(values[large]))
-    lost = (tail < _SMALLEST) & np.isfinite(values)
+    least = max(_SMALLEST, getattr(floats, "rough_below", (0, 0))[upper])
+    lost = (tail < least) & np.isfinite(values)
     if lost.any():
         with allowance():
             logs[lost] = _far_tail(node, values[lost], upper)

@@ -32,9 +32,19 @@ _MALFORMED = (
 )
 
 
+def require_storable(node: Node) -> None:
+    if not node.tag:
+        raise ApplValueError(
+            f"{node.label} cannot be stored, as it is defined by code; of SciPy's laws, only those that "
+            "scipy.stats itself has a name for can be"
+        )
+
+
 def to_json(root: Node, form: Form) -> str:
     places = {node: i for i, node in enumerate(in_order(root, written_operands))}
     _check_count(len(places))
+    for node in places:
+        require_storable(node)
 
     def written(value: Any, depth: int) -> Any:
         if isinstance(value, Node):

@@ -73,6 +73,7 @@ class RV(ScipyMethods):
     For a value that is the same at each use, take `Draw(X)`. Comparisons give events.
 
     With `normalize=True` a PDF need only be right up to a constant factor, which is divided out.
+    `RV(law)` takes a law of scipy.stats, which is also accepted wherever an RV is.
 
     >>> from appl import *
     >>> X = RV([x, 2 - x], [0, 1, 2], ["Continuous", "PDF"])
@@ -100,9 +101,15 @@ class RV(ScipyMethods):
         *,
         normalize: bool = False,
     ) -> None:
+        if support is None and is_scipy_law(functions):
+            self._node = build("scipy", functions)
+            self._form, self._origin = Form.PDF, origins.new(self._node)
+            return
         if support is None:
             if not (isinstance(functions, (list, tuple)) and len(functions) == 3):
-                raise ApplTypeError(f"RV needs [functions, support, [kind, form]], got {shown(functions)}")
+                raise ApplTypeError(
+                    f"RV needs [functions, support, [kind, form]] or a SciPy law, got {shown(functions)}"
+                )
             functions, support, types = functions
         self._node = build("RV", functions, support, types, False, normalize)
         self._form, self._origin = Form(self._node.args[2][1]), origins.new(self._node)
@@ -364,8 +371,14 @@ def _unpickled(nodes: list[Any], form: str) -> RV:
     return wrap(as_node(nodes[-1]), Form(form))
 
 
+def is_scipy_law(value: object) -> bool:
+    """Whether it is a distribution of scipy.stats, or of a subclass. This does not import SciPy."""
+    ours = any(kind.__module__.startswith("scipy.stats.") for kind in type(value).__mro__)
+    return ours and (hasattr(value, "rvs") or hasattr(value, "icdf"))
+
+
 def as_rv(value: object, name: str = "X") -> RV:
-    """An RV, a list-of-lists or a number, as an RV."""
+    """An RV, a list-of-lists, a SciPy law or a number, as an RV."""
     if isinstance(value, Event) and value._tested:  # as the first half of A == B == C is
         value._tested = False
         _warn_of_truth_test(value)
@@ -377,13 +390,16 @@ def as_rv(value: object, name: str = "X") -> RV:
         raise ApplTypeError(f"{name} must be an RV or an event, got {value}. {_HOW_TO_JOIN}")
     if isinstance(value, (list, tuple)) and len(value) == 3 and isinstance(value[2], (list, tuple)):
         return RV(value)
+    if is_scipy_law(value):
+        return RV(value)
+    if isinstance(value, type) and hasattr(value, "icdf"):
+        raise ApplTypeError(f"{name} is the class {value.__name__}; call it with its parameters")
     try:
         return wrap(Constant(parameter(value, name)))
     except ApplTypeError:
         raise ApplTypeError(
             f"{name} must be an RV, a list-of-lists or a number, got {type(value).__name__} {shown(value)}"
             + "; BootstrapRV(data) makes an RV of data" * isinstance(value, (list, tuple, np.ndarray))
-            + "; for a SciPy law, use the family of the same name, such as NormalRV" * hasattr(value, "ppf")
         ) from None
 
 
@@ -418,6 +434,7 @@ def _compared(side: object) -> object:
 
 def _equality(tag: str, left: object, right: object) -> Any:
     """The event, which is also true or false as the two are one object or not."""
+    left, right = (RV(side) if is_scipy_law(side) else side for side in (left, right))
     try:
         sides = [
             side._node if isinstance(side, RV) else Constant(parameter(_compared(side), tag))

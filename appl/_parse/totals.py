@@ -8,7 +8,7 @@ from contextlib import suppress
 import sympy as sp
 
 from appl._base.effort import bounded
-from appl._base.errors import ApplError, AssumptionError, NoClosedForm
+from appl._base.errors import ApplError, AssumptionError, NoClosedForm, UnknownSign
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._laws.discrete import ClosedMasses, FormulaMasses, Run
@@ -73,11 +73,11 @@ def where_finite(
     try:
         with assuming(facts):
             found = total()
-    except AssumptionError as error:
-        if (margin := getattr(error, "expr", None)) is None or len(facts) > _MOST_FACTS:
+    except UnknownSign as error:
+        if len(facts) > _MOST_FACTS:
             raise
         sides = []
-        for side in (margin, -margin):
+        for side in (error.expr, -error.expr):
             with suppress(Divergent):
                 sides.append(where_finite(total, [*facts, side], formulas))
         if len(sides) != 1:

@@ -144,6 +144,8 @@ class GeneralTime(_CustomerTime):
         if effort.search and self.recursion.n <= _SHORT_RECURSION:
             with suppress(NoClosedForm):
                 return super()._moment(k, Effort(0, search=False))
+        if self.operands[1].numeric().general.of_floats:  # it has no digits to spare
+            return super()._moment(k, effort)
         # The running sums lose some digits; asking for the same number at each order shares the work.
         digits = effort.digits + 4 + 3 * len(str(self.recursion.n))
         with precision(bits_for(digits) + 30):

@@ -7,6 +7,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 |------------------------------------|-----------------------------------------------------------------|
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
 | laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
+| laws given by SciPy's floats       | `float_laws`                                                    |
 | iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`, `cut_tails`    |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | random counts and posteriors       | `random_counts`, `polynomials`, `weighted`                      |
@@ -21,6 +22,7 @@ from appl._base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from appl._laws.numeric.cut_tails import CutLaw
+    from appl._laws.numeric.float_laws import FloatDensity, FloatMasses
     from appl._laws.numeric.formulas import FormulaPiece
     from appl._laws.numeric.integrals import from_integrals
     from appl._laws.numeric.law import NumericLaw
@@ -52,6 +54,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "CutLaw",
+    "FloatDensity",
+    "FloatMasses",
     "FormulaPiece",
     "NumericLaw",
     "RandomExtremeLaw",
@@ -93,4 +97,5 @@ __getattr__ = lazy_names(
     "table_functions",
     "cut_tails",
     "weighted",
+    "float_laws",
 )

@@ -13,6 +13,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import sympy as sp
 from flint import arb
 
@@ -28,7 +29,7 @@ from appl._laws.numeric.table_values import table_density, table_quantile
 from appl._numerics.balls import precision
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
-from appl._numerics.log_arrays import DOUBLE, Arithmetic, midpoint, rational_ball
+from appl._numerics.log_arrays import DOUBLE, Arithmetic, Array, midpoint, rational_ball
 from appl._numerics.roots import bracketed_root
 from appl._symbolic.branches import Stretch, smooth_stretches
 
@@ -70,9 +71,11 @@ class BallLaw:
     - `unit`: a rational of which every atom is a multiple, or None.
     - `convolved`: a continuous sum, product or range went into it, which makes high precision costly.
     - `corners`: a rough count of the points at which the density is not smooth.
+    - `float_leaves`: the laws in it that are known only in float64.
     """
 
     bounds: Span
+    float_leaves: frozenset[BallLaw] = frozenset()
     #: Up to so many floats are cheaper to answer one by one than from a table.
     few_tails = few_densities = few_levels = 0
     #: The greatest depth at which a table is worth building.
@@ -82,6 +85,7 @@ class BallLaw:
         self.operands = operands
         self.height: int = 1 + max((law.height for law in operands), default=0)
         self.convolved: bool = any(law.convolved for law in operands)
+        self.float_leaves = frozenset().union(*(law.float_leaves for law in operands))
         self.discrete: bool = all(law.discrete for law in operands)
         self.has_atoms: bool = any(law.has_atoms for law in operands)
         self.gapless: bool = all(law.gapless for law in operands)
@@ -122,6 +126,8 @@ class BallLaw:
 
     def table(self, setting: Setting) -> Table:
         """The table at this setting, built once. A stack replaces recursion, as laws may nest deeply."""
+        if self.operands and self.of_floats:  # below its leaves' floors, a fit would follow mere noise
+            setting = Setting(setting.ar, min(leaf.depth_reached(setting) for leaf in self.float_leaves))
         if setting in self._tables:
             return self._tables[setting]
         stack = [(self, setting, self.build(setting))]
@@ -138,6 +144,15 @@ class BallLaw:
             if answer is None:
                 stack.append((operand, needed, operand.build(needed)))
         return answer
+
+    @property
+    def of_floats(self) -> bool:
+        """Whether it rests on another library's floats, so that no precision lowers its error."""
+        return bool(self.float_leaves)
+
+    def depth_reached(self, setting: Setting) -> int:
+        """How deep a table of one of the `float_leaves` goes, when it is asked for this setting."""
+        return setting.depth
 
     @property
     def is_heavy(self) -> bool:
@@ -176,6 +191,10 @@ class BallLaw:
 
     def _split(self, point: Point, setting: Setting) -> Split:
         return self.table(setting).split(point)
+
+    def quick_log_tail(self, values: Array, upper: bool) -> Array:
+        """log P(X > v) or log P(X ≤ v) in float arithmetic; nan where the law has no accurate way to it."""
+        return np.full(len(values), np.nan)
 
     def estimate_mass(self, point: Point, setting: Setting) -> arb:
         return self.split(point, setting).at if self.may_hold(point) else arb(0)

@@ -12,6 +12,7 @@ from flint import arb
 from numpy.typing import NDArray
 
 from appl._base.effort import charge
+from appl._base.errors import PrecisionError
 from appl._laws.numeric.ball_law import FEW, BallLaw
 from appl._laws.numeric.points import Key, Point, nearest_float
 from appl._laws.numeric.precision import to_digits
@@ -24,6 +25,8 @@ Floats = NDArray[np.float64]
 _DIGITS = 12
 _LOG_TOLERANCE = math.log(3e-12)
 _LOG_TINY = -746.0
+#: A law that rests on another library's floats may give a smaller value with an absolute error only.
+_ROUGH_BELOW = 1e-3
 _CHUNK = 2**14
 #: A point that one table cannot answer goes to the next, and from the last to the scalar methods.
 _SETTINGS = (Setting(DOUBLE, 64), Setting(EXTENDED or DOUBLE, 256), Setting(EXTENDED or DOUBLE, 1024))
@@ -33,7 +36,12 @@ _SCALAR_WORK = 1000
 class _FloatReader:
     """A table laid out for floats. Each method gives values, and whether each can be trusted."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, of_floats: bool, deepest: bool) -> None:
+        """A table that rests on another library's floats has their error, and tails only so deep."""
+        self.log_tolerance, self.log_negligible = _LOG_TOLERANCE, _LOG_TINY
+        if of_floats:
+            self.log_tolerance = max(_LOG_TOLERANCE, math.log(min(30 * table.errors.total, 1e-6)))
+            self.log_negligible = math.log(_ROUGH_BELOW) if deepest else _LOG_TINY
         self.table, self.ar, self.density, self.steps = table, table.ar, table.density, CdfSteps(table)
         self.at = np.array([nearest_float(point.key) for point in self.steps.points])
         partition = self.density.partition
@@ -66,8 +74,9 @@ class _FloatReader:
         """Whether the estimated error is within the tolerance, or the value underflows anyway."""
         error = self.table.errors.log_error(logs + scale) - scale
         if logarithm:
-            return error - logs < np.minimum(_LOG_TOLERANCE + np.log(np.maximum(abs(logs), 1)), -5)
-        return (error - logs < _LOG_TOLERANCE) | (np.maximum(error, logs) < _LOG_TINY)
+            return error - logs < np.minimum(self.log_tolerance + np.log(np.maximum(abs(logs), 1)), -5)
+        negligible = (np.maximum(error, logs) < self.log_negligible) & (error + scale < self.log_tolerance)
+        return (error - logs < self.log_tolerance) | negligible
 
     def _has_remainders(self, x: Floats, atomic: bool = False) -> Array:
         found = np.zeros(len(x), dtype=bool)
@@ -139,6 +148,8 @@ class FloatMethods:
 
     def __init__(self, law: BallLaw) -> None:
         self._law = law
+        #: For the lower and the upper tail, the size below which `cdf` and `sf` may lack relative accuracy.
+        self.rough_below = (_ROUGH_BELOW * law.of_floats,) * 2
         self._readers: dict[Setting, _FloatReader] = {}
         self._low, self._high = (nearest_float(end.key) for end in law.bounds)
 
@@ -148,9 +159,12 @@ class FloatMethods:
     def _tables(self) -> Iterator[_FloatReader]:
         """Ever more accurate tables, each built when it is first needed."""
         for setting in _SETTINGS:
+            setting = setting._replace(ar=DOUBLE) if self._law.of_floats else setting
             if setting not in self._readers:
                 with self._law.evaluating(setting.ar):
-                    self._readers[setting] = _FloatReader(self._law.table(setting))
+                    table = self._law.table(setting)
+                    deepest = setting.depth == _SETTINGS[-1].depth
+                    self._readers[setting] = _FloatReader(table, self._law.of_floats, deepest)
             yield self._readers[setting]
 
     def _answer(
@@ -229,12 +243,16 @@ class FloatMethods:
         def scalar(value: float) -> float:
             split = partial(self._law.split, self._exact(value))
             what = f"the {'SF' if upper else 'CDF'} at {value}"
-            return self._float(lambda at: split(at).above if upper else split(at).up_to, what, True)
+            log = self._float(lambda at: split(at).above if upper else split(at).up_to, what, True)
+            if log == -math.inf and self._low < value < self._high:
+                raise PrecisionError(f"{what} is positive, but too small to be told from 0")
+            return log
 
         from_table = partial(_FloatReader.tail, upper=upper, logarithm=True)
         # No table but the deepest reaches so far, and formulas need none.
-        few = len(x) if self._law.few_tails else FEW
-        return self._answer(x, np.empty(len(x)), np.ones(len(x), dtype=bool), from_table, scalar, few)
+        few = 0 if self._law.of_floats else len(x) if self._law.few_tails else FEW
+        out = self._law.quick_log_tail(x, upper)
+        return self._answer(x, out, ~np.isfinite(out), from_table, scalar, few)
 
     def _mass(self, x: Floats, logarithm: bool) -> Floats:
         law = self._law

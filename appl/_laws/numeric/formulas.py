@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.continuation import NotEnclosed
 from appl._numerics.ends import End
+from appl._numerics.floats import compile_log
 from appl._numerics.integration import MOST_STEPS, Integral
 from appl._numerics.isolation import Endless
 from appl._numerics.log_arrays import Arithmetic, Array, arithmetic
@@ -39,6 +40,8 @@ from appl._symbolic.scalars import size
 _EXTRA_DEPTH = 32
 #: Longer formulas cancel, and gamma functions of x are enclosed loosely, so a table integrates those sooner.
 _LONGEST_INTEGRAND = 300
+#: Past this argument, 1 - erf loses more than 50 bits.
+_FAR_ERF = 6
 _GAMMAS = (sp.gamma, sp.factorial, sp.binomial, sp.beta)
 
 
@@ -62,6 +65,28 @@ def both_tails(cdf: sp.Expr | None, sf: sp.Expr | None) -> tuple[sp.Expr, sp.Exp
 def value_at(formula: sp.Expr, point: Point, bits: int) -> arb:
     function = compile_ball(off_its_jumps(formula, point))
     return refine(lambda: function(point.ball()), bits, zero=True)
+
+
+def _uncancelled(tail: sp.Expr, point: arb) -> sp.Expr:
+    """A tail whose error functions do not cancel against constants at this point, as far out they would."""
+    calls = tail.atoms(sp.erf, sp.erfc)
+    if not calls or size(tail) > _LONGEST_INTEGRAND:
+        return tail
+    sides = {f: (z > _FAR_ERF) - (z < -_FAR_ERF) for f in calls for z in [compile_ball(f.args[0])(point)]}
+    return _by_small_erfc(tail, frozenset(pair for pair in sides.items() if pair[1]))
+
+
+@lru_cache(maxsize=256)
+def _by_small_erfc(formula: sp.Expr, sides: frozenset[tuple[sp.Expr, int]]) -> sp.Expr:
+    """With erf z = s·(1 - erfc sz), for the sign s of each z, multiplied out."""
+    if not sides:
+        return formula
+    names = {part: sp.Dummy() for part in formula.atoms(sp.Function, sp.Pow) if not part.has(sp.erf, sp.erfc)}
+    changes = {}
+    for call, side in sides:
+        small = names.setdefault(sp.erfc(side * call.args[0], evaluate=False), sp.Dummy())
+        changes[call] = side * (1 - small) if call.func is sp.erf else 1 - side * (1 - small)
+    return sp.expand_mul(formula.xreplace(names | changes)).xreplace({v: k for k, v in names.items()})
 
 
 def log_of(constant: sp.Expr, bits: int) -> arb:
@@ -335,10 +360,25 @@ class FormulaLaw(NumericLaw):
             return self._by_integrals(point, setting)
         # A formula may be 0/0 at a piece's end, or cancel beyond all precision. Neither tail is 0 here.
         with suppress(PrecisionError):
-            below, above = (value_at(tail, point, setting.ar.bits) for tail in tails)
+            below, above = (
+                value_at(_uncancelled(tail, point.ball()), point, setting.ar.bits) for tail in tails
+            )
             if not (below.is_zero() or above.is_zero()):
                 return Split(below, arb(0), above)
         return self._by_integrals(point, setting)
+
+    def quick_log_tail(self, values: Array, upper: bool) -> Array:
+        logs = super().quick_log_tail(values, upper)
+        for piece, (low, high) in zip(self.pieces, self.spans, strict=True):
+            own = (nearest_float(low.key) < values) & (values < nearest_float(high.key))
+            tails = both_tails(piece.cdf, piece.sf)
+            if tails and own.sum() > FEW and size(tails[upper]) <= _LONGEST_INTEGRAND:
+                tail = _uncancelled(tails[upper], arb(np.median(values[own]))).doit()
+                # Not every function of a tail has a float form.
+                with suppress(NameError, TypeError, NotImplementedError), np.errstate(all="ignore"):
+                    sign, log, error = compile_log(tail, [x])(values[own])
+                    logs[own] = np.where((sign > 0) & (error < 1e-13 * abs(log)), log, np.nan)
+        return logs
 
     def _by_integrals(self, point: Point, setting: Setting) -> Split:
         if len(self._splits) < FEW and (whole := self._proven_mass(setting)) is not None:

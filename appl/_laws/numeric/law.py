@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
 from flint import arb
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
 from appl._laws.numeric.ball_law import ROUGH, BallLaw
+from appl._laws.numeric.error_estimate import Cancelled
 from appl._laws.numeric.floats import FloatMethods, Floats
 from appl._laws.numeric.points import Point, nearest_float
-from appl._laws.numeric.precision import Question, to_digits
+from appl._laws.numeric.precision import Question, has_digits, to_digits
 from appl._laws.numeric.table import Setting
 from appl._numerics.balls import to_float
 from appl._numerics.log_arrays import floats
+from appl._symbolic.approximation import Approximation
 
 
 class NumericLaw(BallLaw):
@@ -73,16 +77,16 @@ class NumericLaw(BallLaw):
 
     def log_tail(self, values: Floats, upper: bool) -> Floats:
         """log P(X > v) or log P(X ≤ v), for tails that are too small for floats."""
-        if type(self).sf is NumericLaw.sf:
-            return FloatMethods(self.general).log_tail(values, upper)
-        tail = self.sf if upper else self.cdf
 
         def at(value: float) -> float:
             # An atom that rounds to the float counts as reached.
             point = sp.Rational(value) + sp.Rational(math.ulp(value)) / 2 * int(self.discrete)
-            return float(sp.log(tail(point, 12)))
+            return float(sp.log((self.sf if upper else self.cdf)(point, 12)))
 
-        return np.array([at(value) for value in values.tolist()])
+        if type(self).sf is not NumericLaw.sf:  # the law has a better method than tables
+            with suppress(PrecisionError):
+                return np.array([at(value) for value in values.tolist()])
+        return FloatMethods(self.general).log_tail(values, upper)
 
     def quantile(self, p: sp.Expr, digits: int = 15) -> sp.Expr:
         """The least x with F(x) >= p."""
@@ -91,7 +95,9 @@ class NumericLaw(BallLaw):
             raise ApplValueError(f"p must be from 0 to 1, got {shown(p)}")
         if level.key in (0, 1):
             return self.support[level.key == 1]
-        question = partial(self.general.estimate_quantile, level)
+        question: Question = partial(self.general.estimate_quantile, level)
+        if self.general.of_floats and 1e-3 < level.key < 1 - 1e-3:
+            question = _vanishing(question, lambda _: arb(np.ptp(self.floats.ppf(np.array([0.1, 0.9])))))
         return self._number(question, digits, f"the {level} quantile", may_vanish=True)
 
     def expect(self, g: sp.Expr, digits: int = 15) -> sp.Expr:
@@ -104,7 +110,9 @@ class NumericLaw(BallLaw):
         def question(setting: Setting, _: bool) -> arb:
             return self.general.estimate_expectation(g, setting)
 
-        return to_digits(self.general, question, digits, f"E[{shown(g)}]", may_vanish=True)
+        size = partial(self.general.estimate_expectation, sp.Abs(g, evaluate=False))
+        asked = _vanishing(question, size) if self.general.of_floats else question
+        return to_digits(self.general, asked, digits, f"E[{shown(g)}]", may_vanish=True)
 
     def entropy(self, digits: int = 15) -> sp.Expr:
         law = self.general
@@ -127,7 +135,21 @@ class NumericLaw(BallLaw):
             return [] if self.discrete else [point.exact for point in sorted(self.general.knots(ROUGH))]
 
 
+def _vanishing(question: Question, size: Callable[[Setting], arb]) -> Question:
+    """For a law of floats: an answer that only their error keeps from 0, given its size, has cancelled."""
+
+    def ask(setting: Setting, accept_tie: bool) -> arb | Point:
+        value = question(setting, accept_tie)
+        if isinstance(value, Point) or not (value.is_finite() and value.contains(0)):
+            return value
+        return Cancelled(value) if value.rad() < 1e-6 * size(setting) else value
+
+    return ask
+
+
 def _as_number(value: arb | Point, digits: int) -> sp.Expr:
     if isinstance(value, Point):
         return value.exact
+    if value.is_finite() and not has_digits(value, digits):  # a Float would claim them all
+        return Approximation(value)
     return sp.S.Zero if value.is_zero() else to_float(value, digits)

@@ -17,9 +17,11 @@ from appl._laws.numeric.error_estimate import Cancelled
 from appl._laws.numeric.points import Point
 from appl._laws.numeric.table import Setting
 from appl._numerics.log_arrays import DOUBLE, Arithmetic, arithmetic
+from appl._symbolic.approximation import DIGITS, AtItsBest
 
 MOST_DIGITS = 250
 _MOST_REFINEMENTS = 3
+_FEWEST_DIGITS = 6
 
 #: Takes the setting, and whether two values that cannot be told apart count as equal.
 Question = Callable[[Setting, bool], "arb | Point"]
@@ -41,13 +43,15 @@ def to_digits(
         raise LimitError(
             f"digits must be at most {MOST_DIGITS} for a law without a closed form, got {digits}"
         )
+    if law.of_floats:
+        return _as_far_as_floats_go(law, question, digits, what, may_vanish)
     setting = first_setting(arithmetic(math.ceil(digits * math.log2(10)) + 14))
     refinements, before = 0, None
     with law.evaluating():
         while True:
             with setting.ar.active():
                 value = question(setting, False)
-                if isinstance(value, Point) or not value.mid().is_finite() or _has_digits(value, digits):
+                if isinstance(value, Point) or not value.mid().is_finite() or has_digits(value, digits):
                     return value
                 # What a deeper table leaves as it was is rounding.
                 unchanged = value.is_finite() and before is not None and before / 2 < value.rad() < before * 3
@@ -57,7 +61,7 @@ def to_digits(
                 finest = setting.ar.bits >= 64 if law.convolved else refinements and setting.ar.bits > 64
                 if rounding and may_vanish and finest and value.contains(0):
                     settled = question(setting, True)
-                    if isinstance(settled, Point) or _has_digits(settled, digits):
+                    if isinstance(settled, Point) or has_digits(settled, digits):
                         return settled
                     if settled.contains(0) and _is_rounding(settled, question, setting, True):
                         return arb(0)
@@ -77,6 +81,30 @@ def to_digits(
                 )
 
 
+def _as_far_as_floats_go(
+    law: BallLaw, question: Question, digits: int, what: str, may_vanish: bool
+) -> arb | Point:
+    """The best ball that longer tails give. `settle` shows its right digits, once it has asked for more."""
+    if digits > DIGITS:
+        raise AtItsBest(f"{what} rests on SciPy's floats, which do not earn the digits asked for")
+    setting, before = first_setting(DOUBLE), arb.pos_inf()
+    with law.evaluating():
+        while True:
+            value = question(setting, False)
+            if isinstance(value, Point) or not value.mid().is_finite() or has_digits(value, min(digits, 12)):
+                return value
+            if setting.depth >= 1024 or (value.is_finite() and not 2 * value.rad() < before):
+                break
+            setting, before = Setting(DOUBLE, 4 * setting.depth), value.rad()
+        if may_vanish and isinstance(value, Cancelled):
+            value = question(setting, True)
+    vanishes = may_vanish and isinstance(value, Cancelled)
+    if isinstance(value, Point) or vanishes or has_digits(value, min(digits, _FEWEST_DIGITS)):
+        return value
+    reached = f"; it is {value.str(digits)}" if value.is_finite() else ""
+    raise PrecisionError(f"{what} could not be found from SciPy's floats{reached}")
+
+
 def _is_rounding(value: arb, question: Question, setting: Setting, accept_tie: bool = False) -> bool:
     """Whether a ball is only as wide as rounding makes it: in float64 it is far wider."""
     if isinstance(value, Cancelled) or not value.is_finite():
@@ -86,7 +114,7 @@ def _is_rounding(value: arb, question: Question, setting: Setting, accept_tie: b
     return isinstance(coarse, arb) and bool(coarse.rad() > 100 * value.rad())
 
 
-def _has_digits(value: arb, digits: int) -> bool:
+def has_digits(value: arb, digits: int) -> bool:
     return bool(value.rad() * 2 * 10**digits <= abs(value.mid()))
 
 
