@@ -227,7 +227,7 @@ class _FittedTail(_Functions):
         super().__init__(node.functions.law, node.functions.discrete)
         self.node = node
 
-    def sf(self, values: Array) -> Array:  # type: ignore[override]
+    def sf(self, values: Array) -> Array:
         tail = super().sf(values)
         if (far := tail < self.rough_below[1]).any():
             with suppress(PrecisionError):

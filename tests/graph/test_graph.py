@@ -118,5 +118,5 @@ def test_a_function_that_oscillates_for_ever():
 def test_numpys_functions_take_an_rv():
     assert Mean(np.exp(U)) == sp.E - 1
     assert Mean(np.maximum(U, 0.5)) == sp.Rational(5, 8)
-    with pytest.raises(AttributeError, match=r"Mean\(X\)"):
-        U.mean()
+    with pytest.raises(AttributeError, match=r"Variance\(X\)"):
+        U.variance()

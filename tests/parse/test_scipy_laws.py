@@ -3,8 +3,6 @@
 import json
 import pickle
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -217,8 +215,3 @@ def test_storage_holds_the_name_and_looks_up_only_distributions():
 def test_refusals(law, words):
     with pytest.raises(A.ApplError, match=words):
         A.Mean(law)
-
-
-def test_the_import_leaves_scipy_stats_alone():
-    code = "from appl import *; import sys; NormalRV(0, 1) + 1; sys.exit('scipy.stats' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

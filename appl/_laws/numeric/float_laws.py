@@ -11,12 +11,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import sympy as sp
 
 from appl._base.errors import PrecisionError
-from appl._laws.law import Floats
 from appl._laws.numeric.atoms import Atoms, Remainder
 from appl._laws.numeric.ball_law import without_operands
 from appl._laws.numeric.density_shape import DensityShape, Feature
@@ -36,12 +36,21 @@ _MOST_ATOMS = 32_768
 _LARGEST_LOG = 690
 
 
+class Functions(Protocol):
+    """What is asked of the library, on float arrays. For a discrete law `logpdf` gives the masses."""
+
+    def logpdf(self, values: Array, /) -> Array: ...
+    def cdf(self, values: Array, /) -> Array: ...
+    def sf(self, values: Array, /) -> Array: ...
+    def ppf(self, values: Array, /) -> Array: ...
+
+
 class FloatLaw(NumericLaw):
     """What the two kinds share. `functions` are the library's, and the ends are those of the support."""
 
     deepest = 1024
 
-    def __init__(self, functions: Floats, low: sp.Expr, high: sp.Expr) -> None:
+    def __init__(self, functions: Functions, low: sp.Expr, high: sp.Expr) -> None:
         super().__init__()
         self.functions, self.bounds = functions, (Point.of(low), Point.of(high))
         self.float_leaves = frozenset([self])
@@ -62,7 +71,7 @@ class FloatDensity(FloatLaw):
     A density that is `slow` is fitted roughly at once.
     """
 
-    def __init__(self, functions: Floats, low: sp.Expr, high: sp.Expr, own_cdf: bool, slow: bool) -> None:
+    def __init__(self, functions: Functions, low: sp.Expr, high: sp.Expr, own_cdf: bool, slow: bool) -> None:
         super().__init__(functions, low, high)
         self.discrete, self.own_cdf, self.corners = False, own_cdf, 2
         self.slow, self.gapless = slow, False
@@ -186,7 +195,7 @@ class FloatDensity(FloatLaw):
 class FloatMasses(FloatLaw):
     """A law on points that lie a whole number apart."""
 
-    def __init__(self, functions: Floats, low: sp.Expr, high: sp.Expr) -> None:
+    def __init__(self, functions: Functions, low: sp.Expr, high: sp.Expr) -> None:
         super().__init__(functions, low, high)
         self.has_atoms, self.gapless, self.unit = True, False, Fraction(1)
 
