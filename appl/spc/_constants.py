@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._extension import (
     Approximation,
     Effort,
@@ -22,39 +22,40 @@ from appl._extension import (
     assuming,
     checked_digits,
     expression,
+    sample_size,
     settle,
     size,
     tidy,
     with_facts,
 )
-from appl.spc._population import is_normal, population, sample_range, subgroup_size
+from appl.spc._population import is_normal, population, sample_range
 from appl.spc._quadrature import by_quadrature
 
 _MOST_SAMPLES = 500
 _LONGEST_FACTORIAL = 2000
 
 
-def d2(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+def d2(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E[R]/σ, for the range R of n draws of X, which is normal by default.
 
     >>> from appl import *
     >>> d2(2), d2(18, ExponentialRV(5)), d2(10, digits=8)
     (2/sqrt(pi), 42142223/12252240, 3.0775055)
     """
-    return _of_range(population(X), subgroup_size(n), 1, lambda mean: mean, digits)
+    return _of_range(population(X), sample_size(n, least=2), 1, lambda mean: mean, digits)
 
 
-def d3(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+def d3(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation of R/σ, for the range R of n draws of X, which is normal by default.
 
     >>> from appl import *
     >>> d3(3, ExponentialRV(1)), d3(5, digits=8)
     (sqrt(5)/2, 0.86408194)
     """
-    return _of_range(population(X), subgroup_size(n), 2, lambda deviation: deviation, digits)
+    return _of_range(population(X), sample_size(n, least=2), 2, lambda deviation: deviation, digits)
 
 
-def c4(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+def c4(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E[S]/σ, for the standard deviation S of n draws of X, which is normal by default.
 
     It is exact for the normal law, for small finite laws, and at n = 2 wherever `d2` is. Otherwise it
@@ -64,19 +65,19 @@ def c4(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     >>> c4(4), c4(2, ExponentialRV(1)), c4(5, ExponentialRV(1), digits=8)
     (2*sqrt(6)/(3*sqrt(pi)), sqrt(2)/2, 0.86592275)
     """
-    return _of_deviation(population(X), subgroup_size(n), lambda mean: mean, digits)
+    return _of_deviation(population(X), sample_size(n, least=2), lambda mean: mean, digits)
 
 
-def c5(n: int, X: Any = None, *, digits: int | None = None) -> sp.Expr:
+def c5(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation of S/σ, which is √(1 − c4²). It is exact where `c4` is.
 
     >>> c5(2)
     sqrt(1 - 2/pi)
     """
-    return _of_deviation(population(X), subgroup_size(n), lambda mean: sp.sqrt(1 - mean**2), digits)
+    return _of_deviation(population(X), sample_size(n, least=2), lambda mean: sp.sqrt(1 - mean**2), digits)
 
 
-def _of_range(node: Node, n: int, k: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
+def _of_range(node: Node, n: Any, k: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
     """A formula in the mean (k = 1) or the standard deviation (k = 2) of R/σ, rounded only at the end."""
     R, wanted = as_node(sample_range(node, n)), checked_digits(digits)
 
@@ -88,7 +89,7 @@ def _of_range(node: Node, n: int, k: int, formula: Callable[[sp.Expr], sp.Expr],
         moment, variance = sp.factor_terms(moment, clear=True), sp.factor_terms(variance, clear=True)
         return _shortest(formula(with_facts(sp.root(moment, k) / sp.sqrt(variance))))
 
-    with assuming(node.facts), allowance():
+    with assuming(R.facts), allowance():
         return settle(compute, wanted)
 
 
@@ -96,11 +97,15 @@ def _shortest(value: sp.Expr) -> sp.Expr:
     return min(value, tidy(value), key=size)
 
 
-def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
+def _of_deviation(node: Node, n: Any, formula: Callable[[sp.Expr], sp.Expr], digits: object) -> sp.Expr:
     """A formula in E[S]/σ."""
     wanted = checked_digits(digits)
     if is_normal(node):
         mean = _of_normal(n)
+    elif not isinstance(n, int):
+        raise AssumptionError(
+            f"c4 and c5 have a formula in n only for the normal law; for {node.label}, n must be a number"
+        )
     elif n == 2:  # S = R/√2
         return _of_range(node, 2, 1, lambda d2: formula(d2 / sp.sqrt(2)), wanted)
     elif (mean := _of_finite_law(node, n)) is None:
@@ -108,10 +113,11 @@ def _of_deviation(node: Node, n: int, formula: Callable[[sp.Expr], sp.Expr], dig
     return formula(mean) if wanted is None else formula(mean).evalf(wanted)
 
 
-def _of_normal(n: int) -> sp.Expr:
+def _of_normal(n: int | sp.Expr) -> sp.Expr:
     """√(n − 1)·S/σ has the chi law with n − 1 degrees of freedom, whose mean is √2·Γ(n/2)/Γ((n − 1)/2)."""
-    above, below = (sp.gamma(sp.Rational(m, 2), evaluate=n <= _LONGEST_FACTORIAL) for m in (n, n - 1))
-    return sp.sqrt(sp.Rational(2, n - 1)) * above / below
+    small = not isinstance(n, int) or n <= _LONGEST_FACTORIAL
+    above, below = (sp.gamma(sp.S(m) / 2, evaluate=small) for m in (n, n - 1))
+    return sp.sqrt(sp.S(2)) / sp.sqrt(n - 1) * above / below
 
 
 def _of_finite_law(node: Node, n: int) -> sp.Expr | None:

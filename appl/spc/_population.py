@@ -12,6 +12,7 @@ from appl._base.inputs import integer
 from appl._extension import (
     RV,
     Affine,
+    AnyRange,
     Kurtosis,
     Member,
     Node,
@@ -44,9 +45,9 @@ def is_normal(node: Node) -> bool:
 
 
 @lru_cache(maxsize=256)
-def sample_range(node: Node, n: int) -> RV:
+def sample_range(node: Node, n: int | sp.Expr) -> RV:
     """One RV for each law and size, so that what is derived for one constant serves the next."""
-    return wrap(Range(node, n))
+    return wrap(Range(node, n) if isinstance(n, int) else AnyRange(node, n))
 
 
 @lru_cache(maxsize=64)

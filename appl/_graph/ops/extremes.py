@@ -83,7 +83,7 @@ def Minimum(*rvs: Any) -> RV:
 
 @exported
 @traced
-def MinimumIID(X: Any, n: int) -> RV:
+def MinimumIID(X: Any, n: int | sp.Expr | RV) -> RV:
     """The smallest of n independent copies of X."""
     return copies_of(Smallest, X, n)
 
@@ -105,6 +105,6 @@ def Maximum(*rvs: Any) -> RV:
 
 @exported
 @traced
-def MaximumIID(X: Any, n: int) -> RV:
+def MaximumIID(X: Any, n: int | sp.Expr | RV) -> RV:
     """The largest of n independent copies of X."""
     return copies_of(Largest, X, n)

@@ -18,6 +18,7 @@ from appl._base.inputs import integer, shown
 from appl._base.registry import builds
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node, bracketed, build
+from appl._graph.ops.any_size import sample_size
 from appl._graph.variable import RV, as_node, wrap
 
 #: Independent operands, each with its number of copies.
@@ -34,6 +35,8 @@ class Fold(Node):
     ufunc: np.ufunc
     #: Functions that replace terms by simpler ones with the same result. The families add theirs.
     rules: ClassVar[list[Callable[[Terms], Terms]]]
+    #: (X, n) -> the operation on a symbolic number of copies. any_size_folds.py sets it.
+    of_any_size: ClassVar[Callable[[Node, Any], Node]]
 
     def __init_subclass__(cls) -> None:
         cls.rules = []
@@ -114,4 +117,5 @@ def copied(X: Any) -> Node:
 def copies_of(kind: type[Fold], X: Any, n: Any) -> RV:
     if isinstance(n, RV):
         return wrap(build(f"{kind.tag}IID", copied(X), as_node(n)))
-    return wrap(kind.of([(copied(X), integer(n, "n", 1))]))
+    node, n = copied(X), sample_size(n)
+    return wrap(kind.of([(node, n)]) if isinstance(n, int) else kind.of_any_size(node, n))

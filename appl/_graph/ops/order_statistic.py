@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import NoClosedForm
-from appl._base.inputs import integer
+from appl._base.errors import ApplValueError, NoClosedForm
+from appl._base.inputs import integer, shown
 from appl._base.registry import builds, exported
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node
+from appl._graph.ops.any_size import AnyRank, sample_size
 from appl._graph.ops.extremes import Largest, Smallest
 from appl._graph.ops.fold import copied
 from appl._graph.ops.without_replacement import order_statistic, without_replacement
@@ -20,6 +21,7 @@ from appl._laws import numeric
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Floats, Form, Law
 from appl._numerics.special import betainc_regularized
+from appl._symbolic.signs import assuming, known_sign
 from appl._symbolic.unevaluated import Held
 
 _LARGEST_SMALL_SAMPLE = 100
@@ -95,15 +97,30 @@ class OrderStatistic(Node):
 @builds("OrderStat")
 @exported
 @traced
-def OrderStat(X: Any, n: int, r: int, sampling: str = "w") -> RV:
+def OrderStat(X: Any, n: int | sp.Expr, r: int | sp.Expr, sampling: str = "w") -> RV:
     """The r-th smallest of n draws. With "wo", a discrete law's points are drawn without replacement.
 
+    With replacement, n and r may hold symbols. They then stand for whole numbers with 1 ≤ r ≤ n.
+
     >>> from appl import *
+    >>> from sympy import symbols
+    >>> n, r = symbols("n r")
+    >>> Mean(OrderStat(UniformRV(0, 1), n, r))
+    r/(n + 1)
     >>> Mean(OrderStat(UniformRV(0, 1), 5, 2))
     1/3
     """
-    node, n = copied(X), integer(n, "n", 1)
-    r = integer(r, "the rank r", 1, n)
+    node = copied(X)
     if without_replacement(sampling):
-        return wrap(order_statistic(node, n, r))
-    return wrap(OrderStatistic(node, n, r))
+        size = integer(n, "n", 1)
+        return wrap(order_statistic(node, size, integer(r, "the rank r", 1, size)))
+    n = sample_size(n)
+    r = sample_size(r, "the rank r", 1, n)
+    if isinstance(n, int) and isinstance(r, int):
+        return wrap(OrderStatistic(node, n, r))
+    with assuming(count for count in (n, r) if not isinstance(count, int)):
+        if known_sign(sp.expand(n + 1 - r)) in (0, -1):
+            raise ApplValueError(f"the rank r must be from 1 to {shown(n)}, got {shown(r)}")
+    if (n - r).is_integer is False:
+        raise ApplValueError(f"n and the rank r must be whole numbers, got {shown(n)} and {shown(r)}")
+    return wrap(AnyRank(node, n, r))

@@ -21,7 +21,7 @@ from appl._graph.leaves import Constant
 from appl._graph.moments import Effort
 from appl._graph.node import Drawing, Node, is_summable
 from appl._graph.ops.extremes import Extreme, Largest, Smallest
-from appl._graph.ops.fold import Fold
+from appl._graph.ops.fold import Fold, copies_of
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.transform import expectation
 from appl._graph.variable import as_node
@@ -63,6 +63,8 @@ class RandomFold(Node):
 
     @classmethod
     def _checked(cls, X: Any, N: Any) -> Node:
+        if not isinstance(N, Node):  # a symbolic n is stored under the same tag
+            return as_node(copies_of(cls.kind, X, N))
         operand, count = as_node(X), as_node(N, "n")
         with assuming(operand.facts | count.facts):
             if not is_count(count):

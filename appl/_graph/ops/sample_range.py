@@ -15,6 +15,7 @@ from appl._graph.derived import derived
 from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
 from appl._graph.node import Drawing, Node, is_summable
+from appl._graph.ops.any_size import AnyRange, sample_size
 from appl._graph.ops.extremes import Largest, Smallest
 from appl._graph.ops.fold import copied
 from appl._graph.ops.sum import Sum
@@ -82,15 +83,19 @@ class Range(Node):
 @builds("RangeStat")
 @exported
 @traced
-def RangeStat(X: Any, n: int, sampling: str = "w") -> RV:
+def RangeStat(X: Any, n: int | sp.Expr, sampling: str = "w") -> RV:
     """The largest less the smallest of n draws. With "wo", they are drawn without replacement.
+
+    With replacement, n may hold symbols.
 
     >>> from appl import *
     >>> RangeStat(UniformRV(1, 2), 3)
     RangeStat(UniformRV(1, 2), 3): continuous PDF
       -6*x**2 + 6*x   for 0 < x < 1
     """
-    node, n = copied(X), integer(n, "n", 1)
+    node = copied(X)
     if without_replacement(sampling):
-        return wrap(range_statistic(node, n))
+        return wrap(range_statistic(node, integer(n, "n", 1)))
+    if not isinstance(n := sample_size(n), int):
+        return wrap(AnyRange(node, n))
     return wrap(Range(node, n) if n > 1 else Constant(sp.S.Zero))
