@@ -21,13 +21,13 @@ from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import Affine, affine
 from appl._laws.any_size.beta_means import Powers, range_moment, terms_of
 from appl._laws.any_size.listed import ONE, ZERO, bound_symbol, lines_of
-from appl._laws.any_size.ranges import range_law
+from appl._laws.any_size.ranges import mean_range, range_law
 from appl._laws.any_size.ranks import Rank, RankLaw
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Form, Law
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import tidy
-from appl._symbolic.signs import assuming, known_facts, known_sign, square_root
+from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of, square_root
 from appl._symbolic.user_input import parameter
 
 _MOST_WRITTEN_TERMS = 4
@@ -115,13 +115,20 @@ class AnyRank(AnySize):
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         with suppress(NoClosedForm):
-            return self._closed(g)
+            return self.closed(g)
+        return self._standing(g)
+
+    @derived
+    def closed(self, g: sp.Expr) -> sp.Expr:
+        """E g(X) with no Integral in it, and no Sum but a finite one."""
+        with suppress(NoClosedForm):
+            return self._directly(g)
         for side in sorted((-1, 1), key=lambda side: not self.place[side > 0].is_Integer):
             with suppress(NoClosedForm, AssumptionError):
                 return self._by_extremes(g, side)
-        return self._standing(g)
+        raise NoClosedForm
 
-    def _closed(self, g: sp.Expr) -> sp.Expr:
+    def _directly(self, g: sp.Expr) -> sp.Expr:
         node = self.reduced()
         if isinstance(node, AnyRank):
             return node._law().expect(g, closed=True)
@@ -138,7 +145,7 @@ class AnyRank(AnySize):
         """The law is a signed mixture of those of the smallest (side -1), or the largest, of j ≥ m draws."""
         extreme, m = self._extreme(side), self.place[side < 0]
         with assuming(extreme.facts):
-            each = extreme._closed(g)
+            each = extreme._directly(g)
         if each.has(sp.Piecewise, sp.oo, -sp.oo, sp.nan):
             raise NoClosedForm
         j = bound_symbol("jki", each.xreplace({extreme.n: ONE}), self.n, m)
@@ -159,10 +166,9 @@ class AnyRank(AnySize):
 
     def _standing(self, g: sp.Expr) -> sp.Expr:
         """An Integral or a Sum. That of a moment is in standard units, where quadrature finds the mass."""
-        law, (origin, unit) = self._law(), _standard_units(self.operand)
-        if not (g.is_Pow and is_low_polynomial(g) and g.base == x) and g != x:
-            standard = law if (origin, unit) == (0, 1) else law.affine(1 / unit, -origin / unit)
-            return standard.expect(g.xreplace({x: origin + unit * x}))
+        origin, unit = _standard_units(self.operand)
+        if not _is_whole_power(g):
+            return RankLaw(_standard_law(self.operand), self.place).expect(g.xreplace({x: origin + unit * x}))
         k = int(g.as_base_exp()[1])
         raw = [Moment.of(self._standard_moment(j)) for j in range(k + 1)]
         parts = (
@@ -172,12 +178,15 @@ class AnyRank(AnySize):
 
     @derived
     def _standard_moment(self, k: int) -> sp.Expr:
-        law, (origin, unit) = self._law(), _standard_units(self.operand)
-        law = law if (origin, unit) == (0, 1) else law.affine(1 / unit, -origin / unit)
+        law = RankLaw(_standard_law(self.operand), self.place)
         value = law.expect(x**k)
         if k % 2 and self.place.r == self.place.s and _is_symmetric(law.own):
             return moments.unless(Moment.of(value).excess, lambda: ZERO)
         return value
+
+
+def _is_whole_power(g: sp.Expr) -> bool:
+    return g.as_base_exp()[0] == x and is_low_polynomial(g)
 
 
 def _is_symmetric(law: Law) -> bool:
@@ -194,20 +203,24 @@ def _standard_units(node: Node) -> tuple[sp.Expr, sp.Expr]:
         return ZERO, ONE
     with suppress(NoClosedForm, AssumptionError):
         known = node.moments(1 if ends else 2, _RULES_ONLY)
-        if known[-1].excess == 0:
-            origin, spread = ends[0] if ends else expression(known[0].value), expression(known[-1].value)
-            unit = (
-                tidy(spread - origin) * (1 if ends[:1] == [node.support()[0]] else -1)
-                if ends
-                else square_root(spread)
-            )
+        if known[-1].excess != 0:
+            quartiles = [node.value(Form.IDF, sp.Rational(k, 4)) for k in (1, 2, 3)]
+            origin, unit = ends[0] if ends else quartiles[1], tidy(quartiles[2] - quartiles[0]) / 2
+        elif ends:
+            origin, distance = ends[0], tidy(expression(known[0].value) - ends[0])
+            unit = sign_of(distance) * distance
         else:
-            origin = ends[0] if ends else node.value(Form.IDF, sp.S.Half)
-            unit = tidy(node.value(Form.IDF, sp.Rational(3, 4)) - node.value(Form.IDF, sp.Rational(1, 4))) / 2
+            origin, unit = expression(known[0].value), square_root(expression(known[1].value))
         if known_sign(unit) == 1 and not sp.Tuple(origin, unit).has(sp.Integral, sp.Sum):
             plain = unit.is_number and not unit.is_Rational and 0.2 < unit < 5
             return origin, ONE if plain else unit
     return ZERO, ONE
+
+
+@derived
+def _standard_law(node: Node) -> Law:
+    origin, unit = _standard_units(node)
+    return node.law() if (origin, unit) == (0, 1) else node.law().affine(1 / unit, -origin / unit)
 
 
 class AnyRange(AnySize):
@@ -264,7 +277,7 @@ class AnyRange(AnySize):
         )
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
-        if not (g.as_base_exp()[0] == x and is_low_polynomial(g)):
+        if not _is_whole_power(g):
             return (
                 self.expect_polynomial(g, _RULES_ONLY) if is_low_polynomial(g) else super()._expect(g, search)
             )
@@ -275,15 +288,14 @@ class AnyRange(AnySize):
         )
         if excess is sp.oo:
             return sp.Piecewise((sp.oo, self.n > 1), (0, True))
-        return moments.unless(excess, partial(self._finite_moment, k, search))
+        return moments.unless(excess, partial(self._finite_moment, k))
 
-    def _finite_moment(self, k: int, search: bool) -> sp.Expr:
+    def _finite_moment(self, k: int) -> sp.Expr:
         with suppress(NoClosedForm, AssumptionError):
             return range_moment(self._quantile_function(), self.n, k)
-        if k == 1:
-            top, bottom = (AnyRank(self.operand, self.n, r).moment(1, Effort(0, search)) for r in (self.n, 1))
-            return expression(top.value - bottom.value)
-        law = self.law()
-        if law.discrete and all(line.step is None for line in lines_of(self.operand.law())):
-            return sp.Add(*[line.low**k * line.pdf for line in lines_of(law)])
-        raise NoClosedForm
+        if k == 1 and not self.operand.may_have_atoms:
+            with suppress(NoClosedForm):
+                top, bottom = (Moment.of(AnyRank(self.operand, self.n, r).closed(x)) for r in (self.n, 1))
+                return expression(top.value - bottom.value)
+        law, unit = _standard_law(self.operand), _standard_units(self.operand)[1]
+        return unit**k * (mean_range(law, self.n) if k == 1 else range_law(law, self.n).expect(x**k))

@@ -11,13 +11,18 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
+from appl._laws.any_size.standing import NumericIntegral, verbatim
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Form, Law, Row
-from appl._symbolic.signs import known_sign, order
+from appl._symbolic.branches import value_at
+from appl._symbolic.scalars import tidy
+from appl._symbolic.signs import known_sign, order, with_facts
 
 ZERO, ONE = sp.S.Zero, sp.S.One
+
+_MOST_LISTED = 40
 
 
 class Line(NamedTuple):
@@ -52,6 +57,33 @@ def lines_of(law: Law) -> Iterator[Line]:
         yield Line(rows[0].low, rows[0].high, rows[0].formula, rows[1].formula, rows[2].formula, rows[0].step)
 
 
+def atoms_of(law: Law) -> list[Line] | None:
+    """The points of a discrete law one by one, if they are listed or few."""
+    if not law.discrete:
+        return None
+    atoms = []
+    for line in lines_of(law):
+        if line.step is None:
+            atoms.append(line)
+            continue
+        if not ((count := (line.high - line.low) / line.step).is_Integer and count < _MOST_LISTED):
+            return None
+        points = (line.low + k * line.step for k in range(count + 1))
+        atoms += [Line(p, p, law.mass(p), law.cdf(p), law.sf(p)) for p in points]
+    return atoms
+
+
+def mean_of_atoms(g: sp.Expr, atoms: list[Line], *, from_top: bool) -> sp.Expr:
+    """E g(X), summed by parts against the CDF from the top, or against the SF from the bottom."""
+    heights = [value_at(g, atom.low) for atom in atoms]
+    if any(height.has(sp.oo, -sp.oo, sp.zoo, sp.nan) for height in heights):
+        raise NoClosedForm
+    steps = [(b - a, atom) for a, b, atom in zip(heights, heights[1:], atoms, strict=False)]
+    terms = [-step * atom.cdf if from_top else step * atom.sf for step, atom in steps]
+    total = sp.Add(heights[-1 if from_top else 0], *terms)
+    return total if len(atoms) < 3 else verbatim(total)
+
+
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A real number to a whole power that is 0 or more."""
     if base == 0:
@@ -65,6 +97,26 @@ def bound_symbol(names: str, *parts: sp.Basic) -> sp.Symbol:
     taken = {s.name for s in sp.Tuple(*parts).atoms(sp.Symbol)}
     candidates = itertools.chain(names, (f"{names[0]}{i}" for i in itertools.count(1)))
     return sp.Symbol(next(name for name in candidates if name not in taken))
+
+
+def standing_total(term: sp.Expr, line: Line) -> sp.Expr:
+    """The Integral of a formula along a line, or its Sum over the points of one with a step."""
+    low, high = line[:2]
+    if line.step is None:
+        if not low.is_infinite and known_sign(low) in (0, 1):  # let a scale cancel in powers and logarithms
+            u = sp.Dummy(positive=True)
+            term = with_facts(term.xreplace({x: u}), _split).xreplace({u: x})
+        t, (factor, term) = bound_symbol("uvw", term, low, high), term.as_independent(x, as_Add=False)
+        return tidy(factor) * NumericIntegral(term.xreplace({x: t}), (t, low, high))
+    k, ends = bound_symbol("kji", term, low, high), [end for end in (low, high) if not end.is_infinite]
+    origin = ends[0] if ends and not (line.step == 1 and ends[0].is_Integer) else ZERO
+    first, last = (end if end.is_infinite else tidy((end - origin) / line.step) for end in (low, high))
+    return sp.Sum(term.xreplace({x: origin + line.step * k}), (k, first, last))
+
+
+def _split(term: sp.Expr) -> sp.Expr:
+    term = term.replace(lambda e: e.is_Pow and e.base.is_Mul, lambda e: sp.expand_power_base(e, deep=False))
+    return term.replace(sp.log, lambda z: sp.expand_log(sp.log(z)))
 
 
 class ListedLaw(Law):

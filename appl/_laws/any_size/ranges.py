@@ -21,12 +21,16 @@ from appl._laws.any_size.listed import (
     Line,
     ListedLaw,
     at,
+    atoms_of,
     bound_symbol,
     lines_of,
     raised,
+    standing_total,
     with_gaps,
 )
+from appl._laws.any_size.standing import NumericIntegral, verbatim
 from appl._laws.law import Form, Law
+from appl._symbolic.branches import smooth_stretches, value_at
 from appl._symbolic.examples import interior_point
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import order
@@ -35,12 +39,27 @@ _rising = cmp_to_key(order)
 
 
 def range_law(own: Law, n: sp.Expr) -> ListedLaw:
-    lines = list(lines_of(own))
+    lines = atoms_of(own) or list(lines_of(own))
     if all(line.step is None for line in lines):
         return RangeLaw(own, lines, n)
     if len(lines) > 1 or lines[0].high is not sp.oo or lines[0].low.is_infinite:
         raise NoClosedForm
     return LatticeRangeLaw(lines[0], n)
+
+
+def mean_range(own: Law, n: sp.Expr) -> sp.Expr:
+    """The integral of the chance 1 - Fⁿ - Sⁿ that a point lies between the smallest and the largest draw."""
+    lines = with_gaps(atoms_of(own) or list(lines_of(own)))
+    if len(lines) > 1 and any(line.step is not None for line in lines):
+        raise NoClosedForm
+    parts = []
+    for line in (line for line in lines if line.low != line.high):
+        inside = 1 - raised(line.cdf, n) - raised(line.sf, n)
+        if inside.has(x):
+            parts.append((line.step or 1) * standing_total(inside, line))
+        else:
+            parts.append((line.high - line.low) * inside)
+    return verbatim(sp.Add(*parts))
 
 
 def _both_ends(between: sp.Expr, first: sp.Expr, last: sp.Expr, n: sp.Expr) -> sp.Expr:
@@ -104,6 +123,28 @@ class RangeLaw(ListedLaw):
     def sf(self, value: sp.Expr) -> sp.Expr:
         return 1 - self.cdf(value)
 
+    def expect(self, g: sp.Expr) -> sp.Expr:
+        if x not in g.free_symbols:
+            return g
+        if self.discrete:
+            return verbatim(sp.Add(*[value_at(g, w) * self.mass(w) for w in self._widths]))
+        parts, w = (
+            [],
+            bound_symbol("wvt", g, self.s, *self.own.support(), self.n, *(p.pdf for p in self.pieces)),
+        )
+        for line in self.lines():
+            if not line.is_density:
+                parts.append(value_at(g, line.low) * line.pdf)
+                continue
+            for low, high, f in smooth_stretches(g, line.low, line.high):
+                for term in sp.Add.make_args(line.pdf):
+                    factor, rest = (f * term).as_independent(x, as_Add=False)
+                    inner = next(iter(rest.atoms(sp.Integral)), None)
+                    rest = rest if inner is None else rest.xreplace({inner: inner.function})
+                    whole = NumericIntegral(rest, *(inner.limits if inner else ()), (x, low, high))
+                    parts.append(factor * whole.xreplace({x: w}))
+        return sp.Add(*parts)
+
     def _just_past(self, value: sp.Expr) -> sp.Expr:
         """A width that has the formulas of this one, and is not a distance between breakpoints."""
         spans = [(a, b) for a, b in pairwise([*self._widths, sp.oo]) if order(a, self.support()[1]) < 0]
@@ -147,7 +188,7 @@ class RangeLaw(ListedLaw):
 
     def _integral(self, f: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         factor, f = f.as_independent(self.s, as_Add=False)
-        return factor * (high - low if f == 1 else sp.Integral(f, (self.s, low, high)))
+        return factor * (high - low if f == 1 else NumericIntegral(f, (self.s, low, high)))
 
 
 def _is_later(a: sp.Expr, b: sp.Expr, or_equal: bool = False) -> bool:

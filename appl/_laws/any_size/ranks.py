@@ -13,7 +13,17 @@ from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._laws.any_size import beta_means
 from appl._laws.any_size.beta_means import Margin, beta_cdf, mean_between, terms_of, unless_divergent
-from appl._laws.any_size.listed import ONE, ZERO, Line, ListedLaw, bound_symbol, lines_of, raised
+from appl._laws.any_size.listed import (
+    ONE,
+    ZERO,
+    Line,
+    ListedLaw,
+    atoms_of,
+    lines_of,
+    mean_of_atoms,
+    raised,
+    standing_total,
+)
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Form, Law, Row
 from appl._symbolic.branches import smooth_stretches, value_at
@@ -85,7 +95,11 @@ class Rank(NamedTuple):
 
 class RankLaw(ListedLaw):
     def __init__(self, own: Law, place: Rank) -> None:
-        self.own, self.place, self.discrete = own, place, own.discrete
+        if isinstance(own, RankLaw) and (place.r == own.place.r == 1 or place.s == own.place.s == 1):
+            own, place = own.own, Rank(place.r * own.place.r, place.s * own.place.s)  # an extreme of extremes
+        self.own: Law = own
+        self.place: Rank = place
+        self.discrete = own.discrete
 
     def _line(self, line: Line) -> Line:
         tails, place = (line.cdf, line.sf), self.place
@@ -142,6 +156,10 @@ class RankLaw(ListedLaw):
         """E g(X). Unless it must be `closed`, a part with no closed form is an Integral or a Sum."""
         if x not in g.free_symbols:
             return g
+        if (atoms := atoms_of(self.own)) is not None:
+            return mean_of_atoms(
+                g, [self._line(atom) for atom in atoms], from_top=not self.place.r.is_Integer
+            )
         values: list[sp.Expr] = []
         margins: list[Margin] = []
         for line in lines_of(self.own):
@@ -188,18 +206,7 @@ class RankLaw(ListedLaw):
         for end, count in zip((low, high), self.place, strict=True):
             with suppress(NoClosedForm, AssumptionError):
                 margins += _power_tail(g, line.pdf, end, count) if end.is_infinite else []
-        if line.step is None:
-            t = bound_symbol("uvw", term, low, high)
-            factor, term = term.as_independent(x, as_Add=False)
-            return factor * sp.Integral(term.xreplace({x: t}), (t, low, high)), margins
-        k = bound_symbol("kji", term, low, high)
-        origin = (
-            ZERO
-            if line.step == 1 and low.is_Integer
-            else next((e for e in (low, high) if not e.is_infinite), ZERO)
-        )
-        ends = [e if e.is_infinite else tidy((e - origin) / line.step) for e in (low, high)]
-        return sp.Sum(term.xreplace({x: origin + line.step * k}), (k, *ends)), margins
+        return standing_total(term, line._replace(low=low, high=high)), margins
 
     def entropy(self) -> sp.Expr:
         """That of the beta variable U, plus E log Q′(U) for the quantile function Q."""

@@ -1,0 +1,81 @@
+"""Parts of an answer that are left standing: integrals, and long sums of n-th powers."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from flint import arb
+from sympy.core.evalf import evalf_integral, evalf_table
+
+from appl._base.errors import LimitError, PrecisionError
+from appl._base.pickles import reduce_expression, unpickles
+from appl._numerics.balls import to_float
+from appl._numerics.nested import Limit, Nested
+from appl._symbolic.unevaluated import Held
+
+#: Quadrature in two dimensions works in floats.
+_DOUBLE_INTEGRAL_DIGITS = 15
+
+
+@unpickles("NumericIntegral")
+class NumericIntegral(sp.Integral):
+    """An Integral of an analytic formula, which `N` and `float` evaluate by our quadrature.
+
+    SymPy's takes many seconds over a power of a tail that cancels, and does not take a double integral.
+    """
+
+    __reduce_ex__ = reduce_expression
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.args
+
+
+@lru_cache(maxsize=64)
+def _enclosure(integral: NumericIntegral, digits: int) -> arb:
+    from appl._laws.numeric.nested_values import nested_value
+
+    limits = tuple(Limit(*limit) for limit in integral.limits)
+    return nested_value([Nested(integral.function, limits)], digits)
+
+
+def _evalf(integral: NumericIntegral, bits: int, options: dict[str, Any]) -> Any:
+    """The value and its accuracy in bits, as the entries of SymPy's `evalf_table` give them."""
+    integral = integral.subs(options.get("subs", {}))
+    if integral.free_symbols or any(len(limit) != 3 for limit in integral.limits):
+        raise NotImplementedError
+    single, (_, low, high) = len(integral.limits) == 1, integral.limits[-1]
+    digits = 10 * math.ceil(bits / 33) if single else _DOUBLE_INTEGRAL_DIGITS
+    if not low < high:
+        return evalf_integral(integral, bits, options)
+    try:
+        value = _enclosure(integral, digits)
+    except (PrecisionError, LimitError):
+        if not single:
+            raise
+        return evalf_integral(integral, bits, options)
+    if value.is_finite() and value.contains(0):
+        return None, None, None, None
+    accuracy = min(bits, value.rel_accuracy_bits()) if value.is_finite() else bits
+    return to_float(value, digits + 5)._to_mpmath(bits + 10)._mpf_, None, accuracy, None
+
+
+evalf_table[NumericIntegral] = _evalf
+
+
+class _Verbatim(sp.Function):
+    """Stands for its first argument until it is built again, as `freed` does because the second is held."""
+
+    @classmethod
+    def eval(cls, value: sp.Expr, mark: sp.Expr) -> sp.Expr:
+        return value
+
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        return self.args[0].evalf(prec * 3 // 10)
+
+
+def verbatim(value: sp.Expr) -> sp.Expr:
+    """The value as one constant for scalars, which would split each (5/6)ⁿ into primes and multiply out."""
+    return _Verbatim(value, Held(sp.S.One), evaluate=False)
