@@ -86,7 +86,10 @@ def _of_range(node: Node, n: Any, k: int, formula: Callable[[sp.Expr], sp.Expr],
         moment, variance = expression(R.moment(k, effort).value), expression(node.moment(2, effort).value)
         if wanted or (moment * variance).has(Approximation):
             return formula(sp.root(moment, k) / sp.sqrt(variance))
-        moment, variance = sp.factor_terms(moment, clear=True), sp.factor_terms(variance, clear=True)
+        # SymPy would split the integral of 1 - Fⁿ - Sⁿ into parts that diverge.
+        moment, variance = (
+            m if m.has(sp.Integral, sp.Sum) else sp.factor_terms(m, clear=True) for m in (moment, variance)
+        )
         return _shortest(formula(with_facts(sp.root(moment, k) / sp.sqrt(variance))))
 
     with assuming(R.facts), allowance():

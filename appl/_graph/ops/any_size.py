@@ -23,6 +23,7 @@ from appl._laws.any_size.beta_means import Powers, range_moment, terms_of
 from appl._laws.any_size.listed import ONE, ZERO, bound_symbol, lines_of
 from appl._laws.any_size.ranges import mean_range, range_law
 from appl._laws.any_size.ranks import Rank, RankLaw
+from appl._laws.any_size.standing import FiniteSum
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Form, Law
 from appl._symbolic.display import expression
@@ -97,7 +98,8 @@ class AnyRank(AnySize):
             return self._quantile(point)
         tied = form in (Form.PDF, Form.HF) and self.operand.may_have_atoms
         mass = self.operand.mass(point) if tied else ZERO
-        return self.place.value(form, lambda own: self.operand.value(own, point), mass)
+        own = partial(self.operand.value, point=point)
+        return self.place.value(form, own, mass, lambda: self.law().density(point))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         level, u = self.place.level(p), sp.Dummy("u", positive=True)
@@ -111,7 +113,8 @@ class AnyRank(AnySize):
         """The formula in F holds where F is only a number."""
         if self.operand.symbols or self.operand.may_have_atoms or form is Form.IDF:
             return super()._numeric_value(form, point, digits)
-        return self.place.value(form, lambda own: self.operand.numeric_value(own, point, digits), ZERO)
+        own = partial(self.operand.numeric_value, point=point, digits=digits)
+        return self.place.value(form, own, ZERO, partial(super()._numeric_value, form, point, digits))
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         with suppress(NoClosedForm):
@@ -162,7 +165,7 @@ class AnyRank(AnySize):
             each.xreplace({extreme.n: j}).expand(mul=True, deep=False).as_independent(j, as_Add=True)
         )
         parts = [term.as_independent(j, as_Add=False) for term in sp.Add.make_args(moving)]
-        return constant + sp.Add(*[c * sp.Sum(weight * f, (j, m, self.n)) for c, f in parts if c * f != 0])
+        return constant + sp.Add(*[c * FiniteSum(weight * f, (j, m, self.n)) for c, f in parts if c * f != 0])
 
     def _standing(self, g: sp.Expr) -> sp.Expr:
         """An Integral or a Sum. That of a moment is in standard units, where quadrature finds the mass."""

@@ -26,6 +26,7 @@ from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.unevaluated import Held
 
 _MOST_WRITTEN_TERMS, _HIGHEST_POWER = 6, 24
+_FAR = sp.Rational(1, 10**12)
 
 
 class Powers(NamedTuple):
@@ -139,7 +140,8 @@ def beta_cdf(r: sp.Expr, s: sp.Expr, u: sp.Expr, v: sp.Expr) -> sp.Expr:
         return ZERO if u == 0 else ONE
     if s.is_Integer and s <= _MOST_WRITTEN_TERMS:
         return raised(u, r) * sp.Add(*[_rising(r, j) / math.factorial(j) * v**j for j in range(s)])
-    if r.is_Integer and r <= _MOST_WRITTEN_TERMS:
+    # Far out in a tail the difference from 1 would cancel to more digits than SymPy works with.
+    if r.is_Integer and r <= _MOST_WRITTEN_TERMS and not (u.is_number and known_sign(u - _FAR) == -1):
         return 1 - beta_cdf(s, r, v, u)
     return betainc_regularized(r, s, 0, u)
 

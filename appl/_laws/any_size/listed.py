@@ -11,7 +11,7 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.any_size.standing import NumericIntegral, verbatim
+from appl._laws.any_size.standing import FiniteSum, NumericIntegral, verbatim
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.forms import cumulative_hazard, hazard
@@ -107,16 +107,21 @@ def standing_total(term: sp.Expr, line: Line) -> sp.Expr:
             u = sp.Dummy(positive=True)
             term = with_facts(term.xreplace({x: u}), _split).xreplace({u: x})
         t, (factor, term) = bound_symbol("uvw", term, low, high), term.as_independent(x, as_Add=False)
-        return tidy(factor) * NumericIntegral(term.xreplace({x: t}), (t, low, high))
+        return factor * NumericIntegral(term.xreplace({x: t}), (t, low, high))
     k, ends = bound_symbol("kji", term, low, high), [end for end in (low, high) if not end.is_infinite]
     origin = ends[0] if ends and not (line.step == 1 and ends[0].is_Integer) else ZERO
     first, last = (end if end.is_infinite else tidy((end - origin) / line.step) for end in (low, high))
-    return sp.Sum(term.xreplace({x: origin + line.step * k}), (k, first, last))
+    return (FiniteSum if (last - first).free_symbols else sp.Sum)(
+        term.xreplace({x: origin + line.step * k}), (k, first, last)
+    )
 
 
 def _split(term: sp.Expr) -> sp.Expr:
-    term = term.replace(lambda e: e.is_Pow and e.base.is_Mul, lambda e: sp.expand_power_base(e, deep=False))
-    return term.replace(sp.log, lambda z: sp.expand_log(sp.log(z)))
+    def is_plain(e: sp.Basic) -> bool:
+        return e.is_Pow and e.base.is_Mul and not e.base.has(sp.Function)
+
+    term = term.replace(is_plain, lambda e: sp.expand_power_base(e, deep=False))
+    return sp.powsimp(term.replace(sp.log, lambda z: sp.expand_log(sp.log(z))), combine="exp")
 
 
 class ListedLaw(Law):

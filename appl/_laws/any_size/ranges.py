@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import cached_property, cmp_to_key
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -36,6 +37,12 @@ from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import order
 
 _rising = cmp_to_key(order)
+
+
+class Forms(NamedTuple):
+    pdf: sp.Expr
+    cdf: sp.Expr
+    sf: sp.Expr
 
 
 def range_law(own: Law, n: sp.Expr) -> ListedLaw:
@@ -85,8 +92,8 @@ class RangeLaw(ListedLaw):
             if (mass := self.mass(low)) != 0:
                 yield Line(low, low, mass, self.cdf(low), self.sf(low))
             if order(low, self.support()[1]) < 0 and not self.discrete:
-                pdf, cdf = self._formulas(interior_point(low, high, sp.S.Half))
-                yield from [Line(low, high, pdf, cdf, 1 - cdf)] * (pdf != 0)
+                forms = self._formulas(interior_point(low, high, sp.S.Half))
+                yield from [Line(low, high, *forms)] * (forms.pdf != 0)
 
     @cached_property
     def _widths(self) -> list[sp.Expr]:
@@ -111,17 +118,19 @@ class RangeLaw(ListedLaw):
     def density(self, value: sp.Expr) -> sp.Expr:
         if self.discrete or order(value, ZERO) < 0 or order(value, self.support()[1]) > 0:
             return ZERO
-        return at(self._formulas(self._just_past(value))[0], value)
+        return at(self._formulas(self._just_past(value)).pdf, value)
 
     def cdf(self, value: sp.Expr) -> sp.Expr:
         if order(value, ZERO) <= 0:
             return self.mass(value)
         if order(value, self.support()[1]) >= 0:
             return ONE
-        return at(self._formulas(self._just_past(value))[1], value)
+        return at(self._formulas(self._just_past(value)).cdf, value)
 
     def sf(self, value: sp.Expr) -> sp.Expr:
-        return 1 - self.cdf(value)
+        if self.discrete or order(value, ZERO) <= 0 or order(value, self.support()[1]) >= 0:
+            return 1 - self.cdf(value)
+        return at(self._formulas(self._just_past(value)).sf, value)
 
     def expect(self, g: sp.Expr) -> sp.Expr:
         if x not in g.free_symbols:
@@ -153,34 +162,45 @@ class RangeLaw(ListedLaw):
     def _piece_at(self, point: sp.Expr) -> Line | None:
         return next((p for p in reversed(self.pieces) if order(p.low, point) <= 0), None)
 
-    def _formulas(self, w: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """The density and the CDF at the widths x around w."""
-        n, pdf, cdf = self.n, [], []
+    def _formulas(self, w: sp.Expr) -> Forms:
+        """The formulas at the widths x around w. The SF has its own, as 1 - CDF cancels in the tail."""
         spend(3000 * (len(self.atoms) + len(self.densities) * len(self.pieces)))
-        for atom in self.atoms:
-            for side in (1, -1):  # it is the smallest draw, or the largest
-                if (far := self._piece_at(atom.low + side * w)) is not None and (side > 0 or far.pdf != 0):
-                    f, F = (e.xreplace({x: atom.low + side * x}) for e in (far.pdf, far.cdf))
-                    inner = tidy(F - atom.cdf if side > 0 else atom.cdf - atom.pdf - F)
-                    outer = tidy(inner + atom.pdf)
-                    pdf.append(n * f * (outer ** (n - 1) - inner ** (n - 1)))
-                    cdf.append(raised(outer, n) - raised(inner, n) if side > 0 else ZERO)
-        for near in self.densities:
-            for far in self.pieces:
-                if _is_later(far.low - w, near.high, True) or _is_later(near.low, far.high - w, True):
-                    continue
+        parts = [part for atom in self.atoms for part in self._with_atom(atom, w)]
+        for near, far in product(self.densities, self.pieces):
+            if not (_is_later(far.low - w, near.high, True) or _is_later(near.low, far.high - w, True)):
                 low = far.low - x if _is_later(far.low - w, near.low) else near.low
                 high = far.high - x if _is_later(near.high, far.high - w) else near.high
-                f, F = (e.xreplace({x: self.s}) for e in (near.pdf, near.cdf))
-                g, G = (e.xreplace({x: self.s + x}) for e in (far.pdf, far.cdf))
-                if g == 0:
-                    ends = [self._level(near, end) for end in (low, high)]
-                    cdf.append(raised(tidy(G - ends[0]), n) - raised(tidy(G - ends[1]), n))
-                else:
-                    D = tidy(G - F)
-                    pdf.append(n * (n - 1) * self._integral(f * g * D ** (n - 2), low, high))
-                    cdf.append(n * self._integral(f * D ** (n - 1), low, high))
-        return sp.Add(*pdf), sp.Add(*cdf)
+                parts.append(self._between(near, far, low, high))
+        return Forms(*(sp.Add(*column) for column in zip(*parts, strict=True)))
+
+    def _with_atom(self, atom: Line, w: sp.Expr) -> Iterator[Forms]:
+        """The parts in which a point mass is the smallest draw, and the density's where it is the largest."""
+        n = self.n
+        for side in (1, -1):
+            if (far := self._piece_at(atom.low + side * w)) is None:
+                continue
+            f, F = (e.xreplace({x: atom.low + side * x}) for e in (far.pdf, far.cdf))
+            inner = tidy(F - atom.cdf if side > 0 else atom.cdf - atom.pdf - F)
+            outer = tidy(inner + atom.pdf)
+            yield Forms(n * f * (outer ** (n - 1) - inner ** (n - 1)), ZERO, ZERO)
+            if side > 0:
+                within = raised(outer, n) - raised(inner, n)
+                yield Forms(ZERO, within, raised(tidy(atom.sf + atom.pdf), n) - raised(atom.sf, n) - within)
+
+    def _between(self, near: Line, far: Line, low: sp.Expr, high: sp.Expr) -> Forms:
+        """The part in which the smallest draw s is from `low` to `high` on one piece, and s + x on another."""
+        n, (f, F, S) = self.n, (e.xreplace({x: self.s}) for e in near[2:5])
+        g, G = (e.xreplace({x: self.s + x}) for e in (far.pdf, far.cdf))
+        if g == 0:
+            a, b = (self._level(near, end) for end in (low, high))
+            within, first = (raised(tidy(top - a), n) - raised(tidy(top - b), n) for top in (G, ONE))
+            return Forms(ZERO, within, first - within)
+        D = tidy(G - F)
+        return Forms(
+            n * (n - 1) * self._integral(f * g * D ** (n - 2), low, high),
+            n * self._integral(f * D ** (n - 1), low, high),
+            n * self._integral(f * (raised(S, n - 1) - D ** (n - 1)), low, high),
+        )
 
     @staticmethod
     def _level(piece: Line, point: sp.Expr) -> sp.Expr:
@@ -209,12 +229,14 @@ class LatticeRangeLaw(ListedLaw):
         inner = above - line.sf.xreplace({x: s + x})
         self.ties = sp.Sum(here**n, (k, 0, sp.oo))
         self.within = sp.Sum((inner + here) ** n - inner**n, (k, 0, sp.oo))
+        beyond = (above + here) ** n - above**n - (inner + here) ** n + inner**n
+        self.beyond = sp.Sum(beyond, (k, 0, sp.oo))
         last = line.pdf.xreplace({x: s + x})
         self.masses = sp.Sum(_both_ends(inner - last, here, last, n), (k, 0, sp.oo))
 
     def lines(self) -> Iterator[Line]:
         yield Line(ZERO, ZERO, self.ties, self.ties, 1 - self.ties)
-        yield Line(self.step, sp.oo, self.masses, self.within, 1 - self.within, self.step)
+        yield Line(self.step, sp.oo, self.masses, self.within, self.beyond, self.step)
 
     def mass(self, value: sp.Expr) -> sp.Expr:
         if not (steps := tidy(value / self.step)).is_number:

@@ -67,8 +67,13 @@ class Rank(NamedTuple):
             return p
         raise NoClosedForm
 
-    def value(self, form: Form, own: Callable[[Form], sp.Expr], mass: sp.Expr) -> sp.Expr:
-        """A form other than the IDF at a point, from the forms of one draw and its mass there."""
+    def value(
+        self, form: Form, own: Callable[[Form], sp.Expr], mass: sp.Expr, at_pole: Callable[[], sp.Expr]
+    ) -> sp.Expr:
+        """A form other than the IDF at a point, from the forms of one draw and its mass there.
+
+        `at_pole` gives the density at an end of the support where that of one draw is infinite.
+        """
         tails = own(Form.CDF), own(Form.SF)
         if form in (Form.CDF, Form.SF):
             return self.cdf(*tails) if form is Form.CDF else self.sf(*tails)
@@ -78,13 +83,12 @@ class Rank(NamedTuple):
             height = self.mass(mass, *tails)
             at_risk = self.sf(tidy(tails[0] - mass), tidy(tails[1] + mass))
             return height if form is Form.PDF else hazard(height, at_risk)
-        if (f := own(Form.PDF)).is_infinite and 0 in tails:
-            raise NoClosedForm  # the density here is a limit, which hangs on n
+        if form is Form.HF and tails[1] == 0:
+            return sp.Piecewise((own(Form.HF), sp.Eq(self.s, 1)), (sp.nan, True))
         if form is Form.HF and self.r == 1:
             return self.s * own(Form.HF)
-        if form is Form.HF and tails[1] == 0:
-            return own(Form.HF)
-        height = f if f.is_infinite else self.density(f, *tails)
+        f = own(Form.PDF)
+        height = self.density(f, *tails) if not f.is_infinite else at_pole() if 0 in tails else f
         return height if form is Form.PDF else hazard(height, self.sf(*tails))
 
     def cumulative_hazard(self, below: sp.Expr, above: sp.Expr) -> sp.Expr:
@@ -128,9 +132,19 @@ class RankLaw(ListedLaw):
         return ZERO if mass == 0 else self.place.mass(mass, *self._tails(value))
 
     def density(self, value: sp.Expr) -> sp.Expr:
-        if (f := self.own.density(value)).is_infinite:
+        f, tails = self.own.density(value), self._tails(value)
+        if not f.is_infinite:
+            return self.place.density(f, *tails)
+        return self._at_pole(value, 1 if tails[0] == 0 else -1) if 0 in tails else f
+
+    def _at_pole(self, end: sp.Expr, side: int) -> sp.Expr:
+        """If one draw is within d of the end with the chance c·dᵃ, the m-th has a density like dᵃᵐ⁻¹."""
+        line, d, m = list(lines_of(self.own))[-(side < 0)], side * (x - end), self.place[side < 0]
+        tail = line.cdf if side > 0 else line.sf
+        if not (a := limit(d * line.pdf / tail, end, side)).is_Rational or a == 0:
             raise NoClosedForm
-        return self.place.density(f, *self._tails(value))
+        level = beta_means.inverse_beta(*self.place) * a * limit(tail / d**a, end, side) ** m
+        return sp.Piecewise((0, m > 1 / a), (level, sp.Eq(m, 1 / a)), (sp.oo, True))
 
     def cdf(self, value: sp.Expr) -> sp.Expr:
         return self.place.cdf(*self._tails(value))

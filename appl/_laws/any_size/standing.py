@@ -1,4 +1,4 @@
-"""Parts of an answer that are left standing: integrals, and long sums of n-th powers."""
+"""Parts of an answer that are left standing: integrals, and sums whose length or terms hold n."""
 
 from __future__ import annotations
 
@@ -14,10 +14,12 @@ from appl._base.errors import LimitError, PrecisionError
 from appl._base.pickles import reduce_expression, unpickles
 from appl._numerics.balls import to_float
 from appl._numerics.nested import Limit, Nested
+from appl._symbolic.cancellation import guarded
 from appl._symbolic.unevaluated import Held
 
 #: Quadrature in two dimensions works in floats.
 _DOUBLE_INTEGRAL_DIGITS = 15
+_MOST_TERMS = 5000
 
 
 @unpickles("NumericIntegral")
@@ -63,6 +65,27 @@ def _evalf(integral: NumericIntegral, bits: int, options: dict[str, Any]) -> Any
 
 
 evalf_table[NumericIntegral] = _evalf
+
+
+@unpickles("FiniteSum")
+class FiniteSum(sp.Sum):
+    """A Sum that is written out once its ends are numbers, and is 0 if they cross.
+
+    SymPy would add its terms as rounded numbers, and those of an alternating sum cancel.
+    """
+
+    __reduce_ex__ = reduce_expression
+
+    def __new__(cls, term: sp.Expr, *limits: Any, **options: Any) -> Any:
+        k, first, last = limits[0]
+        if len(limits) > 1 or not (
+            sp.S(first).is_Integer and sp.S(last).is_Integer and last - first < _MOST_TERMS
+        ):
+            return super().__new__(cls, term, *limits, **options)
+        return guarded(sp.Add(*[term.xreplace({k: sp.Integer(j)}) for j in range(first, last + 1)]))
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.args
 
 
 class _Verbatim(sp.Function):

@@ -8,9 +8,8 @@ import sympy as sp
 
 from appl._base.symbols import x
 from appl._laws.any_size.listed import ONE, ZERO, Line, ListedLaw, bound_symbol, raised
+from appl._laws.any_size.standing import FiniteSum
 from appl._symbolic.signs import known_sign
-
-_MOST_WRITTEN_TERMS = 12
 
 
 class IrwinHallLaw(ListedLaw):
@@ -23,11 +22,7 @@ class IrwinHallLaw(ListedLaw):
         """Σ (-1)ᵏ·C(n, k)·(value - k)^degree/degree!, over 0 ≤ k < value."""
         k, last = bound_symbol("kji", self.n, value), sp.ceiling(value) - 1
         term = (-1) ** k * sp.binomial(self.n, k) * (value - k) ** degree
-        if last.is_Integer and last < _MOST_WRITTEN_TERMS:
-            total = sp.Add(*[term.xreplace({k: sp.Integer(j)}) for j in range(last + 1)])
-        else:
-            total = sp.Sum(term, (k, 0, last))
-        return total / sp.factorial(degree)
+        return FiniteSum(term, (k, 0, last)) / sp.factorial(degree)
 
     def lines(self) -> Iterator[Line]:
         cdf = self._alternating(x, self.n)
@@ -59,14 +54,7 @@ class DiceLaw(ListedLaw):
     def _alternating(self, value: sp.Expr, degree: sp.Expr) -> sp.Expr:
         k = bound_symbol("kji", self.n, self.faces, value)
         term = (-1) ** k * sp.binomial(self.n, k) * sp.binomial(value - self.faces * k + degree, degree)
-        # Below 0 the sum is empty. SymPy would run one that ends before -1 backwards.
-        last = sp.floor(value / self.faces)
-        total = sp.Sum(term, (k, 0, last)) / self.faces**self.n
-        return (
-            total
-            if value == x or known_sign(value + 1) == 1
-            else sp.Piecewise((total, value >= 0), (0, True))
-        )
+        return FiniteSum(term, (k, 0, sp.floor(value / self.faces))) / self.faces**self.n
 
     def lines(self) -> Iterator[Line]:
         cdf = self._alternating(x, self.n)
