@@ -18,6 +18,8 @@ from appl._graph.ops.any_size_folds import AnyProduct, AnySum
 from appl._graph.ops.transform import affine, image
 from appl._laws.any_size.beta_means import Powers, terms_of
 from appl._laws.law import Form
+from appl._symbolic.display import expression
+from appl._symbolic.scalars import scalar
 
 
 def _named(node: AnySize, operation: str) -> Node | None:
@@ -45,7 +47,8 @@ def _first_event(node: AnyRank) -> Node | None:
     if node.place.r != 1 or not isinstance(each, Member):
         return None
     if each.family.name == "GeometricRV":
-        return member("GeometricRV", 1 - (1 - each.values[0]) ** node.n)
+        p = 1 - (1 - each.values[0]) ** node.n
+        return member("GeometricRV", p).with_facts([expression(scalar(p))])  # as its sums will write it
     return _named(node, "minimum") if each.family.name == "ExponentialRV" else None
 
 

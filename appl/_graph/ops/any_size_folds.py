@@ -22,7 +22,7 @@ from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine, affine
 from appl._laws.any_size.listed import ONE, ZERO, lines_of, raised
 from appl._laws.any_size.sums import DiceLaw, IrwinHallLaw
-from appl._laws.law import Law
+from appl._laws.law import Form, Law
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import scalar, tidy
@@ -100,6 +100,12 @@ class AnyProduct(AnySize):
 
     def _law(self) -> Law:
         return self._twin().law()
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        if point == 0 and form in (Form.CDF, Form.SF) and known_sign(self.operand.support()[0]) == 0:
+            above = raised(self.operand.value(Form.SF, point), self.n)
+            return above if form is Form.SF else 1 - above
+        return super()._value(form, point)
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         positive, (base, exponent) = known_sign(self.operand.support()[0]) in (0, 1), g.as_base_exp()

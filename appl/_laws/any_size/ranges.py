@@ -188,7 +188,7 @@ class RangeLaw(ListedLaw):
                 yield Forms(ZERO, within, raised(tidy(atom.sf + atom.pdf), n) - raised(atom.sf, n) - within)
 
     def _between(self, near: Line, far: Line, low: sp.Expr, high: sp.Expr) -> Forms:
-        """The part in which the smallest draw s is from `low` to `high` on one piece, and s + x on another."""
+        """The part with the smallest draw s from `low` to `high` on one piece, and s + x on another."""
         n, (f, F, S) = self.n, (e.xreplace({x: self.s}) for e in near[2:5])
         g, G = (e.xreplace({x: self.s + x}) for e in (far.pdf, far.cdf))
         if g == 0:
