@@ -15,6 +15,7 @@ from appl._families.rules import member
 from appl._graph.node import Node
 from appl._graph.ops.any_size import AnyRank, AnySize
 from appl._graph.ops.any_size_folds import AnyProduct, AnySum
+from appl._graph.ops.random_sum import RandomSum
 from appl._graph.ops.transform import affine, image
 from appl._laws.any_size.beta_means import Powers, terms_of
 from appl._laws.law import Form
@@ -30,8 +31,10 @@ def _named(node: AnySize, operation: str) -> Node | None:
     return law and member(*law)
 
 
-def _of_two_points(node: AnySum) -> Node | None:
+def _of_two_points(node: RandomSum) -> Node | None:
     """The sum counts the draws that take the higher point."""
+    if not isinstance(node, AnySum):
+        return None
     with suppress(NoClosedForm, AssumptionError):
         if node.operand.may_have_atoms and not any(end.is_infinite for end in node.operand.support()):
             rows = list(islice(node.operand.law().rows(Form.PDF), 3))
@@ -64,7 +67,7 @@ def _by_logarithms(node: AnyProduct) -> Node | None:
     return None
 
 
-AnySum.rules += [partial(_named, operation="sum"), _of_two_points]
+RandomSum.rules.append(_of_two_points)
 AnyProduct.rules.append(partial(_named, operation="product"))
 AnyProduct.readers.append(_by_logarithms)
 AnyRank.rules.append(_first_event)

@@ -14,11 +14,13 @@ from symbolic.net import holds
 import appl
 from appl import (
     CDF,
+    CF,
     CHF,
     HF,
     IDF,
     MGF,
     PDF,
+    PGF,
     RV,
     SF,
     BernoulliRV,
@@ -129,6 +131,7 @@ def test_other_expectations():
     holds(lambda n: Mean(MaximumIID(TriangularRV(0, 1, 3), n)), n, 1, 2, 5)
     holds(lambda n: Variance(MinimumIID(MIXED, n)), n, 1, 3)
     holds(lambda n, k: Variance(MinimumIID(WeibullRV(2, k), n)), [n, k], (1, 1), (3, 2), (2, R(1, 2)))
+    holds(lambda n: Mean(MaximumIID(ParetoRV(2, 2.345), n)), n, 1, 2)
     holds(lambda n: Mean(OrderStat(WeibullRV(1, 2), n, 2)), n, 2, 4)
     holds(lambda n: Skewness(MinimumIID(ExtremeValueRV(2, 1), n)), n, 1, 3)
 
@@ -213,6 +216,11 @@ def test_sums():
     agrees(lambda n: PDF(ConvolutionIID(DIE, n), 10), 1, 2, 3, 10, 17)
     agrees(lambda n: CDF(ConvolutionIID(DIE, n), R(21, 2)), 1, 3, 17)
     agrees(lambda n: SF(ConvolutionIID(UniformRV(-1, 2), n) / n, 1), 1, 2, 7)
+
+
+def test_generating_functions_of_sums():
+    holds(lambda n: CF(ConvolutionIID(U, n), 2), n, 1, 3)
+    holds(lambda n: PGF(ConvolutionIID(DIE, n), R(1, 2)), n, 1, 3)
 
 
 def test_products():

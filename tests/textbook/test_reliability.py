@@ -174,7 +174,7 @@ def test_seven_out_of_ten_unlike_components():
     assert float(SF(sum(BernoulliRV(p) for p in works), 6)) == near(book)
 
 
-def test_mttf_of_n_units_in_parallel_needs_a_number_for_n():
-    with pytest.raises(ValueError, match="cannot be symbolic"):
-        MaximumIID(ExponentialRV(2), sp.Symbol("n", integer=True, positive=True))
+def test_mttf_of_n_units_in_parallel():
+    n = sp.Symbol("n", integer=True, positive=True)
+    assert Mean(MaximumIID(ExponentialRV(2), n)) == sp.harmonic(n) / 2
     assert float(Mean(MaximumIID(ExponentialRV(2), 4))) == near((1 + 1 / 2 + 1 / 3 + 1 / 4) / 2)

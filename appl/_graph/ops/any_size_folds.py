@@ -18,10 +18,12 @@ from appl._graph.node import Node
 from appl._graph.ops.any_size import AnyRank, AnySize
 from appl._graph.ops.extremes import Largest, Smallest
 from appl._graph.ops.product import ProductNode
+from appl._graph.ops.random_sum import RandomSum
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine, affine
 from appl._laws.any_size.listed import ONE, ZERO, lines_of, raised
 from appl._laws.any_size.sums import DiceLaw, IrwinHallLaw
+from appl._laws.forms import form_value
 from appl._laws.law import Form, Law
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
@@ -34,13 +36,16 @@ def _to_the(value: sp.Expr, n: sp.Expr) -> sp.Expr:
     return moments.by_cases(lambda v: v if v in (sp.oo, sp.nan) else raised(v, n), value)
 
 
-class AnySum(AnySize):
-    tag, has_moment_rule = "ConvolutionIID", True
+class AnySum(RandomSum):
+    """The random sum whose count is a constant, for its cumulants, transforms and family rules."""
+
+    def __init__(self, operand: Node, n: sp.Expr) -> None:
+        Node.__init__(self, operand, n, facts=[n])
+        self.operand, self.count, self.n = operand, Constant(n), n
+        self.integers |= {n}
 
     def _reduced(self) -> Node:
         own, n = self.operand.reduced(), self.n
-        if isinstance(own, Constant):
-            return Constant(n * own.number)
         if isinstance(own, Affine):
             return affine(AnySum(own.operand, n), own.slope, n * own.shift).with_facts(self.facts).reduced()
         if isinstance(own, AnySum):
@@ -49,6 +54,9 @@ class AnySum(AnySize):
             parts = [(AnySum(node, n * copies), 1) for node, copies in own.terms.items()]
             return Sum.of(parts).with_facts(self.facts).reduced()
         return super()._reduced()
+
+    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
+        return form_value(self.law(), form, point)
 
     def _law(self) -> Law:
         low, high = self.operand.support()
@@ -63,22 +71,6 @@ class AnySum(AnySize):
         if first.is_density or any(line.low != low + i * step for i, line in enumerate(others, 1)):
             raise NoClosedForm
         return DiceLaw(self.n, tidy((high - low) / step + 1)).affine(step, self.n * low)
-
-    def _support(self) -> tuple[sp.Expr, sp.Expr]:
-        low, high = (end if end.is_infinite else self.n * end for end in self.operand.support())
-        return low, high
-
-    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
-        if isinstance(g, sp.exp) and not (g.args[0] / x).has(x):
-            return _to_the(self.operand.expect(g, search), self.n)
-        return super()._expect(g, search)
-
-    def _moment(self, k: int, effort: Effort) -> Moment:
-        own, count = (
-            self.operand.moments(k, effort),
-            [Moment(scalar(self.n))] + [Moment(scalars.ZERO)] * (k - 1),
-        )
-        return Moment(moments.of_random_sum(own, count), own[-1].excess)
 
 
 class AnyProduct(AnySize):

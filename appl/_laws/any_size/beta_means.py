@@ -61,7 +61,7 @@ _LOGARITHMS = (
 def terms_of(f: sp.Expr) -> Terms:
     """A formula in x, which stands for u, as a member of the class."""
     if x not in f.free_symbols:
-        return _gathered([(Powers(), f)])
+        return _gathered([(Powers(), _plain(f))])
     if f == x:
         return {Powers(u=ONE): ONE}
     if f.is_Add:
@@ -86,7 +86,14 @@ def terms_of(f: sp.Expr) -> Terms:
     powers, c = _monomial(base)
     if any(powers[4:6]) or not (exponent.is_Integer or known_sign(c) == 1):
         raise NoClosedForm
-    return {Powers(*(sp.expand(k * exponent) for k in powers)): with_facts(c**exponent)}
+    return {Powers(*(sp.expand(k * exponent) for k in powers)): with_facts(c**exponent, sp.expand_power_base)}
+
+
+def _plain(c: sp.Expr) -> sp.Expr:
+    """A coefficient with its held numbers freed, so that they cancel, but for those in exponents."""
+    if c.is_Add or c.is_Mul:
+        return c.func(*map(_plain, c.args)) if c.has(Held) else c
+    return _plain(c.base) ** c.exp if c.is_Pow and c.base.has(Held) else c.value if isinstance(c, Held) else c
 
 
 def _gathered(terms: Iterable[tuple[Powers, sp.Expr]]) -> Terms:
@@ -211,7 +218,7 @@ def _is_count(k: sp.Expr) -> bool:
 
 def _term_mean(p: Powers, r: sp.Expr, s: sp.Expr) -> sp.Expr:
     """The mean of one product of powers, where it is finite."""
-    a, b, whole = r + p.u, s + p.v, (r, s, r + s)
+    a, b, whole = r + _plain(p.u), s + _plain(p.v), (r, s, r + s)
     if p.exp_u != 0 and any(p[2:6]):
         raise NoClosedForm
     if _is_count(p.log_u) and _is_count(p.log_v) and not any(p[4:6]):
@@ -225,7 +232,11 @@ def _term_mean(p: Powers, r: sp.Expr, s: sp.Expr) -> sp.Expr:
         return _gamma_ratio([a, b, r + s], [r, s, a + b], whole) * logs * tilt
     if s == 1 and r != 1:
         return _term_mean(p.mirrored(), s, r)
-    if r != 1 or any((p.u, p.log_u, p.log_log_u)) or known_sign(_real(shape := 1 + p.log_v)) in (0, -1):
+    if (
+        r != 1
+        or any((p.u, p.log_u, p.log_log_u))
+        or known_sign(_real(shape := 1 + _plain(p.log_v))) in (0, -1)
+    ):
         raise NoClosedForm
     logs = _joint_moment(
         int(p.log_log_v), 0, lambda i, _: sp.polygamma(i - 1, shape) - sp.log(b) * int(i == 1)

@@ -88,6 +88,8 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A real number to a whole power that is 0 or more."""
     if base == 0:
         return ZERO if known_sign(exponent) == 1 else sp.Piecewise((1, sp.Eq(exponent, 0)), (0, True))
+    if isinstance(base, sp.Piecewise):
+        return sp.Piecewise(*[(raised(value, exponent), condition) for value, condition in base.args])
     inner, k = base.as_base_exp()
     return base**exponent if base.is_Rational else inner ** (k * exponent)
 
@@ -243,6 +245,11 @@ class Moved(ListedLaw):
     def sf(self, value: sp.Expr) -> sp.Expr:
         back = self._back(value)
         return self.own.sf(back) if self.turn > 0 else self.own.cdf(back) - self.own.mass(back)
+
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        if self.turn < 0 and self.discrete:
+            raise NoClosedForm
+        return self.slope * self.own.quantile(p if self.turn > 0 else 1 - p) + self.shift
 
 
 def with_gaps(lines: list[Line]) -> list[Line]:

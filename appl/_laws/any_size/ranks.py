@@ -100,7 +100,8 @@ class Rank(NamedTuple):
 class RankLaw(ListedLaw):
     def __init__(self, own: Law, place: Rank) -> None:
         if isinstance(own, RankLaw) and (place.r == own.place.r == 1 or place.s == own.place.s == 1):
-            own, place = own.own, Rank(place.r * own.place.r, place.s * own.place.s)  # an extreme of extremes
+            place = Rank(place.r * own.place.r, place.s * own.place.s)  # an extreme of extremes
+            own = own.own
         self.own: Law = own
         self.place: Rank = place
         self.discrete = own.discrete

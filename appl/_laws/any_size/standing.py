@@ -36,11 +36,10 @@ class NumericIntegral(sp.Integral):
 
 
 @lru_cache(maxsize=64)
-def _enclosure(integral: NumericIntegral, digits: int) -> arb:
+def _enclosure(f: sp.Expr, limits: tuple[sp.Tuple, ...], digits: int) -> arb:
     from appl._laws.numeric.nested_values import nested_value
 
-    limits = tuple(Limit(*limit) for limit in integral.limits)
-    return nested_value([Nested(integral.function, limits)], digits)
+    return nested_value([Nested(f, tuple(Limit(*limit) for limit in limits))], digits)
 
 
 def _evalf(integral: NumericIntegral, bits: int, options: dict[str, Any]) -> Any:
@@ -50,10 +49,10 @@ def _evalf(integral: NumericIntegral, bits: int, options: dict[str, Any]) -> Any
         raise NotImplementedError
     single, (_, low, high) = len(integral.limits) == 1, integral.limits[-1]
     digits = 10 * math.ceil(bits / 33) if single else _DOUBLE_INTEGRAL_DIGITS
-    if not low < high:
+    if not low < high or integral.has(sp.I):
         return evalf_integral(integral, bits, options)
     try:
-        value = _enclosure(integral, digits)
+        value = _enclosure(integral.function, integral.limits, digits)
     except (PrecisionError, LimitError):
         if not single:
             raise

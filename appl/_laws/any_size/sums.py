@@ -39,6 +39,9 @@ class IrwinHallLaw(ListedLaw):
         inside = known_sign(value) == 1 and known_sign(self.n - value) in (1, None)
         return self._alternating(value, self.n) if inside else super().cdf(value)
 
+    def quantile(self, p: sp.Expr) -> sp.Expr:
+        return self.n / 2 if 2 * p == 1 else super().quantile(p)
+
     def sf(self, value: sp.Expr) -> sp.Expr:
         return ONE - self.cdf(value)
 
