@@ -22,6 +22,7 @@ from appl._families.moments import from_cumulants, heavy_right_tail, provided
 from appl._families.unexpanded import exponent, gamma
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign, sign_of
+from appl._symbolic.unevaluated import Held
 
 
 def _grown(u: Array, xi: Any) -> Array:
@@ -96,7 +97,7 @@ def _mgf(t: sp.Expr, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> sp.Expr:
     affine=lambda c, d, mu, sigma, xi: ("GEVRV", c * mu + d, c * sigma, xi) if known_sign(c) == 1 else None,
     draw=lambda rng, size, mu, sigma, xi: mu + sigma * _grown(-np.log(rng.standard_exponential(size)), xi),
     floats=_floats,
-    tested=lambda mu, sigma, xi: abs(xi) <= STEEPEST,
+    tested=lambda mu, sigma, xi: abs(xi) <= STEEPEST and abs(mu * xi) <= STEEPEST**3 * sigma,
     examples=[(0, 2, 0.2), (1, 2, 0), (1, 0.5, -0.4)],
 )
 def GEVRV(mu: Real, sigma: Positive, xi: Real) -> Formulas:
@@ -110,7 +111,8 @@ def GEVRV(mu: Real, sigma: Positive, xi: Real) -> Formulas:
     side, z = sign_of(xi), (x - mu) / sigma
     if side == 0:
         return Formulas.smooth(LINE, sp.exp(-z - sp.exp(-z)) / sigma, sp.exp(-sp.exp(-z)))
-    end, base, power = mu - sigma / xi, 1 + xi * z, exponent(-1 / xi)
+    end, power = mu - sigma / xi, exponent(-1 / xi)
+    base = xi * (x - end) / sigma if xi.has(Held) else 1 + xi * z  # held numbers would not cancel at the end
     cdf = sp.exp(-(base**power))
     return Formulas.smooth(
         (end, sp.oo) if side > 0 else (-sp.oo, end), base ** (power - 1) * cdf / sigma, cdf

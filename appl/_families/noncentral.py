@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.symbols import x
-from appl._families.declare import STEEPEST, continuous
+from appl._families.declare import continuous
 from appl._families.domains import Positive, Real
 from appl._families.floats import noncentral_curves
 from appl._families.formulas import HALF_LINE, LINE, Formulas
@@ -33,6 +33,11 @@ _HALF = sp.S.Half
 _LONGEST_SUM = 12
 
 
+def _is_tested(noncentrality: float, *degrees: float) -> bool:
+    """Whether floats hold each whole number that the series count to, and a quantile is not too steep."""
+    return max(noncentrality, *degrees) <= 1e15 and min(degrees) >= 0.05
+
+
 def _laguerre(k: int, a: sp.Expr, z: sp.Expr) -> sp.Expr:
     """E (a + J)···(a + J + k - 1) for a Poisson J of mean z, which is k!·Lₖ^(a-1)(-z)."""
     return sp.Add(*[math.comb(k, j) * rising(a + j, k - j) * z**j for j in range(k + 1)])
@@ -51,7 +56,7 @@ def _chi_square_power(c: sp.Expr, p: sp.Expr, n: sp.Expr, delta: sp.Expr) -> tup
     power=_chi_square_power,
     draw=lambda rng, size, n, delta: rng.noncentral_chisquare(n, delta, size),
     floats=noncentral_curves.chi_square,
-    tested=lambda n, delta: n <= STEEPEST**2 and delta <= 100 * STEEPEST,
+    tested=lambda n, delta: _is_tested(delta, n),
     examples=[(3, 2), (1.5, 7)],
 )
 def NoncentralChiSquareRV(n: Positive, delta: Positive) -> Formulas:
@@ -96,7 +101,7 @@ def _rice_power(c: sp.Expr, p: sp.Expr, nu: sp.Expr, sigma: sp.Expr) -> Any:
     power=_rice_power,
     draw=lambda rng, size, nu, sigma: np.hypot(rng.normal(nu, sigma, size), rng.normal(0, sigma, size)),
     floats=lambda nu, sigma: noncentral_curves.rice(nu / sigma).moved(0.0, sigma),
-    tested=lambda nu, sigma: 1e-100 <= nu / sigma <= 1000,
+    tested=lambda nu, sigma: nu / sigma >= 1e-100 and _is_tested((nu / sigma) ** 2, 2),
     examples=[(3, 2)],
 )
 def RiceRV(nu: Positive, sigma: Positive) -> Formulas:
@@ -134,7 +139,7 @@ def _student_draw(rng: np.random.Generator, size: int, n: Any, delta: Any) -> Ar
     power=lambda c, p, n, delta: times(c, "NoncentralFRV", 1, n, delta**2) if p == 2 else None,
     draw=_student_draw,
     floats=noncentral_curves.student,
-    tested=lambda n, delta: 1e-3 <= n <= STEEPEST**2 and abs(delta) <= 1000,
+    tested=lambda n, delta: _is_tested(delta**2, n),
     examples=[(5, 1), (2.5, -3)],
 )
 def NoncentralTRV(n: Positive, delta: Real) -> Formulas:
@@ -158,7 +163,7 @@ def NoncentralTRV(n: Positive, delta: Real) -> Formulas:
     mgf=heavy_right_tail,
     draw=lambda rng, size, m, n, delta: rng.noncentral_f(m, n, delta, size),
     floats=noncentral_curves.fisher,
-    tested=lambda m, n, delta: max(m, n) <= STEEPEST**2 and delta <= 100 * STEEPEST,
+    tested=lambda m, n, delta: _is_tested(delta, m, n),
     examples=[(3, 11, 2), (5, 4, 7)],
 )
 def NoncentralFRV(n1: Positive, n2: Positive, delta: Positive) -> Formulas:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from appl._base.symbols import x
 from appl._families.betas import BetaRV
 from appl._families.declare import continuous
 from appl._families.domains import Real, or_zero
@@ -16,15 +16,16 @@ from appl._families.family import FAMILIES
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, difference, in_range
 from appl._families.formulas import Formulas
+from appl._families.unexpanded import beta, beta_tails, shape
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign
 
-_BETA = FAMILIES["BetaRV"]
+_BETA = FAMILIES[BetaRV.__name__]
 _ORDERED = "a must be at most b"
 
 
 def _shapes(a: Any, m: Any, b: Any) -> tuple[Any, Any]:
-    return 1 + 4 * (m - a) / (b - a), 1 + 4 * (b - m) / (b - a)
+    return 1 + 4 * ((m - a) / (b - a)), 1 + 4 * ((b - m) / (b - a))
 
 
 def _floats(a: float, m: float, b: float) -> Curves:
@@ -77,4 +78,8 @@ def PERTRV(a: Real, m: Real, b: Real) -> Formulas:
     >>> Mean(PERTRV(1, 2, 5)), CDF(PERTRV(1, 2, 5), 3)
     (7/3, 13/16)
     """
-    return inspect.unwrap(BetaRV)(*_shapes(a, m, b)).moved(a, b - a)
+    first, second = _shapes(a, m, b)
+    pdf = (x - a) ** shape(first - 1) * (b - x) ** shape(second - 1) / (beta(first, second) * (b - a) ** 5)
+    if first.is_Integer:
+        return Formulas.smooth((a, b), pdf)
+    return Formulas.smooth((a, b), pdf, *beta_tails(first, second, (x - a) / (b - a), (b - x) / (b - a)))

@@ -30,7 +30,7 @@ from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._numerics.functions import entry_of
-from appl._numerics.structure import with_plain_kinks
+from appl._numerics.structure import as_complement, with_plain_kinks
 
 BallFunction = Callable[[arb], arb]
 
@@ -199,6 +199,8 @@ def _compile(expr: Any) -> BallFunction:
         return _piecewise(expr)
     if isinstance(expr, sp.Heaviside):
         return _piecewise(expr.rewrite(sp.Piecewise))
+    if expr.is_Add and len(expr.args) == 2 and expr.has(sp.erfc) and (tail := as_complement(expr)) != expr:
+        return compile_ball(tail)  # SymPy writes erfc(-x) as 2 - erfc(x), which cancels
     if expr.func in _FOLDS:
         fold, parts = _FOLDS[expr.func], [compile_ball(a) for a in expr.args]
         return lambda v: reduce(fold, [part(v) for part in parts])

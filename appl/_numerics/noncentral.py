@@ -14,10 +14,17 @@ from typing import Any, NamedTuple
 
 from flint import arb, ctx
 
+from appl._base.errors import LimitError
 from appl._numerics.incomplete import log2_size, lower_beta, lower_gamma, upper_gamma
 
 #: A term found afresh costs about as much as this many found by recurrence.
 _LEAST_STRIDE = 200
+#: A bell with a centre beyond this is worth the trouble of avoiding.
+_LONG = 2000
+#: e to the minus this is far below the least float.
+_UNDERFLOW = 900
+#: Past this mean of the Poisson weights, a quantile would take minutes.
+_LARGEST_MEAN = 5.1e14
 _CHANCE = arb(0.5, 0.5)
 
 
@@ -36,30 +43,31 @@ def reach(centre: Any, depth: float) -> tuple[Any, Any]:
     return square**0.5, depth / 3 + (depth**2 / 9 + square) ** 0.5
 
 
-def _bell_sum(centre: arb, bits: int, terms: Callable[[int, int], Iterator[arb]], way: int = 1) -> arb:
+def _bell_sum(centre: arb, size: arb, terms: Callable[[int, int], Iterator[arb]], way: int = 1) -> arb:
     """Σ over j ≥ 0 of a bell that is no wider than Poisson's about `centre`, and at least 1/√2 as wide.
 
-    `terms(j, way)` yields those from j on, upward (1) or downward (-1). The terms left out fall faster than
-    those before them, so a margin covers them. A stride errs by 2·exp(-2π²·variance/stride²).
+    `terms(j, way)` yields those from j on, upward (1) or downward (-1), and numbers of this `size` cancel in
+    their logarithms. The terms left out fall faster than those before them, so a margin covers them.
+    A stride errs by 2·exp(-2π²·variance/stride²).
     """
-    depth, centre = (bits + 24) * math.log(2), centre.mid().floor()
+    lost = max(0, log2_size(size))
+    if centre > _LONG and ctx.prec < lost + 64:
+        return arb.nan()
+    bits = max((ctx.prec - 3 * lost) // 2, 64) if centre > _LONG else ctx.prec
+    depth, centre = (bits + 24) * math.log(2), centre.mid().max(1).mid()
     middle, below, above, stride = (
-        int(v.mid().ceil().unique_fmpz())
+        int(v.mid().floor().mid().unique_fmpz())
         for v in (centre, *reach(centre, depth), 2 * (centre / depth).sqrt())
     )
     places = range(max(0, middle - below), middle + above + 1, stride if stride >= _LEAST_STRIDE else 1)
-    if places.step == 1:
-        values = list(itertools.islice(terms(places[0 if way > 0 else -1], way), len(places)))[::way]
-    else:
-        values = [next(terms(j, way)) * places.step for j in places]
+    with ctx.workprec(min(ctx.prec, bits + lost + 24)):
+        if places.step == 1:
+            values = list(itertools.islice(terms(places[0 if way > 0 else -1], way), len(places)))[::way]
+        else:
+            values = [next(terms(j, way)) * places.step for j in places]
     total = sum(values)
     edges = values[-1] + values[0] * (places[0] > 0)
     return total + arb(0, (edges * len(values) + total * arb(2) ** -bits).abs_upper())
-
-
-def _goal(size: arb) -> int:
-    """The bits that are left once terms of this size have cancelled in a logarithm."""
-    return max(ctx.prec - max(0, log2_size(size)), 40)
 
 
 class _Mixture(NamedTuple):
@@ -79,6 +87,19 @@ class _Mixture(NamedTuple):
         if not (peak.is_finite() and z > 0 and lam > 0):
             return _CHANCE
         centre = lam.max(peak) if upper else lam.min(peak)
+        if centre > _LONG:
+            # A search for a quantile asks for many points at which a bound is all that it needs.
+            far_side = bool(peak > lam)
+            bound = self._bound(z, rest, far_side)
+            if upper != far_side and bound < arb(2) ** -ctx.prec:
+                return (lam.sqrt().erf() if offset else 1) - bound
+            if upper == far_side and bound < arb(1 - _UNDERFLOW).exp() and ctx.prec < 200 + log2_size(centre):
+                return bound
+            if lam > _LARGEST_MEAN:
+                raise LimitError(
+                    "the tails of a noncentral law need a noncentrality of at most 10^15 (δ² in NoncentralTRV, "
+                    "ν²/σ² in RiceRV); past that, a normal law is very close to the noncentral part"
+                )
 
         def terms(start: int, way: int) -> Iterator[arb]:
             """Each tail is the last one plus a positive gap, on the way up for the upper tail."""
@@ -98,7 +119,15 @@ class _Mixture(NamedTuple):
                 tail, j = tail + gap, j - 1
                 yield weight * tail
 
-        return _bell_sum(centre, _goal(centre + a), terms, 1 if upper else -1)
+        total = _bell_sum(centre, centre + a, terms, 1 if upper else -1)
+        return total if total.is_finite() and total.rad() < 1 else _CHANCE
+
+    def _bound(self, z: arb, rest: arb, upper: bool) -> arb:
+        """A ball from 0 to the tail of the farthest shape that has any weight, plus the weight beyond."""
+        depth = max(_UNDERFLOW, ctx.prec)
+        below, above = reach(self.lam, depth)
+        j = (self.lam + above + 1).upper() if upper else (self.lam - below - 1).lower().max(0)
+        return _CHANCE * (self._central(self.a + j, z, rest, upper) + arb(-depth).exp()).abs_upper()
 
     def _central(self, s: arb, z: arb, rest: arb, upper: bool) -> arb:
         if self.b is None:
@@ -208,8 +237,20 @@ def _far_wedge(h: arb, a: arb) -> arb:
 
 
 def kummer(a: arb, b: arb, z: arb) -> arb:
-    """₁F₁(a; b; z)."""
-    return z.hypgeom_1f1(a, b)
+    """₁F₁(a; b; z). FLINT's fails where a and z are both large."""
+    value = z.hypgeom_1f1(a, b)
+    if value.rel_accuracy_bits() > ctx.prec / 2 or not (z > 0 and b > 0 and not a < b):
+        return value
+
+    def terms(j: int, way: int) -> Iterator[arb]:
+        logs = (a + j).lgamma() - a.lgamma() - (b + j).lgamma() + b.lgamma() - arb(j + 1).lgamma()
+        term = (j * z.log() + logs).exp()
+        for k in itertools.count(j):
+            yield term
+            term *= z * (a + k) / ((b + k) * (k + 1))
+
+    centre = crest(1, b, a - b, z)
+    return _bell_sum(centre, centre + a, terms) if centre.is_finite() else value
 
 
 def hermite(order: arb, z: arb) -> arb:

@@ -80,7 +80,7 @@ def _definition(expr: Any) -> sp.Expr:
 _COMPLEMENTS = {sp.erf: lambda z: sp.erfc(z, evaluate=False), sp.tanh: lambda z: 2 / (sp.exp(2 * z) + 1)}
 
 
-def _as_complement(expr: sp.Add) -> sp.Expr:
+def as_complement(expr: sp.Add) -> sp.Expr:
     """c ± c·erf(z) and c ± c·tanh(z) as their complements, which keep their digits as they near 0."""
     constant, moving = expr.as_independent(x, as_Add=True)
     factor, call = moving.as_independent(x, as_Add=False)
@@ -138,7 +138,7 @@ def enclosable_form(expr: sp.Expr) -> sp.Expr:
         with_plain_kinks(expr)
         .replace(_has_definition, _definition)
         .replace(_has_x_twice, _with_less_repetition)
-        .replace(lambda e: e.is_Add, _as_complement)
+        .replace(lambda e: e.is_Add, as_complement)
     )
 
 

@@ -23,6 +23,14 @@ LAWS = 200 if os.environ.get("APPL_LONG") == "1" else 4
 #: A value is right if it is this close to the true one at a point this close to the one given.
 TOLERANCE, ROUNDING = 5e-12, 2e-15
 CONTINUOUS = [n for n, f in FAMILIES.items() if f.declares("floats") and not f.discrete and n != "KSRV"]
+#: For the Poisson mixtures, the size of the parameters that decides the cost of a ball value.
+SERIES = {
+    "NoncentralChiSquareRV": max,
+    "NoncentralFRV": max,
+    "NoncentralTRV": lambda n, delta: max(n, delta**2),
+    "RiceRV": lambda nu, sigma: (nu / sigma) ** 2,
+}
+LARGEST_SERIES = 1e15 if LAWS > 10 else 1e3
 
 
 def size(rng):
@@ -43,7 +51,7 @@ def random_law(name, rng):
             X = getattr(appl, name)(*values)
         except appl.ApplError:
             continue
-        if isinstance(X._node, Member):
+        if isinstance(X._node, Member) and (name not in SERIES or SERIES[name](*values) <= LARGEST_SERIES):
             return X
 
 

@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -20,17 +21,20 @@ _TINY = 1e-290
 _ZETA_3 = 1.2020569031595942
 
 
-def log_gamma_density(a: float, z: Array) -> Array:
-    """For a large shape, Stirling's series takes out the terms that would cancel (Loader, 2000)."""
+def log_gamma_density(a: Any, z: Array) -> Array:
+    """For a large shape, Stirling's series takes out the terms that would cancel (Loader, 2000).
+
+    Large shapes may be an array.
+    """
     from scipy import special
 
-    if a < _LARGE_SHAPE:
+    if np.ndim(a) == 0 and a < _LARGE_SHAPE:
         return special.xlogy(a - 1, z) - z - math.lgamma(a)
     u = (z - a) / a
     log_ratio = np.log(in_range(np.divide, z, a))
     deviance = np.where(u > -0.5, log_shortfall(u), u - log_ratio)
     stirling = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * a * a)) / (a * a)) / (a * a)) / a
-    return -a * deviance - log_ratio - math.log(2 * math.pi * a) / 2 - stirling
+    return -a * deviance - log_ratio - np.log(2 * math.pi * a) / 2 - stirling
 
 
 def gamma(a: float) -> Curves:
@@ -117,16 +121,12 @@ def inverted_gamma(a: float) -> Curves:
     )
 
 
-def log_beta_density(a: float, b: float, z: Array, rest: Array) -> Array:
+def log_beta_density(a: Any, b: float, z: Array, rest: Array) -> Array:
     """`rest` is 1 - z. The beta density is n·g(a, nz)·g(b, n·rest)/g(n, n) with n = a + b."""
     n = a + b
     first, second = in_range(np.multiply, z, n), in_range(np.multiply, rest, n)
-    return (
-        log_gamma_density(a, first)
-        + log_gamma_density(b, second)
-        + math.log(n)
-        - log_gamma_density(n, np.array([n]))
-    )
+    whole = log_gamma_density(n, np.atleast_1d(np.float64(n)))
+    return log_gamma_density(a, first) + log_gamma_density(b, second) + np.log(n) - whole
 
 
 def beta_below(a: float, b: float, z: Array, rest: Array, *, rounded: bool = True) -> Array:
