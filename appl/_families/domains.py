@@ -45,6 +45,11 @@ def not_both_zero(names: str, first: sp.Expr, second: sp.Expr) -> dict[str, sp.E
     return {f"{names} must not both be 0": sp.S(int(known_sign(first) != 0 or known_sign(second) != 0))}
 
 
+def not_zero(value: sp.Expr) -> sp.Expr:
+    """A margin that puts an edge where a value of either sign is 0, and otherwise says nothing of it."""
+    return sp.S(int(known_sign(value) != 0))
+
+
 COUNT = Domain("a positive whole number", lambda value: [value], whole=True)
 
 Count = Annotated[Any, COUNT]

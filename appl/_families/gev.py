@@ -6,6 +6,7 @@ With a standard exponential E, it is the law of μ + σ(E^-ξ - 1)/ξ, or of μ 
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -16,10 +17,15 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._families.declare import STEEPEST, continuous
 from appl._families.domains import Positive, Real
+from appl._families.family import Member
 from appl._families.floats.curves import Curves
 from appl._families.formulas import LINE, Formulas
+from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, provided
+from appl._families.rules import member
 from appl._families.unexpanded import exponent, gamma
+from appl._graph.ops.extremes import Largest
+from appl._graph.ops.fold import Terms
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign, sign_of
 from appl._symbolic.unevaluated import Held
@@ -88,13 +94,29 @@ def _mgf(t: sp.Expr, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> sp.Expr:
     raise NoClosedForm
 
 
+def _affine(c: sp.Expr, d: sp.Expr, mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> tuple[Any, ...] | None:
+    if known_sign(c) == 1:
+        return "GEVRV", c * mu + d, c * sigma, xi
+    return ("ExtremeValueRV", sp.exp(-(c * mu + d) / (c * sigma)), -1 / (c * sigma)) if xi == 0 else None
+
+
+def _mellin(mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> Mellin | None:
+    """A law that ends at 0 is that of μ·E^-ξ."""
+    side = known_sign(xi) if mu * xi == sigma else None
+    if not side:
+        return None
+    size = Mellin.gamma(1) ** -xi * (side * mu)
+    return size if side > 0 else -size
+
+
 @continuous(
     limits={"sigma = 0": lambda mu, sigma, xi: mu},
     quantile=_quantile,
     moment=_moment,
     mgf=_mgf,
     entropy=lambda mu, sigma, xi: sp.log(sigma) + sp.EulerGamma * (1 + xi) + 1,
-    affine=lambda c, d, mu, sigma, xi: ("GEVRV", c * mu + d, c * sigma, xi) if known_sign(c) == 1 else None,
+    affine=_affine,
+    mellin=_mellin,
     draw=lambda rng, size, mu, sigma, xi: mu + sigma * _grown(-np.log(rng.standard_exponential(size)), xi),
     floats=_floats,
     tested=lambda mu, sigma, xi: abs(xi) <= STEEPEST and abs(mu * xi) <= STEEPEST**3 * sigma,
@@ -117,3 +139,33 @@ def GEVRV(mu: Real, sigma: Positive, xi: Real) -> Formulas:
     return Formulas.smooth(
         (end, sp.oo) if side > 0 else (-sp.oo, end), base ** (power - 1) * cdf / sigma, cdf
     )
+
+
+def _maximum(terms: Terms) -> Terms:
+    """Laws of one shape and one end, or Gumbel laws of one scale, have a maximum of the same kind."""
+    groups: dict[tuple[sp.Expr, sp.Expr], list[Member]] = defaultdict(list)
+    for node in terms:
+        if (
+            isinstance(node, Member)
+            and node.family.name == "GEVRV"
+            and known_sign(node.values[2]) is not None
+        ):
+            mu, sigma, xi = node.values
+            groups[xi, sigma if xi == 0 else mu - sigma / xi].append(node)
+    for (xi, shared), group in groups.items():
+        if sum(terms[node] for node in group) == 1:
+            continue
+        mu, sigma, _ = group[0].values
+        # Each is the maximum of some number of copies of the first, which need not be whole.
+        if xi == 0:
+            copies = sp.Add(*[terms[node] * sp.exp((node.values[0] - mu) / sigma) for node in group])
+            law = member("GEVRV", mu + sigma * sp.log(copies), sigma, xi)
+        else:
+            copies = sp.Add(*[terms[node] * (node.values[1] / sigma) ** exponent(1 / xi) for node in group])
+            scale = sigma * copies ** exponent(xi)
+            law = member("GEVRV", shared + scale / xi, scale, xi)
+        terms = {node: n for node, n in terms.items() if node not in group} | {law: 1}
+    return terms
+
+
+Largest.rules.append(_maximum)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from appl._base.symbols import x
 from appl._families.declare import continuous
-from appl._families.domains import Positive, Real
+from appl._families.domains import Positive, Real, not_zero
 from appl._families.floats import noncentral_curves
 from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.moments import from_cumulants, heavy_right_tail, heavy_tails, provided
@@ -19,6 +19,7 @@ from appl._families.unexpanded import beta, exponent, gamma, is_small_count, ris
 from appl._laws.law import Array
 from appl._numerics.law_functions import (
     hermite_h,
+    hyp0f1,
     hyp1f1,
     marcum_p,
     marcum_q,
@@ -29,8 +30,8 @@ from appl._numerics.law_functions import (
 from appl._symbolic.scalars import tidy
 
 _HALF = sp.S.Half
-#: Up to so many degrees of freedom, a tail that is a finite sum is written out.
-_LONGEST_SUM = 12
+#: Up to so many degrees of freedom, a formula that is a finite sum is written out.
+_LONGEST_SUM = 10
 
 
 def _is_tested(noncentrality: float, *degrees: float) -> bool:
@@ -43,8 +44,11 @@ def _laguerre(k: int, a: sp.Expr, z: sp.Expr) -> sp.Expr:
     return sp.Add(*[math.comb(k, j) * rising(a + j, k - j) * z**j for j in range(k + 1)])
 
 
-def _chi_square_power(c: sp.Expr, p: sp.Expr, n: sp.Expr, delta: sp.Expr) -> tuple[Any, ...] | None:
-    return ("RiceRV", c * sp.sqrt(delta), c) if (p, n) == (_HALF, 2) else None
+def _odd_chi_square_tail(n: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """Marcum's Q(n/2, a, b), which from each order m to the next gains (b/a)^m·exp(-(a² + b²)/2)·I(m, ab)."""
+    gains = [(b / a) ** m * sp.expand_func(sp.besseli(m, a * b)) for m in (j + _HALF for j in range(n // 2))]
+    first = (sp.erfc((b - a) / sp.sqrt(2)) + sp.erfc((b + a) / sp.sqrt(2))) / 2
+    return first + sp.exp(-(a**2 + b**2) / 2) * sp.Add(*gains)
 
 
 @continuous(
@@ -53,7 +57,6 @@ def _chi_square_power(c: sp.Expr, p: sp.Expr, n: sp.Expr, delta: sp.Expr) -> tup
     mgf=lambda t, n, delta: provided(
         lambda: sp.exp(delta * t / (1 - 2 * t)) * (1 - 2 * t) ** -exponent(n / 2), 1 - 2 * t
     ),
-    power=_chi_square_power,
     draw=lambda rng, size, n, delta: rng.noncentral_chisquare(n, delta, size),
     floats=noncentral_curves.chi_square,
     tested=lambda n, delta: _is_tested(delta, n),
@@ -69,8 +72,16 @@ def NoncentralChiSquareRV(n: Positive, delta: Positive) -> Formulas:
     (16, 0.1988963718)
     """
     a, b = sp.sqrt(delta), sp.sqrt(x)
-    power = exponent(n / 4 - _HALF)
-    pdf = x**power * delta**-power * sp.exp(-(x + delta) / 2) * sp.besseli(shape(n / 2 - 1), a * b) / 2
+    if delta.is_positive:
+        power = exponent(n / 4 - _HALF)
+        bend = x**power * delta**-power * sp.besseli(shape(n / 2 - 1), a * b) / 2
+    else:  # a symbol, which may yet be given the value 0
+        central = x ** shape(n / 2 - 1) / (2 ** exponent(n / 2) * gamma(n / 2))
+        bend = central * hyp0f1(n / 2, delta * x / 4)
+    pdf = sp.exp(-(x + delta) / 2) * bend
+    if n == 1 or (is_small_count(n, _LONGEST_SUM) and n.is_odd and delta.is_positive):
+        u = sp.Dummy(positive=True)
+        return Formulas.smooth(HALF_LINE, pdf, sf=_odd_chi_square_tail(int(n), a, u).xreplace({u: b}))
     return Formulas.smooth(HALF_LINE, pdf, marcum_p(n / 2, a, b), marcum_q(n / 2, a, b))
 
 
@@ -132,7 +143,19 @@ def _student_draw(rng: np.random.Generator, size: int, n: Any, delta: Any) -> Ar
         return rng.normal(delta, 1, size) * np.sqrt(n / rng.chisquare(n, size))
 
 
+def _scaled_hermite(n: int, z: sp.Expr, exponential: sp.Expr) -> sp.Expr:
+    """exp(u)·H(-n - 1, z), given u, by the recurrence that starts from the orders 0 and -1."""
+    before, now = sp.Matrix([1, 0]), sp.Matrix([0, 1])
+    for j in range(1, n + 1):
+        before, now = now, ((before - 2 * x * now) / (2 * j)).expand()
+    plain, with_tail = now.xreplace({x: z})
+    tail = sp.sqrt(sp.pi) * sp.exp(sp.factor(exponential + z**2)) * sp.erfc(z) / 2
+    return plain * sp.exp(exponential) + with_tail * tail
+
+
 @continuous(
+    relations=lambda n, delta: {"off centre": not_zero(delta)},
+    limits={"off centre": lambda n, delta: ("TRV", n)},
     moment=_student_moment,
     mgf=heavy_tails,
     affine=lambda c, d, n, delta: ("NoncentralTRV", n, -delta) if (c, d) == (-1, 0) else None,
@@ -149,9 +172,16 @@ def NoncentralTRV(n: Positive, delta: Real) -> Formulas:
     >>> Mean(NoncentralTRV(4, 2)), CDF(NoncentralTRV(5, 1), 2)
     (sqrt(2)*sqrt(pi), 0.778074662616215)
     """
-    height = 2 * gamma(n + 1) * sp.exp(-(delta**2) / 2) / (sp.sqrt(sp.pi * n) * gamma(n / 2))
-    bend = hermite_h(-shape(n + 1), -delta * x / (sp.sqrt(2) * sp.sqrt(n + x**2)))
+    height = 2 * gamma(n + 1) / (sp.sqrt(sp.pi * n) * gamma(n / 2))
+    z = -delta * x / (sp.sqrt(2) * sp.sqrt(n + x**2))
+    if is_small_count(n, _LONGEST_SUM):
+        bend = _scaled_hermite(int(n), z, -(delta**2) / 2)
+    else:
+        bend = sp.exp(-(delta**2) / 2) * hermite_h(-shape(n + 1), z)
     pdf = height * (1 + x**2 / n) ** -shape((n + 1) / 2) * bend
+    if n == 2:
+        rise = x / sp.sqrt(2 + x**2) * sp.exp(-(delta**2) / (2 + x**2)) * sp.erfc(z)
+        return Formulas.smooth(LINE, pdf, (sp.erfc(delta / sp.sqrt(2)) + rise) / 2)
     return Formulas.smooth(LINE, pdf, noncentral_t_cdf(n, delta, x), noncentral_t_cdf(n, -delta, -x))
 
 

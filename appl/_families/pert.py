@@ -11,11 +11,12 @@ import sympy as sp
 from appl._base.symbols import x
 from appl._families.betas import BetaRV
 from appl._families.declare import continuous
-from appl._families.domains import Real, or_zero
+from appl._families.domains import Real, not_zero, or_zero
 from appl._families.family import FAMILIES
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, difference, in_range
 from appl._families.formulas import Formulas
+from appl._families.mellin import Mellin
 from appl._families.unexpanded import beta, beta_tails, shape
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign
@@ -25,7 +26,8 @@ _ORDERED = "a must be at most b"
 
 
 def _shapes(a: Any, m: Any, b: Any) -> tuple[Any, Any]:
-    return 1 + 4 * ((m - a) / (b - a)), 1 + 4 * ((b - m) / (b - a))
+    first = 1 + 4 * ((m - a) / (b - a))
+    return first, 6 - first
 
 
 def _floats(a: float, m: float, b: float) -> Curves:
@@ -60,13 +62,14 @@ def _moment(k: int, a: sp.Expr, m: sp.Expr, b: sp.Expr) -> sp.Expr:
     relations=lambda a, m, b: {
         "a must be at most m": or_zero(m - a),
         "m must be at most b": or_zero(b - m),
-        _ORDERED: sp.S(int(known_sign(b - a) != 0)),
+        _ORDERED: not_zero(b - a),
     },
     limits={_ORDERED: lambda a, m, b: a},
     moment=_moment,
     mgf=lambda t, a, m, b: sp.exp(a * t) * _BETA.mgf((b - a) * t, *_shapes(a, m, b)),
     entropy=lambda a, m, b: sp.log(b - a) + _BETA.entropy(*_shapes(a, m, b)),
     affine=lambda c, d, *ends: ("PERTRV", *[c * end + d for end in ends[:: known_sign(c)]]),
+    mellin=lambda a, m, b: Mellin.beta(*_shapes(a, m, b)) * b if a == 0 else None,
     draw=lambda rng, size, a, m, b: a + (b - a) * rng.beta(*_shapes(a, m, b), size),
     floats=_floats,
     examples=[(1, 2, 5), (-1, 2, 6), (2, 2, 4)],

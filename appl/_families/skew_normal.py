@@ -11,10 +11,13 @@ import sympy as sp
 
 from appl._base.symbols import x
 from appl._families.declare import continuous
-from appl._families.domains import Positive, Real
+from appl._families.domains import Positive, Real, not_zero
+from appl._families.family import Member
 from appl._families.floats.curves import Curves, from_tails_on_line
 from appl._families.formulas import LINE, Formulas
-from appl._families.rules import magnitude
+from appl._families.rules import magnitude, member, times
+from appl._graph.ops.fold import Terms
+from appl._graph.ops.sum import Sum
 from appl._laws.law import Array
 from appl._numerics.law_functions import skew_normal_cdf
 from appl._symbolic.signs import known_sign
@@ -82,10 +85,15 @@ def _draw(rng: np.random.Generator, size: int, mu: Any, sigma: Any, alpha: Any) 
 
 
 @continuous(
-    limits={"sigma = 0": lambda mu, sigma, alpha: mu},
+    relations=lambda mu, sigma, alpha: {"skew": not_zero(alpha)},
+    limits={
+        "sigma = 0": lambda mu, sigma, alpha: mu,
+        "skew": lambda mu, sigma, alpha: ("NormalRV", mu, sigma),
+    },
     moment=_moment,
     mgf=_mgf,
     affine=lambda c, d, mu, s, alpha: ("SkewNormalRV", c * mu + d, magnitude(c) * s, known_sign(c) * alpha),
+    power=lambda c, p, mu, s, alpha: times(c * s**2, "ChiSquareRV", 1) if (mu, p) == (0, 2) else None,
     draw=_draw,
     floats=_floats,
     examples=[(1, 2, 3), (0, 1, -0.5)],
@@ -99,3 +107,18 @@ def SkewNormalRV(mu: Real, sigma: Positive, alpha: Real) -> Formulas:
     """
     tails = skew_normal_cdf(alpha, x), skew_normal_cdf(-alpha, -x)
     return Formulas.smooth(LINE, skew_normal_cdf.slope(alpha, x), *tails).moved(mu, sigma)
+
+
+def _with_normal(terms: Terms) -> Terms:
+    """A skew normal variable plus a normal one is skew normal."""
+    single = {node.family.name: node for node, n in terms.items() if isinstance(node, Member) and n == 1}
+    skew, normal = single.get("SkewNormalRV"), single.get("NormalRV")
+    if not (skew and normal):
+        return terms
+    (mu, sigma, alpha), (mean, s) = skew.values, normal.values
+    shape = alpha * sigma / sp.sqrt(sigma**2 + s**2 * (1 + alpha**2))
+    total = member("SkewNormalRV", mu + mean, sp.sqrt(sigma**2 + s**2), shape)
+    return {node: n for node, n in terms.items() if node not in (skew, normal)} | {total: 1}
+
+
+Sum.rules.append(_with_normal)

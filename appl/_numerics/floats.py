@@ -26,6 +26,7 @@ from numpy.typing import NDArray
 
 from appl._base.symbols import x
 from appl._numerics.balls import compile_ball, evaluate, refine
+from appl._numerics.law_functions import hermite_h, hyp0f1, hyp1f1
 
 #: The sign of a value, the logarithm of its size, and an estimate of the error in that logarithm.
 Logarithm = tuple[Any, Any, Any]
@@ -139,6 +140,8 @@ def compile_log(formula: sp.Expr, symbols: Sequence[sp.Symbol]) -> LogFunction:
         return _composed(
             _piecewise, [plain([c for _, c in formula.args]), *(inner(value) for value, _ in formula.args)]
         )
+    if isinstance(formula, (hermite_h, hyp0f1)):
+        return inner(formula.for_floats())
     if formula.func in _SPECIAL:
         return _composed(_SPECIAL[formula.func], map(plain, formula.args))
     return partial(_by_value, plain(formula), formula.is_Symbol or isinstance(formula, _TAME))
@@ -254,6 +257,12 @@ def _bessel(name: str, growth: int, order: Any, z: Any) -> Logarithm:
     return _product(_exponential([growth * np.abs(z)]), _log_in_range(getattr(special, name)(order, z)))
 
 
+def _kummer(a: Any, b: Any, z: Any) -> Logarithm:
+    from scipy import special
+
+    return _log_in_range(special.hyp1f1(a, b, z))
+
+
 def _hyperbolic(other: int, z: Any) -> Logarithm:
     """cosh z if `other` is 1, and sinh z if it is -1."""
     half = (1 + other + other * np.expm1(-2 * np.abs(z))) / 2
@@ -270,6 +279,7 @@ _SPECIAL: dict[Any, Callable[..., Logarithm]] = {
     sp.erfc: _erfc,
     sp.besseli: partial(_bessel, "ive", 1),
     sp.besselk: partial(_bessel, "kve", -1),
+    hyp1f1: _kummer,
     sp.cosh: partial(_hyperbolic, 1),
     sp.sinh: partial(_hyperbolic, -1),
     sp.sech: lambda z: _power(_hyperbolic(1, z), -1),

@@ -91,6 +91,11 @@ def gamma_poles(z: sp.Expr) -> sp.Expr:
     return sp.sin(sp.pi * sp.Min(z, sp.S.Half, evaluate=False))
 
 
+def _lazy_gamma(z: sp.Expr) -> sp.Expr:
+    """Γ(z), which SymPy would multiply out at a large whole number."""
+    return 1 / rgamma(z) if z.is_Rational and z > 100 else sp.gamma(z)
+
+
 def _binomial(n: arb, k: arb) -> arb:
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 
@@ -201,7 +206,7 @@ TABLE: dict[Any, Entry] = {
     ),
     sp.factorial: _defined("fac", lambda z: sp.gamma(z + 1)),
     sp.binomial: Entry(
-        _binomial, definition=lambda n, k: sp.gamma(n + 1) * rgamma(k + 1) * rgamma(n - k + 1)
+        _binomial, definition=lambda n, k: _lazy_gamma(n + 1) * rgamma(k + 1) * rgamma(n - k + 1)
     ),
     sp.beta: Entry(
         lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),

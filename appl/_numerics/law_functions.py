@@ -80,6 +80,35 @@ def _in_floats(compute: Callable[..., arb], *arguments: Any) -> Any:
     return np.vectorize(at, [float])(*(np.asarray(a, float) for a in arguments))[()]
 
 
+class hyp0f1(LawFunction):
+    """₀F₁(; b; z) for z ≥ 0: Bessel's I without the power that makes it 0 or infinite at 0."""
+
+    domain, ends = POSITIVE, (1, inf)
+
+    @staticmethod
+    def compute(b: arb, z: arb) -> arb:
+        return b.gamma() * z ** ((1 - b) / 2) * (2 * z.sqrt()).bessel_i(b - 1) if z > 1 else z.hypgeom_0f1(b)
+
+    @classmethod
+    def eval(cls, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
+        if b in (half, 1):
+            return sp.besseli(0, 2 * sp.sqrt(z)) if b == 1 else sp.cosh(2 * sp.sqrt(z))
+        return sp.S.One if z == 0 else None
+
+    @staticmethod
+    def slope(b: sp.Expr, z: sp.Expr) -> sp.Expr:
+        return hyp0f1(b + 1, z) / b
+
+    def for_floats(self) -> sp.Expr:
+        """The same by a function whose logarithm SciPy has."""
+        b, z = self.args
+        return sp.gamma(b) * z ** ((1 - b) / 2) * sp.besseli(b - 1, 2 * sp.sqrt(z))
+
+    def _slopes(self, parameters: list[arb], z: acb) -> acb:
+        [b] = parameters
+        return _disc(self.compute(b + 1, z.abs_upper()) / b)
+
+
 class hyp1f1(LawFunction):
     """Kummer's ₁F₁(a; b; z), for a ≥ b > 0."""
 
@@ -112,6 +141,12 @@ class hermite_h(LawFunction):
     @staticmethod
     def slope(order: sp.Expr, z: sp.Expr) -> sp.Expr:
         return 2 * order * hermite_h(order - 1, z)
+
+    def for_floats(self) -> sp.Expr:
+        """The same by functions that SciPy has. It cancels for a large z."""
+        s, z = -self.args[0] / 2, self.args[1]
+        even, odd = hyp1f1(s, half, z**2) / sp.gamma(s + half), hyp1f1(s + half, 3 * half, z**2) / sp.gamma(s)
+        return sp.sqrt(sp.pi) * 4**-s * (even - 2 * z * odd)
 
     def _slopes(self, parameters: list[arb], z: acb) -> acb:
         [order] = parameters

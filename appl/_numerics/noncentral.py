@@ -97,8 +97,8 @@ class _Mixture(NamedTuple):
                 return bound
             if lam > _LARGEST_MEAN:
                 raise LimitError(
-                    "the tails of a noncentral law need a noncentrality of at most 10^15 (δ² in NoncentralTRV, "
-                    "ν²/σ² in RiceRV); past that, a normal law is very close to the noncentral part"
+                    "the tails of a noncentral law need a noncentrality of at most 10^15 (δ² for the t law, "
+                    "ν²/σ² for Rice's); past that, a normal law is very close to the noncentral part"
                 )
 
         def terms(start: int, way: int) -> Iterator[arb]:
@@ -169,17 +169,52 @@ def noncentral_f(n1: arb, n2: arb, delta: arb, v: arb, *, upper: bool) -> arb:
 
 
 def noncentral_t(n: arb, delta: arb, v: arb) -> arb:
-    """The CDF, by Lenth's series. Its two halves cancel where v < 0 < δ."""
+    """The CDF, by Lenth's series unless its two halves cancel too far, as they do where v < 0 < δ."""
     at_zero = _normal_tail(delta)
     if v.is_zero():
         return at_zero
     upper, z, rest = bool(v < 0), 1 / (1 + n / (v * v)), n / (n + v * v)
-    opposed = upper and delta > 0
-    if opposed and delta * delta > 2 * ctx.prec:  # no bit would be left
-        return at_zero * _CHANCE
+    if delta * v < 0 and delta * delta + 4 * abs(delta) * ((n + 1) * z).sqrt() > ctx.prec / 3:
+        return _opposite_tail(n, delta, -v) if upper else 1 - _opposite_tail(n, -delta, v)
     even, odd = (_Mixture(delta * delta / 2, arb(0.5), n / 2, j).tail(z, rest, upper) for j in (0, 0.5))
     series = (even + delta.sgn() * v.sgn() * odd) / 2
     return series if upper else at_zero + series
+
+
+def _opposite_tail(n: arb, delta: arb, v: arb) -> arb:
+    """E Φ(-δ - vS) for a chi-square nS²: a bell in log S, by the trapezoidal rule.
+
+    The steps grow in its long left tail. Halving them squares the error, so the change bounds it.
+    """
+    lost = max(0, log2_size(n + delta * delta + (v * v).min(n)))
+    if ctx.prec < lost + 40:
+        return _normal_tail(delta) * _CHANCE
+    small, radius = arb(2) ** -((ctx.prec - lost) // 2), (n + v * v).sqrt()
+    pull, unit = delta * v / radius, (0.9 / (n + 17).sqrt()).mid()
+    peak = (2 * (n + 1) / (pull + (pull * pull + 4 * (n + 1)).sqrt()) / radius).log().mid()
+    log_height = n / 2 * (n / 2).log() - (n / 2).lgamma()
+
+    def term(k: arb) -> arb:
+        stretch = (-(k + 12) / 2).exp()
+        u = peak + unit * (k - 2 * stretch)
+        density = 2 * (log_height + n * u - n / 2 * (2 * u).exp()).exp()
+        return unit * (1 + stretch) * density * _normal_tail(delta + v * u.exp())
+
+    def outward(start: arb, step: arb) -> arb:
+        total = last = term(start)
+        while last.mid() > small * small * total.mid() or abs(start) < 4:
+            start += step
+            total += (last := term(start))
+        return total
+
+    step = arb(1)
+    total = outward(arb(0), step) + outward(-step, -step)
+    for _ in range(ctx.prec.bit_length()):
+        between = step * (outward(step / 2, step) + outward(-step / 2, -step))
+        total, change, step = (total + between) / 2, abs(total - between), step / 2
+        if not change > small * total:
+            break
+    return total + arb(0, (change + small * small * total).abs_upper())
 
 
 def _normal_tail(z: arb) -> arb:

@@ -50,7 +50,7 @@ class _Mixture:
         return result
 
     def tail(self, z: Array, rest: Array, upper: bool) -> Array:
-        """The mass above z or below it. The tail that holds the mean is found from the other, if it can be."""
+        """The mass above z or below it. The tail that holds the mean is the rest, unless that cancels."""
         centres = crest(self.lam, self.a, self.b, z)
         # So far from λ the weights underflow.
         down, up = reach(self.lam, 760)
@@ -111,7 +111,7 @@ class _Mixture:
 
 
 def _by_windows(function: Callable[..., Array], centres: Array, z: Array, rest: Array) -> Array:
-    """function(j, place of the centre among them, z, rest), where points whose bells are close share the j."""
+    """function(j, place of the centre in j, z, rest), where points whose bells are close share the j."""
     result, keys = np.full_like(z, np.nan), np.floor(np.sqrt(centres))
     for key in np.unique(keys[keys >= 0]).tolist():
         low, high = key**2, (key + 1) ** 2
