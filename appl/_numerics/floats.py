@@ -260,7 +260,9 @@ def _bessel(name: str, growth: int, order: Any, z: Any) -> Logarithm:
 def _kummer(a: Any, b: Any, z: Any) -> Logarithm:
     from scipy import special
 
-    return _log_in_range(special.hyp1f1(a, b, z))
+    a, b, z = np.broadcast_arrays(a, b, z)
+    quick = (z < 700) & (np.maximum(a, b) < 1e6)  # SciPy may take minutes over others
+    return _log_in_range(np.where(quick, special.hyp1f1(a, b, np.where(quick, z, 0.0)), np.inf))
 
 
 def _hyperbolic(other: int, z: Any) -> Logarithm:

@@ -174,7 +174,9 @@ def noncentral_t(n: arb, delta: arb, v: arb) -> arb:
     if v.is_zero():
         return at_zero
     upper, z, rest = bool(v < 0), 1 / (1 + n / (v * v)), n / (n + v * v)
-    if delta * v < 0 and delta * delta + 4 * abs(delta) * ((n + 1) * z).sqrt() > ctx.prec / 3:
+    lost = 0.73 * delta * delta + 3 * abs(delta) * ((n + 1) * z).sqrt() if delta * v < 0 else 0
+    # A quadrature is the quicker for a few digits, and more precision for many.
+    if lost > (ctx.prec / 3 if ctx.prec < 300 else 6000):
         return _opposite_tail(n, delta, -v) if upper else 1 - _opposite_tail(n, -delta, v)
     even, odd = (_Mixture(delta * delta / 2, arb(0.5), n / 2, j).tail(z, rest, upper) for j in (0, 0.5))
     series = (even + delta.sgn() * v.sgn() * odd) / 2

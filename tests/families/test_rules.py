@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import appl
 from appl import CDF, IDF, ConvolutionIID, Mean, MinimumIID, Transform, Variance, x
 from appl._families import family
-from appl._graph.ops.extremes import Smallest
+from appl._graph.ops.extremes import Largest, Smallest
 from appl._graph.ops.product import ProductNode
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine, Image
@@ -65,6 +65,28 @@ COMPOSITIONS = {
     "log of exponential": lambda: Transform(A.ExponentialRV(2), sp.log),
     "log of erlang": lambda: Transform(A.ErlangRV(2, 3), sp.log),
     "log of gamma": lambda: Transform(A.GammaRV(2, 1.5), sp.log),
+    "noncentral sum": lambda: (
+        A.NoncentralChiSquareRV(2, 3) + A.NoncentralChiSquareRV(4, 1) + A.ChiSquareRV(2)
+    ),
+    "squares of normals": lambda: 3 * A.NormalRV(1, 2) ** 2 + A.NormalRV(0, 1) ** 2 * 12,
+    "rice": lambda: 3 * (4 * A.NoncentralChiSquareRV(2, 5)) ** 0.5,
+    "squared rice": lambda: 3 * A.RiceRV(1, 2) ** 2,
+    "scaled rice": lambda: 3 * A.RiceRV(1, 2),
+    "noncentral student": lambda: A.NormalRV(2, 3) / (A.ChiSquareRV(5) / 2) ** 0.5,
+    "noncentral fisher": lambda: 2 * A.NoncentralChiSquareRV(4, 3) / A.GammaRV(5, 1.5),
+    "squared noncentral student": lambda: A.NoncentralTRV(4, -1) ** 2,
+    "reflected noncentral student": lambda: -A.NoncentralTRV(4, 1),
+    "affine skew normal": lambda: 1 - 2 * A.SkewNormalRV(1, 3, 2),
+    "squared skew normal": lambda: A.SkewNormalRV(0, 3, 2) ** 2,
+    "skew normal and normal": lambda: A.SkewNormalRV(1, 3, 2) + A.NormalRV(1, 2),
+    "affine pert": lambda: 1 - 2 * A.PERTRV(1, 2, 4),
+    "affine gev": lambda: 1 + 2 * A.GEVRV(1, 3, 0.25),
+    "reflected gumbel": lambda: 1 - 2 * A.GEVRV(1, 3, 0),
+    "reciprocal frechet": lambda: 1 / A.GEVRV(4, 2, 0.5),
+    "gev maximum": lambda: A.Maximum(A.GEVRV(1, 1, -0.5), A.MaximumIID(A.GEVRV(-1, 2, -0.5), 2)),
+    "gumbel maximum": lambda: A.Maximum(A.GEVRV(1, 2, 0), A.GEVRV(3, 2, 0)),
+    "burr power": lambda: 3 * A.BurrRV(2, 3, 4) ** 2,
+    "burr minimum": lambda: A.Minimum(A.BurrRV(2, 3, 4), A.BurrRV(2, 3, 0.5)),
     "log of chi-square": lambda: Transform(A.ChiSquareRV(4), sp.log),
 }
 
@@ -79,7 +101,7 @@ def test_a_rule_keeps_the_law(name, monkeypatch):
     points = ruled.ppf([0.1, 0.8])
     wanted = ruled.cdf(points)
 
-    for operation in (Sum, ProductNode, Smallest, Image):
+    for operation in (Sum, ProductNode, Smallest, Largest, Image):
         monkeypatch.setattr(operation, "rules", [])
     plain = COMPOSITIONS[name]()._node
     assert not isinstance(plain.reduced(), family.Member)
@@ -97,6 +119,11 @@ def test_a_rule_keeps_the_law(name, monkeypatch):
         lambda: A.NormalRV(0, 1) / A.NormalRV(1, 1),
         lambda: A.NormalRV(1, 1) ** 2,
         lambda: A.NormalRV(0, 1) ** 3,
+        lambda: A.NormalRV(1, 1) ** 2 + A.NormalRV(1, 2) ** 2,
+        lambda: A.NoncentralChiSquareRV(2, 1) - A.ChiSquareRV(2),
+        lambda: A.ConvolutionIID(A.SkewNormalRV(0, 1, 2), 2) + A.NormalRV(0, 1),
+        lambda: A.Maximum(A.GEVRV(0, 1, 0.5), A.GEVRV(1, 1, 0.5)),
+        lambda: -A.GEVRV(0, 1, 0.5),
         lambda: -A.GammaRV(1, 2),
         lambda: A.LogNormalRV(0, 1) + 1,
         lambda: sp.Symbol("c") * A.NormalRV(0, 1),
