@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import sympy as sp
 
 from appl._base.symbols import x
 from appl._families.declare import continuous
-from appl._families.domains import Positive, Real, not_zero
+from appl._families.domains import Domain, Positive, Real, not_zero
 from appl._families.floats import noncentral_curves
 from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.moments import from_cumulants, heavy_right_tail, heavy_tails, provided
@@ -28,6 +28,9 @@ from appl._numerics.law_functions import (
     noncentral_t_cdf,
 )
 from appl._symbolic.scalars import tidy
+
+#: A relation makes it positive. As an edge, 0 would be said to have no limit, and it has one with an atom.
+Degrees = Annotated[Any, Domain("positive")]
 
 _HALF = sp.S.Half
 #: Up to so many degrees of freedom, a formula that is a finite sum is written out.
@@ -52,6 +55,7 @@ def _odd_chi_square_tail(n: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
 
 
 @continuous(
+    relations=lambda n, delta: {"n must be positive": n},
     limits={"delta = 0": lambda n, delta: ("ChiSquareRV", n)},
     moment=from_cumulants(lambda k, n, delta: 2 ** (k - 1) * math.factorial(k - 1) * (n + k * delta)),
     mgf=lambda t, n, delta: provided(
@@ -62,14 +66,14 @@ def _odd_chi_square_tail(n: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     tested=lambda n, delta: _is_tested(delta, n),
     examples=[(3, 2), (1.5, 7)],
 )
-def NoncentralChiSquareRV(n: Positive, delta: Positive) -> Formulas:
+def NoncentralChiSquareRV(n: Degrees, delta: Positive) -> Formulas:
     """The sum of the squares of n normals of variance 1, whose means have squares that add to δ:
     f(x) = (x/δ)^(n/4-1/2)·exp(-(x + δ)/2)·I(n/2 - 1, √(δx))/2 for x > 0, with Bessel's I.
 
     >>> from appl import *
     >>> X = NoncentralChiSquareRV(4, 2)
     >>> Variance(X), SF(X, 9, digits=10)
-    (16, 0.1988963718)
+    (16, 0.1957891619)
     """
     a, b = sp.sqrt(delta), sp.sqrt(x)
     if delta.is_positive:

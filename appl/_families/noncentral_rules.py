@@ -16,8 +16,9 @@ from appl._graph.node import Node
 from appl._graph.ops.fold import Terms
 from appl._graph.ops.product import ProductNode
 from appl._graph.ops.sum import Sum
-from appl._graph.ops.transform import Image
+from appl._graph.ops.transform import Affine, Image
 from appl._symbolic.scalars import tidy
+from appl._symbolic.signs import known_sign
 
 _HALF = sp.S.Half
 
@@ -41,13 +42,15 @@ def _noncentral(node: Node) -> _Squares | None:
     """A reduced node in that form, unless δ is 0."""
     if isinstance(node, Member):
         return _Squares(sp.S.One, *node.values) if node.family.name == "NoncentralChiSquareRV" else None
-    if not (isinstance(node, Image) and isinstance(inner := node.operand.reduced(), Member)):
+    if not isinstance(node, Image):
         return None
-    normal, squares = _off_centre(inner), _noncentral(inner)
-    c, p = ((normal or squares) and as_monomial(node.g)) or (1, 0)
-    if normal and p == 2:
-        return _Squares(c * normal[0] ** 2, sp.S.One, normal[1] ** 2)
-    return squares._replace(scale=c) if squares and p == 1 else None
+    inner = node.operand.reduced()
+    if isinstance(node, Affine):
+        own = _noncentral(inner) if node.shift == 0 else None
+        return own._replace(scale=node.slope * own.scale) if own and known_sign(node.slope) == 1 else None
+    if (normal := _off_centre(inner)) and (monomial := as_monomial(node.g)) and monomial[1] == 2:
+        return _Squares(monomial[0] * normal[0] ** 2, sp.S.One, normal[1] ** 2)
+    return None
 
 
 def _central(node: Node) -> _Squares | None:

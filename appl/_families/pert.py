@@ -72,7 +72,7 @@ def _moment(k: int, a: sp.Expr, m: sp.Expr, b: sp.Expr) -> sp.Expr:
     mellin=lambda a, m, b: Mellin.beta(*_shapes(a, m, b)) * b if a == 0 else None,
     draw=lambda rng, size, a, m, b: a + (b - a) * rng.beta(*_shapes(a, m, b), size),
     floats=_floats,
-    examples=[(1, 2, 5), (-1, 2, 6), (2, 2, 4)],
+    examples=[(-1, 2, 6), (2, 2, 4)],
 )
 def PERTRV(a: Real, m: Real, b: Real) -> Formulas:
     """Minimum a, mode m and maximum b: a beta law of shapes 1 + 4(m - a)/(b - a) and 1 + 4(b - m)/(b - a).

@@ -103,7 +103,7 @@ def SkewNormalRV(mu: Real, sigma: Positive, alpha: Real) -> Formulas:
 
     >>> from appl import *
     >>> Mean(SkewNormalRV(0, 1, 1)), CDF(SkewNormalRV(0, 1, 3), 0)
-    (1/sqrt(pi), 1/2 - atan(3)/pi)
+    (1/sqrt(pi), -atan(3)/pi + 1/2)
     """
     tails = skew_normal_cdf(alpha, x), skew_normal_cdf(-alpha, -x)
     return Formulas.smooth(LINE, skew_normal_cdf.slope(alpha, x), *tails).moved(mu, sigma)

@@ -24,6 +24,9 @@ from appl._numerics.functions import POSITIVE, REAL, Entry
 
 inf, half = math.inf, sp.S.Half
 
+#: The names of these and the order of their arguments are stored, in pickles and in JSON.
+LAW_FUNCTIONS: list[type] = []
+
 
 class LawFunction(sp.Function):
     """A positive function that is monotone in its last argument."""
@@ -40,7 +43,7 @@ class LawFunction(sp.Function):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "compute" in vars(cls):
-            unpickles(cls.__name__)(cls)
+            LAW_FUNCTIONS.append(unpickles(cls.__name__)(cls))
             cls._imp_ = staticmethod(partial(_in_floats, cls.compute))  # what `lambdify` calls
 
     @cached_property

@@ -93,8 +93,9 @@ class _Mixture(NamedTuple):
             bound = self._bound(z, rest, far_side)
             if upper != far_side and bound < arb(2) ** -ctx.prec:
                 return (lam.sqrt().erf() if offset else 1) - bound
-            if upper == far_side and bound < arb(1 - _UNDERFLOW).exp() and ctx.prec < 200 + log2_size(centre):
-                return bound
+            rough = ctx.prec < 200 + log2_size(centre) or lam > _LARGEST_MEAN
+            if upper == far_side and rough and bound < (least := arb(1 - _UNDERFLOW).exp()):
+                return least * _CHANCE
             if lam > _LARGEST_MEAN:
                 raise LimitError(
                     "the tails of a noncentral law need a noncentrality of at most 10^15 (δ² for the t law, "

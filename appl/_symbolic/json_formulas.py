@@ -19,6 +19,7 @@ from appl._base.effort import bounded
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import shown
 from appl._numerics.balls import ball, precision
+from appl._numerics.law_functions import LAW_FUNCTIONS
 from appl._numerics.special import betainc_regularized
 from appl._symbolic.cancellation import Cancelling
 from appl._symbolic.unevaluated import Held
@@ -58,7 +59,7 @@ def _functions() -> dict[str, Any]:
     library = [getattr(sp.functions, name) for name in sp.functions.__all__]
     own = [sp.Add, sp.Mul, sp.Pow, sp.Mod, sp.Sum, sp.Product, sp.Integral, sp.UnevaluatedExpr, sp.Tuple]
     conditions = [sp.Eq, sp.Ne, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.And, sp.Or, sp.Not, sp.Xor, sp.ITE]
-    ours = [betainc_regularized, Cancelling]
+    ours = [betainc_regularized, Cancelling, *LAW_FUNCTIONS]
     return {f.__name__: f for f in (*library, *own, *conditions, *ours) if isinstance(f, type)}
 
 

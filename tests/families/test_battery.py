@@ -215,7 +215,8 @@ def test_agrees_with_scipy(name, example):
 def test_symbolic_parameters_give_the_same_law(name, example):
     symbols = sp.symbols(f"p:{len(example)}")
     if name == "GEVRV":  # its support hangs on the sign of the shape
-        symbols = (*symbols[:2], sp.sign(example[2]) * sp.Symbol("xi", positive=True))
+        symbols = (*symbols[:2], sp.Symbol("xi", positive=example[2] > 0, negative=example[2] < 0))
+        symbols = symbols if example[2] else (*symbols[:2], sp.S.Zero)
     values = {s: sp.nsimplify(v) for s, v in zip(symbols, example, strict=True)}
     X, S = make(name, example), make(name, symbols)
     functions, breaks, _ = CDF(S).to_list()

@@ -66,7 +66,7 @@ LIMITS = [
     ("GEVRV", lambda e: [2, e, -0.5], 2),
     ("SkewNormalRV", lambda e: [2, e, 3], 2),
     ("SkewNormalRV", lambda e: [2, 1, e], A.NormalRV(2, 1)),
-    ("NoncentralTRV", lambda e: [5, e], A.TRV(5)),
+    ("NoncentralTRV", lambda e: [6, e], A.TRV(6)),
     ("PERTRV", lambda e: [2 - e, 2, 2 + e], 2),
     ("PERTRV", lambda e: [0, e, 1], A.BetaRV(1, 5)),
     ("NoncentralFRV", lambda e: [2, 8, e], A.FRV(2, 8)),

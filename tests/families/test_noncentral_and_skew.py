@@ -211,10 +211,10 @@ def test_moments_diverge_where_the_tail_is_heavy():
         (Mean(A.NoncentralTRV(a, 3)), {1: nan}),
         (Variance(A.NoncentralTRV(a, 3)), {2: oo}),
         (Variance(A.NoncentralFRV(3, a, 2)), {4: oo, 2: oo}),
-        (MGF(A.NoncentralChiSquareRV(3, 2), a), {R(1, 2): oo}),
         (MGF(A.GEVRV(0, a, 0), 1), {1: oo}),
     ):
         assert {value: question.subs(a, value) for value in wanted} == wanted
+    assert MGF(A.NoncentralChiSquareRV(3, 2), 0.5) is oo
 
 
 def test_a_shape_of_zero_gives_the_central_law():
@@ -241,6 +241,11 @@ def test_as_operands(name):
     assert float(Mean(A.Truncate(X, 1, 3), digits=8)) == pytest.approx(
         law.expect(lb=1, ub=3, conditional=True)
     )
+
+
+def test_a_list_with_our_special_functions_is_stored():
+    X = A.RV.from_json(A.RV(CDF(A.SkewNormalRV(0, 1, 2)).to_list()).to_json())
+    assert float(CDF(X, 1)) == pytest.approx(stats.skewnorm(2).cdf(1))
 
 
 @settings(max_examples=15)

@@ -70,7 +70,7 @@ COMPOSITIONS = {
     ),
     "squares of normals": lambda: 3 * A.NormalRV(1, 2) ** 2 + A.NormalRV(0, 1) ** 2 * 12,
     "rice": lambda: 3 * (4 * A.NoncentralChiSquareRV(2, 5)) ** 0.5,
-    "squared rice": lambda: 3 * A.RiceRV(1, 2) ** 2,
+    "squared rice": lambda: Transform(A.RiceRV(1, 2), 3 * x**2),
     "scaled rice": lambda: 3 * A.RiceRV(1, 2),
     "noncentral student": lambda: A.NormalRV(2, 3) / (A.ChiSquareRV(5) / 2) ** 0.5,
     "noncentral fisher": lambda: 2 * A.NoncentralChiSquareRV(4, 3) / A.GammaRV(5, 1.5),

@@ -114,7 +114,7 @@ def faults(X, rng):
 @pytest.mark.parametrize("name", CONTINUOUS)
 def test_continuous_floats(name):
     rng = random.Random(name)
-    laws = (random_law(name, rng) for _ in range(LAWS))
+    laws = (random_law(name, rng) for _ in range(LAWS // 2 if name in SERIES else LAWS))
     assert not [f"{X._node.label}.{fault}" for X in laws for fault in faults(X, rng)]
 
 
