@@ -1,6 +1,7 @@
 """Numbers with error bounds. A ball is a midpoint with a radius, and to enclose is to bound for certain.
 
 - Values at a point: `balls`, with the table of `functions`, `incomplete` and `special`. Roots: `roots`.
+- Special functions that SymPy lacks: `law_functions`, with their values from `noncentral`.
 - A formula's parts: `structure` and `derivatives`. `programs` runs it on other kinds of value.
 - Its range on an interval: `enclosures`, on `intervals`. All its zeros there: `isolation`.
 - Its behaviour at an end: `ends`, by `expansions` in `monomials`, with `limiting_forms` for each function.

@@ -182,12 +182,16 @@ def from_hazard(
     )
 
 
-def from_tails(low: float, high: float, log_density: Function, below: Function, above: Function) -> Curves:
-    """A law of positive values whose quantiles are found as roots, each in its own tail."""
+def from_tails(
+    low: float, high: float, log_density: Function, below: Function, above: Function, start: float = 1.0
+) -> Curves:
+    """A law of positive values whose quantiles are found as roots, each in its own tail, from `start`."""
 
     def small(p: Array, upper: bool) -> Array:
         tail = known.sf if upper else known.cdf
-        return invert_positive(lambda v: np.log(tail(v)), known.logpdf, np.log(p), rising=not upper)
+        return invert_positive(
+            lambda v: np.log(tail(v)), known.logpdf, np.log(p), rising=not upper, start=start
+        )
 
     known = Curves(
         low, high, log_density, below, above, partial(small, upper=False), partial(small, upper=True)
@@ -195,7 +199,9 @@ def from_tails(low: float, high: float, log_density: Function, below: Function, 
     return known.by_smaller_tail()
 
 
-def from_tails_on_line(log_density: Function, below: Function, above: Function) -> Curves:
+def from_tails_on_line(
+    log_density: Function, below: Function, above: Function, centre: float = 0.0
+) -> Curves:
     """A law on the whole line whose quantiles are found as roots, on the side of 0 where they lie."""
 
     def small(tail: Function, outward: int, p: Array) -> Array:
@@ -206,6 +212,7 @@ def from_tails_on_line(log_density: Function, below: Function, above: Function) 
                 lambda v, side=side: known.logpdf(side * v),  # type: ignore[misc]
                 np.log(p[own]),
                 rising=side != outward,
+                start=max(1.0, side * centre),
             )
         return result
 

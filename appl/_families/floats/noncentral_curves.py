@@ -142,7 +142,7 @@ def _outward(ratios: Array, middle: int) -> Array:
     return terms
 
 
-def _mixed(mixture: _Mixture, place: Callable[[Array], tuple[Array, Array, Array]]) -> Curves:
+def _mixed(mixture: _Mixture, place: Callable[[Array], tuple[Array, Array, Array]], centre: float) -> Curves:
     """A law of positive values, for each of which `place` gives z, 1 - z and the log of dz/dv."""
 
     def log_density(v: Array) -> Array:
@@ -150,21 +150,25 @@ def _mixed(mixture: _Mixture, place: Callable[[Array], tuple[Array, Array, Array
         return np.where(z == np.inf, -np.inf, mixture.log_density(z, rest) + log_slope)
 
     below, above = (lambda v, up=up: mixture.tail(*place(v)[:2], up) for up in (False, True))
-    return from_tails(0.0, np.inf, log_density, below, above)
+    return from_tails(0.0, np.inf, log_density, below, above, centre)
 
 
 def chi_square(n: float, delta: float) -> Curves:
-    return _mixed(_Mixture(delta / 2, n / 2), lambda z: (z, z, 0 * z)).moved(0.0, 2.0)
+    return _mixed(_Mixture(delta / 2, n / 2), lambda z: (z, z, 0 * z), (n + delta) / 2).moved(0.0, 2.0)
 
 
 def rice(distance: float) -> Curves:
     """With σ = 1."""
-    return _mixed(_Mixture(distance**2 / 2, 1.0), lambda v: (v * v / 2, v, np.log(v)))
+    return _mixed(
+        _Mixture(distance**2 / 2, 1.0), lambda v: (v * v / 2, v, np.log(v)), math.hypot(distance, 1)
+    )
 
 
 def fisher(n1: float, n2: float, delta: float) -> Curves:
     mixture = _Mixture(delta / 2, n1 / 2, n2 / 2)
-    return _mixed(mixture, lambda v: (v / (1 + v), 1 / (1 + v), -2 * np.log1p(v))).moved(0.0, n2 / n1)
+    return _mixed(mixture, lambda v: (v / (1 + v), 1 / (1 + v), -2 * np.log1p(v)), (n1 + delta) / n2).moved(
+        0.0, n2 / n1
+    )
 
 
 def student(n: float, delta: float) -> Curves:
@@ -206,7 +210,8 @@ def student(n: float, delta: float) -> Curves:
     inner = partial(by_sides, partial(near_tail, upper=False), opposite.tail)
     outer = partial(by_sides, partial(near_tail, upper=True), lambda v: 1 - opposite.tail(v))
     log_density = partial(by_sides, near_density, opposite.log_density)
-    return from_tails_on_line(log_density, *((inner, outer) if side > 0 else (outer, inner)))
+    below, above = (inner, outer) if side > 0 else (outer, inner)
+    return from_tails_on_line(log_density, below, above, delta)
 
 
 class _Opposite:
