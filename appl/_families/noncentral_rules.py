@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from appl._families.family import Member
-from appl._families.gamma_powers import _as_gamma_power as as_gamma_power
+from appl._families.gamma_type import as_gamma_power
 from appl._families.rules import as_monomial, member, times
 from appl._graph.node import Node
 from appl._graph.ops.fold import Terms
