@@ -153,7 +153,7 @@ class _Point:
         root = self.z_to(sp.S.Half)
         if a and b:
             return 2 * scalar(sp.atan(root) if self.bend > 0 else sp.asin(root))
-        odds = expression(self.power(ONE / 2, -ONE / 2))
+        odds = root if self.bend > 0 else root * raised(self.kernel, -sp.S.Half)
         return 2 * scalar(sp.asinh(odds) if a else -sp.asinh(1 / odds))
 
 

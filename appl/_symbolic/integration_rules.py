@@ -160,13 +160,13 @@ def _by_tangent(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, opti
 
 
 def _by_parts(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: Options) -> Scalar:
-    """∫ f·g = [F·g] - ∫ F·g′, for each inverse function or logarithm g beside a sum f of powers."""
+    """∫ f·g = [F·g] - ∫ F·g′, for each inverse function or logarithm g."""
     names = {g: sp.Dummy() for g in sp.ordered(expr.atoms(sp.log, *_INVERSES)) if g.has(x)}
     linear = expr.xreplace(names)
     factors = {g: linear.diff(name) for g, name in names.items()}
     if not names or any(f.has(*names.values()) or f == 0 for f in factors.values()):
         raise NoClosedForm
-    primitives = {g: _primitive_of_powers(f, within or limits) for g, f in factors.items()}
+    primitives = {g: _primitive(f, within or limits) for g, f in factors.items()}
     rest = linear.xreplace(dict.fromkeys(names.values(), sp.S.Zero))
     result = ZERO if rest == 0 else _term(rest, limits, within, options)
     for g, primitive in primitives.items():
@@ -182,6 +182,13 @@ def _require_no_pole(g: sp.Expr, interval: Endpoints) -> None:
     for base in (p.base for p in g.atoms(sp.Pow) if p.has(x) and not p.exp.is_positive):
         if not (_is_linear(base) and side_of(scalar(-base.subs(x, 0) / base.diff(x)), interval)):
             raise NoClosedForm
+
+
+def _primitive(f: sp.Expr, interval: Endpoints) -> sp.Expr:
+    with suppress(NoClosedForm):
+        return _primitive_of_powers(f, interval)
+    upper = sp.Dummy()
+    return expression(_term(f, (interval[0], scalar(upper)), interval, Options())).xreplace({upper: x})
 
 
 def _primitive_of_powers(f: sp.Expr, interval: Endpoints) -> sp.Expr:

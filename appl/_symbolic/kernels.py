@@ -210,9 +210,14 @@ def substitutions(
     for part, is_exponent in [*((k, True) for k in _exponents(expr)), *((b, False) for b in _bases(expr))]:
         with suppress(NoClosedForm):
             found = _kernel(part, is_exponent, centre, side, interval)
-            if found not in seen:
+            if found not in seen and not (_is_rounded(found.c) and expr.free_symbols == {x}):
                 seen.add(found)
                 yield found
+
+
+def _is_rounded(c: sp.Expr) -> bool:
+    """Whether a constant was a float such as 12.5**2.37, whose roots would only pose as exact."""
+    return any(min(abs(r.p), r.q) > 1 and max(abs(r.p), r.q) > 10**12 for r in c.atoms(sp.Rational))
 
 
 def _exponents(expr: sp.Expr) -> list[sp.Expr]:

@@ -33,6 +33,7 @@ _LARGEST_REARRANGED, _LARGEST_TIDIED = 300, 3000
 _STEPS = 200_000
 
 _OF_NUMBERS = (*GAMMAS, sp.loggamma, sp.polygamma, sp.harmonic, sp.lowergamma, sp.uppergamma)
+_INVERSES = (sp.asin, sp.acos, sp.atan, sp.asinh)
 _QUOTIENTS = (sp.gamma, sp.factorial, sp.beta)
 
 
@@ -196,6 +197,13 @@ def _with_gathered_logarithms(expr: sp.Expr) -> sp.Expr:
 
 
 @unless_sympy_fails()
+def _with_plain_arguments(expr: sp.Expr) -> sp.Expr:
+    """Constants multiplied out inside inverse functions, which SymPy may then know the values of."""
+    calls = [f for f in expr.atoms(*_INVERSES) if f.is_number and not f.args[0].is_Atom]
+    return expr.xreplace({f: f.func(_shortest(f.args[0], _normal)) for f in calls})
+
+
+@unless_sympy_fails()
 def _without_idle_symbols(expr: sp.Expr) -> sp.Expr:
     """The normal form, where it has fewer symbols."""
     if size(expr) > _LARGEST_REARRANGED or not expr.has(sp.Add):
@@ -282,6 +290,7 @@ _RULES: list[tuple[tuple[type, ...], Callable[[sp.Expr], sp.Expr]]] = [
     (_OF_NUMBERS, _written_out),
     ((sp.gamma,), _with_absorbed_factors),
     ((sp.log,), _with_gathered_logarithms),
+    (_INVERSES, _with_plain_arguments),
     (BESSELS, _without_bessels),
     ((sp.Pow,), _with_plain_roots),
     ((sp.Symbol,), _without_idle_symbols),

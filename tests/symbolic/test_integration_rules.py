@@ -60,6 +60,7 @@ INTEGRALS = [
     ((x**4 + a) / (x**2 - 2) / (x + 3), 0, 1),
     (exp(-a * x) / ((x + 1) * (x + 2)), 0, oo),
     (x**2 * atan(a * x), -1, 2),
+    (x * atan(a * x) / (1 + a**2 * x**2) ** 2, -oo, oo),
     (sqrt(x) * asin(1 / sqrt(x)), 1, 2),
     (x * asin(x) ** 2, 0, HALF),
     (atan(x) ** a / (1 + x**2), 0, oo),
