@@ -75,7 +75,7 @@ class OneFormula:
         parameters, facts = [self.formula, self.low, self.high, self.step], self._facts()
         if self.normalize:
             try:
-                total, facts = where_finite(self._total, facts, [self.formula])
+                total, facts = where_finite(self._total, facts)
             except NoClosedForm:
                 return Unsummed(label, self, parameters, facts)
             return Typed(
@@ -105,8 +105,8 @@ class OneFormula:
         return numeric.affine(law, self.step, origin)
 
     def _total(self) -> sp.Expr:
-        measure, values = self._measure(), self._example() if self._symbols else {}
-        parts = [exact_run_total(run, values) for run in measure.runs]
+        measure = self._measure()
+        parts = [exact_run_total(run) for run in measure.runs]
         total = sp.piecewise_fold(sp.Add(*parts, *(expression(mass) for _, mass in measure.atoms)))
         return total if total.is_Piecewise else tidy(total)
 

@@ -149,16 +149,23 @@ class _Listing:
         """Check the law at examples of its symbols, and take as positive those that must be."""
         symbols = symbols_in(self._expressions)
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
-        tries = itertools.product((unsigned, []), _VARIANTS) if symbols else [(unsigned, 0)]
+        variants = [(v, 0) for v in _VARIANTS] + [(0, 1), (0, -1)] * self.normalize
+        tries = itertools.product((unsigned, []), variants) if symbols else [(unsigned, (0, 0))]
         positive, variant = first_valid(tries, lambda tried: self._fault([*facts, *tried[0]], tried[1]))
         return facts + [
             s for s in positive if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
         ]
 
-    def _fault(self, facts: list[sp.Expr], variant: int) -> ApplValueError | None:
-        """What is wrong with the law, if anything, at one example of symbols that obey the facts."""
+    def _fault(self, facts: list[sp.Expr], variant: tuple[int, int]) -> ApplValueError | None:
+        """What is wrong with the law, if anything, at one example of symbols that obey the facts.
+
+        The second part of the variant spreads the values upward (1) or downward (-1), as the integral of
+        xᵃ·(1 + x)⁻ᵇ needs.
+        """
         with assuming(facts):
-            values = example(symbols_in(self._expressions), variant)
+            values = example(symbols_in(self._expressions), variant[0])
+        for i, s in enumerate(list(sp.ordered(values))[:: variant[1]] if variant[1] else []):
+            values[s] *= 8**i
         instance = replace(
             self,
             formulas=tuple(f.xreplace(values) for f in self.formulas),
@@ -192,7 +199,7 @@ class _Listing:
     def _divided(self, label: str, facts: list[sp.Expr]) -> Node:
         """The law with its total divided out: exactly if that has a closed form, or has symbols."""
         try:
-            total, facts = where_finite(lambda: tidy(expression(self._total())), facts, self.formulas)
+            total, facts = where_finite(lambda: tidy(expression(self._total())), facts)
         except NoClosedForm:
             return Rounded(label, self, self._expressions, facts)
         whole = replace(self, formulas=tuple(f / total for f in self.formulas), normalize=False)

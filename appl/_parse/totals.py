@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import sympy as sp
 
-from appl._base.effort import bounded
-from appl._base.errors import ApplError, AssumptionError, NoClosedForm, UnknownSign
-from appl._base.inputs import shown
+from appl._base.errors import NoClosedForm, UnknownSign
 from appl._base.symbols import x
 from appl._laws.discrete import ClosedMasses, FormulaMasses, Run
 from appl._laws.discrete.evaluation import numeric_total
 from appl._laws.discrete.recurrences import RatioMoments
-from appl._numerics.balls import evaluate
+from appl._laws.discrete.series import series
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent
 from appl._symbolic.scalars import scalar
 from appl._symbolic.signs import assuming
 
-#: Numbers for the symbols.
-Values = dict[sp.Symbol, sp.Expr]
-
 _MOST_FACTS = 16
+_DIVERGENT = (sp.oo, -sp.oo, sp.nan)
 
 
 def run_total(run: Run, digits: int = 14) -> sp.Expr:
@@ -39,33 +35,17 @@ def run_total(run: Run, digits: int = 14) -> sp.Expr:
     return numeric_total(masses.pmf, masses.first, masses.last, digits)
 
 
-def exact_run_total(run: Run, values: Values) -> sp.Expr:
-    """The same in closed form. One from SymPy is held against the numeric sum at these values."""
+def exact_run_total(run: Run) -> sp.Expr:
+    """The same in closed form."""
     masses = run.masses
-    if not isinstance(masses, FormulaMasses) or (
-        masses.moment and not isinstance(masses.moment, RatioMoments)
+    if isinstance(masses, FormulaMasses) and (
+        masses.moment is None or isinstance(masses.moment, RatioMoments)
     ):
-        return run_total(run)
-    k = sp.Dummy("k", integer=True)
-    series = masses.pmf.xreplace({x: k}), (k, masses.first, masses.last)
-    total = _case_at(bounded(lambda: sp.piecewise_fold(sp.summation(*series))), values)
-    if total.has(sp.Sum, sp.hyper, sp.lerchphi, sp.exp_polar, sp.I, sp.Piecewise):
-        raise NoClosedForm
-    wanted = numeric_total(*(part.xreplace(values) for part in (masses.pmf, masses.first, masses.last)), 14)
-    with suppress(ApplError):
-        if abs(evaluate(total.xreplace(values)) / wanted - 1) < 1e-12:
-            return total
-    raise NoClosedForm
+        return series(masses.pmf, masses.first, masses.last)
+    return run_total(run)
 
 
-def _case_at(total: sp.Expr, values: Values) -> sp.Expr:
-    cases = total.args if total.is_Piecewise else [(total, sp.true)]
-    return next((value for value, condition in cases if condition.xreplace(values) == sp.true), total)
-
-
-def where_finite(
-    total: Callable[[], sp.Expr], facts: Sequence[sp.Expr], formulas: Iterable[sp.Expr]
-) -> tuple[sp.Expr, list[sp.Expr]]:
+def where_finite(total: Callable[[], sp.Expr], facts: Sequence[sp.Expr]) -> tuple[sp.Expr, list[sp.Expr]]:
     """A total with symbols, and the facts together with any that it needs to be finite.
 
     The sum or the integral of x⁻ᵃ is a law's constant only for a > 1, so that is taken as given.
@@ -79,15 +59,20 @@ def where_finite(
         sides = []
         for side in (error.expr, -error.expr):
             with suppress(Divergent):
-                sides.append(where_finite(total, [*facts, side], formulas))
+                sides.append(where_finite(total, [*facts, side]))
         if len(sides) != 1:
             raise
         return sides[0]
-    if found in (sp.oo, -sp.oo, sp.nan):
+    if found in _DIVERGENT:
         raise Divergent(found)
-    if found.is_Piecewise:
-        finite = [(value, case) for value, case in found.args if not value.has(sp.oo, -sp.oo, sp.nan)]
-        if len(finite) == 1 and isinstance(finite[0][1], (sp.StrictGreaterThan, sp.StrictLessThan)):
-            return finite[0][0], [*facts, finite[0][1].gts - finite[0][1].lts]
-        raise AssumptionError(f"the total of {shown(list(formulas))} goes by cases; give its symbols numbers")
-    return found, list(facts)
+    if not found.is_Piecewise:
+        return found, list(facts)
+    # Cases of the form a = 1 are left to `subs`, which takes the total anew.
+    cases = [(value, case) for value, case in found.args if not isinstance(case, sp.Eq)]
+    (value, case), others = cases[0], [other for other, _ in cases[1:]]
+    if case == sp.true or isinstance(case, sp.Ne):
+        return value, list(facts)
+    needs = sp.And.make_args(case)
+    if all(hasattr(need, "gts") for need in needs) and all(other in _DIVERGENT for other in others):
+        return value, [*facts, *(need.gts - need.lts for need in needs)]
+    raise NoClosedForm

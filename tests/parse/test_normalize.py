@@ -30,7 +30,7 @@ def law(functions, support, kind="Continuous"):
         ([x], [1, 4], "Discrete", 3, R(3, 10)),
         ([x], [1, 9, 2], "Discrete", 3, R(3, 25)),
         ([1 / x**2], [1, oo], "Discrete", 1, 6 / pi**2),
-        ([1 / (x * (x + 1) * (x + 2))], [1, 3], "Discrete", 1, R(20, 27)),
+        ([1 / (x * (x + 1) * (x + 2))], [1, oo], "Discrete", 1, R(2, 3)),
         ([3**x / factorial(x)], [0, oo], "Discrete", 0, exp(-3)),
     ],
 )
@@ -47,6 +47,7 @@ def test_the_constant_is_exact(functions, support, kind, point, height):
         (exp(a * x), 0, 1, "Continuous", {a: -2}),
         (a**x, 0, oo, "Discrete", {a: R(1, 3)}),
         (a**x / factorial(x), 1, oo, "Discrete", {a: 2}),
+        (a**x / x, 1, oo, "Discrete", {a: R(1, 3)}),
         (x, 1, n, "Discrete", {n: 7}),
     ],
 )
