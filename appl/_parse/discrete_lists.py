@@ -34,6 +34,8 @@ MOST_POINTS = 10**6
 #: Factorials and products of hazards grow long, so they are listed only up to this many bits in all.
 _MOST_LISTED_BITS = 2 * 10**7
 _LONGEST_FACT = 60
+#: The most values of a formula that are listed and divided by their exact sum, which grows with each.
+_FEW_WEIGHTS, _MOST_RATIONAL_WEIGHTS = 12, 1000
 
 
 def read_discrete(
@@ -61,6 +63,11 @@ def _up_to_a_constant(formulas: list[sp.Expr], points: list[sp.Expr]) -> Node:
         return replace(formula, normalize=True).node()
     if len(formulas) == 1 and len(points) == 2 and (length := points[1] - points[0]).is_Integer:
         ascending_facts(points, "the ends of support", ties=True)
+        rational = length > _FEW_WEIGHTS and all(
+            formulas[0].xreplace({x: points[1] - k}).is_Rational for k in (0, 1, 2)
+        )
+        if length > (_MOST_RATIONAL_WEIGHTS if rational else _FEW_WEIGHTS):
+            return OneFormula(formulas[0], points[0], points[1], sp.S.One, Form.PDF, False, True).node()
         points = [points[0] + k for k in range(length + 1)]
     return _listed(formulas, points, Form.PDF, False, normalize=True)
 

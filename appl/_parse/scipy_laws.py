@@ -107,8 +107,10 @@ def _read_frozen(law: Any) -> Node:
     *values, loc, scale = [_number(value) for value in (*shapes, loc, scale)]
     if (standard := _standard(family, name, values)) is not None:
         return _plainest(affine(standard._node, scale, loc))
-    if discrete and loc != 0:
-        return affine(_read_frozen(family(*shapes)), sp.S.One, loc)
+    # Floats are densest at 0. A law with its own public `pdf` may shift otherwise, as a stable one does.
+    plain = discrete or type(family).pdf is stats.rv_continuous.pdf
+    if plain and (loc, scale) != (0, 1):
+        return affine(_read_frozen(family(*shapes)), scale, loc)
     parameters = (*values, loc) + (scale,) * (not discrete)
     own_cdf = type(family)._cdf is not stats.rv_continuous._cdf
     leaf = _Stable if name == "levy_stable" else ScipyLeaf

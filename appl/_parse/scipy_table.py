@@ -56,6 +56,10 @@ def _phi(z: sp.Expr) -> sp.Expr:
     return (1 + erf(z / sqrt(2))) / 2
 
 
+def _box_cox(v: sp.Expr, power: sp.Expr) -> sp.Expr:
+    return log(v) if power == 0 else (v**power - 1) / power
+
+
 def _normal() -> RV:
     return A.NormalRV(0, 1)
 
@@ -114,7 +118,7 @@ def _wrapcauchy(c: sp.Expr) -> RV:
 
 def _fisher(total: sp.Expr, marked: sp.Expr, drawn: sp.Expr, odds: sp.Expr) -> RV | None:
     points = range(max(0, drawn - total + marked), min(marked, drawn) + 1)
-    if len(points) > 1000:
+    if len(points) > 100:
         return None
     weights = [binomial(marked, k) * binomial(total - marked, drawn - k) * odds**k for k in points]
     return RV(weights, list(points), ["Discrete", "PDF"], normalize=True)
@@ -171,6 +175,7 @@ CONTINUOUS: dict[str, Callable[..., RV | None]] = {
     "johnsonsb": lambda a, b: A.Transform(A.NormalRV(-a / b, 1 / b), 1 / (1 + exp(-x))),
     "johnsonsu": lambda a, b: A.Transform(A.NormalRV(-a / b, 1 / b), sp.sinh(x)),
     "kappa3": lambda a: a ** (1 / a) / A.BurrRV(1, a, 1 / a),
+    "kappa4": lambda h, k: A.Transform(A.UniformRV(0, 1), -_box_cox(-_box_cox(x, h), k)),
     "kstwo": A.KSRV,
     "laplace": partial(A.LaPlaceRV, 1, 0),
     "laplace_asymmetric": lambda k: _pieces([exp(x / k), exp(-k * x)], [-oo, 0, oo]),
@@ -209,6 +214,7 @@ CONTINUOUS: dict[str, Callable[..., RV | None]] = {
     "truncnorm": lambda a, b: A.Truncate(_normal(), a, b),
     "truncpareto": _truncpareto,
     "truncweibull_min": lambda c, a, b: A.Truncate(A.WeibullRV(1, c), a, b),
+    "tukeylambda": lambda k: A.Transform(A.UniformRV(0, 1), _box_cox(x, k) - _box_cox(1 - x, k)),
     "uniform": partial(A.UniformRV, 0, 1),
     "vonmises_line": lambda k: _density(exp(k * cos(x)) / (2 * pi * sp.besseli(0, k)), -pi, pi),
     "wald": partial(A.InverseGaussianRV, 1, 1),

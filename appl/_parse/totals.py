@@ -13,6 +13,7 @@ from appl._laws.discrete import ClosedMasses, FormulaMasses, Run
 from appl._laws.discrete.evaluation import numeric_total
 from appl._laws.discrete.recurrences import RatioMoments
 from appl._laws.discrete.series import series
+from appl._symbolic.contiguous import GAMMAS
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent
 from appl._symbolic.scalars import scalar
@@ -41,6 +42,10 @@ def exact_run_total(run: Run) -> sp.Expr:
     if isinstance(masses, FormulaMasses) and (
         masses.moment is None or isinstance(masses.moment, RatioMoments)
     ):
+        if (run.last - run.first).is_Integer and not masses.pmf.has(
+            *GAMMAS
+        ):  # it would be written out term by term
+            raise NoClosedForm
         return series(masses.pmf, masses.first, masses.last)
     return run_total(run)
 

@@ -31,7 +31,7 @@ _LEAST_ERROR, _MOST_ERROR = 1e-14, 1e-6
 #: The relative noise that a fit allows for, and the greatest depth that it then follows the tails to.
 #: A formula that cancels near an end is noisy only there, and one that integrates is noisy everywhere.
 _ATTEMPTS = (*((1e-15, depth) for depth in (680, 288, 96, 42, 32)), (1e-12, 28), (1e-9, 28), (1e-9, 23))
-_MOST_VALUES = 12_000
+_MOST_VALUES, _MOST_SLOW_VALUES = 12_000, 1500
 _MOST_ATOMS = 32_768
 _LARGEST_LOG = 690
 
@@ -83,9 +83,12 @@ class FloatDensity(FloatLaw):
 
     @cached_property
     def _quantiles(self) -> Array:
-        points = np.unique(self.functions.ppf(np.arange(1, 16, 2) / 16))
+        try:
+            points = np.unique(self.functions.ppf(np.arange(1, 16, 2) / 16))
+        except (RuntimeError, ValueError) as error:
+            raise PrecisionError(f"its own ppf fails: {error}") from error
         if len(points) < 2 or not np.isfinite(points).all():
-            raise PrecisionError("the quantiles of a SciPy law are not finite and distinct as floats")
+            raise PrecisionError("its quantiles are not finite and distinct as floats")
         return points
 
     @cached_property
@@ -150,7 +153,7 @@ class FloatDensity(FloatLaw):
 
         def sample(places: Places, _: Array) -> Array:
             asked[0] += places.size
-            if asked[0] > _MOST_VALUES:
+            if asked[0] > (_MOST_SLOW_VALUES if self.slow else _MOST_VALUES):
                 raise PrecisionError("they are too noisy, or the density is too rough")
             return ar.array(self._log_density(places, least))
 

@@ -13,6 +13,7 @@ from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
 from appl._base.inputs import shown
+from appl._base.symbols import x
 from appl._laws.numeric.ball_law import ROUGH, BallLaw
 from appl._laws.numeric.error_estimate import Cancelled
 from appl._laws.numeric.floats import FloatMethods, Floats
@@ -107,8 +108,15 @@ class NumericLaw(BallLaw):
     def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
         """The same with its error, which is often far below that of the digits asked for."""
 
+        # About the median, the error of floats is a share of the spread, and not of the mean.
+        about_median = g == x and self.general.of_floats
+        centre = float(self.floats.ppf(np.array([0.5]))[0]) if about_median else 0
+
         def question(setting: Setting, _: bool) -> arb:
-            return self.general.estimate_expectation(g, setting)
+            if not centre:
+                return self.general.estimate_expectation(g, setting)
+            value = self.general.estimate_expectation(x - sp.Rational(centre), setting)
+            return value + centre if value.is_finite() else value
 
         size = partial(self.general.estimate_expectation, sp.Abs(g, evaluate=False))
         asked = _vanishing(question, size) if self.general.of_floats else question
