@@ -87,7 +87,23 @@ class LocalMaximum:
         ]
         if self.unknowns and earned > _FLOAT_DIGITS:
             self._confirm(np.array(estimates, dtype=float))
+        if self.likelihood.observed is None and self.active.solved and not self.active.on_grid:
+            self._confirm_isolated()
         return estimates
+
+    def _confirm_isolated(self) -> None:
+        """Refuse the edge of a plateau. Intervals give one wherever the law moves inside them unnoticed."""
+        active, search, real = self.active, self.search, ~self.search.space.integer
+        for i in np.flatnonzero(real & ~active.free):
+            own = np.arange(len(real)) == i
+            step = search.scales(active.point)[i]
+            for size in (step / 20, -step / 20):
+                start = search.feasible_near(active.cost, active.point + size * own, real & ~own)
+                if (
+                    active.cost(search.descend(active.cost, start, free=real & ~own))
+                    <= self.cost + active.noise
+                ):
+                    raise NoRoot
 
     def _confirm(self, point: Array) -> None:
         """Refuse a root of the score equations that lies where their formula is not the likelihood."""

@@ -15,7 +15,7 @@ from appl._base.symbols import x
 from appl._estimation._data import checked_parameters, observations, power_sum
 from appl._estimation._parameter_space import ParameterSpace, declared_counts, describe
 from appl._estimation._search import Search, pointwise
-from appl._estimation._substitution import NoEstimate, substituted, with_signed_scales
+from appl._estimation._substitution import NoEstimate, shape_cases, substituted, with_signed_scales
 from appl._extension import (
     DIGITS,
     Approximation,
@@ -53,9 +53,17 @@ def MOM(X: Any, data: Any, params: Any, *, digits: int | None = None) -> list[sp
     """
     node, wanted = as_node(X), checked_digits(digits)
     symbols, values = checked_parameters(node, params), observations(data)
-    with np.errstate(all="ignore"):
-        estimates = with_signed_scales(lambda law: _match(law, symbols, values, wanted or DIGITS), node)
-    return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
+    *first, last = (law for law, _ in shape_cases(node))
+
+    def fit(case: Node) -> list[sp.Expr]:
+        with np.errstate(all="ignore"):
+            estimates = with_signed_scales(lambda law: _match(law, symbols, values, wanted or DIGITS), case)
+        return [e if wanted is None or e.is_Float else evaluate(e, wanted, zero=True) for e in estimates]
+
+    for case in first:
+        with suppress(ApplValueError):
+            return fit(case)
+    return fit(last)
 
 
 def _match(node: Node, symbols: list[sp.Symbol], values: list[sp.Expr], digits: int) -> list[sp.Expr]:

@@ -6,7 +6,7 @@ A law is read as rows, each a formula between two ends. A value enters by the ro
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from appl._base.errors import AssumptionError, NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._estimation._data import Sample
 from appl._estimation._parameter_space import MOST_ROWS, ParameterSpace, columns
-from appl._estimation._substitution import Values, unevaluated_at
+from appl._estimation._substitution import Values, shape_cases, unevaluated_at
 from appl._extension import (
     Array,
     Form,
@@ -46,7 +46,9 @@ class Logs(NamedTuple):
 class Piece:
     """One row of a law, as a function of observations and parameters in floats."""
 
-    def __init__(self, row: Row, form: Form, space: ParameterSpace) -> None:
+    def __init__(self, row: Row, form: Form, space: ParameterSpace, positive: Sequence[sp.Expr]) -> None:
+        """The row holds only for parameters at which the expressions in `positive` are so."""
+        self._positive = [compile_floats(expr, space.symbols) for expr in positive]
         self.row, self.form, self.symbols = row, form, space.symbols
         self.formula, self.atom = with_erfc(row.formula), row.low == row.high
         self._logarithm = compile_log(self.formula, [x, *self.symbols])
@@ -69,6 +71,8 @@ class Piece:
         point = columns(points)
         low, high, below, above, origin, step = self._ends(*point)
         inside = (values >= low - below) & (values <= high + above) & (self.atom or low <= high)
+        for margin in self._positive:
+            inside = inside & (margin(*point) > 0)
         if self._on_lattice:
             steps = (values - origin) / step
             on = np.abs(steps - np.rint(steps)) <= 1e-9 + 1e-15 * np.abs(steps)
@@ -99,19 +103,12 @@ class Curve:
     """The pieces of one form that may hold some value of the samples, with the point masses last."""
 
     def __init__(self, node: Node, form: Form, space: ParameterSpace, *samples: Sample) -> None:
-        try:
-            rows = rows_of(node, form, MOST_ROWS)
-            if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
-                raise NoClosedForm
-            rows = rows if form is Form.PDF else _with_gaps(rows, form)
-            rows = [row for row in rows if _may_hold(row, np.concatenate([s.floats for s in samples]))]
-        except (NoClosedForm, AssumptionError):
-            if not (node.family.discrete if isinstance(node, Member) else node.law().discrete):
-                raise
-            points = dict.fromkeys(v for sample in samples for v in sample.points)
-            rows = [Row(v, v, node.value(form, v)) for v in points]
         self.form = form
-        self.pieces = [Piece(row, form, space) for row in sorted(rows, key=lambda row: row.low == row.high)]
+        self.pieces = [
+            Piece(row, form, space, positive)
+            for law, positive in shape_cases(node)
+            for row in sorted(_rows(law, form, samples), key=lambda row: row.low == row.high)
+        ]
 
     def __call__(self, values: Array, points: Array, rough: bool, sign_of_count: int = 1) -> Logs:
         """Where rows meet, a density or a CDF is the higher one or a point mass's, and an SF is the lower."""
@@ -140,6 +137,25 @@ class Curve:
                 own = _rounded_down(own, row)
             for chosen, formula in _constrained(row, own, solved, integers):
                 yield places[chosen], own.select(chosen), with_erfc(formula)
+
+
+def _rows(node: Node, form: Form, samples: Sequence[Sample]) -> list[Row]:
+    try:
+        rows = rows_of(node, form, MOST_ROWS)
+        if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
+            raise NoClosedForm
+        rows = rows if form is Form.PDF else _with_gaps(rows, form)
+    except (NoClosedForm, AssumptionError):
+        if not is_discrete(node):
+            raise
+        points = dict.fromkeys(v for sample in samples for v in sample.points)
+        return [Row(v, v, node.value(form, v)) for v in points]
+    values = np.concatenate([sample.floats for sample in samples])
+    return [row for row in rows if _may_hold(row, values)]
+
+
+def is_discrete(node: Node) -> bool:
+    return node.may_have_atoms and (isinstance(node, Member) or node.law().discrete)
 
 
 def _may_hold(row: Row, values: Array) -> bool:

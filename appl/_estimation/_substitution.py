@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import sympy as sp
 
-from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
+from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm, UnknownSign
 from appl._base.symbols import x
-from appl._extension import Affine, Image, Node, assuming, in_order, known_sign, rebuilt
+from appl._extension import Affine, Image, Member, Node, assuming, in_order, known_sign, rebuilt
 
 T = TypeVar("T")
 Values = Mapping[sp.Symbol, sp.Expr]
@@ -54,6 +54,29 @@ def with_signed_scales(fit: Callable[[Node], T], node: Node) -> T:
             with suppress(NoEstimate):
                 return fit(rebuilt(node, {}, [-s if s == scale else s for s in scales]))
         raise ApplValueError(str(fault)) from None
+
+
+def shape_cases(node: Node) -> list[tuple[Node, list[sp.Expr]]]:
+    """The node for each sign of the parameters on which a family's formula hangs, as the GEV's does on its shape.
+
+    With each come the expressions that are then positive.
+    """
+    shape = next(filter(None, map(_unsigned_shape, in_order(node))), None)
+    if shape is None:
+        return [(node, [])]
+    parts = ((side, shape_cases(rebuilt(node, {}, [side * shape]))) for side in (1, -1))
+    return [(law, [side * shape, *positive]) for side, cases in parts for law, positive in cases]
+
+
+def _unsigned_shape(node: Node) -> sp.Expr | None:
+    try:
+        if isinstance(node, Member) and node.symbols and not node.family.discrete:
+            node.support()
+    except UnknownSign as error:
+        return error.expr if error.expr.is_Symbol else None
+    except NoClosedForm:
+        pass
+    return None
 
 
 def _unsigned_scales(root: Node) -> list[sp.Expr]:

@@ -11,7 +11,7 @@ import sympy as sp
 from appl._base.symbols import x
 from appl._estimation._data import Intervals, Sample
 from appl._estimation._parameter_space import ParameterSpace
-from appl._estimation._pieces import Curve, Logs
+from appl._estimation._pieces import Curve, Logs, is_discrete
 from appl._estimation._substitution import Values
 from appl._estimation._sufficient import LogLikelihoodFormula
 from appl._extension import EPSILON, Array, Form, Node, tidy
@@ -47,7 +47,7 @@ class IntervalTerm:
     """Σ count·log P(low < X ≤ high), each as a difference in the smaller of its two tails."""
 
     def __init__(self, node: Node, space: ParameterSpace, intervals: Intervals) -> None:
-        forms = [Form.SF, Form.CDF] + [Form.PDF] * (not node.law().discrete)
+        forms = [Form.SF, Form.CDF] + [Form.PDF] * (not is_discrete(node))
         self.group, self._curves = (
             intervals,
             {form: Curve(node, form, space, *intervals[:2]) for form in forms},

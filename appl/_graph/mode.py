@@ -13,6 +13,7 @@ from appl._graph.moments import Effort
 from appl._graph.node import Node
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine
+from appl._graph.piecewise_answers import question
 from appl._graph.statistics import answer
 from appl._graph.symmetry import symmetry
 from appl._graph.variable import as_node
@@ -24,6 +25,7 @@ from appl._symbolic.signs import sign_of
 
 
 @exported
+@question
 def Mode(X: Any, *, digits: int | None = None) -> sp.Expr:
     """The point of greatest mass or, if X has no point masses, of greatest density.
 

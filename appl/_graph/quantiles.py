@@ -20,6 +20,7 @@ from appl._graph.leaves import law_leaf
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node
 from appl._graph.ops.transform import Affine, expectation
+from appl._graph.piecewise_answers import question
 from appl._graph.statistics import Mean, answer
 from appl._graph.symmetry import symmetry
 from appl._graph.variable import as_node
@@ -30,13 +31,14 @@ from appl._numerics.balls import ball, bits_for, precision, rational
 from appl._symbolic.approximation import Approximation
 from appl._symbolic.constants import Enclosure
 from appl._symbolic.scalars import tidy
-from appl._symbolic.signs import assuming, known_facts, known_sign, with_facts
+from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of, with_facts
 
 #: The most pieces of a quantile function that are taken as cases.
 _MOST_PIECES = 50
 
 
 @exported
+@question
 def Median(X: Any, *, digits: int | None = None) -> sp.Expr:
     """The least x with P(X ≤ x) ≥ 1/2, which is `IDF(X, 1/2)`.
 
@@ -103,12 +105,16 @@ def ExpectedShortfall(X: Any, p: Any, *, digits: int | None = None) -> sp.Expr:
         margins = known_sign(level), known_sign(1 - level)
     if -1 in margins:
         raise ApplValueError(f"p must be from 0 to 1, got {shown(level)}")
-    if margins[0] == 0:
-        return Mean(X, digits=digits)
-    if margins[1] == 0:
-        return answer(node, lambda _: node.support()[1], digits)
-    node = node if level.is_number else node.with_facts([level, 1 - level])
-    return answer(node, lambda effort: _shortfall(node, level, effort), digits)
+    inside = [] if level.is_number or 0 in margins else [level, 1 - level]
+    return _expected_shortfall(node.with_facts(inside), level, digits)
+
+
+@question
+def _expected_shortfall(X: Any, p: sp.Expr, digits: int | None) -> sp.Expr:
+    node = as_node(X)
+    if p == 0:
+        return Mean(node, digits=digits)
+    return answer(node, lambda effort: node.support()[1] if p == 1 else _shortfall(node, p, effort), digits)
 
 
 def _shortfall(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
@@ -203,7 +209,9 @@ def _mean_above(node: Node, p: sp.Expr, q: sp.Expr, row: Row, effort: Effort) ->
     """E(X | X > q), for a quantile in a piece of the density."""
     cut = sp.Dummy("q", real=True)
     inside = [gap for gap in (cut - row.low, row.high - cut) if not gap.has(sp.oo)]
-    above = partial(node.with_facts(inside).expect, sp.Piecewise((x, x > cut), (0, True)))
+    above = partial(
+        law_leaf(node.law()).with_facts([*node.facts, *inside]).expect, sp.Piecewise((x, x > cut), (0, True))
+    )
     upper = None
     with suppress(NoClosedForm):
         upper = above(False)
@@ -214,6 +222,9 @@ def _mean_above(node: Node, p: sp.Expr, q: sp.Expr, row: Row, effort: Effort) ->
         if not (node.symbols or p.free_symbols):
             raise NoClosedForm
         upper = above(effort.search)
+    for power in () if upper.is_Piecewise else upper.atoms(sp.Pow):
+        if power.exp.is_negative and not upper.has(sp.Integral) and power.base.free_symbols <= node.symbols:
+            sign_of(power.base)  # where a denominator may vanish, the answer is by cases
     return _each_case(upper, lambda v: v if v.is_infinite else _at_quantile(v, cut, q, p))
 
 

@@ -25,10 +25,9 @@ from appl._symbolic.examples import symbols_in
 from appl._symbolic.exppoly import End, ExpPoly, Function, poly_expression
 from appl._symbolic.formula import as_expressions
 from appl._symbolic.implicit import Implicit, ImplicitRoot
-from appl._symbolic.limits import limit
 from appl._symbolic.scalars import ONE, size, tidy
 from appl._symbolic.signs import known_sign, order, sign_of
-from appl._symbolic.slopes import Trend, named, signs, step_ratio, trends
+from appl._symbolic.slopes import Trend, end_value, named, signs, step_ratio, trends
 from appl._symbolic.zeros import evident_sign
 
 #: A longer formula is left to the numeric evaluator, as is one whose enclosures are slow to narrow.
@@ -108,7 +107,7 @@ def _by_rule_of_signs(function: Function, low: End, high: End) -> list[Trend] | 
 
 
 def _height(f: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
-    return f.xreplace({x: point}) if point.has(Implicit) else limit(f, point, side)
+    return f.xreplace({x: point}) if point.has(Implicit) else end_value(f, point, side)
 
 
 def _highest(points: Sequence[sp.Expr], height: Callable[[sp.Expr], sp.Expr], side: int) -> sp.Expr:

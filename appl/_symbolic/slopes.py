@@ -46,6 +46,13 @@ def trends(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
     >>> [tuple(trend) for trend in trends(x**2 * sp.exp(-x), sp.S(0), sp.oo)]
     [(0, 2, 1), (2, oo, -1)]
     """
+    lines = {p.base for p in f.atoms(sp.Pow) if p.exp.free_symbols and p.base.has(x) and p.base != x}
+    if (
+        len(lines) == 1
+        and not f.xreplace({(line := lines.pop()): sp.Dummy()}).has(x)
+        and not line.diff(x).has(x)
+    ):
+        return _along(line, f.xreplace({line: x}), low, high)
     scale, rest = f.as_independent(x, as_Add=False)
     rate, powers = sp.S.Zero, []
     for factor in sp.Mul.make_args(rest) if rest.has(x) else ():
@@ -71,6 +78,20 @@ def trends(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
     # Where the slope only touches 0, there is no turn.
     runs = [list(run) for _, run in itertools.groupby(found, key=lambda trend: trend.direction)]
     return [run[0]._replace(high=run[-1].high) for run in runs]
+
+
+def _along(line: sp.Expr, g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
+    """The trends of g(line), from those of g."""
+    slope, shift = line.diff(x), line.xreplace({x: sp.S.Zero})
+    turn = sign_of(slope)
+    ends = {turn * e if e.is_infinite else tidy(slope * e + shift): e for e in (low, high)[::turn]}
+    return [
+        Trend(
+            *[ends[u] if u in ends else tidy((u - shift) / slope) for u in own[:2][::turn]],
+            turn * own.direction,
+        )
+        for own in trends(g, *ends)[::turn]
+    ]
 
 
 def signs(slope: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
@@ -126,11 +147,11 @@ def _one_crossing(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
     """The signs of a monotone formula, which are those at its ends. NoClosedForm for any other."""
     level, moving = f.as_independent(x, as_Add=True)
     scale, shape = moving.as_independent(x, as_Add=False)
-    if not evident_sign(derivative(shape), low, high):
+    if not evident_sign(derivative(shape).as_independent(x, as_Add=False)[1], low, high):
         raise NoClosedForm
 
     def at_end(end: sp.Expr, side: int) -> int:
-        value = limit(shape, end, side)
+        value = end_value(shape, end, side)
         if value.is_infinite:
             return order(value, sp.S.Zero) * sign_of(scale) or sign_of(level)
         return sign_of(tidy(level + scale * value))
@@ -140,6 +161,27 @@ def _one_crossing(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
         return [Trend(low, high, first or last)]
     root = _root(f, low, high, last)
     return [Trend(low, root, first), Trend(root, high, last)]
+
+
+def end_value(f: sp.Expr, end: sp.Expr, side: int) -> sp.Expr:
+    """The limit at an end, asking for the sign of any exponent that decides it."""
+    base, k = f.as_base_exp()
+    if end.is_infinite and base is sp.E and not (rate := k.diff(x)).has(x):
+        return sp.exp(sign_of(rate) * end) if sign_of(rate) else f
+    if end.is_infinite and base == x and not k.has(x):
+        return end ** sp.S(sign_of(k)) if end > 0 else limit(f, end, side)
+    value = limit(f, end, side)
+    powers = {p: (sp.S.One, sp.S.Zero, sp.oo)[sign_of(p.exp)] for p in value.atoms(sp.Pow) if p.base == 0}
+    if not powers:
+        return value
+    value = value.xreplace(powers)
+    if value.has(sp.nan):
+        raise NoClosedForm
+    return (
+        sign_of(value.xreplace({sp.oo: 1, -sp.oo: -1})) * sp.oo
+        if value.has(sp.oo, -sp.oo) and value.is_Mul
+        else value
+    )
 
 
 def _root(f: sp.Expr, low: sp.Expr, high: sp.Expr, direction: int) -> sp.Expr:

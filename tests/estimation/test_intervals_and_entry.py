@@ -115,3 +115,5 @@ def test_faulty_data(data, options, message):
 def test_intervals_that_share_a_point_have_no_maximum():
     with pytest.raises(A.ApplError, match="no single maximum"):
         MLE(A.NormalRV(a, b), [(1, 3), (2, 4)], [a, b])
+    with pytest.raises(A.ApplError, match="no single maximum"):
+        MLE(A.UniformRV(0, b), [(0, 3), (0, 4)], [b])

@@ -107,6 +107,29 @@ def test_modes_in_symbols():
     holds(lambda a, b: Mode(A.InverseGaussianRV(a, b)), (a, b), (2, 1), (0.5, 3))
 
 
+def test_modes_by_cases():
+    def highest(law, top):
+        grid = np.linspace(0, top, 6001)
+        return grid[law.pdf(grid).argmax()]
+
+    holds(
+        lambda a, b: Mode(A.BetaRV(a, b)),
+        (a, b),
+        *[(0.5, 0.5), (1, 1), (1, 0.5), (2, 1), (1, 2), (3, 2)],
+        reference=lambda a, b: highest(stats.beta(float(a), float(b)), 1),
+    )
+    holds(
+        lambda b: Mode(A.GammaRV(2, b)),
+        b,
+        0.5,
+        1,
+        3,
+        reference=lambda b: highest(stats.gamma(float(b), 0, 0.5), 6),
+    )
+    holds(lambda a, b: Mode(A.ExponentialRV(a) + A.ExponentialRV(b)), (a, b), (1, 2), (2, 1), (2, 2))
+    holds(lambda c: Mode(A.GEVRV(1, 2, c)), c, -2, -1, -0.5, 0, 0.5)
+
+
 def test_a_narrow_far_peak_is_the_mode():
     assert float(Mode(A.Mixture([0.999, 0.001], [A.NormalRV(0, 1), A.NormalRV(8, 1e-4)]))) == pytest.approx(8)
 
@@ -143,6 +166,7 @@ def test_a_numeric_mode_shows_only_right_digits(first, second, want):
 
 def test_numeric_modes_at_kinks_poles_and_level_tops():
     assert _by_tables(U, U) == 1
+    assert _by_tables(A.BetaRV(2.5, 1.5), U) == 1
     assert _by_tables(A.GammaRV(1, 0.4), A.GammaRV(1, 0.5)) == 0
     assert (_by_tables(U, 3 * U), _by_tables(U, 3 * U, 1)) == (1, 3)
     assert _by_tables(A.ExponentialRV(1), A.BinomialRV(4, 0.5)) == 2
@@ -198,6 +222,7 @@ def test_shortfall_at_the_ends_and_in_heavy_tails():
     assert ExpectedShortfall(A.ParetoRV(1, b), p).subs(b, 1) is sp.oo
     assert ExpectedShortfall(A.CauchyRV(a, b), p) is ExpectedShortfall(A.ParetoRV(1, 0.9), 0.5) is sp.oo
     assert ExpectedShortfall(-A.ParetoRV(1, 1), 0.5) == -2 * sp.log(2)
+    assert ExpectedShortfall(-A.ParetoRV(1, b), 0.5).subs(b, 1) == -2 * sp.log(2)
     with pytest.raises(A.ApplError, match="p must be from 0 to 1"):
         ExpectedShortfall(U, 95)
 

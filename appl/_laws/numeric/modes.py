@@ -20,7 +20,7 @@ from flint import arb, arb_poly
 from appl._laws.numeric.error_estimate import Cancelled, unknown
 from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import Key, Places, Point
-from appl._laws.numeric.precision import first_setting, to_digits
+from appl._laws.numeric.precision import Question, first_setting, to_digits
 from appl._laws.numeric.table import Setting, Table, estimate
 from appl._laws.numeric.table_values import local_scale
 from appl._numerics.chebyshev import series_error, transforms
@@ -30,9 +30,14 @@ from appl._symbolic.approximation import DIGITS, AtItsBest, from_ball
 
 _SAMPLES_PER_PANEL = 64
 #: Log densities that differ by less than this are level, as far as the samples show.
-_LEVEL = 1e-11
+_LEVEL = 1e-14
 #: A peak whose best sample is this far below the highest cannot be the mode.
 _RIVAL = 0.05
+_TOO_FLAT = (
+    "the mode could not be placed, as the density is too flat at its top; `digits=` tries longer floats"
+)
+#: The widest enclosure, as a share of the peak's width, that counts as the knot in it.
+_AT_KNOT = Fraction(1, 10**4)
 #: A sample with a larger relative error is not used.
 _TRUSTED = 1e-7
 
@@ -50,16 +55,25 @@ def numeric_mode(law: NumericLaw, side: int, digits: int, *, insist: bool) -> sp
         table = law.table(setting)
         return _heaviest(table, side) if table.has_atoms else _Samples(law, table).mode(side)
 
-    found = None
-    if law.convolved and not insist:
-        if digits > DIGITS:
-            raise AtItsBest("the mode is so flat that machine floats do not place it; ask for digits")
-        setting = first_setting(arithmetic(64))
-        with law.evaluating(setting.ar):
-            found = question(setting, False)
-    if found is None or not (isinstance(found, (Point, Cancelled)) or found.rel_accuracy_bits() > 24):
+    if insist or not law.convolved:
         found = to_digits(law, question, digits, "the mode", may_vanish=True)
+    elif digits > DIGITS:
+        raise AtItsBest(_TOO_FLAT)
+    else:
+        found = _in_machine_floats(law, question)
     return found.exact if isinstance(found, Point) else from_ball(found)
+
+
+def _in_machine_floats(law: NumericLaw, question: Question) -> Point | arb:
+    ar, depth = first_setting(arithmetic(64))
+    with law.evaluating(ar):
+        for factor in (1, 4, 16):  # a pole shows only in a deep table
+            found = question(Setting(ar, depth * factor), False)
+            if isinstance(found, (Point, Cancelled)) or found.rel_accuracy_bits() > 20:
+                return found
+            if found.is_finite():
+                break
+    raise PrecisionError(_TOO_FLAT)
 
 
 def _heaviest(table: Table, side: int) -> Point | arb:
@@ -98,7 +112,7 @@ class _Samples:
         errors = np.exp(table.errors.log_error(mass) - mass)
         kept = errors < _TRUSTED
         self.owner, self.u, self.logs, self.errors = owner[kept], u[kept], logs[kept], errors[kept]
-        self.noise = _LEVEL * (1 + abs(self.logs) / 100) + 8 * self.errors
+        self.noise = max(_LEVEL, 1000 * self.ar.tolerance) * (1 + abs(self.logs) / 10) + 8 * self.errors
         #: Whether a sample is the first of its segment, and whether it is the last.
         self.first, self.last = np.diff(self.owner, prepend=-1) != 0, np.diff(self.owner, append=-1) != 0
 
@@ -200,12 +214,14 @@ class _Samples:
         height = max((own[2] for own in found), key=arb.mid)
         low = next((own[0] for own, (_, b) in zip(found, parts, strict=True) if own[0] < b), parts[-1][1])
         high = next((f[1] for f, (a, _) in zip(found[::-1], parts[::-1], strict=True) if f[1] > a), cuts[0])
-        if low >= high and low in knots:
-            return _Peak(knots[low], height)
+        # A peak that cannot be told from a knot is taken to be at it.
+        held = [point for key, point in knots.items() if min(low, high) <= key <= max(low, high)]
+        if len(held) == 1 and abs(high - low) < (wide[1] - wide[0]) * _AT_KNOT:
+            return _Peak(held[0], height)
         place = rational_ball(low).union(rational_ball(high))
         if place.contains(0):
             tight = abs(high - low) < (wide[1] - wide[0]) * Fraction(self.ar.tolerance**0.6)
-            place = Cancelled(place) if tight else unknown()
+            place = Cancelled(place) if tight else place
         return _Peak(place, height)
 
     def _on_part(self, a: Key, b: Key, low: Key, high: Key) -> tuple[Key, Key, arb]:
