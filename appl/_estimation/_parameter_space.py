@@ -202,7 +202,7 @@ def density_rows(node: Node) -> list[Row]:
 
 
 def declared_counts(root: Node, *, strictly: bool = False) -> set[sp.Expr]:
-    """The values that the families and operations in a graph take to be whole; `strictly`, those that must be."""
+    """The values that the nodes of a graph take to be whole; `strictly`, those that must be."""
     members = [node for node in in_order(root) if isinstance(node, Member)]
     pairs = (pair for m in members for pair in zip(m.family.parameters.values(), m.values, strict=True))
     declared = {value for domain, value in pairs if domain.whole and not (strictly and domain.fractions)}

@@ -57,7 +57,7 @@ def with_signed_scales(fit: Callable[[Node], T], node: Node) -> T:
 
 
 def shape_cases(node: Node) -> list[tuple[Node, list[sp.Expr]]]:
-    """The node for each sign of the parameters on which a family's formula hangs, as the GEV's does on its shape.
+    """The node for each sign of a parameter that decides a family's formula, as the GEV's shape does.
 
     With each come the expressions that are then positive.
     """

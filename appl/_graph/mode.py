@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -85,19 +84,18 @@ def _peaks_at_centre(node: Sum) -> bool:
     A sum of symmetric unimodal laws is unimodal (Wintner, 1938). Its top is not flat if the terms are copies
     of one law, by the Cauchy-Schwarz inequality, or if one of them falls all the way to infinity.
     """
-    strict = len(node.terms) == 1 and all(sp.S(copies).is_Integer for copies in node.terms.values())
-    with suppress(NoClosedForm, ApplError):
+    strict = False
+    try:
         for term in node.terms:
             if (own := symmetry(term)) is None or not own.supported:
                 return False
             law = term.law()
             if not isinstance(law, PiecewiseLaw) or law.measure.atoms or len(law.measure.pdf.nonzero()) > 2:
                 return False
-            slopes = modes.density_slopes(law)
-            directions = [trend.direction for trend, _ in slopes]
             # Two symmetric pieces meet at the centre, so that there is no jump.
-            if directions not in ([0], [0, 0], [1, -1]):
+            if [trend.direction for trend, _ in modes.density_slopes(law)] not in ([0], [0, 0], [1, -1]):
                 return False
             strict |= own.everywhere
-        return strict
-    return False
+    except (NoClosedForm, ApplError):
+        return False
+    return strict or (len(node.terms) == 1 and sign_of(sp.S(sum(node.terms.values())) - 1) > 0)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import singledispatch
-from itertools import groupby
+from itertools import groupby, islice
 
 import sympy as sp
 from flint import fmpq, fmpq_poly
@@ -18,7 +18,7 @@ from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.law import ImageLaw, LatticeLaw
 from appl._laws.discrete.runs import Run
-from appl._laws.law import Law
+from appl._laws.law import Form, Law
 from appl._symbolic.branches import monotone_branches, value_at
 from appl._symbolic.display import expression
 from appl._symbolic.examples import symbols_in
@@ -32,6 +32,7 @@ from appl._symbolic.zeros import evident_sign
 
 #: A longer formula is left to the numeric evaluator, as is one whose enclosures are slow to narrow.
 _LONGEST_FORMULA = 1500
+_MOST_ROWS = 50
 
 #: A trend of a density, and the formula that has it.
 Slope = tuple[Trend, sp.Expr]
@@ -40,7 +41,14 @@ Slope = tuple[Trend, sp.Expr]
 @singledispatch
 def mode(law: Law, side: int) -> sp.Expr:
     """The point of greatest mass or, if there are no point masses, of greatest density."""
-    raise NoClosedForm
+    rows = [] if law.discrete else list(islice(law.rows(Form.PDF), _MOST_ROWS))
+    if len(rows) in (0, _MOST_ROWS) or any(
+        r.low == r.high or r.formula.has(sp.Integral, sp.Sum) for r in rows
+    ):
+        raise NoClosedForm
+    return _highest_peak(
+        [(trend, r.formula) for r in rows for trend in trends(r.formula, r.low, r.high)], side
+    )
 
 
 @mode.register
@@ -56,7 +64,10 @@ def _of_pieces(law: PiecewiseLaw, side: int) -> sp.Expr:
         if not symbols_in(*masses):
             masses = {expression(point): expression(mass) for point, mass in law.measure.sorted_atoms}
         return _highest(list(masses), masses.__getitem__, side)
-    slopes = density_slopes(law)
+    return _highest_peak(density_slopes(law), side)
+
+
+def _highest_peak(slopes: Sequence[Slope], side: int) -> sp.Expr:
     peaks: dict[sp.Expr, list[tuple[sp.Expr, int]]] = {}
     for (low, high, direction), f in slopes:
         towards = direction or side

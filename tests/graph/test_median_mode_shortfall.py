@@ -110,7 +110,7 @@ def test_modes_in_symbols():
 def test_modes_by_cases():
     def highest(law, top):
         grid = np.linspace(0, top, 6001)
-        return grid[law.pdf(grid).argmax()]
+        return grid[law.pdf(grid).round(12).argmax()]
 
     holds(
         lambda a, b: Mode(A.BetaRV(a, b)),
@@ -127,6 +127,7 @@ def test_modes_by_cases():
         reference=lambda b: highest(stats.gamma(float(b), 0, 0.5), 6),
     )
     holds(lambda a, b: Mode(A.ExponentialRV(a) + A.ExponentialRV(b)), (a, b), (1, 2), (2, 1), (2, 2))
+    holds(lambda n: Mode(A.MaximumIID(A.ExponentialRV(2), n)), n, 1, 2, 5)
     holds(lambda c: Mode(A.GEVRV(1, 2, c)), c, -2, -1, -0.5, 0, 0.5)
 
 

@@ -12,7 +12,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | random counts and posteriors       | `random_counts`, `polynomials`, `weighted`                      |
 | tables                             | `table`, `density`, `density_shape`, `atoms`, `error_estimate`  |
-| values read from a table           | `table_values`, `expectation`                                   |
+| values read from a table           | `table_values`, `expectation`, `modes`                          |
 | points near a break, without loss  | `points`                                                        |
 """
 

@@ -17,6 +17,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, arb_poly
 
+from appl._base.errors import PrecisionError
 from appl._laws.numeric.error_estimate import Cancelled, unknown
 from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import Key, Places, Point
@@ -234,7 +235,8 @@ class _Samples:
             if tail <= 2 * error or b - a <= Fraction(5, 4) * (high - low):
                 break
             a, b = Fraction(a + low, 2), Fraction(b + high, 2)
-        error += tail
+        # At a knot a series may converge only as a power, and its last terms then understate its error.
+        error += tail * (1 if tail <= 2 * error and a < low and high < b else 100)
         curve = arb_poly([ar.to_ball(c) for c in to_powers @ series])
         slope, middle, half = curve.derivative(), Fraction(a + b) / 2, Fraction(b - a) / 2
         first, last = (rational_ball((key - middle) / half).mid() for key in (low, high))
