@@ -138,9 +138,9 @@ class Likelihood:
     @cached_property
     def _marks(self) -> Array:
         """The observed values, and the ends of any intervals."""
-        values = [] if self.observed is None else self.observed.thinned(_MOST_CANDIDATES)[0]
+        values = np.empty(0) if self.observed is None else self.observed.thinned(_MOST_CANDIDATES)[0]
         if self.observed is not None and not any(isinstance(group, Intervals) for group in self.groups):
-            return np.array(values)
+            return values
         ends = np.sort(list(self.exact_values))
         return np.union1d(values, ends[:: 1 + len(ends) // _MOST_CANDIDATES])
 

@@ -78,8 +78,8 @@ class Records(NamedTuple):
         high = np.where(seen, high, top)
         late = np.where((high == top) & (low > 0), start > low, start >= high + (low == high))
         refuse(late, "comes before its entry at {}; what is seen only after entry must lie above it")
-        rows = [np.maximum(low, start), high, start]
-        return cls([points[i] for i in order], floats[order], *rows, np.ones(len(items), dtype=int))
+        low, once = np.maximum(low, start), np.ones(len(items), dtype=int)
+        return cls([points[i] for i in order], floats[order], low, high, start, once)
 
     def within(self, node: Node) -> Records:
         """The same, with the ends that lie outside a fixed support moved to infinity."""
@@ -158,7 +158,9 @@ class Records(NamedTuple):
             own = own[np.lexsort((self.entry[own], self.high[own], self.low[own]))]
             chosen, weights = np.arange(len(own)), self.counts[own]
             if len(own) > most:
-                chosen, weights = thinning(weights, most, [self.high[own].argmin(), self.entry[own].argmax()])
+                chosen, weights = thinning(
+                    weights, most, [int(self.high[own].argmin()), int(self.entry[own].argmax())]
+                )
             rows.append(own[chosen])
             counts.append(weights)
         kept = np.concatenate(rows)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -85,13 +86,11 @@ def _along(line: sp.Expr, g: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend
     slope, shift = line.diff(x), line.xreplace({x: sp.S.Zero})
     turn = sign_of(slope)
     ends = {turn * e if e.is_infinite else tidy(slope * e + shift): e for e in (low, high)[::turn]}
-    return [
-        Trend(
-            *[ends[u] if u in ends else tidy((u - shift) / slope) for u in own[:2][::turn]],
-            turn * own.direction,
-        )
-        for own in trends(g, *ends)[::turn]
-    ]
+    found = []
+    for own in trends(g, *ends)[::turn]:
+        a, b = (ends[u] if u in ends else tidy((u - shift) / slope) for u in own[:2][::turn])
+        found.append(Trend(a, b, turn * own.direction))
+    return found
 
 
 def signs(slope: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
@@ -218,7 +217,7 @@ def step_ratio(f: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 #: Each function as the arguments and powers of gamma functions.
-_GAMMAS = {
+_GAMMAS: dict[type, Callable[..., list[tuple[sp.Expr, int]]]] = {
     sp.gamma: lambda z: [(z, 1)],
     sp.factorial: lambda n: [(n + 1, 1)],
     sp.binomial: lambda n, k: [(n + 1, 1), (k + 1, -1), (n - k + 1, -1)],

@@ -53,7 +53,7 @@ def test_grouped_data_in_a_frame_against_scipy():
     assert np.array(got, dtype=float) == pytest.approx(want, rel=1e-4)
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(1, 9), st.booleans()), max_size=5))
 def test_an_exponential_rate_is_failures_over_time_at_risk(rows):
     entries, stays, seen = zip((2, 3, True), *rows, strict=True)

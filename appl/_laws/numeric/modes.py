@@ -81,7 +81,7 @@ def _heaviest(table: Table, side: int) -> Point | arb:
     logs = table.atoms.logs
     if not len(logs):
         return unknown()
-    near = np.flatnonzero(floats(logs) >= floats(logs).max() - 1e-6)
+    near = np.flatnonzero(floats(logs) >= floats(logs).max() - 1e-6).tolist()
     masses = [estimate(table.ar, logs[[i]], table.errors) for i in near]
     top = max(masses, key=arb.mid)
     unlisted = sum(table.ar.to_ball(r.log[0]).exp() for r in table.remainders if r.atomic)
