@@ -51,6 +51,11 @@ def pfq(above: Sequence[sp.Expr], below: Sequence[sp.Expr], z: sp.Expr, *, ends:
         value = rule(*above, *below, z)
     if value is not None:
         return value
+    if ends and not all(map(_is_regular, below)):
+        # A lower parameter that may be a negative integer would cancel the one that ends the series.
+        if rule is not _gauss or not _is_regular(c := sp.expand(above[0] + above[1] - below[0] + 1)):
+            raise NoClosedForm
+        return _vandermonde(-above[0], above[1], below[0]) * sp.hyper(above, [c], 1 - z)
     standing = sp.hyper(above, below, z)
     with suppress(NoClosedForm):
         return _expanded(standing)
@@ -59,6 +64,10 @@ def pfq(above: Sequence[sp.Expr], below: Sequence[sp.Expr], z: sp.Expr, *, ends:
     if not standing.free_symbols and (large or (len(above) > len(below) and abs(z) > 0.9)):
         raise NoClosedForm
     return standing
+
+
+def _is_regular(b: sp.Expr) -> bool:
+    return bool(b.is_number and not b.is_integer) or known_sign(b) == 1
 
 
 def _bessel(b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
@@ -101,14 +110,17 @@ def _exponential_integral(*parameters: sp.Expr) -> sp.Expr | None:
 
 
 def _vandermonde(n: sp.Expr, b: sp.Expr, c: sp.Expr) -> sp.Expr:
-    """(c - b)ₙ/(c)ₙ, by gamma functions of positive arguments where the signs are known."""
+    """(c - b)ₙ/(c)ₙ, by gamma functions that have no poles."""
 
     def product(a: sp.Expr) -> sp.Expr:
-        if known_sign(a) == 1:
+        if _is_regular(a):
             return gamma(a + n) / gamma(a)
-        return (-1) ** n * gamma(1 - a) / gamma(1 - a - n) if known_sign(1 - a - n) == 1 else sp.rf(a, n)
+        if not _is_regular(1 - a):
+            raise NoClosedForm
+        return turn * gamma(1 - a) / gamma(1 - a - n)
 
-    return product(c - b) / product(c)
+    turn = sp.Dummy()
+    return (product(c - b) / product(c)).xreplace({turn: (-1) ** n})
 
 
 _RULES = {

@@ -78,6 +78,8 @@ def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
         with suppress(NoClosedForm):  # a series is simplest from its first term
             images = [(value_at(g, point), mass) for point, mass in measure.atoms]
             return sp.powsimp(_total([(g, measure)], images), deep=True, combine="exp")
+        if any(p.base.is_negative and p.exp.has(x) for p in g.atoms(sp.Pow)) and measure.runs:
+            raise NoClosedForm  # it is real at whole numbers only, so it has no smooth parts
     return _total(*_smooth_parts(measure, g))
 
 

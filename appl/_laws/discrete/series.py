@@ -83,8 +83,18 @@ def _mended(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
             defined = not there.xreplace({x: first.xreplace(at)}).has(*_NOT_FINITE)
             if defined and finite.xreplace(at).has(*_NOT_FINITE):
                 with assuming(fact.xreplace(at) for fact in known_facts()):
-                    cases.append((series(there, first.xreplace(at), last.xreplace(at)), sp.Eq(symbol, root)))
+                    cases.append(
+                        (_or_standing(there, first.xreplace(at), last.xreplace(at)), sp.Eq(symbol, root))
+                    )
     return sp.Piecewise(*cases, *(value.args if value.is_Piecewise else [(value, True)])) if cases else value
+
+
+def _or_standing(f: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    try:
+        return series(f, first, last)
+    except NoClosedForm:
+        k = sp.Dummy("k", integer=True)
+        return sp.Sum(f.xreplace({x: k}), (k, first, last))
 
 
 def _roots(value: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
@@ -139,6 +149,8 @@ class _Term:
                 term.c *= factor
             elif not base.has(x):
                 slope, start = line_of(exponent)
+                if base.is_negative and False in (slope.is_integer, start.is_integer):
+                    raise NoClosedForm
                 term.z, term.c = term.z * base**slope, term.c * base ** sp.expand(start)
             elif factor.is_rational_function(x):
                 rational *= factor
@@ -250,7 +262,7 @@ class _Term:
         spend(2000 * sum(self.poles.values()) ** 2)
         fractions = []
         for pole, order in self.poles.items():
-            rest = self.top * (x + pole) ** order / bottom
+            rest = sp.Mul(self.top, *[(x + c) ** -k for c, k in self.poles.items() if c != pole])
             for j in range(order):
                 fractions.append((tidy(rest.xreplace({x: -pole}) / math.factorial(j)), pole, order - j))
                 rest = rest.diff(x) if j + 1 < order else rest
@@ -272,44 +284,45 @@ class _Term:
     def _of_pfq(self, end: sp.Expr | None) -> sp.Expr:
         if not all(order.is_Integer for order in self.poles.values()):
             raise NoClosedForm
-        self._absorb()
-        if not self.poles:
-            return self._times(self._of_polynomial(end))
         # On the unit circle the partial fractions may diverge apart.
-        whole = abs(self.z) == 1 and len(self.above) == len(self.below) and end is None
-        polynomial, fractions = (_ZERO, []) if whole else self._fractions()
-        parts = [self._with_pairs(self.top, self.poles)] if whole else [replace(self, top=polynomial)]
-        parts += [self._with_pairs(weight, {pole: order}) for weight, pole, order in fractions]
-        return self._times(sp.Add(*[part._of_polynomial(end) for part in parts if part.top != 0]))
+        if abs(self.z) == 1 and len(self.above) == len(self.below) and end is None:
+            parts = [self]
+        else:
+            polynomial, fractions = self._fractions()
+            parts = [replace(self, top=polynomial, poles={})] * (polynomial != 0)
+            parts += [replace(self, top=weight, poles={pole: order}) for weight, pole, order in fractions]
+        return self._times(sp.Add(*[part._without_poles()._of_polynomial(end) for part in parts]))
 
-    def _with_pairs(self, top: sp.Expr, poles: dict[sp.Expr, sp.Expr]) -> _Term:
-        """1/(k + c) = (c)ₖ/(c·(c + 1)ₖ)."""
-        each = [pole for pole, order in poles.items() for _ in range(order)]
-        below = self.below + [pole + 1 for pole in each]
-        return replace(self, top=top / sp.Mul(*each), above=self.above + each, below=below)
+    def _without_poles(self) -> _Term:
+        """Factorials take up the poles next to them, as k!·(k + 1) = (k + 1)!. Any other is a pair:
 
-    def _absorb(self) -> None:
-        """Let the factorials take up the poles next to them, as k!·(k + 1) = (k + 1)!."""
-        for pole in sorted(self.poles, key=lambda pole: pole.as_coeff_Add()[0]):
-            for i, b in enumerate(self.below):
-                if self.poles[pole] and (d := pole - b).is_Integer and 0 <= d <= HIGHEST_DEGREE:
-                    self.top, self.c = self.top * rising(x + b, d), self.c / rising(b, d + 1)
-                    self.below[i] = pole + 1
-                    self.poles[pole] -= 1
-        for pole in sorted(self.poles, key=lambda pole: -pole.as_coeff_Add()[0]):
-            for i, a in enumerate(self.above):
-                if self.poles[pole] and (d := a - pole).is_Integer and 0 < d <= HIGHEST_DEGREE:
-                    self.top, self.c = self.top * rising(x + pole + 1, d - 1), self.c / rising(pole, d)
-                    self.above[i] = pole
-                    self.poles[pole] -= 1
-        self.poles = {pole: order for pole, order in self.poles.items() if order}
+        1/(k + c) = (c)ₖ/(c·(c + 1)ₖ).
+        """
+        top, above, below, paired = self.top, list(self.above), list(self.below), []
+        each = [pole for pole, order in self.poles.items() for _ in range(order)]
+        for pole in sorted(each, key=lambda pole: pole.as_coeff_Add()[0]):
+            under = [b for b in below if (pole - b).is_Integer and 0 <= pole - b <= HIGHEST_DEGREE]
+            over = [a for a in above if (a - pole).is_Integer and 0 < a - pole <= HIGHEST_DEGREE]
+            if under:
+                top *= rising(x + under[0], pole - under[0]) / rising(under[0], pole - under[0] + 1)
+                below[below.index(under[0])] = pole + 1
+            elif over:
+                top *= rising(x + pole + 1, over[0] - pole - 1) / rising(pole, over[0] - pole)
+                above[above.index(over[0])] = pole
+            else:
+                paired.append(pole)
+        below += [pole + 1 for pole in paired]
+        return replace(self, top=top / sp.Mul(*paired), above=above + paired, below=below, poles={})
 
     def _of_polynomial(self, end: sp.Expr | None) -> sp.Expr:
         """The sum without c and the poles. In falling factorials of k, `top` gives derivatives of a pFq."""
         above, below = self.above if end is None else [end, *self.above], list(self.below)
         # With (m)ₖ below, the series is the rest of one that starts m - 1 terms sooner and has k! there.
         m = min((b for b in below if b.is_Integer), default=_ZERO)
-        if not 0 < m <= MOST_SHIFTED or any(a.is_Integer and a < m for a in above):
+        vanishing = any(a.is_Integer and a < m for a in above) or not all(
+            b.is_number or known_sign(b - m + 1) == 1 or m == 1 or end is not None for b in below
+        )
+        if vanishing or not 0 < m <= MOST_SHIFTED:
             above, below, m = [*above, _ONE], [*below, _ONE], _ONE
         below.remove(m)
         above, below = ([p - m + 1 for p in row] for row in (above, below))

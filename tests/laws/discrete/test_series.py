@@ -68,6 +68,20 @@ def test_a_series_that_ends_is_not_cancelled_past_its_end():
     assert ExpectedValue(A.UniformDiscreteRV(1, n), 1 / x) == sp.harmonic(n) / n
 
 
+def test_a_formula_survives_parameters_that_coincide():
+    def reference(n, a, b):
+        return by_terms(stats.betabinom, 0.5**x)(n, a, b)
+
+    holds(lambda *v: PGF(A.BetaBinomialRV(*v), 0.5), [n, a, b], (3, 1, 1), (4, 2.5, 2), reference=reference)
+    c = sp.Symbol("c", positive=True)
+    holds(
+        lambda c: ExpectedValue(A.BinomialRV(n, 0.25), 1 / ((x + c) * (x + 2))).subs(n, 3),
+        c,
+        *(0.5, 1, 2),
+        reference=lambda c: by_terms(stats.binom, 1 / ((x + c) * (x + 2)))(sp.S(3), sp.S(0.25)),
+    )
+
+
 def test_the_logarithmic_law():
     X, k = typed(-(p**x) / (x * sp.log(1 - p)), 1), sp.Symbol("k", integer=True, positive=True)
     holds(lambda p: A.Variance(X), p, 0.3, 0.9, reference=lambda p: stats.logser.var(float(p)))
