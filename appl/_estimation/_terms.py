@@ -109,10 +109,8 @@ def _with_sum_apart(power: sp.Expr) -> sp.Expr:
 def interval_logs(log_forms: LogForms, intervals: Intervals, *, smooth: bool) -> Logs:
     """The log probabilities of intervals. In place of `owners` it tells which came from the upper tail."""
     lows, highs = intervals.lows.floats, intervals.highs.floats
-    above, beyond, below, before = (
-        log_forms(form, ends)
-        for form, ends in ((Form.SF, lows), (Form.SF, highs), (Form.CDF, highs), (Form.CDF, lows))
-    )
+    above, beyond = _at_both(log_forms, Form.SF, lows, highs)
+    below, before = _at_both(log_forms, Form.CDF, highs, lows)
     upper = above.values + above.errors <= below.values + below.errors
     whole = Logs(*(np.where(upper, a, b) for a, b in zip(above, below, strict=True)))
     rest = Logs(*(np.where(upper, a, b) for a, b in zip(beyond, before, strict=True)))
@@ -122,7 +120,7 @@ def interval_logs(log_forms: LogForms, intervals: Intervals, *, smooth: bool) ->
     narrow = smooth & (share < _NARROW) & (whole.owners == rest.owners) & np.isfinite(whole.values)
     if (some := narrow.reshape(-1, len(lows)).any(axis=0)).any():
         widths = intervals.widths[some]
-        first, second = (log_forms(Form.PDF, lows[some] + s * widths) for s in _GAUSS_POINTS)
+        first, second = _at_both(log_forms, Form.PDF, *(lows[some] + s * widths for s in _GAUSS_POINTS))
         integral = np.logaddexp(first.values, second.values) + np.log(widths / 2)
         # Where the rule misses a peak or an atom, it disagrees with the difference.
         agrees = ~(
@@ -133,3 +131,13 @@ def interval_logs(log_forms: LogForms, intervals: Intervals, *, smooth: bool) ->
         logs[..., some] = np.where(use, integral, logs[..., some])
         errors[..., some] = np.where(use, first.errors + second.errors, errors[..., some])
     return Logs(logs, errors, upper)
+
+
+def _at_both(log_forms: LogForms, form: Form, first: Array, second: Array) -> tuple[Logs, Logs]:
+    """A form at two arrays of one length, in one call: on small data the calls are the whole cost."""
+    values, errors, owners = log_forms(form, np.concatenate([first, second]))
+    parts, n = (
+        (values, errors + np.zeros(values.shape), owners + np.zeros(values.shape, dtype=int)),
+        len(first),
+    )
+    return Logs(*(part[..., :n] for part in parts)), Logs(*(part[..., n:] for part in parts))
