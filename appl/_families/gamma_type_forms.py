@@ -7,6 +7,7 @@ from typing import NamedTuple, NoReturn
 
 import sympy as sp
 
+from appl._base.effort import at_most
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._families.gamma_type import mellin_of
@@ -17,9 +18,10 @@ from appl._families.unexpanded import exponent, gamma
 from appl._graph.derived import derived
 from appl._graph.node import Node
 from appl._graph.ops.product import ProductNode
-from appl._graph.ops.transform import Image
+from appl._graph.ops.transform import Affine, Image, affine
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.continuous.measure import Measure
+from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Form, Law
 from appl._symbolic.limits import limit, substituted
 from appl._symbolic.scalars import size, tidy
@@ -30,6 +32,8 @@ _SIZE = sp.Dummy("size", positive=True)
 #: The functions that only the answer to a question with symbols may hold.
 _GENERAL = (sp.hyper, sp.meijerg)
 _NOT_FINITE = (sp.nan, sp.zoo, sp.oo, -sp.oo, sp.AccumBounds)
+#: A longer formula is of less use than digits are, and slower.
+_LONGEST, _STEPS = 2500, 300_000
 _OTHER_TAIL = {Form.CDF: Form.SF, Form.SF: Form.CDF}
 
 #: The arguments of a Piecewise.
@@ -54,7 +58,8 @@ class Curve(NamedTuple):
     @property
     def is_smooth(self) -> bool:
         """Whether one formula gives all its values."""
-        return self.below == self.above and not self.below.xreplace({x: self.joint}).has(*_NOT_FINITE)
+        f = self.below
+        return f == self.above and (f.has(sp.meijerg) or not f.xreplace({x: self.joint}).has(*_NOT_FINITE))
 
 
 def _of_product(node: Node) -> Mellin | None:
@@ -84,7 +89,12 @@ def _in_x(found: Inverse, form: Form, standard: Standard) -> Curve:
         f = with_facts(f / (power * at) if form is Form.PDF else f, _gathered)
         return f.xreplace({_SIZE: x})
 
-    joint = sp.nan if found.at_one.has(*_NOT_FINITE) else placed(found.at_one, scale)
+    if size(sp.Tuple(*found)) > _LONGEST:
+        raise NoClosedForm
+    # A tail is continuous, so at an end of the support it has the value from outside.
+    at_one = next((f for f in found if not f.has(y) and form is not Form.PDF), found.at_one)
+    joint = sp.nan if at_one.has(*_NOT_FINITE) else placed(at_one, scale)
+    joint = joint.replace(lambda f: isinstance(f, sp.hyper) and f.argument == 0, lambda f: _ONE)
     below = placed(found.below, _SIZE)
     return Curve(scale, below, below if found.above == found.below else placed(found.above, _SIZE), joint)
 
@@ -104,7 +114,7 @@ def _curve(node: Node, form: Form) -> Curve:
     g, other = standard.gammas, _OTHER_TAIL.get(form)
     found = []
     for asked in filter(None, (form, other)):
-        with suppress(NoClosedForm):
+        with suppress(NoClosedForm), at_most(_STEPS):
             curve = _in_x(inverse(_transform(asked, g)), asked, standard)
             found.append(curve if asked is form else curve.moved(-_ONE, _ONE))
             if not curve.is_general:
@@ -136,72 +146,91 @@ def _compared(a: sp.Expr, b: sp.Expr, sign: int) -> sp.Basic:
     return (sp.Eq, sp.Gt, sp.Lt)[sign](a, b) if known is None else sp.S(known == sign)
 
 
+def _on_side(node: Node, own: Mellin, form: Form, side: int) -> Curve:
+    """A form on one side of 0, as a function of the distance from 0."""
+    if form is Form.HF:
+        height, survivor = (_on_side(node, own, part, side) for part in (Form.PDF, Form.SF))
+        return Curve(height.joint, *[_hazard(*pair) for pair in zip(height[1:], survivor[1:], strict=True)])
+    if form is Form.CHF:
+        survivor = _on_side(node, own, Form.SF, side)
+        return Curve(survivor.joint, *map(cumulative_hazard, survivor[1:]))
+    share = _HALF * (1 + side * own.sign)
+    form = form if side > 0 else _OTHER_TAIL.get(form, form)
+    curve = _curve(node, form) if share else Curve(_ONE, _ZERO, _ZERO, _ZERO)
+    return curve.moved(share, 1 - share if form is Form.CDF else _ZERO)
+
+
+def _hazard(height: sp.Expr, survivor: sp.Expr) -> sp.Expr:
+    return sp.nan if sp.nan in (height, survivor) else tidy(hazard(height, survivor))
+
+
+def _at_zero(own: Mellin, form: Form) -> Cases:
+    survivor = _HALF * (1 + own.sign)
+    if form in (Form.PDF, Form.HF):
+        heights = _density_at_zero(own, _ONE if own.sign else _HALF)
+        return [(f if form is Form.PDF else hazard(f, survivor), c) for f, c in heights]
+    return [({Form.CDF: 1 - survivor, Form.SF: survivor}.get(form, cumulative_hazard(survivor)), sp.true)]
+
+
 def _cases(curve: Curve, distance: sp.Expr) -> Cases:
     """The curve at a positive distance."""
 
     def at(f: sp.Expr) -> sp.Expr:
-        return with_facts(substituted(f, distance)).replace(polylog, sp.polylog)
+        value = with_facts(substituted(f, distance))
+        return value.replace(polylog, sp.polylog)
 
     nearer, on, further = (_compared(distance, curve.joint, sign) for sign in (-1, 0, 1))
+    singular = any(len(g.ap) == len(g.bq) for g in curve.below.atoms(sp.meijerg))
+    if singular and curve.at_joint is sp.nan:  # mpmath has no value of this G-function at 1
+        if on is sp.true:
+            raise NoClosedForm
+        on = sp.false
     if curve.is_smooth or sp.true in (nearer, further):
         return [(at(curve.above if further is sp.true else curve.below), sp.true)]
     joint = [] if on is sp.false else [(_at_joint(curve), on)]
     if on is sp.true or curve.below == curve.above:
         return joint if on is sp.true else [*joint, (at(curve.below), sp.true)]
-    if joint and with_facts(curve.below.xreplace({x: curve.joint})) == joint[0][0]:
+    if joint and curve.above == joint[0][0]:
+        joint = []
+    elif joint and not singular and with_facts(curve.below.xreplace({x: curve.joint})) == joint[0][0]:
         joint, nearer = [], distance <= curve.joint
     return [*joint, (at(curve.below), nearer), (at(curve.above), sp.true)]
 
 
 def _at_joint(curve: Curve) -> sp.Expr:
     """Where the support ends there, the limit from inside."""
+    if curve.at_joint is not sp.nan or curve.above is sp.nan:
+        return curve.at_joint
     f, side = (curve.above, 1) if curve.below == 0 else (curve.below, -1)
-    return limit(f, curve.joint, side) if curve.at_joint is sp.nan else curve.at_joint
+    return limit(f, curve.joint, side)
 
 
 def _value(node: Node, form: Form, point: sp.Expr) -> sp.Expr | None:
-    own = _of_product(node) if form in (Form.PDF, Form.CDF, Form.SF) else None
+    """A form at a point, by cases where the place of the point is not known."""
+    if isinstance(node, Affine) and node.shift != 0 and _of_product(node.operand.reduced()):
+        scaled = affine(node.operand, node.slope, _ZERO).with_facts(node.facts)
+        return _value(scaled.reduced(), form, point - node.shift)
+    own = None if form is Form.IDF else _of_product(node)
     if own is None:
         return None
-    if own.sign < 0:
-        point, form = -point, _OTHER_TAIL.get(form, form)
-    side, share = known_sign(point), _ONE if own.sign else _HALF
-    if side == 0 or side is None:
-        level = {Form.CDF: 1 - share, Form.SF: share}.get(form)
-        at_zero = [(level, sp.true)] if level is not None else _density_at_zero(own, share)
-    if side == 0:
-        return sp.Piecewise(*at_zero)
-    if side is not None:
-        return sp.Piecewise(*_on_side(node, own, form, side * point, side))
+
+    def cases_at(distance: sp.Expr, side: int) -> Cases:
+        curve = _on_side(node, own, form, side)
+        if curve.is_general and (not (node.symbols or point.free_symbols) or _law_is_closed(node, form)):
+            raise NoClosedForm
+        return _cases(curve, distance)
+
+    if (side := known_sign(point)) is not None:
+        return sp.Piecewise(*(cases_at(side * point, side) if side else _at_zero(own, form)))
     if own.sign == 0 and form is Form.PDF:
-        cases = _on_side(node, own, form, abs(point), 1)
+        cases = cases_at(abs(point), 1)
     else:
-        negative = _on_side(node, own, form, -point, -1)
-        cases = [(f, c if isinstance(c, sp.Eq) else c & (point < 0)) for f, c in negative]
-        cases += _on_side(node, own, form, point, 1)
-    plain = sp.Piecewise(*cases)
-    if (
-        point.is_Symbol
-        and len(at_zero) == 1
-        and not plain.has(*_GENERAL)
-        and plain.subs(point, 0) == at_zero[0][0]
-    ):
+        cases = [(f, c if isinstance(c, sp.Eq) else c & (point < 0)) for f, c in cases_at(-point, -1)]
+        cases += cases_at(point, 1)
+    plain, at_zero = sp.Piecewise(*cases), _at_zero(own, form)
+    if point.is_Symbol and not plain.has(*_GENERAL) and at_zero == [(plain.subs(point, 0), sp.true)]:
         return plain
     return sp.Piecewise(*[(f, c & sp.Eq(point, 0)) for f, c in at_zero], *cases)
-
-
-def _on_side(node: Node, own: Mellin, form: Form, distance: sp.Expr, side: int) -> Cases:
-    """The value at a distance from 0, on one side."""
-    if own.sign and side < 0:
-        return [(_ONE if form is Form.SF else _ZERO, sp.true)]
-    if own.sign or form is Form.PDF:
-        curve = _curve(node, form).moved(_ONE if own.sign else _HALF, _ZERO)
-    else:
-        tail = _curve(node, Form.SF).moved(_HALF, _ZERO)
-        curve = tail if (form is Form.SF) == (side > 0) else tail.moved(-_ONE, _ONE)
-    if curve.is_general and (not (node.symbols or distance.free_symbols) or _law_is_closed(node, form)):
-        raise NoClosedForm
-    return _cases(curve, distance)
 
 
 def _law_is_closed(node: Node, form: Form) -> bool:
@@ -225,24 +254,25 @@ def _law(node: Node) -> Law | None:
     own = _of_product(node)
     if own is None or (pdf := _curve(node, Form.PDF)).is_general:
         return None
-    tails = [_curve(node, form) for form in (Form.CDF, Form.SF)]
-    share = _ONE if own.sign else _HALF
-    breaks = [_ZERO, sp.oo] if pdf.is_smooth else [_ZERO, pdf.joint, sp.oo]
-    curves = [pdf.moved(share, _ZERO), tails[0].moved(share, 1 - share), tails[1].moved(share, _ZERO)]
-    heights, cdf, sf = ([curve.below, curve.above][: len(breaks) - 1] for curve in curves)
-    if not own.sign:
-        left = [[f.xreplace({x: -x}) for f in part[::-1]] for part in (heights, sf, cdf)]
-        breaks = [-end for end in breaks[:0:-1]] + breaks
-        heights, cdf, sf = (a + b for a, b in zip(left, (heights, cdf, sf), strict=True))
-    closed = not any(
-        tail.is_general or tail.below.has(polylog) or (pdf.is_smooth and not tail.is_smooth) for tail in tails
-    )
-    law = PiecewiseLaw.from_formulas(breaks, heights, cdf=cdf if closed else None, sf=sf if closed else None)
+    ends = [_ZERO, sp.oo] if pdf.is_smooth else [_ZERO, pdf.joint, sp.oo]
+    sides = [own.sign] if own.sign else [-1, 1]
+    breaks = list(dict.fromkeys(side * end for side in sides for end in ends[::side]))
+
+    def pieces(form: Form) -> list[sp.Expr]:
+        curves = {side: _on_side(node, own, form, side)[1 : len(ends)] for side in sides}
+        return [f.xreplace({x: side * x}) for side in sides for f in curves[side][::side]]
+
+    try:
+        tails = [_curve(node, form) for form in _OTHER_TAIL]
+        closed = not any(t.is_general or t.below.has(polylog) or pdf.is_smooth > t.is_smooth for t in tails)
+    except NoClosedForm:
+        closed = False
+    cdf, sf = map(pieces, _OTHER_TAIL) if closed else (None, None)
+    law = PiecewiseLaw.from_formulas(breaks, pieces(Form.PDF), cdf=cdf, sf=sf)
     if pdf.below == pdf.above and not (pdf.is_smooth or closed or node.symbols):
         law = PiecewiseLaw(_DensityAlone(law.measure.pdf))
-    whole = law.affine(-_ONE, _ZERO) if own.sign < 0 else law
-    whole.cumbersome |= not (closed and pdf.is_smooth)
-    return whole
+    law.cumbersome |= not (closed and pdf.is_smooth)
+    return law
 
 
 ProductNode.law_rules.append(_law)

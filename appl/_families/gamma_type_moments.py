@@ -70,7 +70,7 @@ def _reflected(product: sp.Expr) -> sp.Expr:
 def _log_moment(own: Mellin, s: sp.Expr, j: int) -> sp.Expr:
     """E|X|ˢ·logʲ|X| over E|X|ˢ: a moment whose cumulants are the derivatives of the log of the transform."""
     poles, rest = own.paired()
-    spend(300 * j * j * (len(poles) + len(rest)))
+    spend(100 * 2 ** min(j, 50))  # the moment has a term for each partition of j
 
     def cumulant(r: int) -> sp.Expr:
         terms = [n * math.factorial(r - 1) * (-p / (a + p * s)) ** r for (a, p), n in poles.items()]

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._families.unexpanded import beta, beta_tails, exponent, gamma, is_small_count, rising, shape
 from appl._symbolic.signs import known_sign
@@ -21,6 +22,7 @@ _HALF = sp.S.Half
 
 def _alternating(n: sp.Expr) -> Iterator[tuple[int, int]]:
     """The powers and coefficients of (1 - t)ⁿ⁻¹."""
+    spend(1000 * int(n))
     return ((k, (-1) ** k * math.comb(n - 1, k)) for k in range(n))
 
 
@@ -28,7 +30,7 @@ def kummer(a: sp.Expr, c: sp.Expr, z: sp.Expr) -> sp.Expr:
     """₁F₁(a; c; -z), for z > 0."""
     if not (is_small_count(c - a) and known_sign(a) == 1):
         return sp.hyper([a], [c], -z)
-    terms = [m * sp.lowergamma(shape(a + k), z) * z ** exponent(-a - k) for k, m in _alternating(c - a)]
+    terms = [m * sp.lowergamma(shape(a + k), z) * z ** shape(-a - k) for k, m in _alternating(c - a)]
     return sp.Add(*terms) / beta(a, c - a)
 
 
@@ -47,7 +49,7 @@ def _exponential_integral(n: sp.Expr, z: sp.Expr) -> sp.Expr:
     """Eₙ(z). Those of whole order are written through E₁, so that a sum of them has one special function."""
     if is_small_count(n - 1, 8):
         return sp.expand_mul((sp.exp(-z) - z * _exponential_integral(n - 1, z)) / (n - 1))
-    return sp.expint(n, z) if is_small_count(n) else z ** exponent(n - 1) * sp.uppergamma(shape(1 - n), z)
+    return sp.expint(n, z) if is_small_count(n) else z ** shape(n - 1) * sp.uppergamma(shape(1 - n), z)
 
 
 def gauss(a: sp.Expr, b: sp.Expr, c: sp.Expr, z: sp.Expr, rest: sp.Expr) -> sp.Expr:

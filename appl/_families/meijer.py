@@ -49,12 +49,12 @@ def as_meijer(g: Gammas) -> Inverse:
     if len(g.left) + len(g.under_right) < len(right) + len(g.under_left):
         return as_meijer(g.mirrored()).mirrored()
     whole = sp.meijerg(right, g.under_left, g.left, under_right, y)
-    return Inverse.of(whole, _ZERO if not right and len(g.left) == len(g.under_left) else None)
+    return Inverse(whole, _ZERO if not right and len(g.left) == len(g.under_left) else whole, sp.nan)
 
 
 def inverse(g: Gammas) -> Inverse:
     """The inverse transform. It may hold `hyper`; NoClosedForm if it would take `meijerg`."""
-    spend(3000)
+    spend(5000)
     for rule in (_without_polynomial, _of_cosecants, _tail_of_secants, _from_table, _by_partial_fractions):
         for turn in (False, True):
             with suppress(_NoMatch):
@@ -183,7 +183,7 @@ def _from_table(g: Gammas) -> Inverse:
 
 
 def _power(a: sp.Expr) -> sp.Expr:
-    return y ** exponent(a)
+    return y ** shape(a)
 
 
 def _bessel(a: sp.Expr, b: sp.Expr) -> Inverse:
@@ -227,7 +227,7 @@ def _two_ratios(a: sp.Expr, b: sp.Expr, c: sp.Expr, d: sp.Expr) -> Inverse:
 _TABLE: dict[tuple[int, ...], Callable[..., Inverse]] = {
     (1, 0, 0, 0): lambda a: Inverse.of(_power(a) * sp.exp(-y)),
     (1, 0, 1, 0): lambda a, c: Inverse.of(_power(a) * (1 - y) ** exponent(c - a - 1) / gamma(c - a), _ZERO),
-    (1, 1, 0, 0): lambda a, b: Inverse.of(gamma(a + b) * _power(a) * (1 + y) ** exponent(-a - b)),
+    (1, 1, 0, 0): lambda a, b: Inverse.of(gamma(a + b) * _power(a) * (1 + y) ** shape(-a - b)),
     (2, 0, 0, 0): _bessel,
     (2, 0, 1, 0): lambda a, b, c: Inverse.of(_power(a) * sp.exp(-y) * tricomi(c - b, a - b + 1, y)),
     (2, 1, 0, 0): lambda a, b, c: Inverse.of(

@@ -109,11 +109,18 @@ class ProductNode(Fold):
         """The sign of the k-th power of the product of all factors but one; None if it takes both."""
         signs = []
         for node, copies in self.terms.items():
-            low, high = (order(end, sp.S.Zero) for end in node.support())
-            count = copies - (node is left_out)
-            sign = None if low < 0 < high else low or high
-            signs += [1 if k % 2 == 0 and sign != 0 else sign and sign**count] if count else []
+            if count := copies - (node is left_out):
+                sign = _sign(node)
+                signs.append(1 if k % 2 == 0 and sign != 0 else sign and sign**count)
         return 0 if 0 in signs else None if None in signs else math.prod(s or 0 for s in signs)
+
+
+def _sign(node: Node) -> int | None:
+    """The sign of the values other than 0; None if there are both."""
+    if isinstance(node, Image) and node.g.is_Pow and node.g.base == x and _is_positive(node.operand):
+        return 1  # the support would hang on the sign of the power
+    low, high = (order(end, sp.S.Zero) for end in node.support())
+    return None if low < 0 < high else low or high
 
 
 def _is_positive(node: Node) -> bool:
