@@ -63,14 +63,15 @@ class Curve(NamedTuple):
 
 
 def _of_product(node: Node) -> Mellin | None:
-    """The transform of a product or of its image, unless it is rational: that is the class `PowerLog`."""
+    """The transform of a product or of its image, but for factors that are all in the class `PowerLog`."""
     inner = node
     while isinstance(inner, Image):
         inner = inner.operand.reduced()
-    # A ratio of gamma variables is a multiple of an F variable, in which the symbols would not cancel.
-    is_product = isinstance(inner, ProductNode) or (inner.tag == "FRV" and inner.symbols)
-    own = mellin_of(node) if is_product else None
-    return None if own is None or own.is_rational else own
+    if isinstance(inner, ProductNode):
+        is_new = any((own := mellin_of(term)) and not own.is_rational for term in inner.terms)
+    else:  # a ratio of gamma variables is a multiple of an F variable, in which the symbols would not cancel
+        is_new = inner.tag == "FRV" and bool(inner.symbols)
+    return mellin_of(node) if is_new else None
 
 
 def _transform(form: Form, g: Gammas) -> Gammas:
@@ -100,7 +101,16 @@ def _in_x(found: Inverse, form: Form, standard: Standard) -> Curve:
 
 
 def _gathered(f: sp.Expr) -> sp.Expr:
-    f = sp.powsimp(sp.expand_power_base(f), combine="exp")
+    """With one power of each base in a product. `powsimp` would solve each polynomial to learn its sign."""
+
+    def joined(product: sp.Expr) -> sp.Expr:
+        powers: dict[sp.Expr, sp.Expr] = {}
+        for base, k in (factor.as_base_exp() for factor in product.args):
+            powers[base] = powers.get(base, _ZERO) + k
+        return product if len(powers) == len(product.args) else sp.Mul(*[b**k for b, k in powers.items()])
+
+    f = f.replace(lambda p: p.is_Pow and p.base.is_Mul, lambda p: sp.expand_power_base(p, deep=False))
+    f = f.replace(lambda p: p.is_Mul, joined)
     return min(f, tidy(f), key=size)
 
 

@@ -26,6 +26,8 @@ y = sp.Dummy("y", positive=True)
 polylog = sp.Function("Li")
 
 _ZERO = sp.S.Zero
+#: A polynomial gives a special function for each of its terms.
+_HIGHEST_DEGREE = 12
 
 
 class Inverse(NamedTuple):
@@ -87,6 +89,8 @@ def _without_polynomial(g: Gammas) -> Inverse:
     if not (pair := _closest(g.under_left, g.left)):
         raise _NoMatch
     c, n = pair[0], int(pair[1] - pair[0])
+    if n > _HIGHEST_DEGREE:
+        raise NoClosedForm
     g = g._replace(left=_without(g.left, pair[1]), under_left=_without(g.under_left, c))
     turn = not g.left
     g, c = (g.mirrored(), 1 - c - n) if turn else (g, c)

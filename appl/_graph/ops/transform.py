@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplValueError, AssumptionError, LimitError, NoClosedForm
+from appl._base.errors import ApplError, ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import sequence, shown
 from appl._base.registry import builds, exported
 from appl._base.symbols import x
@@ -152,42 +152,42 @@ class Image(Node):
         return super()._expect(g, search) if composed is None else self.operand.expect(composed, search)
 
     def _entropy(self, search: bool) -> sp.Expr:
-        with suppress(NoClosedForm, AssumptionError, LimitError):
+        # An error is left to the law: g may fail where X has no mass, and a sign may not matter.
+        with suppress(NoClosedForm, ApplError):
             if not (value := self._entropy_of_one_to_one(search)).has(sp.Integral, sp.Sum):
                 return value
         return super()._entropy(search)
 
     def _entropy_of_one_to_one(self, search: bool) -> sp.Expr:
         """H(g(X)) is H(X) for a discrete X, and H(X) + E log|g′(X)| for a continuous one."""
-        operand = self.operand
-        slope = self._steepness()
+        operand, slope = self.operand, self._steepness()
+        own = operand.entropy(search)
         if operand.may_have_atoms and operand.law().discrete:
-            return operand.entropy(search)
-        stretch = operand.expect(
-            _expanded_logarithm(slope, known_sign(operand.support()[0]) in (0, 1)), False
-        )
+            return own
+        u = sp.Dummy(positive=True) if known_sign(operand.support()[0]) in (0, 1) else sp.Dummy(real=True)
+        stretch = with_facts(sp.log(slope.xreplace({x: u})), sp.expand_log).xreplace({u: x})
         return moments.by_cases(
-            lambda a, b: min(a + b, tidy(a + b), key=size), operand.entropy(search), stretch
+            lambda a, b: min(a + b, tidy(a + b), key=size), own, operand.expect(stretch, False)
         )
 
     def _steepness(self) -> sp.Expr:
         """|g′|, if g is one-to-one on the support."""
-        branches = [] if has_kinks(self.g) else monotone_branches(self.g, *self.operand.support())
+        operand = self.operand
+        if has_kinks(self.g) or not (branches := monotone_branches(self.g, *operand.support())):
+            raise NoClosedForm
         # A zero of the slope splits a branch, as for x³, and so does a pole, as for 1/x.
-        if len({b.direction for b in branches}) != 1 or not branches[0].direction:
-            raise NoClosedForm
+        first, last = branches[0], branches[-1]
         images = sorted((b.image for b in branches), key=cmp_to_key(lambda a, b: order(a[0], b[0])))
-        if any(order(a[1], b[0]) > 0 for a, b in pairwise(images)):
+        overlap = any(order(a[1], b[0]) > 0 for a, b in pairwise(images))
+        if overlap or any(b.direction * first.direction != 1 for b in branches):
             raise NoClosedForm
-        if (
-            self.operand.may_have_atoms
-        ):  # an atom at an end or at a pole may have no value, or that of another
+        if operand.may_have_atoms:  # g must be finite wherever there may be one
             if any(a.high_image != b.low_image for a, b in pairwise(branches)):
                 raise NoClosedForm
-            for end in (branches[0].low, branches[-1].high):
-                if not end.is_infinite and self.operand.mass(end) != 0:
+            for end in (first.low, last.high):
+                if not end.is_infinite and operand.mass(end) != 0:
                     value_at(self.g, end)
-        return sp.factor_terms(branches[0].direction * self.g.diff(x))
+        return sp.factor_terms(first.direction * self.g.diff(x))
 
     def _numeric_expect(self, g: sp.Expr, digits: int) -> sp.Expr:
         composed = self._composed(g)
@@ -199,12 +199,6 @@ class Image(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         return vectorised(self.g)((yield self.operand, size).astype(np.float64))
-
-
-def _expanded_logarithm(f: sp.Expr, positive: bool) -> sp.Expr:
-    """log f as a sum, for an x that is real, or positive."""
-    u = sp.Dummy(positive=True) if positive else sp.Dummy(real=True)
-    return with_facts(sp.log(f.xreplace({x: u})), sp.expand_log).xreplace({u: x})
 
 
 class Affine(Image):
