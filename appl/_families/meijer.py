@@ -171,7 +171,7 @@ def _tail_of_secants(g: Gammas) -> Inverse:
     """
     k, u, root = len(g.right), sp.Dummy("u"), sp.sqrt(y)
     halves = (sp.S.Half,) * k
-    if k % 2 or g != Gammas((*halves, _ZERO), halves, (sp.S.One,)):
+    if k < 2 or k % 2 or g != Gammas((*halves, _ZERO), halves, (sp.S.One,)):
         raise _NoMatch
     q = sp.Poly(_cosecant_polynomial(k, u), u)
     logs = [2 * sp.atanh(root)] + [polylog(j, root) - polylog(j, -root) for j in range(2, k + 1)]

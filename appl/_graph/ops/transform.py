@@ -173,7 +173,9 @@ class Image(Node):
     def _steepness(self) -> sp.Expr:
         """|g′|, if g is one-to-one on the support."""
         operand = self.operand
-        if has_kinks(self.g) or not (branches := monotone_branches(self.g, *operand.support())):
+        low, high = operand.support()
+        listed = operand.may_have_atoms and not (low.is_infinite or high.is_infinite)  # the law is quicker
+        if listed or has_kinks(self.g) or not (branches := monotone_branches(self.g, low, high)):
             raise NoClosedForm
         # A zero of the slope splits a branch, as for x³, and so does a pole, as for 1/x.
         first, last = branches[0], branches[-1]
