@@ -57,14 +57,22 @@ class _Term(NamedTuple):
 
 
 def _core(node: Node) -> Node:
-    return node.operand.reduced() if isinstance(node, Affine) else node
+    return _core(node.operand.reduced()) if isinstance(node, Affine) else node
+
+
+def _line(node: Node) -> tuple[sp.Expr, sp.Expr]:
+    """The slope and the shift that take the core to the node."""
+    if not isinstance(node, Affine):
+        return _ONE, _ZERO
+    slope, shift = _line(node.operand.reduced())
+    return node.slope * slope, node.slope * shift + node.shift
 
 
 def _find(terms: Terms, *tags: str) -> list[_Term]:
     found = []
     for node, copies in terms.items():
         if (core := _core(node)).tag in tags and isinstance(core, (Member, ProductNode)):
-            slope, shift = (node.slope, node.shift) if isinstance(node, Affine) else (_ONE, _ZERO)
+            slope, shift = _line(node)
             found += [_Term(node, copies, core, slope, shift)] if known_sign(slope) else []
     return found
 

@@ -47,6 +47,11 @@ SUMS = {
         stats.gamma(2.5).pdf,
     ),
     "Gumbels": (A.GEVRV(1, 2, 0) - A.GEVRV(3, 2, 0), stats.gumbel_r(1, 2).pdf, stats.gumbel_l(-3, 2).pdf),
+    "minus logarithms": (
+        A.Transform(A.ExponentialRV(1), 1 - sp.log(A.x)) - A.Transform(A.ExponentialRV(1), -sp.log(A.x)),
+        stats.gumbel_r(1).pdf,
+        stats.gumbel_l().pdf,
+    ),
     "least Gumbels": (
         A.ExtremeValueRV(1, 2) - A.ExtremeValueRV(3, 2),
         stats.gumbel_l(0, 0.5).pdf,
