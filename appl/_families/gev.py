@@ -14,11 +14,12 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import NoClosedForm
+from appl._base.inputs import typed_fraction
 from appl._base.symbols import x
 from appl._families.declare import STEEPEST, continuous
-from appl._families.domains import Positive, Real
+from appl._families.domains import Positive, Real, or_zero
 from appl._families.family import Member
-from appl._families.floats.curves import Curves
+from appl._families.floats.curves import Curves, in_range
 from appl._families.formulas import LINE, Formulas
 from appl._families.mellin import Mellin
 from appl._families.moments import from_cumulants, heavy_right_tail, provided
@@ -38,24 +39,34 @@ def _grown(u: Array, xi: Any) -> Array:
 
 
 def _floats(mu: float, sigma: float, xi: float) -> Curves:
-    def gumbel(z: Array) -> Array:
-        """The point of the standard Gumbel law that has the same tails."""
-        w = xi * z
-        return np.where(np.abs(w) < 1e-17, z, np.log1p(np.where(np.isinf(w), np.nan, w)) / xi)
+    """Close to the end of the support, a point is measured from there and not from μ."""
+    end = float(typed_fraction(mu) - typed_fraction(sigma) / typed_fraction(xi)) if xi else math.nan
 
-    def log_density(z: Array) -> Array:
-        u = gumbel(z)
-        return np.where(u < -710, -np.inf, (-(1 + xi) * u if xi != -1 else 0) - np.exp(-u))
+    def gumbel(v: Array) -> Array:
+        """The point of the standard Gumbel law that has the same tails."""
+        z = (v - mu) / sigma
+        w = xi * z
+        logs = np.where(w > -0.5, np.log1p(w), np.log(np.abs(in_range(np.multiply, v - end, xi / sigma))))
+        return np.where(np.isinf(w), np.nan, np.where(np.abs(w) < 1e-17, z, logs / xi))
+
+    def log_density(v: Array) -> Array:
+        u = gumbel(v)
+        return np.where(u < -710, -np.inf, (-(1 + xi) * u if xi != -1 else 0) - np.exp(-u)) - math.log(sigma)
+
+    def back(u: Array) -> Array:
+        from_end = end + sigma * np.exp(xi * u) / xi
+        v = np.where(xi * u > -0.7, mu + sigma * _grown(u, xi), from_end)
+        return np.where(np.abs(xi * u) < 700, v, np.nan)
 
     return Curves(
-        -1 / xi if xi > 0 else -np.inf,
-        -1 / xi if xi < 0 else np.inf,
+        end if xi > 0 else -np.inf,
+        end if xi < 0 else np.inf,
         log_density,
-        lambda z: np.exp(-np.exp(-gumbel(z))),
-        lambda z: -np.expm1(-np.exp(-gumbel(z))),
-        lambda p: _grown(-np.log(-np.log(p)), xi),
-        lambda p: _grown(-np.log(-np.log1p(-p)), xi),
-    ).moved(mu, sigma)
+        lambda v: np.exp(-np.exp(-gumbel(v))),
+        lambda v: -np.expm1(-np.exp(-gumbel(v))),
+        lambda p: back(-np.log(-np.log(p))),
+        lambda p: back(-np.log(-np.log1p(-p))),
+    )
 
 
 def _with_gumbel(xi: sp.Expr, at_zero: sp.Expr, elsewhere: Callable[[], sp.Expr]) -> sp.Expr:
@@ -109,7 +120,14 @@ def _mellin(mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> Mellin | None:
     return size if side > 0 else -size
 
 
+def _end_from_zero(mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> dict[str, sp.Expr]:
+    """A relation that always holds. Floats are not used where rounding would change its margin."""
+    gap = mu * xi - sigma
+    return {"the end is real": or_zero(abs(gap))} if gap.is_number else {}
+
+
 @continuous(
+    relations=_end_from_zero,
     limits={"sigma = 0": lambda mu, sigma, xi: mu},
     quantile=_quantile,
     moment=_moment,
@@ -119,7 +137,8 @@ def _mellin(mu: sp.Expr, sigma: sp.Expr, xi: sp.Expr) -> Mellin | None:
     mellin=_mellin,
     draw=lambda rng, size, mu, sigma, xi: mu + sigma * _grown(-np.log(rng.standard_exponential(size)), xi),
     floats=_floats,
-    tested=lambda mu, sigma, xi: abs(xi) <= STEEPEST and abs(mu * xi) <= STEEPEST**3 * sigma,
+    # Floats must tell the end of the support from the peak and from μ.
+    tested=lambda mu, sigma, xi: abs(xi) <= 10 and abs(mu * xi) <= STEEPEST**3 * sigma,
     examples=[(0, 2, 0.2), (1, 2, 0), (1, 0.5, -0.4)],
 )
 def GEVRV(mu: Real, sigma: Positive, xi: Real) -> Formulas:

@@ -61,6 +61,7 @@ def _odd_chi_square_tail(n: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     mgf=lambda t, n, delta: provided(
         lambda: sp.exp(delta * t / (1 - 2 * t)) * (1 - 2 * t) ** -exponent(n / 2), 1 - 2 * t
     ),
+    sum=lambda total, n, delta: ("NoncentralChiSquareRV", total(n), total(delta)),
     draw=lambda rng, size, n, delta: rng.noncentral_chisquare(n, delta, size),
     floats=noncentral_curves.chi_square,
     tested=lambda n, delta: _is_tested(delta, n),

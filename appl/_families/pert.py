@@ -20,6 +20,7 @@ from appl._families.mellin import Mellin
 from appl._families.unexpanded import beta, beta_tails, shape
 from appl._laws.law import Array
 from appl._symbolic.signs import known_sign
+from appl._symbolic.unevaluated import Held
 
 _BETA = FAMILIES[BetaRV.__name__]
 _ORDERED = "a must be at most b"
@@ -83,6 +84,6 @@ def PERTRV(a: Real, m: Real, b: Real) -> Formulas:
     """
     first, second = _shapes(a, m, b)
     pdf = (x - a) ** shape(first - 1) * (b - x) ** shape(second - 1) / (beta(first, second) * (b - a) ** 5)
-    if first.is_Integer:
+    if first.is_Integer and not pdf.has(Held):
         return Formulas.smooth((a, b), pdf)
     return Formulas.smooth((a, b), pdf, *beta_tails(first, second, (x - a) / (b - a), (b - x) / (b - a)))

@@ -224,6 +224,12 @@ def test_a_shape_of_zero_gives_the_central_law():
     assert float(Variance(A.GEVRV(0, 1, 1e-30))) == pytest.approx(np.pi**2 / 6, rel=1e-14)
 
 
+def test_a_law_that_ends_at_zero_keeps_its_digits_there():
+    X = A.GEVRV(-3, 1, R(-1, 3))  # -3·E^(1/3)
+    assert [X.sf(-3e-20), X.isf(1e-60)] == pytest.approx([1e-60, -3e-20], rel=1e-13, abs=0)
+    assert A.PERTRV(-4, 0, 0).sf(-4e-30) == pytest.approx(5e-30, rel=1e-13, abs=0)
+
+
 @pytest.mark.parametrize("name", SYMBOLIC)
 def test_draws_take_a_parameter_for_each_variate(name):
     first, second = SYMBOLIC[name][1][:2]
