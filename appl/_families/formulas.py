@@ -52,7 +52,7 @@ class Formulas(NamedTuple):
             pieces and [f.xreplace({x: (x - location) / scale}) for f in pieces] for pieces in self[1:]
         )
         ends = [end if sp.S(end).is_infinite else location + scale * end for end in self.breaks]
-        return Formulas(ends, [f / scale for f in pdf], cdf, sf)
+        return Formulas(ends, [f / scale for f in pdf or ()], cdf, sf)
 
     def support(self) -> tuple[Any, Any]:
         return self.breaks[0], self.breaks[-1]

@@ -83,10 +83,22 @@ def _in_floats(compute: Callable[..., arb], *arguments: Any) -> Any:
     return np.vectorize(at, [float])(*(np.asarray(a, float) for a in arguments))[()]
 
 
-class hyp0f1(LawFunction):
-    """₀F₁(; b; z) for z ≥ 0: Bessel's I without the power that makes it 0 or infinite at 0."""
+class _Hypergeometric(LawFunction):
+    """A power series with positive coefficients. It is analytic everywhere, and monotone only from 0 on."""
 
-    domain, ends = POSITIVE, (1, inf)
+    @cached_property
+    def entry(self) -> Entry:
+        plain = type(self).compute
+        rising = noncentral.monotone(plain)
+        return Entry(
+            lambda *values: (rising if values[-1] > 0 else plain)(*values),
+            self._continued,
+            monotone=[(0, inf, 1, inf)],
+        )
+
+
+class hyp0f1(_Hypergeometric):
+    """₀F₁(; b; z) for b > 0: Bessel's I without the power that makes it 0 or infinite at 0."""
 
     @staticmethod
     def compute(b: arb, z: arb) -> arb:
@@ -112,11 +124,10 @@ class hyp0f1(LawFunction):
         return _disc(self.compute(b + 1, z.abs_upper()) / b)
 
 
-class hyp1f1(LawFunction):
+class hyp1f1(_Hypergeometric):
     """Kummer's ₁F₁(a; b; z), for a ≥ b > 0."""
 
     compute = noncentral.kummer
-    ends = (0, inf)
 
     @classmethod
     def eval(cls, a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:

@@ -250,8 +250,8 @@ def test_as_operands(name):
 
 
 def test_a_list_with_our_special_functions_is_stored():
-    X = A.RV.from_json(A.RV(CDF(A.SkewNormalRV(0, 1, 2)).to_list()).to_json())
-    assert float(CDF(X, 1)) == pytest.approx(stats.skewnorm(2).cdf(1))
+    X = A.RV.from_json(A.RV(A.NoncentralFRV(3, 5, 2).to_list()).to_json())
+    assert float(PDF(X, 1)) == pytest.approx(stats.ncf(3, 5, 2).pdf(1))
 
 
 @settings(max_examples=15)

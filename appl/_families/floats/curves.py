@@ -204,20 +204,24 @@ def from_tails_on_line(
 ) -> Curves:
     """A law on the whole line whose quantiles are found as roots, on the side of 0 where they lie."""
 
+    def roots(tail: Function, side: int, rising: bool, p: Array) -> Array:
+        def log_tail(v: Array) -> Array:
+            return np.log(tail(side * v))
+
+        start = max(1.0, side * centre)
+        return side * invert_positive(
+            log_tail, lambda v: log_density(side * v), np.log(p), rising=rising, start=start
+        )
+
     def small(tail: Function, outward: int, p: Array) -> Array:
         at_zero, result = tail(np.zeros(1))[0], np.zeros_like(p)
         for side, own in ((outward, p < at_zero), (-outward, p > at_zero)):
-            result[own] = side * invert_positive(
-                lambda v, side=side: np.log(tail(side * v)),  # type: ignore[misc]
-                lambda v, side=side: known.logpdf(side * v),  # type: ignore[misc]
-                np.log(p[own]),
-                rising=side != outward,
-                start=max(1.0, side * centre),
-            )
+            result[own] = roots(tail, side, side != outward, p[own])
         return result
 
-    quantiles = (lambda p: small(known.cdf, -1, p)), (lambda p: small(known.sf, 1, p))
-    known = Curves(-np.inf, np.inf, log_density, below, above, *quantiles)
+    known = Curves(
+        -np.inf, np.inf, log_density, below, above, partial(small, below, -1), partial(small, above, 1)
+    )
     return known.by_smaller_tail()
 
 

@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from appl._families.floats import gamma_curves
 from appl._families.floats.curves import Curves, from_tails, from_tails_on_line, log_shortfall
@@ -97,7 +98,8 @@ class _Mixture:
         s = self.a + j
         if stride > 1:
             weights = stride * np.exp(self._log_weight(j))
-            return sum(w * self._central_tail(own, z, rest, upper) for w, own in zip(weights, s, strict=True))
+            terms = (w * self._central_tail(own, z, rest, upper) for w, own in zip(weights, s, strict=True))
+            return sum(terms, np.zeros_like(z))
         weights = _outward(self.lam / j[None, 1:], middle)[0]
         beyond = np.cumsum(weights[::-1])[::-1] if upper else np.cumsum(weights)
         least = self._central_tail(s[0 if upper else -1], z, rest, upper)
@@ -123,7 +125,7 @@ def _by_windows(function: Callable[..., Array], centres: Array, z: Array, rest: 
     return result
 
 
-def _in_parts(chosen: Array, columns: int) -> list[Array]:
+def _in_parts(chosen: Array, columns: int) -> list[NDArray[np.intp]]:
     """The places chosen, in parts so short that a row for each of them stays in the processor's cache."""
     places, rows = np.flatnonzero(chosen), max(1, _MOST_CELLS // columns)
     return [places[start : start + rows] for start in range(0, len(places), rows)]
