@@ -111,7 +111,7 @@ def _complex_asinh(z: acb) -> acb:
 
 def _erfc(z: arb) -> arb:
     """By its asymptotic series far out, where FLINT's gives only a loose bound."""
-    if not z > 10**6:
+    if not z > 10**5:
         return z.erfc()
     terms = [1 / (z * arb.const_sqrt_pi())]
     for k in range(1, ctx.prec // 20 + 2):

@@ -214,3 +214,10 @@ def test_discrete_floats(name):
     rng = random.Random(name)
     laws = (random_law(name, rng) for _ in range(LAWS))
     assert not [f"{X._node.label}.{fault}" for X in laws for fault in discrete_faults(X, rng)]
+
+
+def test_erfc_where_flint_loses_its_bits():
+    point = sp.Rational(9919014371, 10**4)
+    assert float(sp.log(appl.SF(appl.NormalRV(0, 1 / sp.sqrt(2)), point, digits=15))) == pytest.approx(
+        -(float(point) ** 2) - math.log(2 * float(point) * math.sqrt(math.pi)), rel=1e-15
+    )
