@@ -125,7 +125,8 @@ class Integral:
                 end = End(formula, exact[i], side, bits=self.bits + 128)
                 if end.regular or (cutter and not end.infinite and not end.oscillates):
                     continue
-                start, divergence = end.start_inside(others[i]), end.divergence()
+                end, start = _beyond_cancellation(end, others[i])
+                divergence = end.divergence()
                 if divergence is None and not cutter:
                     raise NotEnclosed(
                         f"whether the integral of {shown(formula)} converges at {shown(end.point)} could not "
@@ -299,6 +300,24 @@ class Integral:
             self._bounded(replace(tail.edge, low=low, high=high, exact=(None, None))),
             self._evaluated(replace(tail, start=start, step=tail.step + 1, count=count)),
         ]
+
+
+def _beyond_cancellation(end: End, other: arb) -> tuple[End, arb]:
+    """An end at a precision that the formula's terms survive, and the t at which its tail starts.
+
+    An expansion takes a coefficient whose ball holds 0 to be 0, as that of 1 - (1 - e⁻¹⁰⁰⁰) is not.
+    """
+    start, value_at = end.start_inside(other), compile_ball(enclosable_form(end.formula))
+    finer, t = end, start
+    while True:
+        with precision(finer.bits):
+            value = value_at(finer.place(t))
+        if value.is_exact() or not value.is_finite() or value.rel_accuracy_bits() > end.bits / 2:
+            return finer, t
+        if finer.bits > SPARE_BITS:
+            return end, start
+        finer = End(end.formula, end.point, end.side, bits=4 * finer.bits)
+        t = finer.start_inside(other)
 
 
 def _guess(part: Cell | _Tail) -> arb:

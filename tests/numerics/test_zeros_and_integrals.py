@@ -109,3 +109,12 @@ def test_a_point_that_flint_cannot_write_out_is_refused():
     for value in (arb.nan(), arb((1, 2**70))):
         with pytest.raises(PrecisionError, match="beyond the range"):
             rational(value)
+
+
+def test_a_tail_whose_terms_cancel_to_far_below_the_precision_is_not_dropped():
+    s, shift = (x + 1) * sp.exp(-x), (x + 201) * sp.exp(-x - 200)
+    f = x * sp.exp(-x) * (s**2 - (s - shift) ** 2)
+    total = Integral(80)
+    total.add(f, sp.S.Zero, sp.oo)
+    want = sum(sp.integrate(term, (x, 0, sp.oo)) for term in sp.Add.make_args(sp.expand(f)))
+    assert abs(total.value() / ball(want) - 1) < 1e-12

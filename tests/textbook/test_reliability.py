@@ -4,7 +4,6 @@ import itertools
 import math
 
 import numpy as np
-import pytest
 import sympy as sp
 from pytest import approx
 from scipy import integrate, linalg, optimize, special, stats
