@@ -30,12 +30,13 @@ from appl._families.unexpanded import exponent
 from appl._graph.derived import derived
 from appl._graph.forms import MOST_DIGITS, checked_digits, in_form
 from appl._graph.leaves import Leaf, open_uniforms
-from appl._graph.moments import Effort, Moment, of_sum, shifted
+from appl._graph.moments import Effort, Moment, by_cases, of_sum, shifted, unless
 from appl._graph.node import Drawing, Node, call_text, in_order, written_operands
 from appl._graph.ops.any_size import AnyRange, sample_size
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.sample_range import Range
 from appl._graph.ops.transform import Affine, Image, affine
+from appl._graph.piecewise_answers import in_general, question
 from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt

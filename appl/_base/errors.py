@@ -26,7 +26,7 @@ class UnknownSign(AssumptionError):
 
 
 class Impossible(ApplValueError):
-    """A condition has probability 0. In an answer by cases, that case is nan."""
+    """The question has no meaning, as if a condition has probability 0. In an answer by cases it is nan."""
 
 
 class LimitError(ApplValueError):

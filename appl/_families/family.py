@@ -19,7 +19,7 @@ from appl._families.floats.ball_floats import Guarded
 from appl._graph.derived import apart, derived
 from appl._graph.leaves import Constant, open_uniforms
 from appl._graph.node import Node, build, call_text
-from appl._graph.variable import RV, wrap
+from appl._graph.variable import RV, is_scipy_law, wrap
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Array, Floats, Form, Law
 from appl._numerics.floats import as_float
@@ -127,6 +127,7 @@ class Family:
         FAMILIES[self.name] = self
 
     def __call__(self, *arguments: object) -> RV:
+        arguments = tuple(RV(value) if is_scipy_law(value) else value for value in arguments)
         if any(isinstance(value, (RV, Node)) for value in arguments):
             return wrap(build("random parameters", self.name, *arguments), made_from=arguments)
         named = zip(self.parameters.items(), arguments, strict=True)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -38,6 +39,15 @@ class Scope(NamedTuple):
 
 _scope: ContextVar[Scope | None] = ContextVar("assumptions", default=None)
 current_scope = _scope.get
+
+
+@contextmanager
+def no_assumptions() -> Iterator[None]:
+    token = _scope.set(None)
+    try:
+        yield
+    finally:
+        _scope.reset(token)
 
 
 @exported

@@ -161,8 +161,11 @@ class Case:
         """The factors of a value's denominators that may be 0 where they are used."""
         found = []
         for formula, condition in value.args if isinstance(value, sp.Piecewise) else [(value, sp.true)]:
+            if (condition := self.tied(condition)) is sp.false:
+                continue
             part = replace(self, constraints=(*self.constraints, *(constraints_of(condition) or ())))
-            below = [p.base for p in sp.ordered(formula.atoms(sp.Pow)) if p.exp.is_negative]
+            below = [self.tied(p.base) for p in sp.ordered(formula.atoms(sp.Pow)) if p.exp.is_negative]
+            found += [base for base in below if base == 0]
             for base in (b for b in below if b.free_symbols and b.free_symbols <= self.symbols()):
                 found += [factor for factor in part.factors(base)[1] if 0 in part.signs(factor)]
         return found
@@ -270,7 +273,7 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
         """Where a denominator vanishes, the formula says nothing, and the question is asked again."""
         nonlocal count
         for pole in case.poles(value):
-            if count < most:
+            if pole != 0 and count < most:
                 count += 1
                 with suppress(AssumptionError):
                     tie, rest = branch(case, pole, 0), with_poles(value, case.where(pole, [-1, 1]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, cast
@@ -16,8 +16,9 @@ from appl._base.errors import ApplError, NoClosedForm, UnknownSign
 from appl._base.inputs import exact
 from appl._base.registry import Function
 from appl._base.symbols import X_AS_VALUE, renamed, x
-from appl._graph.assumptions import Constraint, constraints_of, current_scope, relation
+from appl._graph.assumptions import Constraint, constraints_of, current_scope, no_assumptions, relation
 from appl._graph.cases import Answer, Case, Fork, Tree, Value, answers, explored
+from appl._graph.derived import apart
 from appl._graph.node import Node
 from appl._graph.variable import RV, as_node, wrap
 from appl._numerics.balls import ball, precision
@@ -26,7 +27,7 @@ from appl._symbolic.inequalities import without_kinks
 from appl._symbolic.scalars import scalar, size
 from appl._symbolic.signs import with_facts
 
-_LARGEST_COMPARED = 2000
+_LARGEST_COMPARED, _MOST_COMPARED = 2000, 3
 
 _asking: ContextVar[bool] = ContextVar("asking", default=False)
 
@@ -52,6 +53,17 @@ def question(procedure: Function) -> Function:
             _asking.reset(token)
 
     return cast(Function, asking)
+
+
+@contextmanager
+def in_general() -> Iterator[None]:
+    """Ask the questions of a block with no assumption and in no case, so that its results may be kept."""
+    token = _asking.set(False)
+    try:
+        with no_assumptions(), apart(frozenset(), None):
+            yield
+    finally:
+        _asking.reset(token)
 
 
 def _by_cases(procedure: Callable[..., sp.Expr], given: dict[str, Any]) -> sp.Expr:
@@ -91,6 +103,8 @@ def piecewise(tree: Tree, root: Case) -> sp.Expr:
         for constraint in path:
             if _implies(root, [c for c in needed if c is not constraint], constraint):
                 needed.remove(constraint)
+        if any(all(_implies(root, needed, c) for c in earlier) for _, earlier in cases[-_MOST_COMPARED:]):
+            continue  # it cannot be reached
         while cases and cases[-1][0] == value and all(_implies(root, cases[-1][1], c) for c in needed):
             cases.pop()
         cases.append((value, needed))
@@ -154,7 +168,9 @@ def _gives(tree: Tree, answer: Answer) -> bool:
             there = _decided(case.tied(tree.value), case)
         except (TypeError, ValueError, ZeroDivisionError):  # SymPy meets a pole, or compares what is not real
             return False
-        return _are_equal(there, answer.value, case)
+        return _are_equal(there, answer.value, case) and set(case.poles(tree.value)) <= set(
+            case.poles(answer.value)
+        )
     expr = case.tied(tree.expr)
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         return False

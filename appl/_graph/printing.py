@@ -89,7 +89,8 @@ def _table(node: Node, form: Form) -> tuple[str, list[Row]]:
     try:
         rows = rows_of(node, form, _MOST_ROWS + 1)
     except NoClosedForm:
-        return f"no closed form was found for the {form.value}; its values are computed numerically", []
+        remedy = "its symbols need numbers" if node.symbols else "its values are computed numerically"
+        return f"no closed form was found for the {form.value}; {remedy}", []
     return f"{_kind(node, rows, form).lower()} {form.value}", rows
 
 

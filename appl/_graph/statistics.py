@@ -20,7 +20,7 @@ from appl._graph.variable import as_node
 from appl._symbolic.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import size, tidy
-from appl._symbolic.signs import assuming, oriented, square_root
+from appl._symbolic.signs import assuming, known_sign, oriented, square_root
 from appl._symbolic.user_input import as_formula
 
 _LARGEST_TIDIED = 300
@@ -55,7 +55,12 @@ def CoefOfVar(X: Any, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation over the mean; `nan` if the mean is 0 or not finite."""
 
     def excess(first: sp.Expr, second: sp.Expr) -> sp.Expr:
-        return sp.nan if first != 0 else second if second == 0 else second * sp.sign(Mean(X))
+        if first != 0 or second == 0:
+            return sp.nan if first != 0 else second
+        low, high = as_node(X).support()
+        return second * (
+            1 if known_sign(low) in (0, 1) else -1 if known_sign(high) in (0, -1) else sp.sign(Mean(X))
+        )
 
     return _statistic(X, 2, lambda mean, m2: ratio(deviation(m2, digits), mean), excess, digits)
 

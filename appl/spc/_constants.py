@@ -20,12 +20,15 @@ from appl._extension import (
     allowance,
     as_node,
     assuming,
+    by_cases,
     checked_digits,
     expression,
+    question,
     sample_size,
     settle,
     size,
     tidy,
+    unless,
     with_facts,
 )
 from appl.spc._population import is_normal, population, sample_range
@@ -35,6 +38,7 @@ _MOST_SAMPLES = 500
 _LONGEST_FACTORIAL = 2000
 
 
+@question
 def d2(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E[R]/σ, for the range R of n draws of X, which is normal by default.
 
@@ -45,6 +49,7 @@ def d2(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr
     return _of_range(population(X), sample_size(n, least=2), 1, lambda mean: mean, digits)
 
 
+@question
 def d3(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation of R/σ, for the range R of n draws of X, which is normal by default.
 
@@ -55,6 +60,7 @@ def d3(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr
     return _of_range(population(X), sample_size(n, least=2), 2, lambda deviation: deviation, digits)
 
 
+@question
 def c4(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """E[S]/σ, for the standard deviation S of n draws of X, which is normal by default.
 
@@ -68,6 +74,7 @@ def c4(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr
     return _of_deviation(population(X), sample_size(n, least=2), lambda mean: mean, digits)
 
 
+@question
 def c5(n: int | sp.Expr, X: Any = None, *, digits: int | None = None) -> sp.Expr:
     """The standard deviation of S/σ, which is √(1 − c4²). It is exact where `c4` is.
 
@@ -83,6 +90,10 @@ def _of_range(node: Node, n: Any, k: int, formula: Callable[[sp.Expr], sp.Expr],
 
     def compute(working: int) -> sp.Expr:
         effort = Effort(working, search=wanted is None)
+        excess = node.moment(2, effort).excess  # it is not 0 for symbols that leave no finite variance
+        return unless(by_cases(lambda e: e if e == 0 else sp.nan, excess), lambda: finite(effort))
+
+    def finite(effort: Effort) -> sp.Expr:
         moment, variance = expression(R.moment(k, effort).value), expression(node.moment(2, effort).value)
         if wanted or (moment * variance).has(Approximation):
             return formula(sp.root(moment, k) / sp.sqrt(variance))

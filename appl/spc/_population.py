@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from appl._base.errors import ApplValueError
+from appl._base.errors import ApplValueError, Impossible
 from appl._base.inputs import integer
 from appl._extension import (
     RV,
@@ -21,6 +21,7 @@ from appl._extension import (
     Skewness,
     Variance,
     as_node,
+    in_general,
     tidy,
     wrap,
 )
@@ -51,11 +52,12 @@ def sample_range(node: Node, n: int | sp.Expr) -> RV:
 
 
 @lru_cache(maxsize=64)
+@in_general()
 def _standard_form(node: Node, name: str) -> Node:
     variance = Variance(wrap(node), digits=None if node.symbols else 5)
     if variance in (sp.oo, sp.nan) or variance.is_zero:
         found = "0" if variance.is_zero else "infinite" if variance is sp.oo else "undefined"
-        raise ApplValueError(
+        raise Impossible(
             f"{name} must have a finite, positive variance, since the constants are in units of its standard "
             f"deviation; that of {node.label} is {found}"
         )

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
-from appl._extension import RV, Finite, Mean, Node, Variance, as_node, wrap
+from appl._extension import RV, Finite, Mean, Node, as_node, wrap
 from appl.output._series import Floats
 from appl.spc._deviation import mean_deviation
 
@@ -89,7 +89,11 @@ def _richardson(means: list[float], n: int) -> float:
 @lru_cache(maxsize=32)
 def _discretization(node: Node) -> _Discretization:
     X = wrap(node)
-    mean, sigma = Mean(X, digits=15), math.sqrt(Variance(X, digits=15))
+    sigma = float(X.std())
+    try:
+        mean = Mean(X, digits=15)
+    except PrecisionError:  # a law of floats has fewer
+        mean = X.mean()
     # Floats far from 0 would spend their digits on the location.
     return (
         _discretization(as_node(X - sp.Rational(str(mean))))

@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, optimize
+from scipy import integrate, optimize, stats
 from symbolic.net import holds
 from sympy import Eq, Max, Min, Ne, Piecewise, Rational, exp, nan
 
@@ -111,6 +111,26 @@ def test_one_symbol_on_both_sides_of_each_break(question):
 def test_divergent_cases_are_among_the_cases():
     got = Mean(appl.MaximumIID(ParetoRV(1, k), 2))
     assert got == Piecewise((oo, k <= 1), (2 * k**2 / ((k - 1) * (2 * k - 1)), True))
+
+
+def test_a_tie_keeps_its_case_where_the_general_formula_is_0_over_0():
+    got = appl.Mode(appl.OrderStat(U, n, k))
+    assert [got.subs(at, simultaneous=True) for at in ({n: 1, k: 1}, {n: 5, k: 1}, {n: 5, k: 2})] == [
+        0,
+        0,
+        sp.S(1) / 4,
+    ]
+
+
+def test_a_chart_constant_goes_by_cases_and_keeps_no_assumption():
+    X = ParetoRV(1, k)
+    with Assuming(k > 2, k < 3):
+        inside = appl.spc.d2(2, X)
+    for value in Rational(5, 2), 5:  # the mean range is 2k/((k - 1)(2k - 1))
+        want = 2 * value / ((value - 1) * (2 * value - 1)) / stats.pareto(float(value)).std()
+        assert [float(f.subs(k, value)) for f in (inside, appl.spc.d2(2, X))] == pytest.approx(
+            [float(want)] * 2
+        )
 
 
 def test_a_count_has_no_cases_between_whole_numbers():

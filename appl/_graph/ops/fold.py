@@ -19,7 +19,7 @@ from appl._base.registry import builds
 from appl._graph import sampling
 from appl._graph.node import Drawing, Node, bracketed, build
 from appl._graph.ops.any_size import sample_size
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, is_scipy_law, wrap
 
 #: Independent operands, each with its number of copies.
 Terms = dict[Node, int]
@@ -115,7 +115,7 @@ def copied(X: Any) -> Node:
 
 
 def copies_of(kind: type[Fold], X: Any, n: Any) -> RV:
-    if isinstance(n, RV):
+    if isinstance(n, RV) or is_scipy_law(n):
         return wrap(build(f"{kind.tag}IID", copied(X), as_node(n)))
     node, n = copied(X), sample_size(n)
     return wrap(kind.of([(node, n)]) if isinstance(n, int) else kind.of_any_size(node, n))
