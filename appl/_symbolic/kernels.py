@@ -248,7 +248,7 @@ def _kernel(
         raise NoClosedForm
     if is_exponent:
         return Substitution(centre, side, _positive(powers[0][1]), expression(powers[0][0]), 0)
-    powers.sort(key=cmp_to_key(lambda f, g: known_sign(expression(f[0] - g[0])) or 0))
+    powers.sort(key=cmp_to_key(_by_power))
     (q, d), (p, c) = powers[:2]
     c /= len(powers) - 1  # more than two terms may be a power of two, multiplied out
     if not (bend := known_sign(expression(c / d))):
@@ -264,6 +264,10 @@ def _kernel(
     if bend < 0:
         raise NoClosedForm
     return choices[0]
+
+
+def _by_power(f: tuple[Scalar, Scalar], g: tuple[Scalar, Scalar]) -> int:
+    return known_sign(expression(f[0] - g[0])) or 0
 
 
 def _power(term: Term, of_exponential: bool) -> Scalar:

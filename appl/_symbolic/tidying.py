@@ -174,6 +174,20 @@ def _gamma(a: sp.Expr) -> sp.Expr:
 
 
 @unless_sympy_fails()
+def _without_gammas_at_poles(expr: sp.Expr) -> sp.Expr:
+    """Γ(-a) as -Γ(1 - a)/a throughout, where that is no longer. The normal form of scalars undoes this."""
+    low = [g for g in expr.atoms(sp.gamma) if g.args[0].is_Mul and g.args[0].could_extract_minus_sign()]
+    if not low or size(expr) > _LARGEST_REARRANGED or expr.has(sp.Integral, sp.Sum):
+        return expr
+    names = {g: sp.Dummy() for g in sp.ordered(low)}
+    moved = expr.xreplace({g: name / g.args[0] for g, name in names.items()})
+    moved = moved.replace(lambda e: e.is_Add and e.has(*names.values()), _normal)
+    result = moved.xreplace({name: sp.gamma(g.args[0] + 1) for g, name in names.items()})
+    before = size(expr.xreplace(names))
+    return result if size(moved) <= before else expr
+
+
+@unless_sympy_fails()
 def _with_absorbed_factors(expr: sp.Expr) -> sp.Expr:
     """a·Γ(a) as Γ(a + 1), which also has a value where a is 0."""
     powers = dict(factor.as_base_exp() for factor in sp.Mul.make_args(expr))
@@ -288,10 +302,11 @@ def _shortest(expr: sp.Expr, rewrite: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
 _RULES: list[tuple[tuple[type, ...], Callable[[sp.Expr], sp.Expr]]] = [
     (_QUOTIENTS, _without_gamma_ratios),
     (_OF_NUMBERS, _written_out),
-    ((sp.gamma,), _with_absorbed_factors),
     ((sp.log,), _with_gathered_logarithms),
     (_INVERSES, _with_plain_arguments),
     (BESSELS, _without_bessels),
     ((sp.Pow,), _with_plain_roots),
     ((sp.Symbol,), _without_idle_symbols),
+    ((sp.gamma,), _without_gammas_at_poles),
+    ((sp.gamma,), _with_absorbed_factors),
 ]

@@ -76,6 +76,7 @@ _FACTORS = [
     *(sp.beta(a + 1, b), sp.beta(a, b), sp.gamma(a + b), sp.gamma(Held(sp.Rational(81, 2)))),
     *(sp.sqrt(sp.exp(2 * a + b) - sp.exp(2 * a)), sp.exp(b) - 1, sp.sqrt(3 - 1 / sp.pi), 1 - 3 * sp.pi),
     *(sp.sqrt(a * b / 4 + a**2), sp.besselk(sp.Rational(3, 2), a * b), sp.exp(-a)),
+    *(a, sp.gamma(-a), a * sp.gamma(-a) + 1, sp.log(a * b**2) - sp.log(b)),
 ]
 
 
