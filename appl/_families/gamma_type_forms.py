@@ -238,7 +238,8 @@ def _value(node: Node, form: Form, point: sp.Expr) -> sp.Expr | None:
         cases = [(f, c if isinstance(c, sp.Eq) else c & (point < 0)) for f, c in cases_at(-point, -1)]
         cases += cases_at(point, 1)
     plain, at_zero = sp.Piecewise(*cases), _at_zero(own, form)
-    if point.is_Symbol and not plain.has(*_GENERAL) and at_zero == [(plain.subs(point, 0), sp.true)]:
+    simple = plain.free_symbols == {point} and not plain.has(*_GENERAL)
+    if simple and at_zero == [(plain.subs(point, 0), sp.true)]:
         return plain
     return sp.Piecewise(*[(f, c & sp.Eq(point, 0)) for f, c in at_zero], *cases)
 

@@ -121,7 +121,9 @@ def _by_partial_fractions(g: Gammas) -> Inverse:
         terms.append((1 / sp.Mul(*gaps), facing if side > 0 else facing.mirrored()))
     if not terms:
         raise _NoMatch
-    return _combination(terms)
+    found = _combination(terms)
+    # Poles alone are steps at 1, whose sum is continuous.
+    return found if g.left or g.right else Inverse.of(found.below, found.above)
 
 
 def _of_cosecants(g: Gammas) -> Inverse:

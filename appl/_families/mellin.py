@@ -144,7 +144,7 @@ class Mellin:
 
         By Gauss's multiplication formula, G(a)ᵏ is kᵏ·G(a/k)·G((a + 1)/k)···G((a + k - 1)/k) in law.
         """
-        sides = {f.power: known_sign(f.power) for f in self.factors}
+        sides = {f.power: known_sign(f.power) or 0 for f in self.factors}
         if not all(sides.values()):
             return None
         alike = len({side * power for power, side in sides.items()}) == 1

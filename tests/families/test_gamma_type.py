@@ -257,6 +257,13 @@ def test_each_further_cauchy_factor(n):
         assert float(PDF(ProductIID(C, n), point)) == pytest.approx(want, rel=1e-6)
 
 
+def test_a_transform_that_cancels_to_poles():
+    """The two betas make BetaRV(1/2, 1)·BetaRV(1, 1), whose density is 1/√x - 1."""
+    X = BetaRV(0.5, 1.5) * BetaRV(1, 0.5)
+    assert (PDF(X, Rational(1, 4)), CDF(X, Rational(1, 4))) == (1, Rational(3, 4))
+    assert CDF(X / BetaRV(2, 1), 1) == Rational(14, 15)  # E (2√B - B) = 8/5 - 2/3
+
+
 def test_floats_and_digits_still_come():
     assert (C * C).pdf([1, 2]) == pytest.approx(
         [1 / math.pi**2, 2 * math.log(2) / (3 * math.pi**2)], rel=1e-11

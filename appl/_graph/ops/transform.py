@@ -179,7 +179,7 @@ class Image(Node):
             raise NoClosedForm
         # A zero of the slope splits a branch, as for x³, and so does a pole, as for 1/x.
         first, last = branches[0], branches[-1]
-        images = sorted((b.image for b in branches), key=cmp_to_key(lambda a, b: order(a[0], b[0])))
+        images = sorted((b.image for b in branches), key=lambda ends: cmp_to_key(order)(ends[0]))
         overlap = any(order(a[1], b[0]) > 0 for a, b in pairwise(images))
         if overlap or any(b.direction * first.direction != 1 for b in branches):
             raise NoClosedForm
