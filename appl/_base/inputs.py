@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from appl._base.errors import ApplTypeError, ApplValueError
+from appl._base.errors import ApplTypeError, ApplValueError, LimitError
 
 _BRIEF = reprlib.Repr()
 _BRIEF.maxother = _BRIEF.maxstring = 70
@@ -91,9 +91,17 @@ def _as_expression(value: object, name: str) -> sp.Expr:
     )
 
 
+_LARGEST_FLOAT_BITS = 10**6
+
+
 def _from_sympy_float(value: sp.Float) -> sp.Rational:
     if value._prec <= 53 and (value.is_zero or 1e-300 < abs(value) < 1e300):
         return sp.Rational(typed_fraction(float(value)))
+    if abs(value._mpf_[2] + value._mpf_[3]) > _LARGEST_FLOAT_BITS:
+        raise LimitError(
+            f"a formula holds the number {value:.3e}, which is too far from 1 to be written exactly. "
+            "SymPy makes such a factor of exp(x + c) for a float c; write c with Rational"
+        )
     return sp.Rational(str(value))
 
 

@@ -33,7 +33,14 @@ from appl._graph.node import Node
 from appl._graph.substitution import rebuilt
 from appl._numerics.balls import constant_sign
 from appl._symbolic.branches import has_kinks, smooth_stretches
-from appl._symbolic.inequalities import deciders, is_linear, open_factors, possible_signs, without_kinks
+from appl._symbolic.inequalities import (
+    deciders,
+    is_linear,
+    open_factors,
+    possible_signs,
+    steps,
+    without_kinks,
+)
 from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.zeros import sign_between, zeros
 
@@ -133,6 +140,11 @@ class Case:
         For a curve in one symbol s, that is s less its first root; or the curve, if it keeps one sign.
         """
         signs = self.signs(expr)
+        if (
+            len(signs) > 1
+            and (step := next((e for e in steps(expr) if len(self.signs(e)) > 1), None)) is not None
+        ):
+            return step, self.signs(step)
         if (
             len(signs) < 2
             or len(expr.free_symbols) != 1

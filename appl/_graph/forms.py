@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from appl._base.effort import allowance
-from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, NoClosedForm
+from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, NoClosedForm, UnknownSign
 from appl._base.inputs import exact, integer, shown
 from appl._base.registry import exported
 from appl._base.symbols import X_AS_VALUE, renamed, x
@@ -142,7 +142,18 @@ def _value_of(X: Any, form: Form, point: sp.Expr, digits: int | None) -> sp.Expr
         if form is Form.IDF and -1 in (known_sign(point), known_sign(1 - point)):
             raise ApplValueError(f"the probability must be from 0 to 1, got {shown(point)}")
         result = settle(lambda working: form_at(node, form, point, working), digits)
-    return renamed(result, X_AS_VALUE, x.name) if node.symbols else result
+    return in_users_terms(result, node)
+
+
+def in_users_terms(result: sp.Expr, node: Node) -> sp.Expr:
+    """An answer with x under its own name, and with no rounding of what is known to be whole."""
+    if not node.symbols:
+        return result
+    if node.integers:
+        whole = {n: sp.Dummy(integer=True) for n in node.integers}
+        calls = result.atoms(sp.floor, sp.ceiling)
+        result = result.xreplace({f: f.args[0] for f in calls if f.args[0].xreplace(whole).is_integer})
+    return renamed(result, X_AS_VALUE, x.name)
 
 
 def form_at(node: Node, form: Form, point: sp.Expr, digits: int) -> sp.Expr:
@@ -170,10 +181,12 @@ def _exactly(node: Node, form: Form, point: sp.Expr) -> sp.Expr:
         return _exactly(node, form, point.xreplace({x: stand_in})).xreplace({stand_in: x})
     try:
         return node.value(form, point)
-    except AssumptionError:
+    except AssumptionError as error:
         rows = rows_of(node, form, _MOST_CASES + 1)
         if len(rows) > _MOST_CASES or any(row.step is not None for row in rows):
             raise
+        if isinstance(error, UnknownSign) and any(point in row[:2] for row in rows):
+            raise  # a formula may have only a limit at its end
     return _by_cases(node, form, rows, point)
 
 

@@ -10,8 +10,8 @@ import sympy as sp
 from appl._base.effort import allowance
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.registry import exported
-from appl._base.symbols import X_AS_VALUE, renamed, x
-from appl._graph.forms import checked_digits
+from appl._base.symbols import x
+from appl._graph.forms import checked_digits, in_users_terms
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import expectation
@@ -122,7 +122,7 @@ def answer(node: Node, compute: Callable[[Effort], sp.Expr], digits: object) -> 
     with assuming(node.facts), allowance():
         try:
             result = settle(lambda working: compute(Effort(working, search=wanted is None)), wanted)
-            return renamed(result, X_AS_VALUE, x.name) if node.symbols else result
+            return in_users_terms(result, node)
         except NoClosedForm:
             raise LimitError(
                 f"the exact answer for {node.label} is too large; give its symbols numbers"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
@@ -115,7 +116,10 @@ def settle(compute: Callable[[int], sp.Expr], digits: int | None) -> sp.Expr:
         if not value.has(Approximation):
             return _finish(value, digits)
         if not value.is_number:
-            return with_floats(compute(wanted + 3), wanted)
+            with suppress(AtItsBest):
+                return with_floats(compute(wanted + 3), wanted)
+            balls = (a.ball() for a in value.atoms(Approximation))
+            return with_floats(value, max(1, min(wanted, *(int(0.3 * b.rel_accuracy_bits()) for b in balls))))
         result = _tightest(value, working)
         with precision(bits_for(2 * working) + 200):
             straddles = result.contains(0) or not result.is_finite()

@@ -24,6 +24,8 @@ _LARGEST_FACTORED = 120
 #: The least amount by which all strict inequalities hold.
 _SLACK = "slack"
 
+#: Each with the side to which it moves its argument.
+_ROUNDINGS = {sp.floor: -1, sp.ceiling: 1}
 _KINKS = (sp.Abs, sp.sign, sp.Max, sp.Min)
 
 #: Rising functions, each with its inverse and the ends of its range.
@@ -59,6 +61,19 @@ def deciders(expr: sp.Expr) -> list[sp.Expr]:
     """Expressions whose signs would settle the innermost kinks of another."""
     inner = [k for k in sp.ordered(expr.atoms(*_KINKS)) if not sp.Tuple(*k.args).has(*_KINKS)]
     return [k.args[0] - sp.Add(*k.args[1:2]) for k in inner]
+
+
+def steps(expr: sp.Expr) -> list[sp.Expr]:
+    """Expressions whose signs settle that of c·floor(u) + k, or of the same with a ceiling."""
+    k, rest = expr.as_coeff_Add()
+    c, rounded = rest.as_coeff_Mul()
+    if (side := _ROUNDINGS.get(rounded.func)) is None:
+        return []
+    level = -k / c
+    return [
+        rounded.args[0] - sp.floor(level) - int(side < 0),
+        rounded.args[0] - sp.ceiling(level) + int(side > 0),
+    ]
 
 
 def open_factors(expr: sp.Expr, by_form: SignByForm) -> tuple[int, list[sp.Expr]]:
@@ -149,7 +164,7 @@ def possible_signs(
 
     def row(e: sp.Expr, *, strict: bool) -> Line:
         terms, constant = _line(e)
-        if terms and all(term in integers or term.is_integer or isinstance(term, sp.floor) for term in terms):
+        if terms and all(term in integers or term.is_integer or term.func in _ROUNDINGS for term in terms):
             unit = math.gcd(*terms.values())
             return {term: c // unit for term, c in terms.items()}, (constant - strict) // unit
         return ({**terms, _SLACK: -1} if strict else terms), constant
@@ -170,7 +185,7 @@ def possible_signs(
     for unknown in {term for e in (expr, *strict, *weak) for term in _line(e)[0]}:
         strict += _bounds(unknown, by_form)
         weak += [side * unknown for side in (1, -1) if (side * unknown).is_nonnegative]
-        weak += [unknown.args[0] - unknown] if isinstance(unknown, sp.floor) else []
+        weak += [_ROUNDINGS[unknown.func] * (unknown - unknown.args[0])] if unknown.func in _ROUNDINGS else []
     rows = [row(e, strict=True) for e in strict] + [row(e, strict=False) for e in weak]
     tests = {
         -1: [row(-expr, strict=True)],
@@ -189,8 +204,8 @@ def _bounds(unknown: sp.Expr, by_form: SignByForm) -> Iterator[sp.Expr]:
         yield from (side * unknown for side in (1, -1) if (side * unknown).is_positive)
     elif side := by_form(unknown):
         yield side * unknown
-    if isinstance(unknown, sp.floor):
-        yield unknown + 1 - unknown.args[0]
+    if side := _ROUNDINGS.get(unknown.func):
+        yield 1 - side * (unknown - unknown.args[0])
 
 
 def is_linear(expr: sp.Expr) -> bool:

@@ -56,6 +56,7 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
         return _closed_form_of(value, expr, point, side)
     with suppress(PrecisionError):
         closed = sp.nan if point.free_symbols else with_facts(expr, lambda e: _part_by_part(e, point, side))
+        closed = _without_powers_of_zero(closed)
         if closed in (sp.oo, -sp.oo) or not closed.has(*_NOT_FINITE, sp.I):
             return closed
     return _by_sympy(expr, point, side)
@@ -69,8 +70,16 @@ def _by_substitution(expr: sp.Expr, point: sp.Expr) -> sp.Expr | None:
         if error.__cause__ is None:  # too large, rather than a failure of SymPy's
             raise
         value = sp.nan
+    value = _without_powers_of_zero(value)
     sound = expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point))
     return value if sound else None
+
+
+def _without_powers_of_zero(value: sp.Expr) -> sp.Expr:
+    """0^(k - 1) by the sign of its exponent. Scalars would write it as 0^k/0."""
+    powers = [p for p in sp.ordered(value.atoms(sp.Pow)) if p.base == 0 and p.exp.as_coeff_Add()[0] < 0]
+    values = {p: (sp.oo, sp.S.One, sp.S.Zero)[sign_of(p.exp) + 1] for p in powers}
+    return with_facts(value.xreplace(values)) if values else value
 
 
 def _closed_form_of(value: arb, expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:

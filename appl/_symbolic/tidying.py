@@ -219,11 +219,16 @@ def _with_plain_arguments(expr: sp.Expr) -> sp.Expr:
 
 @unless_sympy_fails()
 def _without_idle_symbols(expr: sp.Expr) -> sp.Expr:
-    """The normal form, where it has fewer symbols."""
+    """The normal form, where it has fewer symbols or is far shorter."""
     if size(expr) > _LARGEST_REARRANGED or not expr.has(sp.Add):
         return expr
     result = _normal(expr)
-    return result if result.free_symbols < expr.free_symbols else expr
+    if result.free_symbols < expr.free_symbols:
+        return result
+    forms = [result]
+    for total in (f for f in sp.Mul.make_args(result) if f.is_Add and result.is_Mul):
+        forms.append(sp.Add(*[term * (result / total) for term in total.args]))
+    return shortest if size(shortest := min(forms, key=size)) < 0.8 * size(expr) else expr
 
 
 @unless_sympy_fails()

@@ -149,3 +149,8 @@ def test_weights_may_miss_one_by_the_rounding_of_floats():
     mixed = Mixture(weights, [1, 2, 3])
     assert CDF(mixed, 3) == 1
     assert float(Mean(mixed)) == pytest.approx(weights @ [1, 2, 3], rel=1e-15)
+
+
+def test_a_float_with_an_enormous_exponent_is_refused_and_not_written_out():
+    with pytest.raises(ValueError, match="too far from 1"):
+        exact(sp.exp(-(sp.Symbol("x") - 10**6) / 0.003), "f")

@@ -89,6 +89,10 @@ def test_two_symbols_in_every_order_and_tie(question):
         lambda d: Variance(Maximum(UniformRV(0, 2) - d, 0)),
         lambda d: Mean(Maximum(appl.BinomialRV(2, 0.25), d)),
         lambda d: CDF(d * E, 1),
+        lambda d: Mean(appl.Transform(U, Max(d * x, d - 1))),
+        lambda d: Mean(appl.Minimum(appl.GeometricRV(0.25), 3 * d / 2)),
+        lambda d: Mean(Truncate(appl.PoissonRV(2), -oo, 3 * d / 2 + 3)),
+        lambda d: ExpectedValue(appl.NegativeBinomialRV(2, 0.25), Min(x, 3 * d / 2 + 1)),
         lambda d: appl.IDF(appl.RangeStat(appl.BootstrapRV([0, 1, d]), 2), 0.5),
         lambda d: appl.SF(d * appl.BernoulliRV(0.25), 0),
         lambda d: appl.Entropy(d * E),
@@ -106,6 +110,15 @@ def test_one_symbol_on_both_sides_of_each_break(question):
     for value in map(Rational, (-2, -1, -0.5, 0, 0.5, 1, 2, 3)):
         got, want = formula.subs(d, value), question(value)
         assert got == want or abs(sp.N(got - want)) < 1e-13, value
+
+
+def test_a_density_at_its_end_goes_by_the_shape():
+    for X in appl.GammaRV(2, k), appl.WeibullRV(2, k):
+        assert [PDF(X, 0).subs(k, v) for v in (0.5, 1, 3)] == [oo, 2, 0]
+
+
+def test_one_probability_is_closed_where_the_law_is_not():
+    assert Probability(appl.MaximumIID(E, n) > E) == n / (n + 1)  # any of the n + 1 may be the largest
 
 
 def test_divergent_cases_are_among_the_cases():

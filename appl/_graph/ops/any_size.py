@@ -76,6 +76,8 @@ class AnyRank(AnySize):
     """The r-th smallest of n draws."""
 
     tag = "OrderStat"
+    #: Functions of the node that give another with the same law, which serves for expectations alone.
+    readers: ClassVar[list[Callable[[AnyRank], Node | None]]] = []
 
     def __init__(self, operand: Node, n: Any, r: Any) -> None:
         self.place = Rank(sp.expand(r), sp.expand(n + 1 - r))
@@ -134,7 +136,11 @@ class AnyRank(AnySize):
     def _directly(self, g: sp.Expr) -> sp.Expr:
         node = self.reduced()
         if isinstance(node, AnyRank):
-            return node._law().expect(g, closed=True)
+            with suppress(NoClosedForm):
+                return node._law().expect(g, closed=True)
+            if (twin := next(filter(None, (read(node) for read in self.readers)), None)) is None:
+                raise NoClosedForm
+            node = twin.with_facts(self.facts)
         if (value := node.expect(g, False)).has(sp.Integral, sp.Sum):
             raise NoClosedForm
         return value

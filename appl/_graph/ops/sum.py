@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -10,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from appl._base.doubling import repeat
-from appl._base.errors import NoClosedForm
+from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.registry import exported
 from appl._base.symbols import x
 from appl._graph import moments
@@ -41,12 +42,19 @@ class Sum(Fold):
         return laws.total([(node.law(), copies) for node, copies in self.terms.items()])
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
-        try:
+        if form not in (Form.CDF, Form.SF) or sum(self.terms.values()) != 2:
             return super()._value(form, point)
+        try:
+            value = super()._value(form, point)
         except NoClosedForm:
-            if form not in (Form.CDF, Form.SF) or sum(self.terms.values()) != 2:
-                raise
-        # One value may have a closed form where the law has none: P(X + Y ≤ z) = E F(z - Y).
+            return self._by_one_integral(form, point)
+        if value.has(sp.Integral):
+            with suppress(NoClosedForm, AssumptionError):
+                return min(value, self._by_one_integral(form, point), key=lambda v: v.has(sp.Integral))
+        return value
+
+    def _by_one_integral(self, form: Form, point: sp.Expr) -> sp.Expr:
+        """One value may have a closed form where the law has none: P(X + Y ≤ z) = E F(z - Y)."""
         first, second = (PiecewiseLaw.adopt(node.law()) for node, n in self.terms.items() for _ in range(n))
         below = first.chance_of_sum(second, point)
         return below if form is Form.CDF else tidy(1 - below)

@@ -28,6 +28,7 @@ from appl._numerics.roots import least_index
 from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, value_at
 from appl._symbolic.display import expression
+from appl._symbolic.inequalities import deciders, is_linear, steps
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import scalar
 from appl._symbolic.signs import order
@@ -75,9 +76,14 @@ def _listed(law: Law) -> Law:
     return _listed_law(measure)
 
 
-def _has_cases(expr: sp.Expr) -> bool:
-    """Whether the case in which an expression is 0 can be solved for one of the user's symbols."""
-    return not expr.has(sp.Dummy) and any(not expr.diff(s).has(s) for s in expr.free_symbols)
+def _has_cases(expr: sp.Expr, g: sp.Expr, measure: DiscreteMeasure) -> bool:
+    """Whether the cases of an expression's sign are few and can be told apart, for the mean of g."""
+    if expr.has(sp.Dummy):
+        return False
+    if len(kinks := deciders(g)) == 1 and is_linear(kinks[0]):  # a deductible or a limit
+        closed = all(isinstance(run.masses, ClosedMasses) and run.last.is_number for run in measure.runs)
+        return closed and (is_linear(expr) or bool(steps(expr)))
+    return is_hypergeometric(g) and any(not expr.diff(s).has(s) for s in expr.free_symbols)
 
 
 class _Operand(NamedTuple):
@@ -194,8 +200,8 @@ class LatticeLaw(_Countable):
         try:
             return expectation(self.measure, g)
         except (NoClosedForm, AssumptionError) as error:
-            if isinstance(error, UnknownSign) and _has_cases(error.expr) and is_hypergeometric(g):
-                raise  # each case has a closed form
+            if isinstance(error, UnknownSign) and _has_cases(error.expr, g, self.measure):
+                raise
             series = self._series(g)
             if not series.free_symbols:
                 raise
