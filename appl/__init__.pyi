@@ -33,6 +33,7 @@ from appl._families.betas import StandardUniformRV as StandardUniformRV
 from appl._families.betas import TRV as TRV
 from appl._families.betas import TriangularRV as TriangularRV
 from appl._families.betas import UniformRV as UniformRV
+from appl._families.burr import BurrRV as BurrRV
 from appl._families.cauchy_logistic import ArcTanRV as ArcTanRV
 from appl._families.cauchy_logistic import CauchyRV as CauchyRV
 from appl._families.cauchy_logistic import HyperbolicSecantRV as HyperbolicSecantRV
@@ -48,6 +49,7 @@ from appl._families.gammas import HyperExponentialRV as HyperExponentialRV
 from appl._families.gammas import HypoExponentialRV as HypoExponentialRV
 from appl._families.gammas import InvertedGammaRV as InvertedGammaRV
 from appl._families.gammas import LogGammaRV as LogGammaRV
+from appl._families.gev import GEVRV as GEVRV
 from appl._families.kolmogorov import KSRV as KSRV
 from appl._families.lifetimes import ExponentialPowerRV as ExponentialPowerRV
 from appl._families.lifetimes import ExtremeValueRV as ExtremeValueRV
@@ -60,6 +62,10 @@ from appl._families.lifetimes import MuthRV as MuthRV
 from appl._families.lifetimes import ParetoRV as ParetoRV
 from appl._families.lifetimes import RayleighRV as RayleighRV
 from appl._families.lifetimes import WeibullRV as WeibullRV
+from appl._families.noncentral import NoncentralChiSquareRV as NoncentralChiSquareRV
+from appl._families.noncentral import NoncentralFRV as NoncentralFRV
+from appl._families.noncentral import NoncentralTRV as NoncentralTRV
+from appl._families.noncentral import RiceRV as RiceRV
 from appl._families.normals import ErrorIIRV as ErrorIIRV
 from appl._families.normals import ErrorRV as ErrorRV
 from appl._families.normals import InverseGaussianRV as InverseGaussianRV
@@ -67,6 +73,8 @@ from appl._families.normals import LaPlaceRV as LaPlaceRV
 from appl._families.normals import LogNormalRV as LogNormalRV
 from appl._families.normals import NormalRV as NormalRV
 from appl._families.normals import StandardNormalRV as StandardNormalRV
+from appl._families.pert import PERTRV as PERTRV
+from appl._families.skew_normal import SkewNormalRV as SkewNormalRV
 from appl._families.trials import BernoulliRV as BernoulliRV
 from appl._families.trials import BinomialRV as BinomialRV
 from appl._families.trials import GeometricRV as GeometricRV
@@ -82,6 +90,7 @@ from appl._front.plots import PlotEmpCDF as PlotEmpCDF
 from appl._front.plots import PlotEmpSF as PlotEmpSF
 from appl._front.plots import PlotEmpVsFittedCDF as PlotEmpVsFittedCDF
 from appl._front.plots import QQPlot as QQPlot
+from appl._graph.assumptions import Assuming as Assuming
 from appl._graph.forms import CDF as CDF
 from appl._graph.forms import CHF as CHF
 from appl._graph.forms import CriticalPoint as CriticalPoint
@@ -90,7 +99,10 @@ from appl._graph.forms import IDF as IDF
 from appl._graph.forms import PDF as PDF
 from appl._graph.forms import SF as SF
 from appl._graph.forms import VerifyPDF as VerifyPDF
+from appl._graph.generating_functions import CF as CF
 from appl._graph.generating_functions import MGF as MGF
+from appl._graph.generating_functions import PGF as PGF
+from appl._graph.mode import Mode as Mode
 from appl._graph.ops.bootstrap import BootstrapRV as BootstrapRV
 from appl._graph.ops.extremes import Maximum as Maximum
 from appl._graph.ops.extremes import MaximumIID as MaximumIID
@@ -107,6 +119,8 @@ from appl._graph.ops.sum import ConvolutionIID as ConvolutionIID
 from appl._graph.ops.sum import Difference as Difference
 from appl._graph.ops.transform import Transform as Transform
 from appl._graph.ops.truncation import Truncate as Truncate
+from appl._graph.quantiles import ExpectedShortfall as ExpectedShortfall
+from appl._graph.quantiles import Median as Median
 from appl._graph.statistics import CoefOfVar as CoefOfVar
 from appl._graph.statistics import Entropy as Entropy
 from appl._graph.statistics import ExpectedValue as ExpectedValue

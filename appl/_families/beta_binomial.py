@@ -19,12 +19,13 @@ from appl._families.masses import (
     from_factorial_moments,
     on_integers,
 )
-from appl._families.unexpanded import beta, gamma, held, is_small_count, rising
+from appl._families.unexpanded import beta, gamma, held, is_small_count
 from appl._laws.discrete import ClosedMasses, DiscreteMeasure, LatticeLaw, Run, Terms
 from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.floats import IndexFloats
 from appl._laws.discrete.ratios import Ratios
 from appl._laws.law import Law
+from appl._symbolic.powers import rising
 from appl._symbolic.signs import known_sign
 
 #: Up to this n, a tail is found sooner by adding its masses than by integrating their formula.

@@ -17,9 +17,10 @@ from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.mellin import Mellin
 from appl._families.moments import heavy_right_tail, heavy_tails, provided
 from appl._families.rules import times
-from appl._families.unexpanded import beta, beta_tails, digamma, is_small_count, log_beta, rising, shape
+from appl._families.unexpanded import beta, beta_tails, digamma, is_small_count, log_beta, shape
 from appl._graph.variable import RV
 from appl._laws.law import Array
+from appl._symbolic.powers import rising
 from appl._symbolic.signs import known_sign
 
 _HIGHEST_CLOSED_DEGREE = 400

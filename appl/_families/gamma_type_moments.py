@@ -18,11 +18,12 @@ from appl._families.family import Member
 from appl._families.gamma_type import mellin_of
 from appl._families.mellin import Factor, Mellin
 from appl._families.moments import from_cumulants, provided
-from appl._families.unexpanded import exponent, gamma, is_small_count, rising, shape
+from appl._families.unexpanded import exponent, gamma, is_small_count, shape
 from appl._graph.moments import by_cases, total_excess, unless
 from appl._graph.node import Node
 from appl._graph.ops.product import ProductNode
 from appl._symbolic.display import expression
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import known_sign, order, sign_of, with_facts
 from appl._symbolic.terms import expand

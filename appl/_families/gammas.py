@@ -28,13 +28,13 @@ from appl._families.unexpanded import (
     gamma_tails_at_power,
     is_small_count,
     log_gamma,
-    rising,
     shape,
 )
 from appl._graph.ops.mixture import Mixture
 from appl._graph.ops.sum import Sum
-from appl._graph.variable import RV, as_node, wrap
+from appl._graph.variable import RV, as_node, is_scipy_law, wrap
 from appl._laws.law import Array
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import tidy
 from appl._symbolic.user_input import parameter
 
@@ -104,7 +104,7 @@ def ChiSquareRV(n: Positive) -> Parameters:
 
 def _exponentials(rates: Any) -> list[RV]:
     laws = [
-        ExponentialRV(rate if isinstance(rate, RV) else parameter(rate, f"rates[{i}]"))
+        ExponentialRV(rate if isinstance(rate, RV) or is_scipy_law(rate) else parameter(rate, f"rates[{i}]"))
         for i, rate in enumerate(sequence(rates, "rates"))
     ]
     if not laws:

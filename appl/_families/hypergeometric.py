@@ -14,7 +14,8 @@ import sympy as sp
 
 from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
-from appl._families.unexpanded import beta, beta_tails, exponent, gamma, is_small_count, rising, shape
+from appl._families.unexpanded import beta, beta_tails, exponent, gamma, is_small_count, shape
+from appl._symbolic.powers import rising
 from appl._symbolic.signs import known_sign
 
 _HALF = sp.S.Half

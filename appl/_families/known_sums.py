@@ -35,7 +35,7 @@ from appl._graph.ops.transform import Affine, affine, image
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Law
 from appl._symbolic.complex_parts import parts
-from appl._symbolic.hypergeometric import raised
+from appl._symbolic.hypergeometric import factored_power
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import known_facts, known_sign, sign_of, square_root, with_facts
 
@@ -251,7 +251,9 @@ def _bessel_law(terms: Terms) -> Law | None:
         bessel = (
             sp.besselk(order, spread * distance) / sp.pi if mixed else sp.besseli(order, spread * distance)
         )
-        height = raised((-1) ** mixed * a * b, -exponent(k)) * raised(2 * spread, -exponent(order))
+        height = factored_power((-1) ** mixed * a * b, -exponent(k)) * factored_power(
+            2 * spread, -exponent(order)
+        )
         power = sp.powsimp(height, combine="exp") * distance ** exponent(order)
         return sp.sqrt(sp.pi) / gamma(k) * power * sp.exp(-drift * x) * bessel
 

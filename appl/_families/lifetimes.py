@@ -21,9 +21,10 @@ from appl._families.gamma_type import GammaPower
 from appl._families.mellin import Mellin
 from appl._families.moments import first_moments, from_cumulants, heavy_right_tail, provided
 from appl._families.rules import member
-from appl._families.unexpanded import exponent, gamma, logarithm, rising, shape
+from appl._families.unexpanded import exponent, gamma, logarithm, shape
 from appl._graph.ops.transform import affine
 from appl._laws.law import Array
+from appl._symbolic.powers import rising
 from appl._symbolic.signs import known_sign, with_facts
 
 AboveOne = Annotated[Any, Domain("greater than 1", lambda value: [value, value - 1])]

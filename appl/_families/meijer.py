@@ -17,8 +17,9 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._families.hypergeometric import gauss, kummer, tricomi
 from appl._families.mellin import Gammas
-from appl._families.unexpanded import exponent, gamma, is_small_count, rising, shape
+from appl._families.unexpanded import exponent, gamma, is_small_count, shape
 from appl._symbolic.bessel import elementary_bessel
+from appl._symbolic.powers import rising
 from appl._symbolic.signs import known_sign
 
 y = sp.Dummy("y", positive=True)

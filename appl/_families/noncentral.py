@@ -15,7 +15,7 @@ from appl._families.floats import noncentral_curves
 from appl._families.formulas import HALF_LINE, LINE, Formulas
 from appl._families.moments import from_cumulants, heavy_right_tail, heavy_tails, provided
 from appl._families.rules import times
-from appl._families.unexpanded import beta, exponent, gamma, is_small_count, rising, shape
+from appl._families.unexpanded import beta, exponent, gamma, is_small_count, shape
 from appl._laws.law import Array
 from appl._numerics.law_functions import (
     hermite_h,
@@ -27,6 +27,7 @@ from appl._numerics.law_functions import (
     noncentral_f_sf,
     noncentral_t_cdf,
 )
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import tidy
 
 #: A relation makes it positive. As an edge, 0 would be said to have no limit, and it has one with an atom.

@@ -11,6 +11,7 @@ import math
 import sympy as sp
 
 from appl._numerics.special import betainc_regularized
+from appl._symbolic.powers import rising
 from appl._symbolic.unevaluated import Held
 
 _LARGEST_WHOLE, _LARGEST_IN_FRACTION = 1000, 100
@@ -35,11 +36,6 @@ def shape(value: sp.Expr) -> sp.Expr:
 
 def is_small_count(value: sp.Expr, most: int = _MOST_TERMS) -> bool:
     return bool(value.is_Integer and 0 < value <= most)
-
-
-def rising(value: sp.Expr, k: int) -> sp.Expr:
-    """value·(value + 1)···(value + k - 1)."""
-    return sp.Mul(*[value + j for j in range(k)])
 
 
 def logarithm(value: sp.Expr) -> sp.Expr:

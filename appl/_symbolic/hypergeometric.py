@@ -9,6 +9,7 @@ import sympy as sp
 
 from appl._base.effort import bounded, spend
 from appl._base.errors import NoClosedForm
+from appl._symbolic import powers
 from appl._symbolic.contiguous import gamma
 from appl._symbolic.scalars import size, tidy
 from appl._symbolic.signs import known_sign, oriented, square_root, with_facts
@@ -19,16 +20,9 @@ _LARGEST_EXPANDED, _EXPANSION_CALLS = 8, 300_000
 _ONE, _HALF = sp.S.One, sp.S.Half
 
 
-def rising(a: sp.Expr, k: int) -> sp.Expr:
-    return sp.Mul(*[a + j for j in range(k)])
-
-
-def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """A power, with the positive factors of its base apart, so that they cancel against others."""
-    factors = sp.Mul.make_args(oriented(tidy(base)))
-    positive = [f.as_base_exp() for f in factors if known_sign(f.as_base_exp()[0]) == 1]
-    rest = sp.Mul(*[f for f in factors if f.as_base_exp() not in positive])
-    return sp.Mul(*[b ** (k * exponent) for b, k in positive]) * rest**exponent
+def factored_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """A power of a base in normal form, whose factors can then cancel against others."""
+    return powers.raised(oriented(tidy(base)), exponent)
 
 
 def pfq(above: Sequence[sp.Expr], below: Sequence[sp.Expr], z: sp.Expr, *, ends: bool = False) -> sp.Expr:
@@ -74,14 +68,14 @@ def _bessel(b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     if not (side := known_sign(z)):
         return None
     root = square_root(side * z)
-    return gamma(b) * raised(root, 1 - b) * (sp.besseli if side > 0 else sp.besselj)(b - 1, 2 * root)
+    return gamma(b) * factored_power(root, 1 - b) * (sp.besseli if side > 0 else sp.besselj)(b - 1, 2 * root)
 
 
 def _kummer(a: sp.Expr, b: sp.Expr, z: sp.Expr) -> sp.Expr | None:
     if a == 1 and known_sign(z) == known_sign(b - 1) == 1:
-        return (b - 1) * sp.exp(z) * raised(z, 1 - b) * sp.lowergamma(b - 1, z)
+        return (b - 1) * sp.exp(z) * factored_power(z, 1 - b) * sp.lowergamma(b - 1, z)
     if b - a == 1 and known_sign(-z) == known_sign(a) == 1:
-        return a * raised(-z, -a) * sp.lowergamma(a, -z)
+        return a * factored_power(-z, -a) * sp.lowergamma(a, -z)
     if b - a == 1 and (a - _HALF).is_Integer and 0 < a < MOST_SHIFTED and known_sign(z) == 1:
         if a == _HALF:
             return sp.sqrt(sp.pi) * sp.erfi(square_root(z)) / (2 * square_root(z))
@@ -125,7 +119,7 @@ def _vandermonde(n: sp.Expr, b: sp.Expr, c: sp.Expr) -> sp.Expr:
 
 _RULES = {
     (0, 0): sp.exp,
-    (1, 0): lambda a, z: raised(1 - z, -a),
+    (1, 0): lambda a, z: factored_power(1 - z, -a),
     (0, 1): _bessel,
     (1, 1): _kummer,
     (2, 1): _gauss,

@@ -1,4 +1,4 @@
-"""Powers and logarithms of positive products, taken factor by factor as far as the facts allow."""
+"""Rising powers, and powers and logarithms of positive products, factor by factor as the facts allow."""
 
 from __future__ import annotations
 
@@ -17,6 +17,11 @@ def raised(c: sp.Expr, k: sp.Expr) -> sp.Expr:
         raise NoClosedForm
     powers, rest = _positive_factors(c)
     return sp.Mul(*[base ** sp.expand_mul(j * k) for base, j in powers], rest**k)
+
+
+def rising(z: sp.Expr, k: int) -> sp.Expr:
+    """Γ(z + k)/Γ(z), which for k ≥ 0 is z·(z + 1)···(z + k - 1)."""
+    return sp.Mul(*[z + j for j in range(k)]) if k >= 0 else 1 / rising(z + k, -k)
 
 
 def logarithm(c: sp.Expr) -> sp.Expr:

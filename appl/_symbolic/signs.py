@@ -96,7 +96,7 @@ def sign_of(expr: sp.Expr) -> int:
     if sign is None:
         error = UnknownSign(
             f"the answer depends on the sign of {shown(tidy(expr))}, which is not known. Give numbers, or "
-            "pick a case, as in: with Assuming(a < b)"
+            "write the order into the symbols: for a < b, use a + d with d = Symbol('d', positive=True)"
         )
         small = _small.get()
         at_zero = expr if small is None else expr.xreplace({small: sp.S.Zero})

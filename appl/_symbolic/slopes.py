@@ -23,6 +23,7 @@ from appl._symbolic.examples import interior_point, symbols_in
 from appl._symbolic.implicit import ImplicitRoot
 from appl._symbolic.inverse import inverse
 from appl._symbolic.limits import limit
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import size, tidy
 from appl._symbolic.signs import order, sign_of, square_root, with_facts
 from appl._symbolic.unevaluated import freed
@@ -232,4 +233,4 @@ def _gamma_step(z: sp.Expr) -> sp.Expr:
     step = z.diff(x)
     if not (step.is_Integer and abs(step) <= 8):
         raise NoClosedForm
-    return sp.Mul(*[z + j for j in range(step)]) / sp.Mul(*[z + j for j in range(step, 0)])
+    return rising(z, int(step))

@@ -89,6 +89,7 @@ def test_two_symbols_in_every_order_and_tie(question):
         lambda d: Variance(Maximum(UniformRV(0, 2) - d, 0)),
         lambda d: Mean(Maximum(appl.BinomialRV(2, 0.25), d)),
         lambda d: CDF(d * E, 1),
+        lambda d: Mean(appl.Transform(U, [[x, 2 * x], [-3, d, d + 4]])),
         lambda d: Mean(appl.Transform(U, Max(d * x, d - 1))),
         lambda d: Mean(appl.Minimum(appl.GeometricRV(0.25), 3 * d / 2)),
         lambda d: Mean(Truncate(appl.PoissonRV(2), -oo, 3 * d / 2 + 3)),

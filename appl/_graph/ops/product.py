@@ -172,6 +172,6 @@ def Product(*rvs: Any) -> RV:
 
 @exported
 @traced
-def ProductIID(X: Any, n: int) -> RV:
+def ProductIID(X: Any, n: int | sp.Expr | RV) -> RV:
     """The product of n independent copies of X."""
     return copies_of(ProductNode, X, n)

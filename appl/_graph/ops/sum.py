@@ -120,7 +120,7 @@ def Convolution(*rvs: Any) -> RV:
 
 @exported
 @traced
-def ConvolutionIID(X: Any, n: int) -> RV:
+def ConvolutionIID(X: Any, n: int | sp.Expr | RV) -> RV:
     """The sum of n independent copies of X."""
     return copies_of(Sum, X, n)
 

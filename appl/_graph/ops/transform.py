@@ -11,7 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplError, ApplValueError, LimitError, NoClosedForm
+from appl._base.errors import ApplError, ApplValueError, LimitError, NoClosedForm, UnknownSign
 from appl._base.inputs import sequence, shown
 from appl._base.registry import builds, exported
 from appl._base.symbols import x
@@ -270,7 +270,6 @@ def _checked_affine(X: Any, slope: Any, shift: Any) -> Node:
     return affine(as_node(X), parameter(slope, "the slope"), parameter(shift, "the shift"))
 
 
-@builds("Transform")
 @exported
 @traced
 def Transform(X: Any, g: Any) -> RV:
@@ -285,6 +284,17 @@ def Transform(X: Any, g: Any) -> RV:
     """
     node = as_node(X)
     if not isinstance(g, (list, tuple)):
+        g = as_formula(g, "g")
+        if x not in g.free_symbols and g.free_symbols - node.symbols:
+            raise ApplValueError(f"g must be a function of x, got {shown(g)}")
+    return _transformed(node, g)
+
+
+@builds("Transform")
+def _transformed(X: Any, g: Any) -> RV:
+    """Values for its symbols may have made g a constant, which is then no slip."""
+    node = as_node(X)
+    if not isinstance(g, (list, tuple)):
         return wrap(_checked_image(node, as_formula(g, "g")))
     formulas, breaks = _pieces(node, g)
     cases = [(f, x < b) for f, b in zip(formulas, breaks[1:-1], strict=False)]
@@ -296,8 +306,6 @@ def Transform(X: Any, g: Any) -> RV:
 
 
 def _checked_image(node: Node, g: sp.Expr) -> Node:
-    if x not in g.free_symbols and g.free_symbols - node.symbols:
-        raise ApplValueError(f"g must be a function of x, got {shown(g)}")
     if g.has(sp.oo, -sp.oo) and g.is_polynomial(x):
         raise ApplValueError(f"g must be finite, got {shown(g)}")
     return image(node, g)
@@ -315,7 +323,7 @@ def _pieces(node: Node, g: Sequence[Any]) -> tuple[list[sp.Expr], list[sp.Expr]]
         raise ApplValueError(
             f"g needs one breakpoint more than it has functions: got {len(breaks)} for {len(formulas)}"
         )
-    with assuming(node.facts):
+    with assuming(node.facts), suppress(UnknownSign):
         ascending_facts(breaks, "the breakpoints of g")
         if (breaks[0], breaks[-1]) != (-sp.oo, sp.oo):
             low, high = node.support()

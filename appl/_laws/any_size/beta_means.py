@@ -21,6 +21,7 @@ from appl._base.symbols import x
 from appl._laws.any_size.listed import ONE, ZERO, raised
 from appl._numerics.special import betainc_regularized
 from appl._symbolic.display import expression
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import scalar, tidy
 from appl._symbolic.signs import known_sign, with_facts
 from appl._symbolic.unevaluated import Held
@@ -146,16 +147,11 @@ def beta_cdf(r: sp.Expr, s: sp.Expr, u: sp.Expr, v: sp.Expr) -> sp.Expr:
     if 0 in (u, v):
         return ZERO if u == 0 else ONE
     if s.is_Integer and s <= _MOST_WRITTEN_TERMS:
-        return raised(u, r) * sp.Add(*[_rising(r, j) / math.factorial(j) * v**j for j in range(s)])
+        return raised(u, r) * sp.Add(*[rising(r, j) / math.factorial(j) * v**j for j in range(s)])
     # Far out in a tail the difference from 1 would cancel to more digits than SymPy works with.
     if r.is_Integer and r <= _MOST_WRITTEN_TERMS and not (u.is_number and known_sign(u - _FAR) == -1):
         return 1 - beta_cdf(s, r, v, u)
     return betainc_regularized(r, s, 0, u)
-
-
-def _rising(z: sp.Expr, k: int) -> sp.Expr:
-    """Γ(z + k)/Γ(z)."""
-    return sp.Mul(*[z + j for j in range(k)]) if k >= 0 else 1 / _rising(z + k, -k)
 
 
 def inverse_beta(r: sp.Expr, s: sp.Expr) -> sp.Expr:
@@ -171,7 +167,7 @@ def _gamma_ratio(above: list[sp.Expr], below: list[sp.Expr], whole: Iterable[sp.
         if a in above and b in below and abs(k) <= _HIGHEST_POWER:
             above.remove(a)
             below.remove(b)
-            factors.append(_rising(b, int(k)))
+            factors.append(rising(b, int(k)))
     return sp.Mul(*factors, *[_gamma(z, whole) for z in above], *[1 / _gamma(z, whole) for z in below])
 
 

@@ -20,7 +20,8 @@ from appl._laws.discrete.terms import Terms, line_of, spend_on_value
 from appl._symbolic.branches import value_at
 from appl._symbolic.contiguous import GAMMAS, contiguous, gamma
 from appl._symbolic.display import expression
-from appl._symbolic.hypergeometric import MOST_SHIFTED, lerch, pfq, raised, rising
+from appl._symbolic.hypergeometric import MOST_SHIFTED, factored_power, lerch, pfq
+from appl._symbolic.powers import rising
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of
 from appl._symbolic.unevaluated import Held
@@ -344,7 +345,7 @@ class _Term:
 
     def _times(self, value: sp.Expr) -> sp.Expr:
         powers = (factor.as_base_exp() for factor in sp.Mul.make_args(self.c))
-        value *= sp.Mul(*[raised(base, k) if k.free_symbols else base**k for base, k in powers])
+        value *= sp.Mul(*[factored_power(base, k) if k.free_symbols else base**k for base, k in powers])
         if value.has(*_NOT_FINITE):
             raise NoClosedForm
         return contiguous(value) if value.has(sp.gamma) else tidy(value)
