@@ -284,7 +284,15 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
     def with_poles(value: sp.Expr, case: Case) -> Tree:
         """Where a denominator vanishes, the formula says nothing, and the question is asked again."""
         nonlocal count
-        for pole in case.poles(value):
+        poles = case.poles(value)
+        shapes = [f.args[0] for f in value.atoms(sp.gamma) if steps(f.args[0])]
+        # No substitution gives the stretch on which a floor has one value.
+        if any(map(steps, poles)) or any(case.signs(shape) != [1] for shape in shapes):
+            raise AssumptionError(
+                "no formula was found that holds on both sides of every whole number; "
+                "give numbers, or declare the symbol to be an integer"
+            )
+        for pole in poles:
             if pole != 0 and count < most:
                 count += 1
                 with suppress(AssumptionError):

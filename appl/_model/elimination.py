@@ -248,7 +248,11 @@ class Eliminator:
                         c * source.integral(x**k, *ends) for k, c in enumerate(polynomial) if c
                     )
                 if v.is_integer:
-                    return source.integral(expression(factor).xreplace({v: x}), *ends)
+                    total = source.integral(expression(factor).xreplace({v: x}), *ends)
+                    # Quadrature over the other unknowns cannot evaluate these.
+                    series = expression(total).atoms(sp.hyper, sp.lerchphi, sp.polylog)
+                    if not any(f.has(Unknown) for f in series):
+                        return total
         if self._rules_left <= 0:
             raise NoClosedForm
         formula = expression(weight)

@@ -154,7 +154,10 @@ def ascending(values: Iterable[Scalar]) -> list[Scalar]:
 
 def with_facts(expr: sp.Expr, work: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Expr:
     """Let SymPy use the facts, so that sqrt(lam**2) becomes lam, and also during some `work`."""
-    stand_ins = {s: _stand_in(s, s in _facts.get()) for s in expr.free_symbols - {x} if not s.is_positive}
+    facts = _facts.get()
+    stand_ins = {
+        s: _stand_in(s, (s in facts) - (-s in facts)) for s in expr.free_symbols - {x} if not s.is_positive
+    }
     result = expr.xreplace(stand_ins)
     result = work(result) if work else result
     if result.has(sp.Abs):
@@ -216,11 +219,11 @@ def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, s
 
 
 @lru_cache(maxsize=1024)
-def _stand_in(symbol: sp.Symbol, positive: bool) -> sp.Symbol:
-    """A real or a positive dummy for a symbol, from which SymPy can draw conclusions."""
+def _stand_in(symbol: sp.Symbol, side: int) -> sp.Symbol:
+    """A real (0), a positive (1) or a negative (-1) dummy, from which SymPy can draw conclusions."""
     assumptions = {"real": True, **symbol.assumptions0}
-    if positive:
-        assumptions = {"positive": True, "integer": symbol.is_integer}
+    if side:
+        assumptions = {"positive" if side > 0 else "negative": True, "integer": symbol.is_integer}
     return sp.Dummy(symbol.name, **assumptions)
 
 

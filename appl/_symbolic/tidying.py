@@ -219,16 +219,23 @@ def _with_plain_arguments(expr: sp.Expr) -> sp.Expr:
 
 @unless_sympy_fails()
 def _without_idle_symbols(expr: sp.Expr) -> sp.Expr:
-    """The normal form, where it has fewer symbols or is far shorter."""
+    """The normal form, where it has fewer symbols; or where a sum that divides it largely cancels."""
     if size(expr) > _LARGEST_REARRANGED or not expr.has(sp.Add):
         return expr
     result = _normal(expr)
     if result.free_symbols < expr.free_symbols:
         return result
+    if not any(f.is_Pow and f.base.is_Add and f.exp.is_negative for f in sp.Mul.make_args(expr)):
+        return expr
     forms = [result]
     for total in (f for f in sp.Mul.make_args(result) if f.is_Add and result.is_Mul):
         forms.append(sp.Add(*[term * (result / total) for term in total.args]))
-    return shortest if size(shortest := min(forms, key=size)) < 0.8 * size(expr) else expr
+    shortest = min(forms, key=size)
+    return (
+        shortest
+        if shortest.count(sp.Symbol) < expr.count(sp.Symbol) and size(shortest) < 0.8 * size(expr)
+        else expr
+    )
 
 
 @unless_sympy_fails()

@@ -92,7 +92,7 @@ def test_two_symbols_in_every_order_and_tie(question):
         lambda d: Mean(appl.Transform(U, [[x, 2 * x], [-3, d, d + 4]])),
         lambda d: Mean(appl.Transform(U, Max(d * x, d - 1))),
         lambda d: Mean(appl.Minimum(appl.GeometricRV(0.25), 3 * d / 2)),
-        lambda d: Mean(Truncate(appl.PoissonRV(2), -oo, 3 * d / 2 + 3)),
+        lambda d: Mean(Truncate(appl.GeometricRV(0.25), 3 * d / 2 + 2, oo)),
         lambda d: ExpectedValue(appl.NegativeBinomialRV(2, 0.25), Min(x, 3 * d / 2 + 1)),
         lambda d: appl.IDF(appl.RangeStat(appl.BootstrapRV([0, 1, d]), 2), 0.5),
         lambda d: appl.SF(d * appl.BernoulliRV(0.25), 0),
@@ -157,6 +157,17 @@ def test_an_impossible_condition_is_nan_in_its_case_and_an_error_without_cases()
     assert Mean(appl.Given(A, A < d)).subs(d, -1) is nan
     with Assuming(d > 2), pytest.raises(ValueError, match="probability 0"):
         Mean(Truncate(U, d, oo))
+
+
+def test_a_formula_that_fails_at_some_whole_numbers_is_refused():
+    with pytest.raises(AssumptionError, match="whole number"):
+        Mean(Truncate(appl.PoissonRV(2), -oo, d + 3))
+
+
+def test_a_power_of_unknown_sign():
+    want = lambda c, z: stats.weibull_min(2).pdf(float(z ** (1 / c))) * abs(z ** (1 / c - 1) / c)  # noqa: E731
+    with Assuming(z > 0, Ne(c, 0)):
+        holds(lambda c, z: PDF(appl.WeibullRV(1, 2) ** c, z), [c, z], (-2, 3), (3, 0.5), reference=want)
 
 
 def test_too_many_cases_name_an_assumption():

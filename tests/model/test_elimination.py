@@ -22,7 +22,6 @@ from appl import (
     PDF,
     RV,
     SF,
-    AssumptionError,
     BernoulliRV,
     BetaRV,
     BinomialRV,
@@ -257,8 +256,10 @@ def test_races_with_symbols():
     assert P((A < B) & (B < C)) == lam * mu / ((mu + nu) * (lam + mu + nu))
     G, H = Draw(GeometricRV(p), 2)
     assert sp.simplify(Mean(Given(G, G > H)) - 1 / p - 1 / (1 - (1 - p) ** 2)) == 0
-    with pytest.raises(AssumptionError, match="sign of"):
-        P((A + B > rho) & (A < 1))
+    chance = P((A + B > rho) & (A < 1)).subs({lam: 1, mu: 2})
+    for level in (-1, 0, R(1, 2), 1, 3):
+        want = integrate.quad(lambda a, c=float(level): np.exp(-a - 2 * max(c - a, 0)), 0, 1, points=[0.5])[0]
+        assert float(chance.subs(rho, level)) == pytest.approx(want)
 
 
 def test_given_a_total():
@@ -510,5 +511,4 @@ def test_a_symbol_decides_whether_a_mean_exists():
     A, B = Draw(ParetoRV(1, shape), 2)
     covariance = Covariance(A, A + B)  # the variance of A
     assert [covariance.subs(shape, k) for k in (3, 2, 1)] == [R(3, 4), sp.oo, sp.nan]
-    with pytest.raises(AssumptionError, match="1 - shape"):
-        Mean(NormalRV(0, A))
+    assert [Mean(NormalRV(0, A)).subs(shape, k) for k in (2, 1)] == [0, sp.nan]  # it has a mean if A has

@@ -85,3 +85,10 @@ _FACTORS = [
 def test_tidying_keeps_the_value(powers):
     expr, point = sp.Mul(*[f**k for f, k in powers]), {a: sp.Rational(17, 7), b: sp.Rational(5, 3)}
     assert complex(tidied(expr).subs(point)) == pytest.approx(complex(expr.subs(point)), rel=1e-11)
+
+
+def test_a_sum_that_divides_both_parts_of_a_fraction_cancels():
+    mu, s, a = sp.symbols("mu s a")
+    X = appl.SkewNormalRV(mu, s, a)
+    assert appl.Mean(X) == mu + s * sp.sqrt(2) / sp.sqrt(sp.pi) * a / sp.sqrt(1 + a**2)  # Azzalini (1985)
+    assert appl.Variance(X).count(a) == 3
