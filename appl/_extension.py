@@ -28,7 +28,7 @@ from appl._families.kolmogorov import pvalue
 from appl._families.rules import member
 from appl._families.unexpanded import exponent
 from appl._graph.derived import derived
-from appl._graph.forms import MOST_DIGITS, checked_digits, in_form
+from appl._graph.forms import MOST_DIGITS, checked_digits, in_form, in_users_terms
 from appl._graph.leaves import Leaf, open_uniforms
 from appl._graph.moments import Effort, Moment, by_cases, of_sum, shifted, unless
 from appl._graph.node import Drawing, Node, call_text, in_order, written_operands

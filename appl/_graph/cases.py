@@ -266,7 +266,7 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
             if is_repeated or not expr.free_symbols <= case.symbols():
                 raise
         else:
-            return with_poles(value, case) if forks and isinstance(value, sp.Expr) else Answer(value, case)
+            return with_poles(value, case) if isinstance(value, sp.Expr) else Answer(value, case)
         if len(signs) <= 1:
             return explore(case.where(expr, signs)) if signs else Answer(sp.nan, case)
         if not is_upright(expr):

@@ -37,6 +37,7 @@ from appl._symbolic.scalars import size, tidy
 from appl._symbolic.signs import known_sign, near_zero, sign_of, square_root, with_facts
 from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import Held
+from appl._symbolic.zeros import zeros
 
 #: (node, s) -> E exp(i·s·X), for a node that no rule takes apart and that has no formula.
 Fallback = Callable[[Node, sp.Expr], sp.Expr]
@@ -105,9 +106,13 @@ def _at(node: Node, formula: sp.Expr, s: sp.Expr, a: sp.Expr) -> sp.Expr:
 
 
 def _resonances(formula: sp.Expr) -> list[sp.Expr]:
-    """The real s ≠ 0 at which a denominator c·s² + d vanishes, as it does for a density with a wave in it."""
+    """The real s ≠ 0 at which a denominator vanishes, as one does for a density with a wave in it."""
     roots = []
     for base in sp.ordered({p.base for p in formula.atoms(sp.Pow) if p.exp.is_negative}):
+        if base.free_symbols == {_S} and base.is_polynomial(_S) and not base.has(sp.I):
+            with suppress(NoClosedForm):
+                roots += [root for root in zeros(base.xreplace({_S: x}), -sp.oo, sp.oo) if root != 0]
+                continue
         d, rest = base.as_independent(_S, as_Add=True)
         if d != 0 and not (c := rest / _S**2).has(_S, sp.I) and not d.has(sp.I) and known_sign(c * d) == -1:
             roots += [side * square_root(-d / c) for side in (-1, 1)]

@@ -17,8 +17,10 @@ from appl._graph.piecewise_answers import question
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
 from appl._laws.law import Form, Row
+from appl._laws.standing import with_our_quadrature
 from appl._laws.validity import NotALaw, is_one
 from appl._symbolic.approximation import DIGITS, settle
+from appl._symbolic.bound import unmarked
 from appl._symbolic.signs import assuming, known_sign
 
 MOST_DIGITS = 10_000
@@ -146,7 +148,9 @@ def _value_of(X: Any, form: Form, point: sp.Expr, digits: int | None) -> sp.Expr
 
 
 def in_users_terms(result: sp.Expr, node: Node) -> sp.Expr:
-    """An answer with x under its own name, and with no rounding of what is known to be whole."""
+    """An answer with plain names for its symbols, and with no rounding of what is known to be whole."""
+    if result.has(sp.Integral, sp.Sum):
+        result = with_our_quadrature(unmarked(result))
     if not node.symbols:
         return result
     if node.integers:

@@ -86,6 +86,8 @@ class Node:
         )
         #: The expressions in the parameters that stand for whole numbers, such as the size of a sample.
         self.integers: frozenset[sp.Expr] = frozenset().union(*(o.integers for o in self.operands))
+        #: Whether it holds a sample of symbolic size.
+        self.has_any_size: bool = any(o.has_any_size for o in self.operands)
         #: Whether it may have point masses, whose draws must then be cleared of rounding.
         self.may_have_atoms: bool = any(o.may_have_atoms for o in self.operands)
         #: How many draws of leaves one variate takes.

@@ -47,12 +47,20 @@ def question(procedure: Function) -> Function:
         try:
             if current_scope() is None:
                 with suppress(UnknownSign):
-                    return procedure(*args, **kwargs)
+                    result = procedure(*args, **kwargs)
+                    if not _may_fail_at_some_size(result, args):
+                        return result
             return _by_cases(procedure, signature.bind(*args, **kwargs).arguments)
         finally:
             _asking.reset(token)
 
     return cast(Function, asking)
+
+
+def _may_fail_at_some_size(result: Any, arguments: Sequence[Any]) -> bool:
+    """Whether a formula in the size of a sample has a denominator that can vanish."""
+    nodes = [a._node if isinstance(a, RV) else a for a in arguments if isinstance(a, (RV, Node))]
+    return any(node.has_any_size for node in nodes) and bool(Case.assumed(nodes).poles(result))
 
 
 @contextmanager

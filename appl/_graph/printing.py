@@ -18,6 +18,7 @@ from appl._graph.node import Node
 from appl._laws.discrete.listing import one_formula
 from appl._laws.law import Form, Row
 from appl._symbolic.approximation import with_floats
+from appl._symbolic.bound import unmarked
 from appl._symbolic.scalars import size
 from appl._symbolic.signs import assuming, oriented
 
@@ -70,7 +71,7 @@ def _list(node: Node, form: Form) -> list[list[Any]]:
         support = [rows[0].low, rows[0].high] + [rows[0].step] * (rows[0].step != 1)
     else:
         support = [row.high for row in rows]
-    return [[row.formula for row in rows], support, [kind, form.value]]
+    return [[unmarked(row.formula) for row in rows], support, [kind, form.value]]
 
 
 def _with_gaps(node: Node, form: Form, rows: list[Row]) -> list[Row]:
@@ -91,7 +92,9 @@ def _table(node: Node, form: Form) -> tuple[str, list[Row]]:
     except NoClosedForm:
         remedy = "its symbols need numbers" if node.symbols else "its values are computed numerically"
         return f"no closed form was found for the {form.value}; {remedy}", []
-    return f"{_kind(node, rows, form).lower()} {form.value}", rows
+    return f"{_kind(node, rows, form).lower()} {form.value}", [
+        row._replace(formula=unmarked(row.formula)) for row in rows
+    ]
 
 
 def _tables(node: Node, form: Form) -> list[tuple[str, str, list[Row]]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
@@ -26,6 +25,7 @@ from appl._model.schedule import Problem
 from appl._numerics.balls import ball, bits_for, precision
 from appl._numerics.nested import Nested
 from appl._symbolic.approximation import DIGITS, AtItsBest, as_far_as_possible, enclosed, from_ball
+from appl._symbolic.bound import bound_symbol
 
 T = TypeVar("T")
 
@@ -220,11 +220,9 @@ def _with_events_as_conditions(problem: Problem) -> Problem:
 
 def standing(part: Nested) -> sp.Expr:
     """An integral or a sum as SymPy's, left unevaluated."""
-    taken = {s.name for s in sp.Tuple(part.integrand, *(limit[1:3] for limit in part.limits)).free_symbols}
-    letters = (
-        name for name in itertools.chain("uvw", (f"u{i}" for i in itertools.count(1))) if name not in taken
-    )
     result = part.integrand
     for limit in part.limits:
         result = (sp.Sum if limit.whole else sp.Integral)(result, limit[:3])
-    return result.xreplace({limit.variable: sp.Symbol(next(letters)) for limit in part.limits})
+    for limit in part.limits:
+        result = result.xreplace({limit.variable: bound_symbol("uvw", result)})
+    return result

@@ -152,9 +152,14 @@ class _Listing:
         variants = [(v, 0) for v in _VARIANTS] + [(0, 1), (0, -1)] * self.normalize
         tries = itertools.product((unsigned, []), variants) if symbols else [(unsigned, (0, 0))]
         positive, variant = first_valid(tries, lambda tried: self._fault([*facts, *tried[0]], tried[1]))
-        return facts + [
+        needed = [
             s for s in positive if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
         ]
+        # A scale that is only squared may have either sign.
+        divisors = [
+            s for s in unsigned if s not in needed and self._expressions.subs(s, 0).has(sp.zoo, sp.nan)
+        ]
+        return [*facts, *needed, *(s**2 for s in divisors)]
 
     def _fault(self, facts: list[sp.Expr], variant: tuple[int, int]) -> ApplValueError | None:
         """What is wrong with the law, if anything, at one example of symbols that obey the facts.

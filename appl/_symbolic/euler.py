@@ -274,7 +274,7 @@ def _incomplete(term: _Term, low: _Point, high: _Point, options: Options) -> Sca
         raise NoClosedForm
     elif all(whole(2 * k) is not None and abs(k) < _HIGHEST_UNROLLED_SHAPE for k in (a, b)):
         primitive = partial(_by_recurrence, a, b)
-    elif options.special and not _is_elementary(a, b) and all(known_sign(expression(k)) == 1 for k in (a, b)):
+    elif options.special and not _is_elementary(a, b) and all(options.sign(k) == 1 for k in (a, b)):
         area, shapes = scalar(_beta(_plain(a), _plain(b))), (_plain(a), _plain(b))
         if high.is_stop:
             return area * scalar(betainc_regularized(*shapes[::-1], 0, expression(low.power(ZERO, ONE))))

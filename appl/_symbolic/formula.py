@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import operator
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +13,7 @@ from appl._base.effort import spend
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._symbolic import scalars
+from appl._symbolic.bound import bound_symbol
 from appl._symbolic.display import expression
 from appl._symbolic.examples import symbols_in
 from appl._symbolic.exppoly import Divergent, End, Endpoints, ExpPoly, Function, monomial
@@ -123,15 +123,17 @@ def as_end(value: sp.Expr) -> End:
     return None if value.is_infinite else scalar(value)
 
 
-def unevaluated(expr: sp.Expr, low: sp.Expr, high: sp.Expr, variable: sp.Symbol = x) -> sp.Integral:
+def unevaluated(expr: sp.Expr, low: sp.Expr, high: sp.Expr, variable: sp.Symbol = x) -> sp.Expr:
     """The integral left standing, if it has parameters. With none the numeric evaluator does better."""
     everything = sp.Tuple(expr, low, high)
     if not everything.free_symbols - {x, variable}:
         raise NoClosedForm
-    taken = {s.name for s in everything.atoms(sp.Symbol)}
-    names = itertools.chain("uvw", (f"u{i}" for i in itertools.count(1)))
-    u = sp.Symbol(next(name for name in names if name not in taken))
-    return sp.Integral(expr.xreplace({x: u}), (u, low, high))
+    u, (factor, rest) = bound_symbol("uvw", everything), expr.as_independent(x, as_Add=False)
+    # Inside, a constant that is itself an integral would be worked out anew at every point.
+    outside = sp.Mul(*[f for f in sp.Mul.make_args(factor) if f.has(sp.Integral)])
+    return outside * sp.Integral(
+        (factor / outside * rest if outside != 1 else expr).xreplace({x: u}), (u, low, high)
+    )
 
 
 def formula(expr: sp.Expr) -> Function:

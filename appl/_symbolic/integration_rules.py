@@ -204,16 +204,22 @@ def _primitive_of_powers(f: sp.Expr, interval: Endpoints) -> sp.Expr:
 def _by_growth(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, options: Options) -> Scalar:
     """An exponential beside powers diverges at an infinite end towards which it grows."""
     factors = sp.Mul.make_args(expr)
-    growth = [f for f in factors if isinstance(f, sp.exp) and _is_linear(f.args[0])]
+    growth = [f for f in factors if isinstance(f, sp.exp) and f.has(x) and f.args[0].is_polynomial(x)]
     rest = sp.Mul(*[f for f in factors if f not in growth])
     varying = [*rest.atoms(sp.Function), *(p.exp for p in rest.atoms(sp.Pow))]
     if within or None not in limits or not growth or any(f.has(x) for f in varying):
         raise NoClosedForm
-    turn = options.sign(scalar(sp.Add(*[f.args[0].diff(x) for f in growth])))
+    exponent = sp.Poly(sp.Add(*[f.args[0] for f in growth]), x)
+    turn = options.sign(scalar(exponent.LC())) if exponent.degree() > 0 else 0
+    grows = (
+        [limits[0] is None and turn * (-1) ** exponent.degree() > 0, limits[1] is None and turn > 0]
+        if turn
+        else []
+    )
     low, high = (
         side * sp.oo if end is None else expression(end) for end, side in zip(limits, (-1, 1), strict=True)
     )
-    if turn and limits[turn > 0] is None and (side := evident_sign(rest, low, high)):
+    if any(grows) and (side := evident_sign(rest, low, high)):
         raise Divergent(side * sp.oo)
     raise NoClosedForm
 

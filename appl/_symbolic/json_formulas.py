@@ -78,10 +78,10 @@ def to_tree(expr: sp.Basic, depth: int) -> Any:
         return {"symbol": expr.name, **({"assume": declared} if declared else {}), **dummy}
     if expr.is_Atom and _CONSTANTS.get(str(expr)) is expr:
         return {"constant": str(expr)}
-    name = "Tuple" if isinstance(expr, sp.Tuple) else type(expr).__name__
-    if not (
-        name in _functions() and (isinstance(expr, sp.Tuple) or issubclass(_functions()[name], type(expr)))
-    ):
+    plain = next((kind for kind in (sp.Tuple, sp.Integral, sp.Sum) if isinstance(expr, kind)), None)
+    ours = plain is sp.Tuple or (plain is not None and type(expr).__module__.startswith("appl."))
+    name = (plain if ours and plain else type(expr)).__name__
+    if not (name in _functions() and (ours or issubclass(_functions()[name], type(expr)))):
         raise ApplValueError(
             f"{shown(expr)} cannot be stored as JSON: {name} is a Python callable or class that is not "
             "one of SymPy's mathematical functions; write it out in those, or use pickle"

@@ -155,9 +155,7 @@ def ascending(values: Iterable[Scalar]) -> list[Scalar]:
 def with_facts(expr: sp.Expr, work: Callable[[sp.Expr], sp.Expr] | None = None) -> sp.Expr:
     """Let SymPy use the facts, so that sqrt(lam**2) becomes lam, and also during some `work`."""
     facts = _facts.get()
-    stand_ins = {
-        s: _stand_in(s, (s in facts) - (-s in facts)) for s in expr.free_symbols - {x} if not s.is_positive
-    }
+    stand_ins = {s: _stand_in(s, _declared(s, facts)) for s in expr.free_symbols - {x} if not s.is_positive}
     result = expr.xreplace(stand_ins)
     result = work(result) if work else result
     if result.has(sp.Abs):
@@ -219,19 +217,28 @@ def example(symbols: Iterable[sp.Symbol], variant: int = 0) -> dict[sp.Symbol, s
 
 
 @lru_cache(maxsize=1024)
-def _stand_in(symbol: sp.Symbol, side: int) -> sp.Symbol:
-    """A real (0), a positive (1) or a negative (-1) dummy, from which SymPy can draw conclusions."""
-    assumptions = {"real": True, **symbol.assumptions0}
-    if side:
-        assumptions = {"positive" if side > 0 else "negative": True, "integer": symbol.is_integer}
-    return sp.Dummy(symbol.name, **assumptions)
+def _stand_in(symbol: sp.Symbol, kind: str) -> sp.Symbol:
+    """A dummy for a symbol, of a kind such as "positive", from which SymPy can draw conclusions."""
+    if kind in ("real", "nonzero"):
+        return sp.Dummy(symbol.name, **{kind: True, **symbol.assumptions0})
+    return sp.Dummy(symbol.name, integer=symbol.is_integer, **{kind: True})
+
+
+def _declared(symbol: sp.Symbol, facts: Facts) -> str:
+    """What the facts say of a symbol outright."""
+    if symbol in facts or -symbol in facts:
+        return "positive" if symbol in facts else "negative"
+    return "nonzero" if symbol**2 in facts else "real"
 
 
 @lru_cache(maxsize=256)
 def _parametrisation(facts: Facts) -> dict[sp.Symbol, sp.Expr]:
     """Write the symbols in terms of free positive ones, so that the linear facts hold by form."""
     symbols = set().union(*[fact.free_symbols for fact in facts])
-    forms = {s: _stand_in(s, s in facts or bool(s.is_positive)) for s in sp.ordered(symbols)}
+    forms = {
+        s: _stand_in(s, "positive" if s.is_positive else _declared(s, facts - {-s}))
+        for s in sp.ordered(symbols)
+    }
     for fact in sp.ordered(facts):
         step = _building_in(sp.numer(sp.together(fact.xreplace(forms))).expand(), fact.xreplace(forms))
         forms = {s: form.xreplace(step) for s, form in forms.items()}
@@ -262,7 +269,7 @@ def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
     if expr in facts or -expr in facts:
         return 1 if expr in facts else -1
     free = _parametrisation(facts)
-    form = expr.xreplace({s: free[s] if s in free else _stand_in(s, False) for s in expr.free_symbols})
+    form = expr.xreplace({s: free[s] if s in free else _stand_in(s, "real") for s in expr.free_symbols})
     try:
         sign = _sign_by_form(form)
         return _sign_by_form(expression(scalar(form))) if sign is None else sign

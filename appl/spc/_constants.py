@@ -23,6 +23,7 @@ from appl._extension import (
     by_cases,
     checked_digits,
     expression,
+    in_users_terms,
     question,
     sample_size,
     settle,
@@ -104,7 +105,7 @@ def _of_range(node: Node, n: Any, k: int, formula: Callable[[sp.Expr], sp.Expr],
         return _shortest(formula(with_facts(sp.root(moment, k) / sp.sqrt(variance))))
 
     with assuming(R.facts), allowance():
-        return settle(compute, wanted)
+        return in_users_terms(settle(compute, wanted), R)
 
 
 def _shortest(value: sp.Expr) -> sp.Expr:

@@ -20,13 +20,15 @@ from appl._graph.moments import Effort, Moment
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import Affine, affine
 from appl._laws.any_size.beta_means import Powers, range_moment, terms_of
-from appl._laws.any_size.listed import ONE, ZERO, bound_symbol, lines_of
+from appl._laws.any_size.listed import ONE, ZERO, lines_of
 from appl._laws.any_size.ranges import mean_range, range_law
 from appl._laws.any_size.ranks import Rank, RankLaw
-from appl._laws.any_size.standing import FiniteSum
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.law import Form, Law
+from appl._laws.standing import FiniteSum
+from appl._symbolic.bound import bound_symbol
 from appl._symbolic.display import expression
+from appl._symbolic.limits import limit
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of, square_root
 from appl._symbolic.user_input import parameter
@@ -60,7 +62,7 @@ class AnySize(Node):
     def __init__(self, operand: Node, n: Any, *ranks: Any, facts: tuple[sp.Expr, ...] = ()) -> None:
         counts = [sp.S(count) for count in (n, *ranks)]
         super().__init__(operand, n, *ranks, facts=[*counts, *facts])
-        self.operand, self.n = operand, counts[0]
+        self.operand, self.n, self.has_any_size = operand, counts[0], True
         self.integers |= {count for count in counts if not count.is_number}
 
     def _reduced(self) -> Node:
@@ -276,20 +278,21 @@ class AnyRange(AnySize):
 
     def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
         value = super()._value(form, point)
-        if point != 0 or form is Form.IDF or self.n.is_Symbol is False:
+        if point != 0 or form is Form.IDF:
             return value
-        alone = Constant(ZERO).value(form, point)
-        return (
-            value
-            if value.subs(self.n, 1) == alone
-            else sp.Piecewise((alone, sp.Eq(self.n, 1)), (value, True))
-        )
+        return self._or_of_one_draw(value, Constant(ZERO).value(form, point))
+
+    def _or_of_one_draw(self, value: sp.Expr, alone: sp.Expr) -> sp.Expr:
+        """A formula for n ≥ 2, with a case for n = 1 unless it holds there."""
+        if self.n.is_Symbol and value.subs(self.n, 1) == alone:
+            return value
+        return sp.Piecewise((alone, sp.Eq(self.n, 1)), (value, True))
 
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         if not _is_whole_power(g):
-            return (
-                self.expect_polynomial(g, _RULES_ONLY) if is_low_polynomial(g) else super()._expect(g, search)
-            )
+            if is_low_polynomial(g):
+                return self.expect_polynomial(g, _RULES_ONLY)
+            return self._or_of_one_draw(super()._expect(g, search), limit(g, ZERO, 1))
         k = int(g.as_base_exp()[1])
         # The range has a moment just where one draw has it.
         excess = moments.by_cases(

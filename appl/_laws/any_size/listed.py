@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
@@ -11,18 +10,19 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._laws.any_size.standing import FiniteSum, NumericIntegral, verbatim
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.discrete.finite import discrete_law
 from appl._laws.forms import cumulative_hazard, hazard
 from appl._laws.law import Form, Law, Row
+from appl._laws.standing import FiniteSum, NumericIntegral, verbatim
+from appl._symbolic.bound import bound_symbol
 from appl._symbolic.branches import value_at
-from appl._symbolic.scalars import tidy
+from appl._symbolic.scalars import size, tidy
 from appl._symbolic.signs import known_sign, order, with_facts
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
-_MOST_LISTED = 40
+_MOST_LISTED, _LARGEST_SPLIT = 40, 150
 
 
 class Line(NamedTuple):
@@ -94,18 +94,12 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return base**exponent if base.is_Rational else inner ** (k * exponent)
 
 
-def bound_symbol(names: str, *parts: sp.Basic) -> sp.Symbol:
-    """The variable of an integral or a sum, under a name that the parts do not use."""
-    taken = {s.name for s in sp.Tuple(*parts).atoms(sp.Symbol)}
-    candidates = itertools.chain(names, (f"{names[0]}{i}" for i in itertools.count(1)))
-    return sp.Symbol(next(name for name in candidates if name not in taken))
-
-
 def standing_total(term: sp.Expr, line: Line) -> sp.Expr:
     """The Integral of a formula along a line, or its Sum over the points of one with a step."""
     low, high = line[:2]
     if line.step is None:
-        if not low.is_infinite and known_sign(low) in (0, 1):  # let a scale cancel in powers and logarithms
+        # Let a scale cancel in powers and logarithms.
+        if not low.is_infinite and known_sign(low) in (0, 1) and size(term) <= _LARGEST_SPLIT:
             u = sp.Dummy(positive=True)
             term = with_facts(term.xreplace({x: u}), _split).xreplace({u: x})
         t, (factor, term) = bound_symbol("uvw", term, low, high), term.as_independent(x, as_Add=False)

@@ -23,14 +23,14 @@ from appl._laws.any_size.listed import (
     ListedLaw,
     at,
     atoms_of,
-    bound_symbol,
     lines_of,
     raised,
     standing_total,
     with_gaps,
 )
-from appl._laws.any_size.standing import NumericIntegral, verbatim
 from appl._laws.law import Form, Law
+from appl._laws.standing import NumericIntegral, verbatim
+from appl._symbolic.bound import bound_symbol
 from appl._symbolic.branches import smooth_stretches, value_at
 from appl._symbolic.examples import interior_point
 from appl._symbolic.scalars import tidy

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import sympy as sp
 
 from appl._base.symbols import x
-from appl._laws.any_size.listed import ONE, ZERO, Line, ListedLaw, bound_symbol, raised
-from appl._laws.any_size.standing import FiniteSum
+from appl._laws.any_size.listed import ONE, ZERO, Line, ListedLaw, raised
+from appl._laws.standing import FiniteSum
+from appl._symbolic.bound import bound_symbol
 from appl._symbolic.signs import known_sign
 
 
