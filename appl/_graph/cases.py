@@ -41,7 +41,7 @@ from appl._symbolic.inequalities import (
     steps,
     without_kinks,
 )
-from appl._symbolic.signs import known_sign, with_facts
+from appl._symbolic.signs import known_sign, unknown_sign, with_facts
 from appl._symbolic.zeros import sign_between, zeros
 
 MOST_CASES = 100
@@ -67,7 +67,11 @@ class Case:
         scope = current_scope()
         case = cls(
             tuple(_with_x_as_value(a) for a in arguments),
-            tuple((fact, frozenset({1})) for node in nodes for fact in sp.ordered(node.facts)),
+            tuple(
+                (fact, frozenset({0, 1} if fact in node.edges else {1}))
+                for node in nodes
+                for fact in sp.ordered(node.facts)
+            ),
             frozenset().union(*(node.integers for node in nodes)),
             caches=scope.caches if scope else {},
         )
@@ -85,6 +89,11 @@ class Case:
     def symbols(self) -> set[sp.Symbol]:
         parts = (a.symbols if isinstance(a, Node) else getattr(a, "free_symbols", ()) for a in self.arguments)
         return {s for part in parts for s in part} - {x}
+
+    def open_edge(self) -> sp.Expr | None:
+        """A fact of an argument that this case still allows to be 0."""
+        edges = (e for a in self.arguments if isinstance(a, Node) for e in sp.ordered(a.edges))
+        return next((edge for edge in edges if 0 in self.signs(edge)), None)
 
     def entered(self) -> AbstractContextManager[None]:
         facts = frozenset(e for e in split(self.constraints)[0] if not e.is_number)
@@ -242,7 +251,9 @@ def answers(tree: Tree, path: tuple[Constraint, ...] = ()) -> Iterator[tuple[Ans
             yield from answers(branch, (*path, (tree.expr, signs)))
 
 
-def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> Tree:
+def explored(
+    ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES, *, with_edges: bool = False
+) -> Tree:
     """The answers of `ask` in all parts of a case; nan in those in which there is no law."""
     forks: list[sp.Expr] = []
     count = 1
@@ -250,6 +261,8 @@ def explored(ask: Callable[[Case], Any], root: Case, most: int = MOST_CASES) -> 
     def explore(case: Case) -> Tree:
         nonlocal count
         try:
+            if with_edges and (edge := case.open_edge()) is not None:
+                raise unknown_sign(edge)
             with case.entered():
                 value = ask(case)
         except Impossible:

@@ -88,6 +88,8 @@ class Node:
         self.integers: frozenset[sp.Expr] = frozenset().union(*(o.integers for o in self.operands))
         #: Whether it holds a sample of symbolic size.
         self.has_any_size: bool = any(o.has_any_size for o in self.operands)
+        #: The facts that may also be 0. The formulas are for the rest, and a question takes that case apart.
+        self.edges: frozenset[sp.Expr] = frozenset().union(*(o.edges for o in self.operands))
         #: Whether it may have point masses, whose draws must then be cleared of rounding.
         self.may_have_atoms: bool = any(o.may_have_atoms for o in self.operands)
         #: How many draws of leaves one variate takes.

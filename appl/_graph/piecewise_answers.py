@@ -24,7 +24,7 @@ from appl._graph.variable import RV, as_node, wrap
 from appl._numerics.balls import ball, precision
 from appl._symbolic.approximation import with_floats
 from appl._symbolic.inequalities import without_kinks
-from appl._symbolic.scalars import scalar, size
+from appl._symbolic.scalars import scalar, size, tidy
 from appl._symbolic.signs import with_facts
 
 _LARGEST_COMPARED, _MOST_COMPARED = 2000, 3
@@ -45,10 +45,11 @@ def question(procedure: Function) -> Function:
             return procedure(*args, **kwargs)
         token = _asking.set(True)
         try:
-            if current_scope() is None:
+            nodes = [getattr(a, "_node", a) for a in (*args, *kwargs.values()) if isinstance(a, (RV, Node))]
+            if current_scope() is None and not any(node.edges for node in nodes):
                 with suppress(UnknownSign):
                     result = procedure(*args, **kwargs)
-                    if not _may_fail_at_some_size(result, args):
+                    if not _may_fail_at_some_size(result, nodes):
                         return result
             return _by_cases(procedure, signature.bind(*args, **kwargs).arguments)
         finally:
@@ -57,9 +58,8 @@ def question(procedure: Function) -> Function:
     return cast(Function, asking)
 
 
-def _may_fail_at_some_size(result: Any, arguments: Sequence[Any]) -> bool:
+def _may_fail_at_some_size(result: Any, nodes: Sequence[Node]) -> bool:
     """Whether a formula in the size of a sample has a denominator that can vanish."""
-    nodes = [a._node if isinstance(a, RV) else a for a in arguments if isinstance(a, (RV, Node))]
     return any(node.has_any_size for node in nodes) and bool(Case.assumed(nodes).poles(result))
 
 
@@ -81,7 +81,7 @@ def _by_cases(procedure: Callable[..., sp.Expr], given: dict[str, Any]) -> sp.Ex
         passed = {name: _passed(given[name], a) for name, a in zip(given, case.arguments, strict=True)}
         return _decided(renamed(procedure(**passed), x.name, X_AS_VALUE), case)
 
-    return with_floats(renamed(piecewise(explored(ask, root), root), X_AS_VALUE, x.name))
+    return with_floats(renamed(piecewise(explored(ask, root, with_edges=True), root), X_AS_VALUE, x.name))
 
 
 def _argument(name: str, value: Any) -> Any:
@@ -190,6 +190,7 @@ def _gives(tree: Tree, answer: Answer) -> bool:
 
 
 def _are_equal(a: sp.Expr, b: sp.Expr, case: Case) -> bool:
+    a = a.xreplace({f: sp.S.Zero for f in a.atoms(sp.Integral, sp.Sum) if tidy(f.function) == 0})
     if a == b:
         return True
     if size(a) + size(b) > _LARGEST_COMPARED or sp.Tuple(a, b).has(sp.nan, sp.zoo, sp.Integral, sp.Sum):

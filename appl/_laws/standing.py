@@ -22,7 +22,9 @@ from appl._symbolic.inequalities import deciders, without_kinks
 from appl._symbolic.unevaluated import Held
 
 #: Quadrature in two dimensions works in floats, and so does that of a hard series.
-_DOUBLE_INTEGRAL_DIGITS = 15
+_FLOAT_DIGITS = 15
+#: What `N` asks of a term for 15 digits of the whole, with its guard bits.
+_FLOAT_BITS = 90
 _MOST_TERMS = 5000
 
 
@@ -93,7 +95,8 @@ def _evalf(total: NumericIntegral | NumericSum, bits: int, options: dict[str, An
     if total.free_symbols or any(len(limit) != 3 for limit in total.limits):
         raise NotImplementedError
     single, is_series = len(total.limits) == 1, isinstance(total, sp.Sum)
-    digits = 10 * math.ceil(bits / 33) if single else _DOUBLE_INTEGRAL_DIGITS
+    in_floats = not single or (is_series and bits <= _FLOAT_BITS)
+    digits = _FLOAT_DIGITS if in_floats else 10 * math.ceil(bits / 33)
     by_sympy = partial(evalf_sum if is_series else evalf_integral, total, bits, options)
     if (parts := _smooth_parts(total)) is None:
         return by_sympy()
@@ -104,7 +107,7 @@ def _evalf(total: NumericIntegral | NumericSum, bits: int, options: dict[str, An
             raise
         if not is_series:
             return by_sympy()
-        value = _enclosure(tuple(parts), _DOUBLE_INTEGRAL_DIGITS)
+        value = _enclosure(tuple(parts), _FLOAT_DIGITS)
     if value.is_finite() and value.contains(0):
         return None, None, None, None
     accuracy = min(bits, value.rel_accuracy_bits()) if value.is_finite() else bits

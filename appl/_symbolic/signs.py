@@ -94,15 +94,19 @@ def sign_of(expr: sp.Expr) -> int:
     """-1, 0 or 1, or an error that names the assumption needed."""
     sign = known_sign(expr)
     if sign is None:
-        error = UnknownSign(
-            f"the answer depends on the sign of {shown(tidy(expr))}, which is not known. Give numbers, or "
-            "write the order into the symbols: for a < b, use a + d with d = Symbol('d', positive=True)"
-        )
-        small = _small.get()
-        at_zero = expr if small is None else expr.xreplace({small: sp.S.Zero})
-        error.expr = expr if at_zero.is_number or at_zero.has(sp.nan, sp.zoo) else at_zero
-        raise error
+        raise unknown_sign(expr)
     return sign
+
+
+def unknown_sign(expr: sp.Expr) -> UnknownSign:
+    error = UnknownSign(
+        f"the answer depends on the sign of {shown(tidy(expr))}, which is not known. Give numbers, or "
+        "write the order into the symbols: for a < b, use a + d with d = Symbol('d', positive=True)"
+    )
+    small = _small.get()
+    at_zero = expr if small is None else expr.xreplace({small: sp.S.Zero})
+    error.expr = expr if at_zero.is_number or at_zero.has(sp.nan, sp.zoo) else at_zero
+    return error
 
 
 def order(a: sp.Expr, b: sp.Expr) -> int:

@@ -28,7 +28,6 @@ from appl._laws.law import Form, Law
 from appl._laws.standing import FiniteSum
 from appl._symbolic.bound import bound_symbol
 from appl._symbolic.display import expression
-from appl._symbolic.limits import limit
 from appl._symbolic.scalars import tidy
 from appl._symbolic.signs import assuming, known_facts, known_sign, sign_of, square_root
 from appl._symbolic.user_input import parameter
@@ -235,12 +234,13 @@ def _standard_law(node: Node) -> Law:
 
 
 class AnyRange(AnySize):
-    """The largest less the smallest of n draws. The formulas are for n ≥ 2, and give 0 at n = 1."""
+    """The largest less the smallest of n draws. The formulas are for n ≥ 2."""
 
     tag = "RangeStat"
 
     def __init__(self, operand: Node, n: sp.Expr) -> None:
         super().__init__(operand, n, facts=(n - 1,))
+        self.edges |= {n - 1}
 
     def _reduced(self) -> Node:
         own = self.operand.reduced()
@@ -276,30 +276,16 @@ class AnyRange(AnySize):
         low, high = self.operand.support()
         return ZERO, sp.oo if low.is_infinite or high.is_infinite else high - low
 
-    def _value(self, form: Form, point: sp.Expr) -> sp.Expr:
-        value = super()._value(form, point)
-        if point != 0 or form is Form.IDF:
-            return value
-        return self._or_of_one_draw(value, Constant(ZERO).value(form, point))
-
-    def _or_of_one_draw(self, value: sp.Expr, alone: sp.Expr) -> sp.Expr:
-        """A formula for n ≥ 2, with a case for n = 1 unless it holds there."""
-        if self.n.is_Symbol and value.subs(self.n, 1) == alone:
-            return value
-        return sp.Piecewise((alone, sp.Eq(self.n, 1)), (value, True))
-
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         if not _is_whole_power(g):
             if is_low_polynomial(g):
                 return self.expect_polynomial(g, _RULES_ONLY)
-            return self._or_of_one_draw(super()._expect(g, search), limit(g, ZERO, 1))
+            return super()._expect(g, search)
         k = int(g.as_base_exp()[1])
         # The range has a moment just where one draw has it.
         excess = moments.by_cases(
             lambda e: e if e == 0 else sp.oo, self.operand.moment(k, _RULES_ONLY).excess
         )
-        if excess is sp.oo:
-            return sp.Piecewise((sp.oo, self.n > 1), (0, True))
         return moments.unless(excess, partial(self._finite_moment, k))
 
     def _finite_moment(self, k: int) -> sp.Expr:

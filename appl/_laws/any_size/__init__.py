@@ -3,5 +3,4 @@
 - `listed`: what they share. Their formulas are substituted into, and never multiplied out.
 - `ranks`, `ranges` and `sums`: the order statistics, the range, and the sum of uniforms.
 - `beta_means`: the closed class of quantile functions that gives the moments of ranks and ranges.
-- `standing`: the integrals and long sums that are left in answers.
 """
