@@ -99,6 +99,7 @@ from appl._numerics.floats import (
     compile_mpmath,
     with_erfc,
 )
+from appl._numerics.law_functions import Tail
 from appl._numerics.roots import least_index, least_points
 from appl._numerics.smooth import SmoothSum
 from appl._numerics.systems import NoRoot, closed_roots, solve_system, stationary_point

@@ -103,6 +103,10 @@ class ParameterSpace:
         ends_of = [n for n in nodes if n.may_have_atoms and n.symbols and (n is node or not n.operands)]
         lattices = [row for n in ends_of for row in density_rows(n) if row.step == 1]
         counts = declared_counts(node) | {end.as_coeff_Add()[1] for row in lattices for end in row[:2]}
+        # A count that may be a fraction, as the negative binomial's r, is whole only if it places the points.
+        if own := [row for row in density_rows(node) if row.step is not None] if ends_of else []:
+            placing = sp.Tuple(*(row[:2] for row in own)).free_symbols
+            counts -= declared_counts(node) - declared_counts(node, strictly=True) - placing
         #: Which parameters must be whole numbers.
         self.integer = np.array([bool(s.is_integer) or s in counts for s in symbols], dtype=bool)
         facts = node.facts - {s for s in node.facts & node.symbols if self._may_be_negative(s, nodes)}

@@ -24,6 +24,7 @@ from appl._extension import (
     Member,
     Node,
     Row,
+    Tail,
     by_balls,
     compile_floats,
     compile_log,
@@ -142,8 +143,8 @@ class Curve:
 def _rows(node: Node, form: Form, samples: Sequence[Sample]) -> list[Row]:
     try:
         rows = rows_of(node, form, MOST_ROWS)
-        if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum) for row in rows):
-            raise NoClosedForm
+        if len(rows) == MOST_ROWS or any(row.formula.has(sp.Integral, sp.Sum, Tail) for row in rows):
+            raise NoClosedForm  # a Tail is a long series in balls, and the family's floats are far quicker
         rows = rows if form is Form.PDF else _with_gaps(rows, form)
     except (NoClosedForm, AssumptionError):
         if not is_discrete(node):

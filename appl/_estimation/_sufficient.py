@@ -70,7 +70,10 @@ class LogLikelihoodFormula:
     def remainder_terms(self) -> int:
         """How many terms have to be summed anew for each value of the parameters."""
         ends = [end for pair in self.differences for end in pair]
-        return sum(len(sample.points) for _, sample in self.remainder + ends)
+        slow = (sp.lowergamma, sp.uppergamma, sp.betainc_regularized)  # each costs as much as ten others
+        return sum(len(sample.points) * (10 if f.has(*slow) else 1) for f, sample in ends) + sum(
+            len(sample.points) for _, sample in self.remainder
+        )
 
     def exact_statistic(self, c: sp.Expr) -> sp.Expr:
         """The statistic that multiplies c; a ball if its exact form would be long."""

@@ -37,6 +37,10 @@ def _far_tail(node: Node, values: Array, upper: bool) -> Array:
     end, logs = as_float(node.support()[upper]), np.full(len(values), -np.inf)
     pending = values < end if upper else values >= end
     reduced = node.reduced()
+    own = reduced.own_log_tail(values, upper) if hasattr(reduced, "own_log_tail") else None
+    if own is not None:
+        logs[pending] = own[pending]
+        pending &= ~np.isfinite(logs)
     family = getattr(reduced.operands[0] if reduced.tag == "Affine" else reduced, "family", None)
     if family is not None and pending.any():
         logs[pending] = node.floats().logpdf(values[pending])

@@ -19,6 +19,7 @@ from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.law import ImageLaw, LatticeLaw
 from appl._laws.discrete.runs import Run
 from appl._laws.law import Form, Law
+from appl._numerics.law_functions import LawFunction
 from appl._symbolic.branches import monotone_branches, value_at
 from appl._symbolic.display import expression
 from appl._symbolic.examples import symbols_in
@@ -85,7 +86,7 @@ def density_slopes(law: PiecewiseLaw) -> list[Slope]:
     found = []
     for low, high, function in law.measure.pdf.nonzero():
         f, ends = function.expression(), as_expressions((low, high))
-        slow = size(f) > _LONGEST_FORMULA or f.has(sp.besseli, sp.besselk, sp.hyper, sp.meijerg)
+        slow = size(f) > _LONGEST_FORMULA or f.has(sp.besseli, sp.besselk, sp.hyper, sp.meijerg, LawFunction)
         if f.has(sp.Integral, sp.Sum) or (slow and not symbols_in(f)):
             raise NoClosedForm
         own = _by_rule_of_signs(function, low, high)

@@ -8,7 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, LimitError, NoClosedForm
+from appl._base.errors import (
+    ApplTypeError,
+    ApplValueError,
+    AssumptionError,
+    LimitError,
+    NoClosedForm,
+    UnknownSign,
+)
 from appl._base.inputs import choice, sequence, shown
 from appl._base.registry import builds
 from appl._base.symbols import x
@@ -36,7 +43,7 @@ from appl._numerics.isolation import Endless
 from appl._parse.discrete_lists import MOST_POINTS, read_discrete
 from appl._parse.numeric_lists import NumericListing
 from appl._parse.totals import where_finite
-from appl._parse.typed import Rounded, Typed, Unintegrated, list_label
+from appl._parse.typed import DividedByCases, Rounded, Typed, Unintegrated, list_label
 from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, smooth_stretches
 from appl._symbolic.display import expression
@@ -150,14 +157,20 @@ class _Listing:
         symbols = symbols_in(self._expressions)
         unsigned = [s for s in sp.ordered(symbols) if s.is_positive is None and s.is_negative is None]
         variants = [(v, 0) for v in _VARIANTS] + [(0, 1), (0, -1)] * self.normalize
-        tries = itertools.product((unsigned, []), variants) if symbols else [(unsigned, (0, 0))]
+        tries = (
+            itertools.product((unsigned, [], *[[-s for s in unsigned]] * self.normalize), variants)
+            if symbols
+            else [(unsigned, (0, 0))]
+        )
         positive, variant = first_valid(tries, lambda tried: self._fault([*facts, *tried[0]], tried[1]))
         needed = [
             s for s in positive if self._fault([*facts, *(-p if p == s else p for p in positive)], variant)
         ]
         # A scale that is only squared may have either sign.
         divisors = [
-            s for s in unsigned if s not in needed and self._expressions.subs(s, 0).has(sp.zoo, sp.nan)
+            s
+            for s in unsigned
+            if {s, -s}.isdisjoint(needed) and self._expressions.subs(s, 0).has(sp.zoo, sp.nan)
         ]
         return [*facts, *needed, *(s**2 for s in divisors)]
 
@@ -207,10 +220,16 @@ class _Listing:
             total, facts = where_finite(lambda: tidy(expression(self._total())), facts)
         except NoClosedForm:
             return Rounded(label, self, self._expressions, facts)
-        whole = replace(self, formulas=tuple(f / total for f in self.formulas), normalize=False)
+        except UnknownSign:
+            return DividedByCases(label, self, self._expressions, facts)
+        whole = self.divided(total)
         if total.has(sp.Integral):
             return Unintegrated(label, self, whole, self._expressions, facts)
         return Typed(label, whole, self._expressions, facts)
+
+    def divided(self, total: sp.Expr | None = None) -> _Listing:
+        total = tidy(expression(self._total())) if total is None else total
+        return replace(self, formulas=tuple(f / total for f in self.formulas), normalize=False)
 
     def _total(self) -> Scalar:
         measure = self.law().measure

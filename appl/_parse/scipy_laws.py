@@ -269,6 +269,13 @@ class ScipyLeaf(Node):
         subtracts = family is None or family._sf.__qualname__ == "rv_generic._sf"
         return _FittedTail(self) if subtracts and self.args[0] not in _BY_QUADRATURE else self.functions
 
+    def own_log_tail(self, values: Array, upper: bool) -> Array | None:
+        """SciPy's `logsf` or `logcdf`, if the law has one that is no mere logarithm of a float."""
+        name, family = "logsf" if upper else "logcdf", getattr(self.functions.law, "dist", None)
+        if family is None or getattr(family, f"_{name}").__qualname__.startswith("rv_"):
+            return None
+        return self.functions._call(name, name, values)
+
     def _numeric(self) -> numeric.NumericLaw:
         if self.functions.discrete:
             return numeric.FloatMasses(self.functions, *self.support())

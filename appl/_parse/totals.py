@@ -65,7 +65,9 @@ def where_finite(total: Callable[[], sp.Expr], facts: Sequence[sp.Expr]) -> tupl
         for side in (error.expr, -error.expr):
             with suppress(Divergent):
                 sides.append(where_finite(total, [*facts, side]))
-        if len(sides) != 1:
+        if not sides:
+            raise Divergent(sp.oo) from None
+        if len(sides) > 1:
             raise
         return sides[0]
     if found in _DIVERGENT:

@@ -8,12 +8,13 @@ from typing import Any, ClassVar, Protocol
 
 import sympy as sp
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import Impossible, NoClosedForm
 from appl._base.inputs import shown
 from appl._graph.leaves import Leaf
 from appl._graph.node import Node, mapped
 from appl._laws import numeric
 from appl._laws.law import Law
+from appl._symbolic.exppoly import Divergent
 
 
 def list_label(formulas: Sequence[sp.Expr], support: Sequence[sp.Expr]) -> str:
@@ -63,6 +64,16 @@ class Unsummed(Rounded):
 
     def _numeric(self) -> numeric.NumericLaw:
         return self.definition.numeric()  # type: ignore[attr-defined]
+
+
+class DividedByCases(Rounded):
+    """A density whose total hangs on an order of its symbols, and so is found in each case."""
+
+    def _law(self) -> Law:
+        try:
+            return self.definition.divided().law()  # type: ignore[attr-defined]
+        except Divergent:
+            raise Impossible(f"the total mass of {self.label} diverges") from None
 
 
 class Unintegrated(Rounded):

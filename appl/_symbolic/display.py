@@ -143,7 +143,9 @@ def _factored(ring: Ring, poly: fmpq_mpoly) -> list[sp.Expr]:
     """A rational number and the other factors."""
     if len(poly) == 1:
         return [_rational(poly.leading_coefficient()), _monomial(ring, poly.monomial(0))]
-    if len(poly) > _MOST_FACTORED_TERMS or poly.total_degree() > DENSE_DEGREE // 10:
+    # In two variables of high degree, FLINT may try every subset of the factors of a section.
+    is_wide = len(poly) > _MOST_FACTORED_TERMS // 4 and sum(d > 12 for d in poly.degrees()) > 1
+    if is_wide or len(poly) > _MOST_FACTORED_TERMS or poly.total_degree() > DENSE_DEGREE // 10:
         return list(_expanded(ring, poly).primitive())
     content, factors = poly.factor()
     return [_rational(content), *[_expanded(ring, factor) ** int(k) for factor, k in factors]]

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from sympy.abc import a, b
 
+import appl
 import appl as A
 from appl import MLE, oo
 
@@ -117,3 +118,28 @@ def test_intervals_that_share_a_point_have_no_maximum():
         MLE(A.NormalRV(a, b), [(1, 3), (2, 4)], [a, b])
     with pytest.raises(A.ApplError, match="no single maximum"):
         MLE(A.UniformRV(0, b), [(0, 3), (0, 4)], [b])
+
+
+def greatest(log_likelihood, start):
+    found = optimize.minimize(
+        lambda v: -log_likelihood(*v), start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}
+    )
+    return pytest.approx(found.x, rel=1e-4)
+
+
+def test_a_count_of_failures_has_a_real_r():
+    counts = [0, 0, 0, 0, 0, 1, 1, 2, 5, 14]
+    X = appl.NegativeBinomialRV(a, b) - a
+    assert list(map(float, MLE(X, counts, [a, b]))) == greatest(
+        lambda r, p: stats.nbinom.logpmf(counts, r, p).sum(), [0.4, 0.2]
+    )
+    mean, variance = np.mean(counts), np.var(counts)
+    assert list(map(float, appl.MOM(X, counts, [a, b]))) == pytest.approx(
+        [mean**2 / (variance - mean), mean / variance]
+    )
+
+
+def test_intervals_under_a_noncentral_law():
+    low, high = np.array([(0, 1), (1, 3), (2, 5), (4, 6), (3, 4), (6, 9)]).T
+    want = greatest(lambda d: np.log(stats.nct.cdf(high, 5, d) - stats.nct.cdf(low, 5, d)).sum(), [2])
+    assert list(map(float, MLE(appl.NoncentralTRV(5, a), np.c_[low, high], [a]))) == want

@@ -170,6 +170,28 @@ def test_a_power_of_unknown_sign():
         holds(lambda c, z: PDF(appl.WeibullRV(1, 2) ** c, z), [c, z], (-2, 3), (3, 0.5), reference=want)
 
 
+def test_where_a_denominator_vanishes_under_an_assumption_or_at_some_size():
+    with Assuming(d > 0):
+        assert ExpectedValue(appl.LomaxRV(k, 1), Min(x, d)).subs({k: 1, d: 1}) == sp.log(2)
+    product = appl.MaximumIID(U, n) * appl.MaximumIID(U, k)
+    assert PDF(product, 0.5).subs({n: 1, k: 1}) == sp.log(2)  # the density of two uniforms is -log x
+
+
+def test_a_gaussian_that_may_grow():
+    want = {-1: 1 / sp.sqrt(3), 0.25: sp.sqrt(2), 0.5: oo, 1: oo}  # the MGF of a chi-square
+    holds(
+        lambda c: ExpectedValue(appl.NormalRV(0, 1), exp(c * x**2)),
+        c,
+        *want,
+        reference=lambda c: want[float(c)],
+    )
+
+
+def test_a_characteristic_function_where_it_resonates_with_the_density():
+    got = appl.CF(appl.RV([(1 + sp.cos(x)) / (2 * sp.pi)], [-sp.pi, sp.pi]), z)
+    assert [got.subs(z, v) for v in (-1, 0, 1, 2)] == [sp.S.Half, 1, sp.S.Half, 0]
+
+
 def test_too_many_cases_name_an_assumption():
     with pytest.raises(AssumptionError, match=r"more than 100 cases.*Assuming\(d < \d+\)"):
         Mean(Truncate(appl.BootstrapRV(range(60)), d, oo))

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from sympy import Rational as R
 from sympy import exp, factorial, oo, pi
 
+import appl
 from appl import CDF, MLE, PDF, RV, ApplError, Mean, Variance, x
 
 a, b, n = sp.symbols("a b n")
@@ -113,3 +114,22 @@ def test_a_polynomial_is_a_mixture_of_powers(coefficients):
     X = law([sum(c * x**k for k, c in enumerate(coefficients))], [0, 1])
     total, first = (sum(R(c, k + j) for k, c in enumerate(coefficients)) for j in (1, 2))
     assert Mean(X) == first / total
+
+
+def test_totals_that_hang_on_the_signs_of_symbols():
+    a, b = sp.symbols("a b")
+    assert appl.Mean(RV([sp.exp(a * x)], [0, sp.oo], normalize=True)) == -1 / a
+    assert appl.Mean(RV([x**a * (1 - x) ** b], [0, 1], normalize=True)) == (a + 1) / (a + b + 2)
+    mean = appl.Mean(RV([abs(x - a)], [0, 1], normalize=True))
+    assert [mean.subs(a, sp.S(v) / 2) for v in (-1, 1, 4)] == [sp.S(7) / 12, sp.S.Half, sp.S(4) / 9]
+
+
+def test_a_scale_that_is_only_squared_may_have_either_sign():
+    m, s = sp.symbols("m s")
+    assert (
+        appl.Variance(RV([sp.exp(-((x - m) ** 2) / (2 * s**2)) / sp.sqrt(2 * sp.pi * s**2)], [-sp.oo, sp.oo]))
+        == s**2
+    )
+    assert appl.Mean(RV([x / s**2 * sp.exp(-(x**2) / (2 * s**2))], [0, sp.oo])).subs(s, -2) == sp.sqrt(
+        2 * sp.pi
+    )

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sympy import Rational as R
 
+import appl
 import appl as A
 from appl._graph.node import in_order
 from appl._parse.scipy_laws import ScipyLeaf
@@ -218,3 +219,14 @@ def test_storage_holds_the_name_and_looks_up_only_distributions():
 def test_refusals(law, words):
     with pytest.raises(A.ApplError, match=words):
         A.Mean(law)
+
+
+def test_a_numeric_law_keeps_its_own_log_tail():
+    assert RV(stats.powernorm(3)).logsf(50) == pytest.approx(3 * stats.norm.logsf(50), rel=1e-13)
+
+
+def test_a_scipy_law_as_a_parameter_a_count_and_beside_a_symbol():
+    a = sp.Symbol("a")
+    assert appl.Variance(appl.PoissonRV(stats.gamma(2))) == 4  # E λ + Var λ
+    assert appl.Mean(appl.ConvolutionIID(appl.UniformRV(0, 1), stats.poisson(3))) == sp.Rational(3, 2)
+    assert float(appl.Mean(a * RV(stats.argus(1))) / a) == pytest.approx(stats.argus(1).mean(), rel=1e-11)
