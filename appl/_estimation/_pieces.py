@@ -29,11 +29,13 @@ from appl._extension import (
     compile_floats,
     compile_log,
     rows_of,
+    size,
     with_erfc,
 )
 
 #: A float logarithm with a larger error is computed in balls, unless there are too many such.
 TOLERATED, _MOST_IN_BALLS = 1e-5, 400
+_LONGEST_TAIL = 400
 
 
 class Logs(NamedTuple):
@@ -152,7 +154,14 @@ def _rows(node: Node, form: Form, samples: Sequence[Sample]) -> list[Row]:
         points = dict.fromkeys(v for sample in samples for v in sample.points)
         return [Row(v, v, node.value(form, v)) for v in points]
     values = np.concatenate([sample.floats for sample in samples])
-    return [row for row in rows if _may_hold(row, values)]
+    rows = [row for row in rows if _may_hold(row, values)]
+    if (
+        form is not Form.PDF
+        and isinstance(node, Member)
+        and any(size(row.formula) > _LONGEST_TAIL for row in rows)
+    ):
+        raise NoClosedForm  # a sum of many masses, which the family adds sooner as numbers
+    return rows
 
 
 def is_discrete(node: Node) -> bool:

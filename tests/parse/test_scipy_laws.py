@@ -222,11 +222,13 @@ def test_refusals(law, words):
 
 
 def test_a_numeric_law_keeps_its_own_log_tail():
-    assert RV(stats.powernorm(3)).logsf(50) == pytest.approx(3 * stats.norm.logsf(50), rel=1e-13)
+    assert appl.RV(stats.powernorm(3)).logsf(50) == pytest.approx(3 * stats.norm.logsf(50), rel=1e-13)
 
 
 def test_a_scipy_law_as_a_parameter_a_count_and_beside_a_symbol():
     a = sp.Symbol("a")
     assert appl.Variance(appl.PoissonRV(stats.gamma(2))) == 4  # E λ + Var λ
     assert appl.Mean(appl.ConvolutionIID(appl.UniformRV(0, 1), stats.poisson(3))) == sp.Rational(3, 2)
-    assert float(appl.Mean(a * RV(stats.argus(1))) / a) == pytest.approx(stats.argus(1).mean(), rel=1e-11)
+    assert float(appl.Mean(a * appl.RV(stats.argus(1))) / a) == pytest.approx(
+        stats.argus(1).mean(), rel=1e-11
+    )
