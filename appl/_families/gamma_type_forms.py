@@ -282,7 +282,8 @@ def _law(node: Node) -> Law | None:
     law = PiecewiseLaw.from_formulas(breaks, pieces(Form.PDF), cdf=cdf, sf=sf)
     if pdf.below == pdf.above and not (pdf.is_smooth or closed or node.symbols):
         law = PiecewiseLaw(_DensityAlone(law.measure.pdf))
-    law.cumbersome |= not (closed and pdf.is_smooth)
+    # The terms beside an incomplete gamma function cancel in the tail.
+    law.cumbersome |= not (closed and pdf.is_smooth) or pdf.above.has(sp.erfc, sp.expint, sp.uppergamma)
     return law
 
 

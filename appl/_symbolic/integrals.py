@@ -40,7 +40,9 @@ class Options(NamedTuple):
     special: bool = False
 
     def sign(self, value: Scalar) -> int:
-        sign = (sign_of if self.cases else known_sign)(expression(value))
+        expr = expression(value)
+        # A Dummy is our own, as the argument of an MGF is, and has no cases.
+        sign = (sign_of if self.cases and not expr.has(sp.Dummy) else known_sign)(expr)
         if sign is None:
             raise NoClosedForm
         return sign

@@ -70,3 +70,9 @@ def test_the_range_of_one_draw_is_zero_whatever_is_asked():
 def test_a_parameter_that_holds_one_can_be_stored():
     X = NormalRV(Mean(MaximumIID(Z, n)), 1)
     assert float(Mean(appl.RV.from_json(X.to_json())).subs(n, 2)) == pytest.approx(1 / math.sqrt(math.pi))
+
+
+def test_the_mgf_of_a_sum_with_a_heavy_tail_is_a_product():
+    want = stats.f(3, 10).expect(lambda v: math.exp(-v / 2)) * math.pi / 2  # the logistic has πt/sin πt
+    got = appl.MGF(appl.LogisticRV(1, 1) + appl.FRV(3, 10))
+    assert float(got.subs(appl.t, -sp.S.Half)) == pytest.approx(want, rel=1e-8)
