@@ -27,6 +27,7 @@ from appl._families.family import Member
 from appl._families.kolmogorov import pvalue
 from appl._families.rules import member
 from appl._families.unexpanded import exponent
+from appl._graph.asking import in_general, question
 from appl._graph.derived import derived
 from appl._graph.forms import MOST_DIGITS, checked_digits, in_form, in_users_terms
 from appl._graph.leaves import Leaf, open_uniforms
@@ -36,7 +37,6 @@ from appl._graph.ops.any_size import AnyRange, sample_size
 from appl._graph.ops.mixture import MixtureNode
 from appl._graph.ops.sample_range import Range
 from appl._graph.ops.transform import Affine, Image, affine
-from appl._graph.piecewise_answers import in_general, question
 from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt

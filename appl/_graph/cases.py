@@ -266,7 +266,7 @@ def explored(
             with case.entered():
                 value = ask(case)
         except Impossible:
-            if not forks:
+            if not forks and case.ties == root.ties:
                 raise
             return Answer(sp.nan, case)
         except UnknownSign as error:
@@ -300,7 +300,7 @@ def explored(
         poles = case.poles(value)
         shapes = [f.args[0] for f in value.atoms(sp.gamma) if steps(f.args[0])]
         # No substitution gives the stretch on which a floor has one value.
-        if any(map(steps, poles)) or any(case.signs(shape) != [1] for shape in shapes):
+        if forks and (any(map(steps, poles)) or any(case.signs(shape) != [1] for shape in shapes)):
             raise AssumptionError(
                 "no formula was found that holds on both sides of every whole number; "
                 "give numbers, or declare the symbol to be an integer"
@@ -308,9 +308,12 @@ def explored(
         for pole in poles:
             if pole != 0 and count < most:
                 count += 1
-                with suppress(AssumptionError):
-                    tie, rest = branch(case, pole, 0), with_poles(value, case.where(pole, [-1, 1]))
-                    return Fork(pole, [(frozenset({0}), tie), (frozenset({-1, 1}), rest)])
+                with suppress(ApplValueError):
+                    tie = branch(case, pole, 0)
+                    # A true pole needs no case. That of an MGF would suggest that it is finite beyond.
+                    if not all(answer.value is sp.oo for answer, _ in answers(tie)):
+                        rest = with_poles(value, case.where(pole, [-1, 1]))
+                        return Fork(pole, [(frozenset({0}), tie), (frozenset({-1, 1}), rest)])
         return Answer(value, case)
 
     def branch(case: Case, expr: sp.Expr, sign: int) -> Tree:

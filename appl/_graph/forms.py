@@ -12,8 +12,8 @@ from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, No
 from appl._base.inputs import exact, integer, shown
 from appl._base.registry import exported
 from appl._base.symbols import X_AS_VALUE, renamed, x
+from appl._graph.asking import question
 from appl._graph.node import Node
-from appl._graph.piecewise_answers import question
 from appl._graph.printing import rows_of
 from appl._graph.variable import as_node, wrap
 from appl._laws.law import Form, Row

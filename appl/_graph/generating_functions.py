@@ -14,6 +14,7 @@ from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm, Unk
 from appl._base.inputs import exact
 from appl._base.registry import exported
 from appl._base.symbols import t, x
+from appl._graph.asking import question
 from appl._graph.characteristic import MOST_POINTS, Fallback, characteristic, finite_law, is_singular, mended
 from appl._graph.derived import derived
 from appl._graph.moments import Effort
@@ -23,7 +24,6 @@ from appl._graph.ops.random_count import is_count
 from appl._graph.ops.random_sum import RandomSum
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine, expectation, numeric_expectation
-from appl._graph.piecewise_answers import question
 from appl._graph.printing import rows_of
 from appl._graph.statistics import ExpectedValue, answer
 from appl._graph.variable import as_node

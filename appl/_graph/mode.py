@@ -8,11 +8,11 @@ import sympy as sp
 
 from appl._base.errors import ApplError, AssumptionError, LimitError, NoClosedForm, PrecisionError
 from appl._base.registry import exported
+from appl._graph.asking import question
 from appl._graph.moments import Effort
 from appl._graph.node import Node
 from appl._graph.ops.sum import Sum
 from appl._graph.ops.transform import Affine
-from appl._graph.piecewise_answers import question
 from appl._graph.statistics import answer
 from appl._graph.symmetry import symmetry
 from appl._graph.variable import as_node

@@ -106,8 +106,11 @@ def _tables(node: Node, form: Form) -> list[tuple[str, str, list[Row]]]:
         tree = explored(lambda case: _table(case.arguments[0], form), Case.assumed([node]), _MOST_TABLES)
     except ApplError as error:
         return [("", f"the {form.value} cannot be shown: {error}", [])]
-    found = ((path, ("no law", []) if a.value is sp.nan else a.value) for a, path in answers(tree))
-    return [(described(path), heading, rows) for path, (heading, rows) in found]
+    tables = []
+    for answer, path in answers(tree):
+        heading, rows = ("no law", list[Row]()) if answer.value is sp.nan else answer.value
+        tables.append((described(path), heading, rows))
+    return tables
 
 
 def _condition(

@@ -15,12 +15,12 @@ from appl._base.errors import ApplValueError, AssumptionError, NoClosedForm
 from appl._base.inputs import exact, shown
 from appl._base.registry import exported
 from appl._base.symbols import x
+from appl._graph.asking import question
 from appl._graph.forms import form_at
 from appl._graph.leaves import law_leaf
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node
 from appl._graph.ops.transform import Affine, expectation
-from appl._graph.piecewise_answers import question
 from appl._graph.statistics import Mean, answer
 from appl._graph.symmetry import symmetry
 from appl._graph.variable import as_node

@@ -11,11 +11,11 @@ from appl._base.effort import allowance
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.registry import exported
 from appl._base.symbols import x
+from appl._graph.asking import question
 from appl._graph.forms import checked_digits, in_users_terms
 from appl._graph.moments import Effort, by_cases, unless
 from appl._graph.node import Node, is_low_polynomial
 from appl._graph.ops.transform import expectation
-from appl._graph.piecewise_answers import question
 from appl._graph.variable import as_node
 from appl._symbolic.approximation import DIGITS, Approximation, approximate, enclosed, settle
 from appl._symbolic.display import expression

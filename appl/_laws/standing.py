@@ -61,7 +61,7 @@ def with_our_quadrature(expr: sp.Expr) -> sp.Expr:
 def _smooth_parts(total: NumericIntegral | NumericSum) -> list[Nested] | None:
     """The total as parts with no kink inside; None if it is not real, or is of no such form."""
     f, whole = total.function, isinstance(total, sp.Sum)
-    limits = tuple(Limit(*limit, whole) for limit in total.limits)
+    limits = tuple(Limit(v, a, b, whole) for v, a, b in total.limits)
     if f.has(sp.I, sp.Integral, sp.Sum, sp.hyper, sp.meijerg) or not limits[-1].low < limits[-1].high:
         return None
     v, low, high, _ = limits[0]

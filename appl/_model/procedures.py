@@ -11,11 +11,11 @@ from appl._base.errors import ApplTypeError, ApplValueError, AssumptionError, Li
 from appl._base.inputs import integer, sequence, shown
 from appl._base.registry import builds, exported
 from appl._graph import moments
+from appl._graph.asking import question
 from appl._graph.derived import from_the_top
 from appl._graph.moments import Effort
 from appl._graph.node import Node, build
 from appl._graph.ops.fold import copied
-from appl._graph.piecewise_answers import question
 from appl._graph.statistics import Mean, answer, deviation, ratio
 from appl._graph.variable import RV, as_node, require_apart, traced, wrap
 from appl._model import terms

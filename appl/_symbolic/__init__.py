@@ -13,5 +13,7 @@
   `factored_forms` writes the results.
 - A formula's shape: `limits`, `zeros`, `branches`, `inverse` and `periods`. They find it with the
   enclosures of `_numerics`, and name it in closed form where they can. `examples` gives points to check at.
+- Signs from linear inequalities: `inequalities`, by `polyhedra`. Where a formula rises and falls: `slopes`.
+- Series and complex numbers: `hypergeometric` and `complex_parts`. `bound` names the variables of integrals.
 - Input and storage: `user_input` and `json_formulas`.
 """

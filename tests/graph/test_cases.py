@@ -219,6 +219,7 @@ def test_a_law_prints_by_cases_and_lists_in_one():
         ([x > 0, x < oo], lambda: CDF(E, x), 1 - exp(-x)),
         ([k > 2], lambda: Variance(ParetoRV(1, k)), k / ((k - 2) * (k - 1) ** 2)),
         ([k <= 1], lambda: Mean(ParetoRV(1, k) + E), oo),
+        ([a < b], lambda: appl.MGF(ExponentialRV(a) + E), a / ((a - appl.t) * (1 - appl.t))),
         ([a < 0], lambda: appl.Skewness(a * E), -2),
         ([a * b < 1], lambda: CDF(UniformRV(0, a) * UniformRV(0, b), 1), 1),
         ([Eq(a, b)], lambda: PDF(ExponentialRV(a) + ExponentialRV(b), 1), a**2 * exp(-a)),
