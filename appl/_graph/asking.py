@@ -47,7 +47,7 @@ def question(procedure: Function) -> Function:
             if current_scope() is None and not any(node.edges for node in nodes):
                 with suppress(UnknownSign):
                     result = procedure(*args, **kwargs)
-                    if not _may_fail_at_some_size(result, nodes):
+                    if not _may_fail_at_a_pole(result, nodes):
                         return result
             return _by_cases(procedure, signature.bind(*args, **kwargs).arguments)
         finally:
@@ -56,9 +56,9 @@ def question(procedure: Function) -> Function:
     return cast(Function, asking)
 
 
-def _may_fail_at_some_size(result: Any, nodes: Sequence[Node]) -> bool:
-    """Whether a formula in the size of a sample has a denominator that can vanish."""
-    return any(node.has_any_size for node in nodes) and bool(Case.assumed(nodes).poles(result))
+def _may_fail_at_a_pole(result: Any, nodes: Sequence[Node]) -> bool:
+    """Whether a formula has a denominator that can vanish, and should then have a case for that."""
+    return any(node.takes_poles_apart for node in nodes) and bool(Case.assumed(nodes).poles(result))
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import singledispatch
+from operator import methodcaller
 from typing import Any
 
 import sympy as sp
@@ -21,6 +22,7 @@ from appl._laws.standing import with_our_quadrature
 from appl._laws.validity import NotALaw, is_one
 from appl._symbolic.approximation import DIGITS, settle
 from appl._symbolic.bound import unmarked
+from appl._symbolic.limits import has_no_value
 from appl._symbolic.signs import assuming, known_sign
 
 MOST_DIGITS = 10_000
@@ -207,6 +209,11 @@ def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Exp
     cases = [(before, below(rows[0].low, or_at=False))]
     for row, following in zip(rows, [*rows[1:], None], strict=True):
         closed = row.low == row.high or form is Form.IDF or (following is None and form is Form.PDF)
+        if form in (Form.CDF, Form.SF, Form.CHF) and has_no_value(
+            row.formula, methodcaller("subs", x, row.low)
+        ):
+            start = node.value(form, row.low)
+            cases[len(cases) - (cases[-1][0] == start) :] = [(start, below(row.low, or_at=True))]
         cases.append((row.formula.xreplace({x: point}), below(row.high, or_at=closed)))
         if following is not None and following.low != row.high:
             level = sp.S.Zero if form in (Form.PDF, Form.HF) else node.value(form, row.high)

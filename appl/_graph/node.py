@@ -86,8 +86,8 @@ class Node:
         )
         #: The expressions in the parameters that stand for whole numbers, such as the size of a sample.
         self.integers: frozenset[sp.Expr] = frozenset().union(*(o.integers for o in self.operands))
-        #: Whether it holds a sample of symbolic size.
-        self.has_any_size: bool = any(o.has_any_size for o in self.operands)
+        #: Whether an answer gets a case where a denominator vanishes: for a symbolic n, or `normalize`.
+        self.takes_poles_apart: bool = any(o.takes_poles_apart for o in self.operands)
         #: The facts that may also be 0. The formulas are for the rest, and a question takes that case apart.
         self.edges: frozenset[sp.Expr] = frozenset().union(*(o.edges for o in self.operands))
         #: Whether it may have point masses, whose draws must then be cleared of rounding.

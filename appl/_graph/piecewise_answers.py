@@ -13,6 +13,7 @@ from appl._graph.assumptions import Constraint, constraints_of, relation
 from appl._graph.cases import Answer, Case, Fork, Tree, answers
 from appl._numerics.balls import ball, precision
 from appl._symbolic.inequalities import without_kinks
+from appl._symbolic.limits import has_no_value
 from appl._symbolic.scalars import scalar, size, tidy
 from appl._symbolic.signs import with_facts
 
@@ -91,6 +92,8 @@ def _gives(tree: Tree, answer: Answer) -> bool:
         try:
             there = decided(case.tied(tree.value), case)
         except (TypeError, ValueError, ZeroDivisionError):  # SymPy meets a pole, or compares what is not real
+            return False
+        if not tree.value.is_Piecewise and has_no_value(tree.value, case.tied):
             return False
         return _are_equal(there, answer.value, case) and set(case.poles(tree.value)) <= set(
             case.poles(answer.value)

@@ -11,9 +11,11 @@ from flint import arb
 from sympy.core.evalf import evalf_integral, evalf_sum, evalf_table
 
 from appl._base.errors import LimitError, PrecisionError
+from appl._base.inputs import shown
 from appl._base.pickles import reduce_expression, unpickles
 from appl._base.symbols import x
 from appl._numerics.balls import to_float
+from appl._numerics.ends import End
 from appl._numerics.nested import Limit, Nested
 from appl._numerics.structure import kinks_of
 from appl._symbolic.cancellation import guarded
@@ -75,11 +77,19 @@ def _smooth_parts(total: NumericIntegral | NumericSum) -> list[Nested] | None:
     parts = []
     for a, b in zip([low, *(c + int(whole) for c in cuts)], [*cuts, high], strict=True):
         inside = {v: interior_point(a, b)}
-        smooth = without_kinks(f, lambda e, at=inside: [sp.sign(e.xreplace(at)) or 1])  # type: ignore[misc]
+        smooth = without_kinks(f, lambda e, at=inside: [sp.sign(e.xreplace(at))])  # type: ignore[misc]
         if kinks_of(smooth.xreplace({v: x})):
             return None
         parts.append(Nested(smooth, (Limit(v, a, b, whole),)))
     return parts
+
+
+def _dies_out(total: NumericIntegral) -> bool:
+    """Whether the integrand tends to 0 at each infinite end. SymPy gives digits even if it does not."""
+    ((v, low, high),) = total.limits
+    f = total.function.xreplace({v: x})
+    limits = (End(f, end, side).limit() for end, side in ((low, 1), (high, -1)) if end.is_infinite)
+    return all(value is not None and value.is_zero() for value in limits)
 
 
 @lru_cache(maxsize=64)
@@ -105,6 +115,8 @@ def _evalf(total: NumericIntegral | NumericSum, bits: int, options: dict[str, An
     except (PrecisionError, LimitError):
         if not single:
             raise
+        if not (is_series or _dies_out(total)):
+            raise PrecisionError(f"{shown(total)} could not be evaluated; it may diverge") from None
         if not is_series:
             return by_sympy()
         value = _enclosure(tuple(parts), _FLOAT_DIGITS)

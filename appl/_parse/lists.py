@@ -106,7 +106,9 @@ def read_list(
         label = list_label(formulas, points)
     args = tuple(formulas), tuple(points), (kind, form.value), rounded
     if normalize:
-        return node.written_as("RV", *args, True, label=f"{label.removesuffix(')')}, normalize=True)")
+        node = node.written_as("RV", *args, True, label=f"{label.removesuffix(')')}, normalize=True)")
+        node.takes_poles_apart = bool(node.symbols)
+        return node
     return node.written_as("RV", *args, label=label)
 
 

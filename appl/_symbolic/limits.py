@@ -51,6 +51,11 @@ def limit(expr: sp.Expr, point: sp.Expr, side: int) -> sp.Expr:
             return expr if poly.degree() < 1 else sign_of(poly.LC()) * point ** poly.degree()
     elif (value := _by_substitution(expr, point)) is not None:
         return value
+    elif expr.has(sp.Integral):
+        standing, rest = sp.sift(sp.Add.make_args(expr), lambda term: term.has(sp.Integral), binary=True)
+        if (value := _by_substitution(sp.Add(*standing), point)) is None:
+            raise NoClosedForm
+        return value + limit(sp.Add(*rest), point, side)
     side = side or 1
     if not symbols_in(expr, point) and (value := End(expr, point, side).limit()) is not None:
         return _closed_form_of(value, expr, point, side)
@@ -71,8 +76,18 @@ def _by_substitution(expr: sp.Expr, point: sp.Expr) -> sp.Expr | None:
             raise
         value = sp.nan
     value = _without_powers_of_zero(value)
-    sound = expr.has(sp.Integral) or (not value.has(*_NOT_FINITE) and _is_continuous(expr, point))
-    return value if sound else None
+    if expr.has(sp.Integral):
+        return None if value.has(sp.nan, sp.zoo) else value
+    return value if not value.has(*_NOT_FINITE) and _is_continuous(expr, point) else None
+
+
+def has_no_value(expr: sp.Expr, put: Callable[[sp.Expr], sp.Expr]) -> bool:
+    """Whether a substitution makes a denominator, or the argument of a logarithm, 0.
+
+    The result may not show it, as SymPy takes 0·(a + log 0) to be 0.
+    """
+    parts = [f for f in expr.atoms(sp.log, sp.Pow) if not f.is_Pow or f.exp.is_negative]
+    return any(put(f.args[0]) == 0 for f in parts)
 
 
 def _without_powers_of_zero(value: sp.Expr) -> sp.Expr:

@@ -29,7 +29,7 @@ from appl._symbolic.field import Symbolic
 from appl._symbolic.inequalities import is_linear, open_factors, possible_signs, without_kinks
 from appl._symbolic.scalars import Scalar, exp, scalar, size, tidy
 
-_LARGEST_ORIENTED = 400
+_LARGEST_ORIENTED, _MOST_LIFTS = 400, 12
 
 Facts = frozenset[sp.Expr]
 
@@ -266,12 +266,29 @@ def _building_in(numerator: sp.Expr, fact: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
     return {}
 
 
+def lifted_gammas(
+    expr: sp.Expr, sign: Callable[[sp.Expr], int | None] = known_sign
+) -> dict[sp.Expr, tuple[sp.Expr, sp.Expr]]:
+    """Γ(z + k) and z·(z + 1)···(z + k - 1), for each Γ(z) that may be at a pole where Γ(z + k) is not.
+
+    Scalars write Γ(z + 1) as z·Γ(z), which has no value at z = 0 and hides its sign.
+    """
+    found = {}
+    for g in sp.ordered(g for g in expr.atoms(sp.gamma) if g.free_symbols and not g.has(x)):
+        if sign(z := g.args[0]) != 1 and sign(z + _MOST_LIFTS) == 1:
+            k = next((k for k in range(1, _MOST_LIFTS) if sign(z + k) == 1), _MOST_LIFTS)
+            found[g] = sp.gamma(z + k), sp.Mul(*[z + j for j in range(k)])
+    return found
+
+
 @lru_cache(maxsize=4096)
 def _symbolic_sign(expr: sp.Expr, facts: Facts) -> int | None:
     if expr.is_number:
         return constant_sign(expr)
     if expr in facts or -expr in facts:
         return 1 if expr in facts else -1
+    lifted = lifted_gammas(expr, partial(_symbolic_sign, facts=facts))
+    expr = expr.xreplace({g: sp.Dummy(positive=True) / rising for g, (_, rising) in lifted.items()})
     free = _parametrisation(facts)
     form = expr.xreplace({s: free[s] if s in free else _stand_in(s, "real") for s in expr.free_symbols})
     try:

@@ -15,13 +15,14 @@ import sympy as sp
 
 from appl._base.effort import allowance, unless_sympy_fails
 from appl._base.errors import NoClosedForm, PrecisionError
+from appl._base.symbols import x
 from appl._symbolic.bessel import BESSELS, elementary_bessel
 from appl._symbolic.contiguous import GAMMAS, contiguous
 from appl._symbolic.display import expression
 from appl._symbolic.field import Symbolic
 from appl._symbolic.powers import logarithm
 from appl._symbolic.scalars import scalar, size
-from appl._symbolic.signs import assuming, known_facts, known_sign
+from appl._symbolic.signs import assuming, known_facts, known_sign, lifted_gammas
 from appl._symbolic.unevaluated import Held, freed
 
 #: A gamma function is written out up to this argument, if no number of the result is then longer than this.
@@ -175,16 +176,29 @@ def _gamma(a: sp.Expr) -> sp.Expr:
 
 @unless_sympy_fails()
 def _without_gammas_at_poles(expr: sp.Expr) -> sp.Expr:
-    """Γ(-a) as -Γ(1 - a)/a throughout, where that is no longer. The normal form of scalars undoes this."""
-    low = [g for g in expr.atoms(sp.gamma) if g.args[0].is_Mul and g.args[0].could_extract_minus_sign()]
-    if not low or size(expr) > _LARGEST_REARRANGED or expr.has(sp.Integral, sp.Sum):
+    """Gamma functions raised to arguments that the facts keep positive, and Γ(-a) to Γ(1 - a).
+
+    The normal form of scalars lowers them, which brings in poles. This is kept if it is no longer.
+    """
+    if size(expr) > _LARGEST_REARRANGED:
         return expr
-    names = {g: sp.Dummy() for g in sp.ordered(low)}
-    moved = expr.xreplace({g: name / g.args[0] for g, name in names.items()})
-    moved = moved.replace(lambda e: e.is_Add and e.has(*names.values()), _normal)
-    result = moved.xreplace({name: sp.gamma(g.args[0] + 1) for g, name in names.items()})
-    before = size(expr.xreplace(names))
-    return result if size(moved) <= before else expr
+    low = [
+        g.args[0] for g in expr.atoms(sp.gamma) if g.args[0].is_Mul and g.args[0].could_extract_minus_sign()
+    ]
+    lifted = {sp.gamma(z): (sp.gamma(z + 1), z) for z in low} | lifted_gammas(expr)
+    names = {g: sp.Dummy() for g in sp.ordered(lifted)}
+
+    def cancelled(part: sp.Expr) -> sp.Expr:
+        if part.is_Add:
+            return part if part.has(sp.Integral, sp.Sum) else _shortest(part, _normal)
+        plain = [f for f in part.args if f.is_rational_function() and not f.has(x)]
+        return sp.Mul(sp.factor(sp.Mul(*plain)), *[f for f in part.args if f not in plain])
+
+    moved = expr.xreplace({g: names[g] / rising for g, (_, rising) in lifted.items()})
+    moved = moved.replace(lambda e: (e.is_Add or e.is_Mul) and e.has(*names.values()), cancelled)
+    if size(moved) > size(expr.xreplace(names)):
+        return expr
+    return moved.xreplace({names[g]: higher for g, (higher, _) in lifted.items()})
 
 
 @unless_sympy_fails()

@@ -314,3 +314,16 @@ def test_the_signs_that_inequalities_leave_are_those_of_linear_programming(row, 
     signs = possible_signs(line(row), lambda e: None, map(line, rows))
     for side in (-1, 1):
         assert (side in signs) == can_be_positive([side * v for v in row], *rows)
+
+
+def test_a_breakpoint_at_which_the_formula_has_only_a_limit():
+    assert CDF(U * U, d).subs(d, 0) == 0
+    assert appl.SF(1 / appl.NormalRV(0, 1) ** 2, d).subs(d, 0) == 1
+    assert CDF(UniformRV(0, a) * UniformRV(-1, b), d).subs({a: 1, b: 2, d: 0}) == Rational(1, 3)
+
+
+def test_a_series_whose_terms_alternate_in_one_case():
+    X = appl.RV([a**x / x], [1, oo], ["Discrete", "PDF"], normalize=True)
+    mean = ExpectedValue(X, sp.binomial(2 * x, x) * (d / 4) ** x).subs({a: Rational(1, 2), d: -1})
+    terms = (sp.binomial(2 * j, j) * Rational(-1, 8) ** j / j for j in range(1, 60))
+    assert float(mean) == pytest.approx(float(sum(terms) / sp.log(2)), rel=1e-12)

@@ -53,6 +53,8 @@ def test_a_users_symbol_is_not_taken_for_the_variable(name, question, at, want):
         (lambda: CDF(WeibullRV(1, a) * WeibullRV(1, n), 1), {a: 1, n: 1}, 1 - 2 * special.k1(2)),
         (lambda: ExpectedValue(WeibullRV(1, a), sp.exp(x)), {a: 1}, math.inf),
         (lambda: Mean(1 / NormalRV(a, 1)), {a: 1}, math.nan),
+        (lambda: ExpectedValue(PoissonRV(2), sp.Min(x, a) / sp.sqrt(x + 1)), {a: 0}, 0),
+        (lambda: CDF(1 / NormalRV(0, n) ** 2 - 1 / Z**2, a), {n: 2, a: 0}, 2 * math.atan(2) / math.pi),
     ],
 )
 def test_values_far_peaks_kinks_and_divergence(question, at, want):
@@ -76,3 +78,9 @@ def test_the_mgf_of_a_sum_with_a_heavy_tail_is_a_product():
     want = stats.f(3, 10).expect(lambda v: math.exp(-v / 2)) * math.pi / 2  # the logistic has πt/sin πt
     got = appl.MGF(appl.LogisticRV(1, 1) + appl.FRV(3, 10))
     assert float(got.subs(appl.t, -sp.S.Half)) == pytest.approx(want, rel=1e-8)
+
+
+def test_an_integral_that_swings_ever_wider_has_no_digits():
+    X = appl.RV([sp.exp(-x) * (1 + a * sp.sin(x))], [0, sp.oo], normalize=True)
+    with pytest.raises(appl.PrecisionError, match="may diverge"):
+        sp.N(ExpectedValue(X, sp.exp(n * x)).subs({a: -1, n: 2}))

@@ -133,3 +133,25 @@ def test_a_scale_that_is_only_squared_may_have_either_sign():
     assert appl.Mean(RV([x / s**2 * sp.exp(-(x**2) / (2 * s**2))], [0, sp.oo])).subs(s, -2) == sp.sqrt(
         2 * sp.pi
     )
+
+
+@pytest.mark.parametrize(
+    ("formula", "low", "high", "values"),
+    [
+        (exp(a * x), 0, 1, [-1, 0]),
+        (x**a, 1, 2, [-2, -1, 0]),
+        (x**a / (1 + x**2) ** 2, 0, oo, [0, 1]),
+        (exp(a * x) / (1 + exp(x)) ** 3, -oo, oo, [1, 2]),
+    ],
+)
+def test_the_constant_brings_in_no_poles(formula, low, high, values):
+    stop_loss = appl.ExpectedValue(law([formula], [low, high]), sp.Max(x - b, 0))
+    low, high = float(low), float(high)
+    for value in values:
+        f, level = sp.lambdify(x, formula.subs(a, value), "mpmath"), max(low, 0.5)
+        want = mp.quad(lambda v, f=f: (v - 0.5) * f(v), [level, high]) / mp.quad(f, [low, level, high])
+        assert float(stop_loss.subs({a: value, b: R(1, 2)})) == pytest.approx(float(want), rel=1e-9)
+
+
+def test_a_mean_diverges_though_the_constant_has_gamma_functions():
+    assert Mean(law([x**a / (1 + x) ** b], [0, oo])).subs({a: 0, b: R(3, 2)}) == oo

@@ -61,7 +61,7 @@ class AnySize(Node):
     def __init__(self, operand: Node, n: Any, *ranks: Any, facts: tuple[sp.Expr, ...] = ()) -> None:
         counts = [sp.S(count) for count in (n, *ranks)]
         super().__init__(operand, n, *ranks, facts=[*counts, *facts])
-        self.operand, self.n, self.has_any_size = operand, counts[0], True
+        self.operand, self.n, self.takes_poles_apart = operand, counts[0], True
         self.integers |= {count for count in counts if not count.is_number}
 
     def _reduced(self) -> Node:

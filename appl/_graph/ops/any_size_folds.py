@@ -42,7 +42,7 @@ class AnySum(RandomSum):
     def __init__(self, operand: Node, n: sp.Expr) -> None:
         Node.__init__(self, operand, n, facts=[n])
         self.operand, self.count, self.n = operand, Constant(n), n
-        self.integers, self.has_any_size = self.integers | {n}, True
+        self.integers, self.takes_poles_apart = self.integers | {n}, True
 
     def _reduced(self) -> Node:
         own, n = self.operand.reduced(), self.n

@@ -19,7 +19,7 @@ from appl._symbolic import scalars
 from appl._symbolic.branches import monotone_branches, value_at
 from appl._symbolic.display import expression
 from appl._symbolic.scalars import ZERO, Scalar, scalar, tidy
-from appl._symbolic.signs import order
+from appl._symbolic.signs import known_sign, order
 
 
 class MonotoneImage(NamedTuple):
@@ -78,7 +78,7 @@ def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
         with suppress(NoClosedForm):  # a series is simplest from its first term
             images = [(value_at(g, point), mass) for point, mass in measure.atoms]
             return sp.powsimp(_total([(g, measure)], images), deep=True, combine="exp")
-        if any(p.base.is_negative and p.exp.has(x) for p in g.atoms(sp.Pow)) and measure.runs:
+        if measure.runs and any(p.exp.has(x) and known_sign(p.base) == -1 for p in g.atoms(sp.Pow)):
             raise NoClosedForm  # it is real at whole numbers only, so it has no smooth parts
     return _total(*_smooth_parts(measure, g))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from appl._base.errors import PrecisionError
 from appl._laws.numeric.points import Key, Partition, Places, Point, is_finite
 from appl._numerics.array_quadrature import Intervals, integrate, integrate_unit
 from appl._numerics.chebyshev import Fit, fit, ordered_pairs
@@ -120,6 +121,8 @@ class Density:
     @cached_property
     def grid(self) -> Grid:
         surveyed, _, levels = self.survey
+        if not np.isfinite(levels).all():
+            raise PrecisionError("a density is too large for the numeric evaluator; its mass may be infinite")
         counts = np.ones(len(self.fit.panels), dtype=int)
         counts[surveyed] = np.clip(np.ceil(np.ptp(levels, axis=0) / 5), 1, 200)
         panel = np.repeat(np.arange(len(counts)), counts)
