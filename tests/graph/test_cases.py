@@ -5,6 +5,7 @@ import itertools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given
@@ -159,9 +160,26 @@ def test_an_impossible_condition_is_nan_in_its_case_and_an_error_without_cases()
         Mean(Truncate(U, d, oo))
 
 
-def test_a_formula_that_fails_at_some_whole_numbers_is_refused():
-    with pytest.raises(AssumptionError, match="whole number"):
-        Mean(Truncate(appl.PoissonRV(2), -oo, d + 3))
+@pytest.mark.parametrize(
+    ("make", "at", "frozen"),
+    [
+        (lambda: appl.PoissonRV(a), {a: Rational(5, 2)}, stats.poisson(2.5)),
+        (lambda: appl.PoissonRV(40), {}, stats.poisson(40)),
+        (lambda: appl.NegativeBinomialRV(k, p), {k: 3, p: Rational(2, 3)}, stats.nbinom(3, 2 / 3, loc=3)),
+    ],
+)
+def test_a_deductible_or_a_limit_on_a_count(make, at, frozen):
+    X = make()
+    answers = ExpectedValue(X, Max(x - d, 0)), ExpectedValue(X, Min(x, d) ** 2), Mean(Truncate(X, -oo, d + 3))
+    assert not any(answer.has(sp.Sum) for answer in answers)
+    points = np.arange(300)
+    masses = frozen.pmf(points)
+    for level in (0, 0.5, 1, 3, 4, 5, 5.5, 45):
+        kept = masses * (points <= level + 3)
+        terms = np.maximum(points - level, 0) * masses, np.minimum(points, level) ** 2 * masses
+        want = [*map(sum, terms), points @ kept / kept.sum()]
+        got = [float(answer.subs({**at, d: Rational(level)})) for answer in answers]
+        assert got == pytest.approx(want, rel=1e-10)
 
 
 def test_a_power_of_unknown_sign():

@@ -81,7 +81,7 @@ def _has_cases(expr: sp.Expr, g: sp.Expr, measure: DiscreteMeasure) -> bool:
     if expr.has(sp.Dummy):
         return False
     if len(kinks := deciders(g)) == 1 and is_linear(kinks[0]):  # a deductible or a limit
-        closed = all(isinstance(run.masses, ClosedMasses) and run.last.is_number for run in measure.runs)
+        closed = all(run.masses.has_partial_moments and run.last.is_number for run in measure.runs)
         return closed and (is_linear(expr) or bool(steps(expr)))
     return is_hypergeometric(g) and any(not expr.diff(s).has(s) for s in expr.free_symbols)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
@@ -17,6 +18,7 @@ from appl._laws import numeric
 from appl._laws.discrete.evaluation import numeric_law
 from appl._laws.discrete.floats import IndexFloats, formula_floats, terms_floats
 from appl._laws.discrete.ratios import Ratios
+from appl._laws.discrete.recurrences import RatioMoments
 from appl._laws.discrete.series import HIGHEST_DEGREE, is_hypergeometric, series
 from appl._laws.discrete.terms import Terms, expanded, is_closed, spend_on_value
 from appl._symbolic import scalars
@@ -40,6 +42,11 @@ def count(first: sp.Expr, last: sp.Expr) -> sp.Expr:
 
 class Masses(ABC):
     """A sequence that is not negative. Indices are SymPy integers, or symbols that stand for them."""
+
+    @property
+    def has_partial_moments(self) -> bool:
+        """Whether `expect` has a closed form for a polynomial up to a symbol, and beyond it."""
+        return False
 
     @abstractmethod
     def at(self, k: sp.Expr) -> Scalar: ...
@@ -97,6 +104,7 @@ class ClosedMasses(Masses):
     """Masses that are a sum of c·kʲ·qᵏ."""
 
     terms: Terms
+    has_partial_moments = True
 
     def at(self, k: sp.Expr) -> Scalar:
         return self.terms.at(k)
@@ -255,6 +263,27 @@ class FormulaMasses(_TermwiseMasses):
             return super().sum(first, last)
         from_first = ONE if first == self.first else self._above(first - 1)
         return from_first - (ZERO if last == self.last else self._above(last))
+
+    def summed(self, g: sp.Expr, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+        """Up to a symbol or beyond it, a polynomial's sum follows from a tail and the masses at the ends."""
+        ends = [first] * (first != self.first) + [last] * (last != self.last)
+        if not (any(end.free_symbols for end in ends) and g.is_polynomial(x) and self.has_partial_moments):
+            return super().summed(g, first, last)
+        moments, poly = RatioMoments(self.pmf, self.last), sp.Poly(g, x)
+        total, names = sp.Dummy(), {k: sp.Dummy() for k in (first - 1, first, last)}
+        masses = dict(names)
+        if first != self.first:  # the mass before the first is at floor(d), and so is simpler
+            masses[first] = moments.ratio(first - 1) * names[first - 1]
+        sums = moments.between(poly.degree(), first, last, total, masses.__getitem__)
+        value = sp.Add(*[poly.nth(i) * s for i, s in enumerate(sums)])
+        values = {name: self.pmf.xreplace({x: k}) for k, name in names.items() if value.has(name)}
+        return value.xreplace({**values, total: expression(self.sum(first, last))})
+
+    @cached_property
+    def has_partial_moments(self) -> bool:
+        with suppress(NoClosedForm):
+            return self.sf is not None and not RatioMoments(self.pmf, self.last).falls_as_a_power
+        return False
 
     def _is_unbounded(self, first: sp.Expr, last: sp.Expr) -> bool:
         """Whether symbols leave open how many terms there are, both in a sum and outside it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -192,6 +192,16 @@ class RatioMoments:
             raise NoClosedForm
         return sp.Poly(parts[0], x), sp.Poly(parts[1], x)
 
+    @property
+    def falls_as_a_power(self) -> bool:
+        a, b = self._polynomials
+        return bool(a.degree() == b.degree() and sp.expand(a.LC() - b.LC()) == 0)
+
+    def ratio(self, k: sp.Expr) -> sp.Expr:
+        """f(k + 1)/f(k)."""
+        a, b = self._polynomials
+        return (a.as_expr() / b.as_expr()).xreplace({x: k})
+
     def ratios(self) -> Ratios | None:
         """The quick sums and floats of a log-concave law, if this is one and has many likely points."""
         if self.f.free_symbols != {x} or self.last.free_symbols:
@@ -212,29 +222,37 @@ class RatioMoments:
         if q != 1:
             raise NoClosedForm
         a, b = self._polynomials
-        level = a.degree() == b.degree() and sp.expand(a.LC() - b.LC()) == 0
         margin = sp.S.One
-        if level and self.last.is_infinite and j:  # the masses fall as a power
+        if self.falls_as_a_power and self.last.is_infinite and j:
             margin = contiguous((b - a).nth(a.degree() - 1) / a.LC() - j - 1)
         if known_sign(margin) in (0, -1):
             return sp.oo
-        known = [sp.S.One]
+        value = self.between(j, sp.S.Zero, self.last, sp.S.One, partial(_at, self.f))[j]
+        number, rest = margin.as_coeff_Add()
+        return value if known_sign(margin) else sp.Piecewise((value, rest > -number), (sp.oo, True))
+
+    def between(
+        self, j: int, first: sp.Expr, last: sp.Expr, total: sp.Expr, mass: Callable[[sp.Expr], sp.Expr]
+    ) -> list[sp.Expr]:
+        """Σ f·kⁱ between two indices for i up to j, if these converge. `total` is the first of them."""
+        a, b = self._polynomials
+        known = [total]
+
+        def weighted(weight: sp.Expr, k: sp.Expr) -> sp.Expr:
+            factor = sp.expand(weight.xreplace({x: k}))
+            return factor if factor == 0 else factor * mass(k)
+
         for order in range(1, j + 1):
-            i = order + level - max(a.degree(), b.degree())
+            i = order + self.falls_as_a_power - max(a.degree(), b.degree())
             if i < 0:
                 raise NoClosedForm
             p = b.shift(-1) * sp.Poly(x**i, x) - a * sp.Poly((x + 1) ** i, x)
             if p.degree() != order:
                 raise NoClosedForm
-            ends = self._weighted(b.as_expr().xreplace({x: x - 1}) * x**i, sp.S.Zero)
-            ends -= 0 if self.last.is_infinite else self._weighted(a.as_expr() * (x + 1) ** i, self.last)
+            ends = weighted(b.as_expr().xreplace({x: x - 1}) * x**i, first)
+            ends -= 0 if last.is_infinite else weighted(a.as_expr() * (x + 1) ** i, last)
             known.append(contiguous((ends - sum(p.nth(k) * m for k, m in enumerate(known))) / p.LC()))
-        number, rest = margin.as_coeff_Add()
-        return known[j] if known_sign(margin) else sp.Piecewise((known[j], rest > -number), (sp.oo, True))
-
-    def _weighted(self, weight: sp.Expr, k: sp.Expr) -> sp.Expr:
-        factor = sp.expand(weight.xreplace({x: k}))
-        return factor if factor == 0 else factor * _at(self.f, k)
+        return known
 
 
 def _quadratics(k: Any, *c: Any) -> Any:
