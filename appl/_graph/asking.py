@@ -22,6 +22,7 @@ from appl._graph.node import Node
 from appl._graph.piecewise_answers import decided, piecewise
 from appl._graph.variable import RV, as_node, wrap
 from appl._symbolic.approximation import with_floats
+from appl._symbolic.sympy_integration import heeding
 
 _asking: ContextVar[bool] = ContextVar("asking", default=False)
 
@@ -74,10 +75,12 @@ def in_general() -> Iterator[None]:
 
 def _by_cases(procedure: Callable[..., sp.Expr], given: dict[str, Any]) -> sp.Expr:
     root = Case.assumed([_argument(name, value) for name, value in given.items()])
+    failures: set[sp.Expr] = set()
 
     def ask(case: Case) -> sp.Expr:
         passed = {name: _passed(given[name], a) for name, a in zip(given, case.arguments, strict=True)}
-        return decided(renamed(procedure(**passed), x.name, X_AS_VALUE), case)
+        with heeding(None if case is root else failures):
+            return decided(renamed(procedure(**passed), x.name, X_AS_VALUE), case)
 
     return with_floats(renamed(piecewise(explored(ask, root, with_edges=True), root), X_AS_VALUE, x.name))
 

@@ -20,6 +20,7 @@ from appl._symbolic.scalars import size
 #: What the form of an expression shows of its sign.
 SignByForm = Callable[[sp.Expr], int | None]
 
+_MOST_UNKNOWNS = 12
 _LARGEST_FACTORED = 120
 #: The least amount by which all strict inequalities hold.
 _SLACK = "slack"
@@ -182,6 +183,9 @@ def possible_signs(
         return ends is not None and ends[1] > 0
 
     strict, weak = list(positive), list(not_negative)
+    # To eliminate many products takes long, and seldom shows a sign.
+    if len(_line(expr)[0]) > _MOST_UNKNOWNS and not is_linear(expr):
+        return [sign] if (sign := by_form(expr)) is not None else [-1, 0, 1]
     for unknown in {term for e in (expr, *strict, *weak) for term in _line(e)[0]}:
         strict += _bounds(unknown, by_form)
         weak += [side * unknown for side in (1, -1) if (side * unknown).is_nonnegative]

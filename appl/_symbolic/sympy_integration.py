@@ -26,6 +26,8 @@ _LARGEST_INTEGRAND = 45
 _HIGHEST_DEGREE = 50
 _ELEMENTARY = (sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.atan, sp.asin, sp.acos, sp.sinh, sp.cosh, sp.tanh)
 _allowed: ContextVar[bool] = ContextVar("general_integration", default=True)
+_failures: ContextVar[set[sp.Expr] | None] = ContextVar("failed_integrands", default=None)
+_MOST_FAILURES = 3
 
 
 @contextmanager
@@ -38,10 +40,26 @@ def rules_only(condition: bool = True) -> Iterator[None]:
         _allowed.reset(token)
 
 
+@contextmanager
+def heeding(failures: set[sp.Expr] | None) -> Iterator[None]:
+    """Note the integrands on which SymPy fails in the block, and stop asking it after a few.
+
+    The cases of one question have much the same integrands, and each failure takes up to a second.
+    """
+    token = _failures.set(failures)
+    try:
+        yield
+    finally:
+        _failures.reset(token)
+
+
 def general_integral(expr: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """A finite definite integral."""
-    result = _checked_integral(expr, low, high, known_facts()) if _allowed.get() else None
-    if result is None:
+    failures = set() if (noted := _failures.get()) is None else noted
+    if not _allowed.get() or expr in failures or len(failures) >= _MOST_FAILURES:
+        raise NoClosedForm
+    if (result := _checked_integral(expr, low, high, known_facts())) is None:
+        failures.add(expr)
         raise NoClosedForm
     return result
 

@@ -137,6 +137,8 @@ def _vanishes_at(f: sp.Expr, point: sp.Expr) -> bool:
 
 
 def _symbolic_zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
+    if _is_sloping_line(f):
+        return [tidy(-f.xreplace({x: sp.S.Zero}) / f.diff(x))]
     if evident_sign(f, low, high) is not None:
         return []
     try:
@@ -161,6 +163,10 @@ def _symbolic_zeros(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[sp.Expr]:
     raise AssumptionError(f"where {shown(f)} changes sign depends on its symbols; give them numbers")
 
 
+def _is_sloping_line(f: sp.Expr) -> bool:
+    return bool(f.is_polynomial(x) and not (slope := f.diff(x)).has(x) and known_sign(slope))
+
+
 def _is_real(root: sp.Expr) -> bool:
     arguments = [f.args[0] for f in root.atoms(sp.log)]
     arguments += [p.base for p in root.atoms(sp.Pow) if not p.exp.is_Integer]
@@ -171,7 +177,8 @@ def sign_between(f: sp.Expr, low: sp.Expr, high: sp.Expr) -> int:
     """The sign of a smooth formula that keeps it between two ends; 0 if it vanishes throughout."""
     points = (interior_point(low, high, share) for share in (sp.Rational(47, 101), sp.Rational(3, 7)))
     if symbols_in(f, low, high):
-        found = known_sign(f.xreplace({x: next(points)})) or evident_sign(f, low, high)
+        found = _sign_at_an_end(f, low, high) if _is_sloping_line(f) else None
+        found = found or known_sign(f.xreplace({x: next(points)})) or evident_sign(f, low, high)
         return found or _sign_at_an_end(f, low, high) or sign_of(f.xreplace({x: next(points)}))
     if not f.has(x):
         return constant_sign(f)
