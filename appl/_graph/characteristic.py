@@ -6,15 +6,12 @@ count. Any other node has a formula that its family declares, or its MGF continu
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
 from typing import NamedTuple
 
 import sympy as sp
 
-from appl._base.effort import spend
 from appl._base.errors import AssumptionError, NoClosedForm
 from appl._base.symbols import x
 from appl._graph.derived import derived
@@ -30,13 +27,15 @@ from appl._laws import compound
 from appl._laws.discrete.finite import Finite
 from appl._laws.discrete.law import LatticeLaw, measure_of
 from appl._laws.discrete.runs import lattice_of
-from appl._laws.discrete.terms import line_of
 from appl._symbolic.complex_parts import continues, part, parts
+from appl._symbolic.display import expression
 from appl._symbolic.inequalities import is_linear
-from appl._symbolic.scalars import size, tidy
+from appl._symbolic.scalars import ZERO, size, tidy
 from appl._symbolic.signs import known_sign, near_zero, sign_of, square_root, with_facts
+from appl._symbolic.terms import LINEAR
 from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import Held
+from appl._symbolic.waves import as_waves
 from appl._symbolic.zeros import zeros
 
 #: (node, s) -> E exp(i·s·X), for a node that no rule takes apart and that has no formula.
@@ -234,53 +233,28 @@ def _conditioned(node: ProductNode) -> sp.Expr:
 class _Wave(NamedTuple):
     """xᵏ·exp(a·x)·cos(s·x + phase)."""
 
-    k: int = 0
-    a: sp.Expr = _ZERO
-    s: sp.Expr = _ZERO
-    phase: sp.Expr = _ZERO
+    k: int
+    a: sp.Expr
+    s: sp.Expr
+    phase: sp.Expr
 
 
-#: A sum of waves, each with its coefficient.
-_Waves = list[tuple[_Wave, sp.Expr]]
-
-
-def _waves(g: sp.Expr) -> _Waves:
-    if not g.has(x):
-        return [(_Wave(), g)]
-    if g == x:
-        return [(_Wave(k=1), _ONE)]
-    if g.is_Add:
-        return [wave for term in g.args for wave in _waves(term)]
-    if g.is_Mul:
-        return reduce(_product, map(_waves, g.args))
-    if isinstance(g, (sp.sin, sp.cos)):
-        s, phase = line_of(g.args[0])
-        return _product(
-            [(_Wave(s=s, phase=phase - sp.pi / 2 if isinstance(g, sp.sin) else phase), _ONE)], _waves(_ONE)
-        )
-    base, exponent = g.as_base_exp()
-    if exponent.is_Integer and exponent > 1:
-        spend(1000 * int(exponent) ** 2)
-        return reduce(_product, [_waves(base)] * int(exponent))
-    if base.has(x) or known_sign(base) != 1:
+def _waves(g: sp.Expr) -> list[tuple[_Wave, sp.Expr]]:
+    """The waves that add up to g, each with its coefficient."""
+    if any(p.exp.has(x) and known_sign(p.base) != 1 for p in g.atoms(sp.Pow) if not p.base.has(x)):
         raise NoClosedForm
-    slope, start = line_of(exponent)
-    return [(_Wave(a=slope * sp.log(base)), base**start)]
-
-
-def _product(first: _Waves, second: _Waves) -> _Waves:
-    """cos u·cos v = (cos(u + v) + cos(u - v))/2, with like waves gathered."""
-    spend(1000 * len(first) * len(second))
-    result: dict[_Wave, sp.Expr] = defaultdict(lambda: _ZERO)
-    for u, c in first:
-        for v, d in second:
-            for side in (1, -1):
-                s, phase = u.s + side * v.s, u.phase + side * v.phase
-                turn = known_sign(s) or (-1 if s.could_extract_minus_sign() else 1)
-                wave = _Wave(u.k + v.k, u.a + v.a, turn * s, turn * phase)
-                share = c * d / 2 * (sp.cos(phase) if s == 0 else 1)
-                result[wave._replace(phase=_ZERO) if s == 0 else wave] += share
-    return [(wave, c) for wave, c in result.items() if c != 0]
+    found = []
+    for (term, cosine), c in as_waves(g, positive=False):
+        exponent = dict(term.exponent)
+        a = expression(exponent.pop(LINEAR, ZERO))
+        if exponent or term.logs or term.degree is None:
+            raise NoClosedForm
+        s, phase = (sp.expand_mul(expression(part)) for part in cosine)
+        turn = known_sign(s) or 1
+        share = expression(c) * (sp.cos(phase) if s == 0 else 1)
+        if share != 0:
+            found.append((_Wave(term.degree, a, turn * s, _ZERO if s == 0 else turn * phase), share))
+    return found
 
 
 def _of_waves(node: Node, g: sp.Expr) -> sp.Expr | None:

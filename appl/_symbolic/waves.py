@@ -18,7 +18,7 @@ from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 from appl._symbolic.signs import known_sign
 from appl._symbolic.terms import CONSTANT, LINEAR, SQUARE, Term, expand
 
-_HIGHEST_DEGREE, _MOST_FACTORS = 40, 24
+_HIGHEST_DEGREE, _MOST_FACTORS = 40, 40
 
 
 class _Wave(NamedTuple):
@@ -48,13 +48,18 @@ def wave_integral(expr: sp.Expr, limits: Endpoints, within: Endpoints | None, op
     """
     if not any(f.has(x) for f in expr.atoms(sp.sin, sp.cos)):
         raise NoClosedForm
+    parts = as_waves(expr, positive=limits[0] == 0)
+    return scalars.total(c * _integral(term, wave, limits, options) for (term, wave), c in parts)
+
+
+def as_waves(expr: sp.Expr, *, positive: bool) -> list[tuple[tuple[Term, _Wave], Scalar]]:
+    """A formula as a sum of terms that each have one cosine, with their coefficients."""
     expr = expr.replace(lambda f: isinstance(f, (sp.sinh, sp.cosh)) and f.has(x), lambda f: f.rewrite(sp.exp))
-    parts = summed_by_key(
+    return summed_by_key(
         ((term._replace(others=frozenset()), wave), c * d)
-        for term, c in expand(expr, positive=limits[0] == 0).items()
+        for term, c in expand(expr, positive=positive).items()
         for wave, d in _waves(term)
     )
-    return scalars.total(c * _integral(term, wave, limits, options) for (term, wave), c in parts)
 
 
 def _waves(term: Term) -> list[tuple[_Wave, Scalar]]:

@@ -12,6 +12,7 @@ from scipy import integrate, special, stats
 from symbolic.net import holds
 from sympy import cos, exp, sin
 
+import appl
 import appl as A
 from appl import CF, MGF, PGF, ExpectedValue, t, x
 from appl._base.errors import NoClosedForm
@@ -215,3 +216,12 @@ def test_the_mgf_of_a_heavy_tail_goes_by_the_sign():
         return sp.oo if s > 0 else 3 * special.expn(4, -float(s))
 
     holds(lambda s: MGF(A.ParetoRV(1, 3), s), a, -2, 0, 1, reference=reference)
+
+
+def test_a_wave_that_is_real_at_whole_numbers_only():
+    want = sum((-2) ** j * math.cos(j) / math.factorial(j) for j in range(40)) * math.exp(-2)
+    assert float(appl.ExpectedValue(appl.PoissonRV(2), (-1) ** x * sp.cos(x))) == pytest.approx(
+        want, rel=1e-12
+    )
+    with pytest.raises(appl.ApplError, match="not a real number"):
+        appl.ExpectedValue(appl.NormalRV(0, 1), (-1) ** x * sp.cos(x))

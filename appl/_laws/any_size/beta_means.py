@@ -20,6 +20,7 @@ from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
 from appl._laws.any_size.listed import ONE, ZERO, raised
 from appl._numerics.special import betainc_regularized
+from appl._symbolic.contiguous import gamma
 from appl._symbolic.display import expression
 from appl._symbolic.powers import rising
 from appl._symbolic.scalars import scalar, tidy
@@ -174,7 +175,7 @@ def _gamma_ratio(above: list[sp.Expr], below: list[sp.Expr], whole: Iterable[sp.
 def _gamma(z: sp.Expr, whole: Iterable[sp.Expr] = ()) -> sp.Expr:
     """Γ(z); a factorial where scalars would write (z - 1)·Γ(z - 1), which has no value at z = 1."""
     if z.is_number:
-        return sp.gamma(Held(z) if z.is_Rational and z > 1000 else z)
+        return gamma(z)
     lowered = expression(scalar(sp.gamma(z))).atoms(sp.gamma)
     safe = all(g.args[0] == z or known_sign(g.args[0]) == 1 for g in lowered)
     return sp.gamma(z) if safe and not any((z - k).is_Integer for k in whole) else sp.factorial(z - 1)

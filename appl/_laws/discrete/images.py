@@ -78,8 +78,10 @@ def expectation(measure: DiscreteMeasure, g: sp.Expr) -> sp.Expr:
         with suppress(NoClosedForm):  # a series is simplest from its first term
             images = [(value_at(g, point), mass) for point, mass in measure.atoms]
             return sp.powsimp(_total([(g, measure)], images), deep=True, combine="exp")
-        if measure.runs and any(p.exp.has(x) and known_sign(p.base) == -1 for p in g.atoms(sp.Pow)):
-            raise NoClosedForm  # it is real at whole numbers only, so it has no smooth parts
+    powers = [p for p in g.atoms(sp.Pow) if p.exp.has(x) and p.exp.is_polynomial(x)]
+    alternates = any(known_sign(p.base) == -1 for p in powers if not p.base.has(x))
+    if alternates and measure.runs and all(run.count is sp.oo for run in measure.runs) and not is_closed(g):
+        raise NoClosedForm  # it is real at whole numbers only, so it has no smooth parts
     return _total(*_smooth_parts(measure, g))
 
 
