@@ -59,7 +59,10 @@ def question(procedure: Function) -> Function:
 
 def _may_fail_at_a_pole(result: Any, nodes: Sequence[Node]) -> bool:
     """Whether a formula has a denominator that can vanish, and should then have a case for that."""
-    return any(node.takes_poles_apart for node in nodes) and bool(Case.assumed(nodes).poles(result))
+    if not any(node.takes_poles_apart for node in nodes):
+        return False
+    case = Case.assumed(nodes)
+    return bool(case.hidden_poles() or case.poles(result))
 
 
 @contextmanager

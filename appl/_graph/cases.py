@@ -191,6 +191,11 @@ class Case:
                 found += [factor for factor in part.factors(base)[1] if 0 in part.signs(factor)]
         return found
 
+    def hidden_poles(self) -> list[sp.Expr]:
+        """The same for the constants that were divided out of the arguments."""
+        bases = (base for a in self.arguments if isinstance(a, Node) for base in sp.ordered(a.poles))
+        return [pole for base in bases for pole in self.poles(1 / base)]
+
     def _is_whole(self, symbol: sp.Symbol) -> bool:
         return bool(symbol in self.integers or symbol.is_integer)
 
@@ -305,7 +310,7 @@ def explored(
                 "no formula was found that holds on both sides of every whole number; "
                 "give numbers, or declare the symbol to be an integer"
             )
-        for pole in poles:
+        for pole in (*case.hidden_poles(), *poles):
             if pole != 0 and count < most:
                 count += 1
                 with suppress(ApplValueError):

@@ -88,6 +88,8 @@ class Node:
         self.integers: frozenset[sp.Expr] = frozenset().union(*(o.integers for o in self.operands))
         #: Whether an answer gets a case where a denominator vanishes: for a symbolic n, or `normalize`.
         self.takes_poles_apart: bool = any(o.takes_poles_apart for o in self.operands)
+        #: The denominators of a constant that was divided out. Where one is 0, an answer may be 0/0.
+        self.poles: frozenset[sp.Expr] = frozenset().union(*(o.poles for o in self.operands))
         #: The facts that may also be 0. The formulas are for the rest, and a question takes that case apart.
         self.edges: frozenset[sp.Expr] = frozenset().union(*(o.edges for o in self.operands))
         #: Whether it may have point masses, whose draws must then be cleared of rounding.

@@ -61,9 +61,8 @@ def _of_finite(law: Finite, side: int) -> sp.Expr:
 @mode.register
 def _of_pieces(law: PiecewiseLaw, side: int) -> sp.Expr:
     if law.measure.atoms:
-        masses = {expression(point): expression(mass) for point, mass in law.measure.atoms}
-        if not symbols_in(*masses):
-            masses = {expression(point): expression(mass) for point, mass in law.measure.sorted_atoms}
+        # Their order is asked for even if no masses tie, since points with symbols may coincide.
+        masses = {expression(point): expression(mass) for point, mass in law.measure.sorted_atoms}
         return _highest(list(masses), masses.__getitem__, side)
     return _highest_peak(density_slopes(law), side)
 

@@ -10,7 +10,8 @@ import sympy as sp
 from flint import arb
 from sympy.core.evalf import evalf_integral, evalf_sum, evalf_table
 
-from appl._base.errors import LimitError, PrecisionError
+from appl._base.effort import allowance
+from appl._base.errors import ApplError, LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._base.pickles import reduce_expression, unpickles
 from appl._base.symbols import x
@@ -18,9 +19,8 @@ from appl._numerics.balls import to_float
 from appl._numerics.ends import End
 from appl._numerics.nested import Limit, Nested
 from appl._numerics.structure import kinks_of
+from appl._symbolic.branches import smooth_stretches
 from appl._symbolic.cancellation import guarded
-from appl._symbolic.examples import interior_point
-from appl._symbolic.inequalities import deciders, without_kinks
 from appl._symbolic.unevaluated import Held
 
 #: Quadrature in two dimensions works in floats, and so does that of a hard series.
@@ -66,21 +66,25 @@ def _smooth_parts(total: NumericIntegral | NumericSum) -> list[Nested] | None:
     limits = tuple(Limit(v, a, b, whole) for v, a, b in total.limits)
     if f.has(sp.I, sp.Integral, sp.Sum, sp.hyper, sp.meijerg) or not limits[-1].low < limits[-1].high:
         return None
-    v, low, high, _ = limits[0]
     if not any(kinks_of(f.xreplace({limit.variable: x})) for limit in limits):
         return [Nested(f, limits)]
-    lines = deciders(f)
-    if len(limits) > 1 or f.has(sp.sign) or any(line.diff(v).has(v) for line in lines):
+    if len(limits) > 1:
         return None
-    roots = {-line.xreplace({v: sp.S.Zero}) / line.diff(v) for line in lines}
-    cuts = sorted({c for c in (sp.floor(r) if whole else r for r in roots) if low - int(whole) < c < high})
-    parts = []
-    for a, b in zip([low, *(c + int(whole) for c in cuts)], [*cuts, high], strict=True):
-        inside = {v: interior_point(a, b)}
-        smooth = without_kinks(f, lambda e, at=inside: [sp.sign(e.xreplace(at))])  # type: ignore[misc]
-        if kinks_of(smooth.xreplace({v: x})):
-            return None
-        parts.append(Nested(smooth, (Limit(v, a, b, whole),)))
+    v, low, high, _ = limits[0]
+    kinked = sp.Mul(*[g for g in sp.Mul.make_args(f) if kinks_of(g.xreplace({v: x}))])
+    rest = sp.Mul(*[g for g in sp.Mul.make_args(f) if not kinks_of(g.xreplace({v: x}))])
+    try:
+        with allowance():
+            stretches = smooth_stretches(kinked.xreplace({v: x}), low, high)
+    except (NoClosedForm, ApplError):
+        return None
+    # A sum takes the whole numbers inside each stretch, and those at its ends one by one.
+    corners = {low, high, *(a for a, _, _ in stretches)} if whole else set()
+    parts = [Nested(f.xreplace({v: k})) for k in sp.ordered(corners) if k.is_Integer]
+    for a, b, g in stretches:
+        a, b = (sp.floor(a) + 1, sp.ceiling(b) - 1) if whole else (a, b)
+        if a <= b:
+            parts.append(Nested(rest * g.xreplace({x: v}), (Limit(v, a, b, whole),)))
     return parts
 
 

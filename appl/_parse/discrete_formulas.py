@@ -78,9 +78,8 @@ class OneFormula:
                 total, facts = where_finite(self._total, facts)
             except NoClosedForm:
                 return Unsummed(label, self, parameters, facts)
-            return Typed(
-                label, replace(self, formula=self.formula / total, normalize=False), parameters, facts
-            )
+            whole = replace(self, formula=self.formula / total, normalize=False)
+            return Typed(label, whole, parameters, facts).divided_by(total)
         if self.form is Form.PDF and has_rounded_number(self.formula) and not self._symbols:
             measure = self._measure()
             if not measure.closed:

@@ -227,7 +227,7 @@ class _Listing:
         whole = self.divided(total)
         if total.has(sp.Integral):
             return Unintegrated(label, self, whole, self._expressions, facts)
-        return Typed(label, whole, self._expressions, facts)
+        return Typed(label, whole, self._expressions, facts).divided_by(total)
 
     def divided(self, total: sp.Expr | None = None) -> _Listing:
         total = tidy(expression(self._total())) if total is None else total

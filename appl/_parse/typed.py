@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 import sympy as sp
 
@@ -37,6 +37,11 @@ class Typed(Leaf):
     ) -> None:
         self.raw_label, self.definition = label, definition
         super().__init__("RV", parameters, definition.law, facts)
+
+    def divided_by(self, total: sp.Expr) -> Self:
+        """Note the constant that its formulas were divided by."""
+        self.poles = frozenset(p.base for p in total.atoms(sp.Pow) if p.exp.is_negative and p.free_symbols)
+        return self
 
     def _label(self) -> str:
         return self.raw_label

@@ -243,7 +243,8 @@ def _kernel(
         terms = expand(part.xreplace({x: expression(centre) + side * x}), positive=True)
     if is_exponent:
         terms = {t: -c for t, c in terms.items() if t != CONSTANT and not t.logs}
-    powers = [(_power(term, centre is None), c) for term, c in terms.items()]
+    # A coefficient may be 0 only as an expression, as 1 + a·√(-1/a)² is.
+    powers = [(_power(term, centre is None), c) for term, c in terms.items() if expression(c) != 0]
     if not (len(powers) == 1 if is_exponent else 1 < len(powers) < 8):
         raise NoClosedForm
     if is_exponent:

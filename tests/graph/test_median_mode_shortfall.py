@@ -238,3 +238,10 @@ def test_shortfall_beyond_a_quantile_with_no_closed_form():
         q = mp.findroot(lambda v: mp.gammainc(2.5, v, regularized=True) - mp.mpf(1) / 10, 4.6)
         want = 25 * mp.gammainc(3.5, q, regularized=True)
         assert abs(mp.mpf(str(ExpectedShortfall(A.GammaRV(1, 2.5), 0.9, digits=35))) - want) < 1e-33
+
+
+def test_a_mode_where_points_with_symbols_coincide():
+    mode = Mode(A.BootstrapRV([1, 2, a]))
+    assert [mode.subs(a, value) for value in (0, 1, 2, 3)] == [0, 1, 2, 1]
+    mode = Mode(A.Mixture([R(2, 5), R(3, 10), R(3, 10)], [0, a, b]))
+    assert (mode.subs({a: 1, b: 1}), mode.subs({a: 1, b: 2})) == (1, 0)

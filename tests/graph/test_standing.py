@@ -84,3 +84,21 @@ def test_an_integral_that_swings_ever_wider_has_no_digits():
     X = appl.RV([sp.exp(-x) * (1 + a * sp.sin(x))], [0, sp.oo], normalize=True)
     with pytest.raises(appl.PrecisionError, match="may diverge"):
         sp.N(ExpectedValue(X, sp.exp(n * x)).subs({a: -1, n: 2}))
+
+
+@pytest.mark.parametrize("level", [0, sp.Rational(5, 2), 3])
+@pytest.mark.parametrize(
+    "g",
+    [
+        sp.Min(sp.Max(x - a, 0), 2),
+        abs(abs(x - a) - 2),
+        sp.Min(x, 8 - x, a),
+        sp.Min(sp.sqrt(x), a),
+        sp.Piecewise((1, (x >= a) & (x <= a + 2)), (0, True)),
+    ],
+)
+def test_a_series_with_several_kinks(g, level):
+    masses = np.diff(stats.poisson.cdf(COUNTS[:30], 2) ** 3, prepend=0)
+    want = sum(mass * float(g.subs({a: level, x: j})) for j, mass in enumerate(masses))
+    got = ExpectedValue(MaximumIID(PoissonRV(2), n), g).subs({a: level, n: 3})
+    assert float(got) == pytest.approx(want, rel=1e-10)

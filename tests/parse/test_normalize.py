@@ -140,6 +140,7 @@ def test_a_scale_that_is_only_squared_may_have_either_sign():
     [
         (exp(a * x), 0, 1, [-1, 0]),
         (x**a, 1, 2, [-2, -1, 0]),
+        (x**a * (1 + x), 1, 2, [-3, -2, -1]),
         (x**a / (1 + x**2) ** 2, 0, oo, [0, 1]),
         (exp(a * x) / (1 + exp(x)) ** 3, -oo, oo, [1, 2]),
     ],
@@ -155,3 +156,13 @@ def test_the_constant_brings_in_no_poles(formula, low, high, values):
 
 def test_a_mean_diverges_though_the_constant_has_gamma_functions():
     assert Mean(law([x**a / (1 + x) ** b], [0, oo])).subs({a: 0, b: R(3, 2)}) == oo
+
+
+def test_a_point_at_which_only_the_constant_shows_a_pole():
+    assert float(CDF(law([x**a], [1, 2]), R(3, 2)).subs(a, -1)) == pytest.approx(float(mp.log(1.5, 2)))
+    assert CDF(law([a**x], [0, n], "Discrete"), 2).subs({a: 1, n: 5}) == R(1, 2)
+
+
+def test_a_denominator_whose_zeros_hang_on_a_sign():
+    mean = Mean(law([1 / (1 + a * x**2)], [0, 1]))
+    assert float(mean.subs(a, 1)) == pytest.approx(float(2 * mp.log(2) / mp.pi))
