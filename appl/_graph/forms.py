@@ -209,9 +209,8 @@ def _by_cases(node: Node, form: Form, rows: list[Row], point: sp.Expr) -> sp.Exp
     cases = [(before, below(rows[0].low, or_at=False))]
     for row, following in zip(rows, [*rows[1:], None], strict=True):
         closed = row.low == row.high or form is Form.IDF or (following is None and form is Form.PDF)
-        if form in (Form.CDF, Form.SF, Form.CHF) and has_no_value(
-            row.formula, methodcaller("subs", x, row.low)
-        ):
+        has_start = form in (Form.CDF, Form.SF, Form.CHF) and not row.low.is_infinite
+        if has_start and has_no_value(row.formula, methodcaller("subs", x, row.low)):
             start = node.value(form, row.low)
             cases[len(cases) - (cases[-1][0] == start) :] = [(start, below(row.low, or_at=True))]
         cases.append((row.formula.xreplace({x: point}), below(row.high, or_at=closed)))
