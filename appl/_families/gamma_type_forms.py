@@ -129,9 +129,11 @@ def _curve(node: Node, form: Form) -> Curve:
             found.append(curve if asked is form else curve.moved(-_ONE, _ONE))
             if not curve.is_general:
                 return found[-1]
+    if found:
+        return found[0]
     asked = form if not other or (g.left and g.right) else Form.SF if g.left else Form.CDF
     curve = _in_x(as_meijer(_transform(asked, g)), asked, standard)
-    return [*found, curve if asked is form else curve.moved(-_ONE, _ONE)][0]
+    return curve if asked is form else curve.moved(-_ONE, _ONE)
 
 
 def _density_at_zero(own: Mellin, share: sp.Expr) -> Cases:

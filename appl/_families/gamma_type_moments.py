@@ -50,9 +50,7 @@ def transform_at(own: Mellin, s: sp.Expr) -> sp.Expr:
 
 def _gamma_ratio(a: sp.Expr, step: sp.Expr) -> sp.Expr:
     """Γ(a + step)/Γ(a)."""
-    if is_small_count(abs(step)):
-        return rising(a, step) if step > 0 else 1 / rising(a + step, -step)
-    return gamma(a + step) / gamma(a)
+    return rising(a, step) if is_small_count(abs(step)) else gamma(a + step) / gamma(a)
 
 
 def _reflected(product: sp.Expr) -> sp.Expr:

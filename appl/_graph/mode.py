@@ -98,4 +98,4 @@ def _peaks_at_centre(node: Sum) -> bool:
             strict |= own.everywhere
     except (NoClosedForm, ApplError):
         return False
-    return strict or (len(node.terms) == 1 and sign_of(sp.S(sum(node.terms.values())) - 1) > 0)
+    return strict or len(node.terms) == 1

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import sympy as sp
@@ -32,6 +32,8 @@ from appl._symbolic.sympy_integration import rules_only
 
 if TYPE_CHECKING:
     from appl._laws.numeric import NumericLaw
+
+T = TypeVar("T")
 
 #: What `draw` gives: variates, or a generator that yields (operand, size), is sent that many
 #: variates of the operand, and returns its own.
@@ -189,11 +191,8 @@ class Node:
         return self._expect_by_any_route(g, search)
 
     def _expect_by_any_route(self, g: sp.Expr, search: bool) -> sp.Expr:
-        for rule in self.expectation_rules:
-            with suppress(NoClosedForm):
-                if (value := rule(self, g)) is not None:
-                    return value
-        return self._expect(g, search)
+        value = by_rules(self.expectation_rules, self, g)
+        return self._expect(g, search) if value is None else value
 
     @derived
     def entropy(self, search: bool) -> sp.Expr:
@@ -366,6 +365,15 @@ def is_summable(node: Node) -> bool:
         return node.law().summable
     except NoClosedForm:
         return False
+
+
+def by_rules(rules: Sequence[Callable[..., T | None]], *arguments: Any) -> T | None:
+    """What the first rule that holds gives."""
+    for rule in rules:
+        with suppress(NoClosedForm):
+            if (result := rule(*arguments)) is not None:
+                return result
+    return None
 
 
 def is_low_polynomial(g: sp.Expr) -> bool:

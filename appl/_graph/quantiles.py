@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -121,7 +120,7 @@ def _shortfall(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
     plain = node.reduced()
     if isinstance(plain, Affine) and known_sign(plain.slope) == 1:
         inner = _shortfall(plain.operand.with_facts(node.facts), p, effort)
-        return _each_case(inner, lambda v: v if v.is_infinite else plain.slope * v + plain.shift)
+        return by_cases(lambda v: v if v.is_infinite else plain.slope * v + plain.shift, inner)
     if node.symbols or p.free_symbols:
         # A mean is undefined only if both tails diverge.
         mean = node.moment(1, effort).excess if node.has_moment_rule and node.symbols else sp.S.Zero
@@ -143,12 +142,6 @@ def _shortfall(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
     return _from_quantile(p, q, expectation(node, sp.Max(x - q, 0), effort))
 
 
-def _each_case(value: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    if isinstance(value, sp.Piecewise):
-        return sp.Piecewise(*[(_each_case(case, change), condition) for case, condition in value.args])
-    return change(value)
-
-
 def _from_quantile(p: sp.Expr, q: sp.Expr, excess: sp.Expr) -> sp.Expr:
     """q + E max(X - q, 0)/(1 - p), given that mean."""
 
@@ -156,7 +149,7 @@ def _from_quantile(p: sp.Expr, q: sp.Expr, excess: sp.Expr) -> sp.Expr:
         value = mean if mean.is_infinite else q + mean / (1 - p)
         return value if value.is_infinite or value.has(Approximation, sp.Integral, sp.Sum) else tidy(value)
 
-    return _each_case(excess, total)
+    return by_cases(total, excess)
 
 
 def _near_quantile(node: Node, p: sp.Expr, q: sp.Expr, effort: Effort) -> sp.Expr:
@@ -182,7 +175,7 @@ def _in_symbols(node: Node, p: sp.Expr, effort: Effort) -> sp.Expr:
         pieces = []
     if not pieces:
         q = form_at(node, Form.IDF, p, effort.digits)
-        return _each_case(q, lambda v: _from_quantile(p, v, expectation(node, sp.Max(x - v, 0), effort)))
+        return by_cases(lambda v: _from_quantile(p, v, expectation(node, sp.Max(x - v, 0), effort)), q)
     cases = []
     for levels, row in pieces:
         if known_sign(levels.high - p) == -1 or known_sign(p - levels.low) in (0, -1):
@@ -225,7 +218,7 @@ def _mean_above(node: Node, p: sp.Expr, q: sp.Expr, row: Row, effort: Effort) ->
     for power in () if upper.is_Piecewise else upper.atoms(sp.Pow):
         if power.exp.is_negative and not upper.has(sp.Integral) and power.base.free_symbols <= node.symbols:
             sign_of(power.base)  # where a denominator may vanish, the answer is by cases
-    return _each_case(upper, lambda v: v if v.is_infinite else _at_quantile(v, cut, q, p))
+    return by_cases(lambda v: v if v.is_infinite else _at_quantile(v, cut, q, p), upper)
 
 
 def _mean_quantile(node: Node, p: sp.Expr) -> sp.Expr:

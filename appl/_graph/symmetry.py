@@ -59,7 +59,7 @@ def _of_operation(node: Node, depth: int) -> Symmetry | None:
         parts = [own for part in node.operands if (own := symmetry(part, depth))]
         if len(parts) == len(node.operands) and all(_equal(own.centre, parts[0].centre) for own in parts):
             return max(parts, key=lambda own: own[1:])
-    elif isinstance(node, OrderStatistic) and _equal(sp.S(2 * node.r), sp.S(node.n + 1)):
+    elif isinstance(node, OrderStatistic) and 2 * node.r == node.n + 1:
         return symmetry(node.operand, depth)
     elif isinstance(node, Affine) and (own := symmetry(node.operand, depth)):
         everywhere = own.everywhere and bool(known_sign(node.slope))
@@ -82,8 +82,7 @@ def _of_sum(node: Sum, depth: int) -> Symmetry | None:
     for term, copies in left.items():
         if (own := symmetry(term, depth)) is None:
             return None
-        paired = bool(sp.S(copies).is_even)
-        parts.append(own._replace(centre=copies * own.centre, supported=own.supported or paired))
+        parts.append(own._replace(centre=copies * own.centre, supported=own.supported or copies % 2 == 0))
     everywhere = any(own.everywhere for own in parts)
     supported = everywhere or all(own.supported for own in parts)
     return Symmetry(sp.Add(*[own.centre for own in parts]), supported, everywhere)

@@ -24,7 +24,7 @@ from appl._symbolic.display import expression
 from appl._symbolic.exppoly import Divergent, End, Endpoints, finite_sum, summed_by_key
 from appl._symbolic.integrals import Options, side_of
 from appl._symbolic.kernels import Series, Substitution, centres, substitutions, whole
-from appl._symbolic.powers import logarithm, raised
+from appl._symbolic.powers import logarithm, raised, rising
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
 from appl._symbolic.signs import known_sign
 
@@ -247,7 +247,7 @@ def _gamma(a: sp.Expr) -> sp.Expr:
 def _beta(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     for first, second in ((a, b), (b, a)):
         if second.is_Integer and 0 < second <= _HIGHEST_UNROLLED_SHAPE:
-            return sp.factorial(second - 1) / sp.Mul(*[first + k for k in range(second)])
+            return sp.factorial(second - 1) / rising(first, second)
     if a.is_Rational and (a + b).is_Integer and not a.is_Integer and 0 < a < a + b < _HIGHEST_UNROLLED_SHAPE:
         # Γ(a)·Γ(1 - a) = π/sin(πa)
         return sp.pi / sp.sin(sp.pi * a) * sp.rf(1 - a, a + b - 1) / sp.gamma(a + b)

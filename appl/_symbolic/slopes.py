@@ -16,7 +16,7 @@ import sympy as sp
 
 from appl._base.errors import NoClosedForm
 from appl._base.symbols import x
-from appl._numerics.balls import evaluate, rational
+from appl._numerics.balls import rational
 from appl._numerics.derivatives import derivative
 from appl._numerics.isolation import isolate
 from appl._symbolic.examples import interior_point, symbols_in
@@ -30,8 +30,6 @@ from appl._symbolic.unevaluated import freed
 from appl._symbolic.zeros import evident_sign, inside, named_root, sign_between, zeros
 
 _LARGEST_EXPANDED = 300
-#: A far part of a mixture moves a peak off 0 by so little that its fraction could not be written out.
-_TINY = sp.Float("1e-5000")
 
 
 class Trend(NamedTuple):
@@ -120,7 +118,7 @@ def signs(slope: sp.Expr, low: sp.Expr, high: sp.Expr) -> list[Trend]:
 
 def named(turn: sp.Expr) -> sp.Expr:
     """The end of a trend in closed form, if it has a simple one."""
-    if not isinstance(turn, ImplicitRoot) or 0 < abs(evaluate(turn, 3, zero=True)) < _TINY:
+    if not isinstance(turn, ImplicitRoot):
         return turn
     f, low, high, rising = turn.definition
     return named_root(f, low, high, rising=rising)

@@ -18,10 +18,10 @@ from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
-from appl._graph.node import Node, bracketed, is_low_polynomial
+from appl._graph.node import Node, bracketed, by_rules, is_low_polynomial
 from appl._graph.ops.fold import Fold, copies_of, operands_of
 from appl._graph.ops.sum import Sum
-from appl._graph.ops.transform import Image, affine, by_rules, image, written
+from appl._graph.ops.transform import Image, affine, image, written
 from appl._graph.variable import RV, implements, traced, wrap
 from appl._laws import law as laws
 from appl._laws import numeric

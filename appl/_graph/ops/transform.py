@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cmp_to_key
 from itertools import pairwise
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 import sympy as sp
@@ -18,7 +18,7 @@ from appl._base.symbols import x
 from appl._graph import moments
 from appl._graph.leaves import Constant
 from appl._graph.moments import Effort, Moment
-from appl._graph.node import Drawing, Node, bracketed
+from appl._graph.node import Drawing, Node, bracketed, by_rules
 from appl._graph.ops.fractional_part import FractionalPart
 from appl._graph.sampling import combined
 from appl._graph.variable import RV, as_node, implements, traced, wrap
@@ -33,8 +33,6 @@ from appl._symbolic.periods import periodic_parts, rounding_parts
 from appl._symbolic.scalars import scalar, size, tidy
 from appl._symbolic.signs import assuming, known_sign, order, sign_of, with_facts
 from appl._symbolic.user_input import as_formula, parameter
-
-T = TypeVar("T")
 
 _LARGEST_COMPOSITION = 1500
 
@@ -88,15 +86,6 @@ def numeric_expectation(node: Node, g: sp.Expr, digits: int) -> sp.Expr:
         if (steps := rounding_parts(g)) is not None:
             return Node._numeric_expect(image(node, steps[0]), steps[1], digits)
         raise
-
-
-def by_rules(rules: Sequence[Callable[..., T | None]], *arguments: Any) -> T | None:
-    """What the first rule that holds gives."""
-    for rule in rules:
-        with suppress(NoClosedForm):
-            if (result := rule(*arguments)) is not None:
-                return result
-    return None
 
 
 class Image(Node):

@@ -226,7 +226,7 @@ class _Term:
                 self.above.remove(a)
                 self.below.remove(b)
                 self.top *= rising(b + x, a - b) if a - b > 0 else 1
-                self.c *= 1 / rising(b, a - b) if a - b > 0 else rising(a, b - a)
+                self.c *= rising(a, b - a)
                 for j in range(b - a):
                     self._take_pole(_ONE, a + j, _ONE)
 
