@@ -31,7 +31,7 @@ from appl._graph.asking import in_general, question
 from appl._graph.derived import derived
 from appl._graph.forms import MOST_DIGITS, checked_digits, in_form, in_users_terms
 from appl._graph.leaves import Leaf, open_uniforms
-from appl._graph.moments import Effort, Moment, by_cases, of_sum, shifted, unless
+from appl._graph.moments import Effort, Moment, by_cases, mean_or_central, of_sum, shifted, unless
 from appl._graph.node import Drawing, Node, call_text, in_order, written_operands
 from appl._graph.ops.any_size import AnyRange, sample_size
 from appl._graph.ops.mixture import MixtureNode
@@ -56,6 +56,17 @@ from appl._laws.discrete.formulas import from_weights
 from appl._laws.discrete.law import simplest_law
 from appl._laws.law import Array, Form, Law, Row
 from appl._laws.validity import NotALaw, check_signs, described, is_one, total_mass
+
+# isort: split
+# Markov chains: their linear algebra, and the time until one ends.
+from appl._families.absorption import AbsorptionTime, GivenChain, Numbers
+from appl._families.phase_type import phase_type
+from appl._laws.phase.absorption import PhaseType
+from appl._laws.phase.rate_matrices import rate_matrix, square_rows
+from appl._numerics.evolution import Flow, after_steps
+from appl._numerics.occupation import Occupation, float_occupation, occupation, stationary
+from appl._numerics.sparse import FloatOperator, Matrix, Vector, places_of
+from appl._symbolic.partial_fractions import inverse_laplace, inverse_powers, resolvent
 
 # isort: split
 # Exact constants and functions, their signs, and the budget for work on them.

@@ -130,6 +130,16 @@ def shifted(moments: Sequence[Scalar], shift: Scalar) -> list[Scalar]:
     return of_sum(moments, [shift**j for j in range(len(moments))])
 
 
+def mean_or_central(raw: Sequence[Scalar], order: int) -> Scalar:
+    """From raw moments, the mean (order 1) or E[(T − E T)^order], by Horner's rule."""
+    if order == 1:
+        return raw[1]
+    total = raw[0]
+    for j in range(1, order + 1):
+        total = raw[j] * math.comb(order, j) - total * raw[1]
+    return total
+
+
 def of_product(mean: Scalar, a: Sequence[Scalar], other_mean: Scalar, b: Sequence[Scalar]) -> list[Scalar]:
     """Central moments of X·Y, from XY - μν = X′Y′ + νX′ + μY′ with X′ and Y′ centred."""
     return [

@@ -27,10 +27,11 @@ from appl._laws.discrete.runs import common_step
 from appl._laws.law import Law
 from appl._symbolic import scalars
 from appl._symbolic.display import expression
-from appl._symbolic.exppoly import ExpPoly, as_poly, polynomial, substitute, weight
+from appl._symbolic.exppoly import ExpPoly, as_poly, polynomial, weight
+from appl._symbolic.partial_fractions import inverse_laplace, partial_fractions, roots_of
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._symbolic.signs import known_sign, order, square_root
+from appl._symbolic.signs import known_sign, order
 
 z = sp.Dummy("z", positive=True)
 
@@ -162,29 +163,12 @@ def rational_sum(law: Law, G: sp.Expr) -> Law:
         ]
     )
     top, bottom = bounded(lambda: sp.fraction(sp.factor(G.xreplace({z: sp.factor(transform)}))))
-    factors = [(sp.Poly(f, z), m) for f, m in bounded(lambda: sp.factor_list(bottom, z))[1]]
-    roots = [(root, m) for factor, m in factors for root in _real_roots(factor)]
+    factors = [(sp.Poly(f, z).all_coeffs()[::-1], m) for f, m in bounded(lambda: sp.factor_list(bottom, z))[1]]
+    poles_of_sum = [(root, m) for factor, m in factors for root in roots_of(tuple(factor))]
     above, below = (polynomial(map(scalar, sp.Poly(f, z).all_coeffs()[::-1])) for f in (top, bottom))
-    terms = []
-    for root, m in roots:
-        a, b = (
-            as_poly(substitute(f, polynomial([root, ONE]))).coeffs() + [ZERO] * 2 * m for f in (above, below)
-        )
-        series: list[Scalar] = []
-        for i in range(m):
-            series.append((a[i] - scalars.total(c * b[m + i - j] for j, c in enumerate(series))) / b[m])
-        terms.append((root, polynomial(c / math.factorial(k) for k, c in enumerate(reversed(series)))))
+    density = inverse_laplace(partial_fractions(above, below, poles_of_sum))
     at_zero = scalar(composed(G, expression(measure.mass(ZERO))))
-    return PiecewiseLaw(Piecewise([ZERO], [ExpPoly(), ExpPoly(terms)]), [(ZERO, at_zero)])
-
-
-def _real_roots(factor: sp.Poly) -> list[Scalar]:
-    a, b, *rest = factor.all_coeffs()
-    if not rest:
-        return [scalar(-b / a)]
-    if len(rest) > 1 or known_sign(discriminant := sp.factor(b**2 - 4 * a * rest[0])) != 1:
-        raise NoClosedForm
-    return [scalar((side * square_root(discriminant) - b) / (2 * a)) for side in (1, -1)]
+    return PiecewiseLaw(Piecewise([ZERO], [ExpPoly(), density]), [(ZERO, at_zero)])
 
 
 def extreme(law: Law, G: sp.Expr, side: int, make_numeric: Callable[[], numeric.NumericLaw]) -> Law:

@@ -27,6 +27,7 @@ from appl._extension import (
     ball,
     earned_balls,
     known_sign,
+    mean_or_central,
     precision,
     wrap,
 )
@@ -36,7 +37,6 @@ from appl.queueing._markovian import (
     delay_moments,
     guard_bits,
     law_work_limit,
-    mean_or_central,
     sojourn_moments,
 )
 from appl.queueing._model import checked_customer, checked_laws, checked_servers, markovian_rates
@@ -196,7 +196,7 @@ def moment_curves(
     [1/2, 2/3, 41/54]
     """
     (n, k, s), of = checked_customer(n, k, s), choice(of, "of", _TIMES)
-    arrivals, service, rates = checked_laws(X, Y, s)
+    arrivals, service, rates = checked_laws(X, Y)
     exact = bool(exact or arrivals.symbols or service.symbols)
     if rates is None:
         curves, steady = _lindley_curves(arrivals, service, n, k, of, exact), None

@@ -38,12 +38,12 @@ from appl._extension import (
     parameter,
     scalar,
     settle,
+    mean_or_central,
     wrap,
 )
 from appl.queueing._cases import RACE, SERVICE, checked_case, segments_before, sojourn_spans
 from appl.queueing._joint_function import JointFunction
 from appl.queueing._laplace import Formula, Transform
-from appl.queueing._markovian import mean_or_central
 from appl.queueing._model import markovian_rates, samplers
 from appl.queueing._sojourn_transform import case_transform, sojourn_transform
 from appl.simulation._queue import WIDTH, blocks

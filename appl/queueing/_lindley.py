@@ -13,10 +13,8 @@ from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._extension import (
     ConvolutionIID,
-    ExpectedValue,
     Law,
     Node,
-    approximate,
     as_node,
     ball,
     bits_for,
@@ -30,6 +28,7 @@ from appl._extension import (
 )
 from appl._extension import law as laws
 from appl.queueing._model import exponential_rate, time_facts
+from appl.queueing._passage import expected_ball
 
 #: The most arrivals for a numeric law: with a smooth service law, and with one that has breakpoints.
 MOST_SMOOTH, MOST_BROKEN = 100, 15
@@ -105,7 +104,7 @@ class Lindley(Node):
         """
         with precision(bits_for(digits) + 30):
             lam, result = ball(self.poisson_rate()), []
-            service = [arb(1), *(self._expect_ball(x**r, digits) for r in range(1, order + 1))]
+            service = [arb(1), *(expected_ball(self.service, x**r, digits) for r in range(1, order + 1))]
             sojourn = repeat(of_sum, service, self.k) if self.k else [arb(1)] + [arb(0)] * order
             for idle in self._chances_of_no_wait(digits):
                 delay = [arb(1), sojourn[1] - (1 - idle) / lam]
@@ -114,9 +113,6 @@ class Lindley(Node):
                 sojourn = of_sum(delay, service)
                 result.append(delay)
         return result
-
-    def _expect_ball(self, g: sp.Expr, digits: int) -> arb:
-        return ball(approximate(ExpectedValue(wrap(self.service), g, digits=digits), digits))
 
     @derived
     def _chances_of_no_wait(self, digits: int) -> list[arb]:
@@ -138,7 +134,7 @@ class Lindley(Node):
         """Their generating function, to n terms or until the rest is negligible, and the mass left out."""
         mean, chances, rest = self.poisson_rate() * x, list[arb](), arb(1)
         for j in range(self.n):
-            chances.append(self._expect_ball(mean**j * sp.exp(-mean), digits) / math.factorial(j))
+            chances.append(expected_ball(self.service, mean**j * sp.exp(-mean), digits) / math.factorial(j))
             rest -= chances[-1]
             if rest < arb(10) ** (2 - digits):
                 return arb_poly(chances), rest

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import accumulate, islice
-from math import comb, prod
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -128,16 +128,6 @@ def sojourn_moments(delay: Sequence[Any]) -> list[Any]:
     for r in range(1, len(delay)):
         moments.append(delay[r] + moments[-1] * r)
     return moments
-
-
-def mean_or_central(raw: Sequence[Any], order: int) -> Any:
-    """From raw moments, the mean (order 1) or E[(T − E T)^order], by Horner's rule."""
-    if order == 1:
-        return raw[1]
-    total = raw[0]
-    for j in range(1, order + 1):
-        total = raw[j] * comb(order, j) - total * raw[1]
-    return total
 
 
 def guard_bits(customers: int, order: int) -> int:

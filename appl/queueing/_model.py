@@ -82,14 +82,20 @@ def markovian_rates(X: object, Y: object, purpose: str) -> Rates:
     return Rates(*rates)
 
 
-def checked_laws(X: object, Y: object, s: int) -> tuple[Node, Node, Rates | None]:
-    """The interarrival and service laws, and their rates if both are exponential, as several servers need."""
+def checked_laws(X: object, Y: object) -> tuple[Node, Node, Rates | None]:
+    """The interarrival and service laws, and their rates if both are exponential."""
     arrivals, service = _duration(X, "X"), _duration(Y, "Y")
-    if s > 1:
-        return arrivals, service, markovian_rates(arrivals, service, f"s = {s} servers")
     lam = exponential_rate(arrivals)
     mu = None if lam is None else exponential_rate(service)
     return arrivals, service, None if mu is None else Rates(lam, mu)
+
+
+def not_solved(purpose: str, kinds: str, arrivals: Node, service: Node) -> ApplValueError:
+    return ApplValueError(
+        f"{purpose} needs {kinds}, got X = {arrivals.label} and Y = {service.label}. Phase-type laws are "
+        "PhaseTypeRV, exponential and Erlang laws, and their sums and mixtures; a service must not have a point "
+        "mass at 0. simulation.simulate_queue takes any laws and any number of servers"
+    )
 
 
 def samplers(laws: tuple[Node, ...], rng: np.random.Generator) -> tuple[Draw, Draw]:

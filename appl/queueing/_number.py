@@ -22,14 +22,14 @@ from appl._extension import (
     builds,
     earned,
     known_sign,
+    mean_or_central,
     phase,
     wrap,
 )
 from appl.queueing._chain import require_affordable
-from appl.queueing._markovian import mean_or_central
 from appl.queueing._model import checked_servers, markovian_rates, samplers
 from appl.queueing._rates import Rates
-from appl.queueing._uniformization import FLOAT_BITS, float_masses, mass_bounds, poisson_bound
+from appl.queueing._uniformization import FLOAT_BITS, float_masses, mass_bounds
 
 #: The most that (λ + s·μ)·time may be.
 MOST_EVENTS = 30_000
@@ -47,7 +47,7 @@ class _Number(Node):
 
     def _reach(self, bits: int) -> int:
         """A number present that is exceeded with probability under 2^−bits."""
-        return self.k + poisson_bound(float(self.rates.arrival * self.time), bits)
+        return self.k + phase.poisson_bound(float(self.rates.arrival * self.time), bits)
 
     def _servers(self, bits: int) -> int:
         """The servers that matter: any more are used with probability under 2^−bits."""
@@ -64,7 +64,7 @@ class _Number(Node):
         return events
 
     def _mass_bounds(self, bits: int) -> list[int]:
-        offers = poisson_bound(self._events(bits), bits)
+        offers = phase.poisson_bound(self._events(bits), bits)
         require_affordable(3 * offers * (offers // 2 + min(self.k, offers)), bits)
         load, time = ball(self.rates.load), ball(self.time * self.rates.service)
         return mass_bounds(load, time, self.k, self._servers(bits), bits)

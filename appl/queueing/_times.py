@@ -8,7 +8,8 @@ With exponential laws each question has its own route, and the exact ones give w
     values to digits     `phase_bounds`, in a `phase.PhaseLaw`
     float methods        `float_states`, in a `phase.ErlangMixture`
 
-With any other laws there is one server, and the answers come from `Lindley`.
+In a `PhaseQueue` the time is phase-type itself. With any other laws there is one server, and the answers
+come from `Lindley`.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from appl._base.errors import LimitError, NoClosedForm
 from appl._extension import (
     RV,
     ZERO,
+    AbsorptionTime,
     Approximation,
     Array,
     Effort,
@@ -33,6 +35,8 @@ from appl._extension import (
     Law,
     Moment,
     Node,
+    Numbers,
+    PhaseType,
     Piecewise,
     PiecewiseLaw,
     allowance,
@@ -44,6 +48,7 @@ from appl._extension import (
     cleared,
     derived,
     earned,
+    mean_or_central,
     numeric,
     phase,
     precision,
@@ -59,12 +64,13 @@ from appl.queueing._markovian import (
     density_terms,
     guard_bits,
     law_work_limit,
-    mean_or_central,
     phase_bounds,
     sojourn_moments,
 )
 from appl.queueing._model import checked_customer, checked_laws, samplers, time_facts
+from appl.queueing._phase_queue import Arrivals, PhaseQueue
 from appl.queueing._rates import Rates
+from appl.queueing._states import States
 from appl.simulation._queue import last_customer
 
 #: With Poisson arrivals, exact moments of a general queue are sought up to this many arrivals.
@@ -245,12 +251,41 @@ class _MarkovianTime(_CustomerTime):
         return phase.log_phase_weights(self.rates.float_load, self.n, self.k, self.s, served=self.served)
 
 
+class _PhaseTime(_CustomerTime, AbsorptionTime):
+    """PH/PH/s or GI/M/s."""
+
+    def __init__(self, queue: PhaseQueue, n: int, k: int, *, served: bool) -> None:
+        super().__init__(queue.arrivals, queue.service, n, k, queue.s, served=served)
+        self.queue = queue
+
+    def _reduced(self) -> Node:
+        return self if self.n + self.k > self.s else self._without_delay()
+
+    def _phases(self) -> int:
+        return len(self._states().full) + len(self.queue.work) * self.served
+
+    @derived
+    def _states(self) -> States:
+        return States(self.queue.work, self.s, self.n + self.k - 1)
+
+    def _chain(self, numbers: Numbers) -> PhaseType:
+        queue, last = self.queue, self.n + self.k
+        if numbers is Numbers.FLOATS and queue.gaps is None:
+            return self._rounded_chain()
+        arrivals = Arrivals(queue, self._states(), self.k, numbers)
+        laws = arrivals.found(last, queue.products(self.n, last - 1))
+        delay = arrivals.delay(deque(laws, maxlen=1)[0])
+        return delay + queue.work.map(numbers.of) if self.served else delay
+
+
 def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, served: bool) -> RV:
     n, k, s = checked_customer(n, k, s)
-    arrivals, service, rates = checked_laws(X, Y, s)
-    if rates is None:
-        return wrap(GeneralTime(Lindley(arrivals, service, n, k), n, served=served))
-    return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))
+    arrivals, service, rates = checked_laws(X, Y)
+    if rates is not None:
+        return wrap(_MarkovianTime(arrivals, service, n, k, s, rates, served=served))
+    if queue := PhaseQueue.chosen(arrivals, service, s, n, k):
+        return wrap(_PhaseTime(queue, n, k, served=served))
+    return wrap(GeneralTime(Lindley(arrivals, service, n, k), n, served=served))
 
 
 @builds("Queue")
@@ -259,13 +294,16 @@ def Queue(X: object, Y: object, n: int, k: int = 0, s: int = 1) -> RV:
 
     X and Y are the interarrival and service laws, k customers are present at time 0, and there are
     s servers. Only arrivals are counted, so this is customer k + n overall. With one server X and
-    Y may be any laws or constants; with several they must be exponential. The queue need not be stable.
+    Y may be any laws or constants. With several, Y must be exponential, or X and Y both phase-type.
+    The queue need not be stable.
 
     >>> from appl import *
     >>> Mean(Queue(ExponentialRV(1), ExponentialRV(10 / 9), 4))
     23323347/12380495
     >>> Mean(Queue(ExponentialRV(1), 1 / 2, 2))
     exp(-1/2)
+    >>> Mean(Queue(ExponentialRV(1), ErlangRV(1, 2), 5, s=2))
+    1827625/629856
     """
     return _customer_time(X, Y, n, k, s, served=True)
 

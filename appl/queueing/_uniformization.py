@@ -6,7 +6,6 @@ The law at time t is then a Poisson mixture of the laws after 0, 1, 2, … offer
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from operator import mul
@@ -16,22 +15,16 @@ import numpy as np
 from flint import arb
 from numpy.typing import NDArray
 
-from appl._extension import precision
+from appl._extension import phase, precision
 from appl.queueing._arithmetic import fixed_point
 
 #: Floats leave out a probability of about 2^−this.
 FLOAT_BITS = 1000
 
 
-def poisson_bound(mean: float, bits: float) -> int:
-    """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
-    level = bits * math.log(2)
-    return math.ceil(mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean))
-
-
 def _poisson_masses(mean: arb, bits: int) -> Iterator[arb]:
     """The chances of 0, 1, 2, … offers, until under 2^−bits is left."""
-    ratios = (mean / j for j in range(1, poisson_bound(float(mean), bits) + 1))
+    ratios = (mean / j for j in range(1, phase.poisson_bound(float(mean), bits) + 1))
     return accumulate(ratios, mul, initial=(-mean).exp())
 
 

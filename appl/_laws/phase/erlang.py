@@ -79,8 +79,15 @@ def log_phase_weights(load: float, n: int, k: int, s: int, *, served: bool) -> F
     return np.append(-np.inf, waits) if served else waits
 
 
+def poisson_bound(mean: float, bits: float) -> int:
+    """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
+    level = bits * math.log(2)
+    return math.ceil(mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean))
+
+
 def _sum(coefficients: Floats, y: Floats) -> Floats:
     """Σ_j coefficients[j]·Poisson(j; y), by Horner's rule where it is quicker and e^y is finite."""
+    coefficients = coefficients[: poisson_bound(min(y.max(initial=0), len(coefficients)), 1100)]
     plain = y < (600 if len(coefficients) < 50 + 20 * len(y) else 0)
     result, small = np.empty_like(y), y[plain]
     if len(small):

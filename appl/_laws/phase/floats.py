@@ -7,10 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from appl._laws.law import Array
+from appl._laws.phase.absorption import PhaseType
 from appl._laws.phase.erlang import ErlangMixture
+from appl._numerics.sparse import FloatOperator
 
 #: Weights under 1e-305 are dropped, so a logarithm below this may have lost digits.
 _LEAST_SURE_LOG = -660.0
+_MOST_JUMPS, _MOST_PRODUCTS = 100_000, 4 * 10**9
 
 
 def _inside(function: Callable[[Array], Array], values: Array, before: float, after: float) -> Array:
@@ -82,6 +85,36 @@ class PhaseFloats(_Quantiles):
         result = np.zeros(len(levels))
         result[beyond] = self._mixture.quantile(levels[beyond], upper=upper) / self._rate
         return result
+
+
+class ChainFloats(PhaseFloats):
+    """A phase-type law as the Erlang mixture that uniformization makes of it, cut where it underflows."""
+
+    def __init__(self, weights: Array, rate: float, far_logpdf: Callable[[Array], Array]) -> None:
+        super().__init__(ErlangMixture(weights), rate, None)
+        self._far_logpdf = far_logpdf
+
+    @classmethod
+    def of(cls, chain: PhaseType, far_logpdf: Callable[[Array], Array]) -> ChainFloats | None:
+        """None if the chain makes too many jumps."""
+        rate = max(-row[i] for i, row in enumerate(chain.rates.rows))
+        jump = FloatOperator.of(chain.rates.map(lambda entry: entry / rate).plus_diagonal(1.0))
+        vector, exits, weights = chain.start.array(len(chain)), chain.exits.array(len(chain)) / rate, [chain.atom]
+        most = min(_MOST_JUMPS, _MOST_PRODUCTS // chain.rates.entries)
+        while vector.any():
+            if len(weights) > most:
+                return None
+            weights.append(vector @ exits)
+            vector = vector @ jump
+            vector[vector < 1e-305] = 0
+        return cls(np.array(weights), rate, far_logpdf) if any(weights[1:]) else None
+
+    def logpdf(self, values: Array) -> Array:
+        logs = super().logpdf(values)
+        far = (logs - np.log(self._rate) < _LEAST_SURE_LOG) & (values > 0) & (values < np.inf)
+        if far.any():
+            logs[far] = self._far_logpdf(values[far])
+        return logs
 
 
 class CountFloats(_Quantiles):

@@ -1,0 +1,221 @@
+"""The numeric laws of the time until a chain ends, and of the number of its steps."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.effort import charge
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import FEW, without_operands
+from appl._laws.numeric.decay import EXPONENTIAL, LEVEL, Rate
+from appl._laws.numeric.density_shape import DensityShape, Feature
+from appl._laws.numeric.error_estimate import ErrorEstimate, tie
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.points import TOP, ZERO, Key, Places, Point
+from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors, tabulate
+from appl._laws.phase.absorption import PhaseType
+from appl._numerics.balls import earned_balls, precision, refine
+from appl._numerics.evolution import Flow, after_steps
+from appl._numerics.intervals import Interval
+from appl._numerics.log_arrays import VOID, Array, midpoint, rational_ball
+from appl._numerics.roots import least_index
+from appl._numerics.sparse import Matrix, Vector
+
+#: Gives the chain in balls, with at least the working precision.
+Chain = Callable[[], PhaseType]
+
+#: A density is followed so far below a table's floor.
+_EXTRA_DEPTH = 32
+#: The most masses that a table of steps lists, and the most products that it may take.
+_MOST_STEPS, _MOST_PRODUCTS = 200_000, 2 * 10**7
+
+
+def _with_end(chain: PhaseType) -> tuple[Vector, Matrix]:
+    """The start and the generator with one more state, the last, in which the chain ends."""
+    end = len(chain)
+    rows = (row + Vector({end: chain.exits[i]}) if i in chain.exits else row for i, row in enumerate(chain.rates.rows))
+    return chain.start + Vector({end: chain.atom}), Matrix([*rows, Vector()])
+
+
+def _running(vector: Vector, end: int) -> arb:
+    return sum((value for i, value in vector.items() if i != end), arb(0))
+
+
+def decay_rate(chain: PhaseType) -> Interval | None:
+    """Bounds on the least eigenvalue of -T, by Collatz and Wielandt's from each class's float eigenvector."""
+    ends = []
+    for states in chain.rates.classes:
+        block = chain.rates.among(states)
+        if len(block) > 300:
+            return None
+        guess = np.ones(1)
+        if len(block) > 1:
+            values, vectors = np.linalg.eig(np.array([row.array(len(block)) for row in block.rows]).T)
+            guess = np.maximum(abs(vectors[:, values.real.argmax()]), 1e-300)
+        vector = Vector(enumerate(map(arb, guess.tolist())))
+        ratios = [-value / vector[i] for i, value in (vector @ block).items()]
+        ends.append((min(r.lower() for r in ratios), max(r.upper() for r in ratios)))
+    low, high = map(min, zip(*ends, strict=True))
+    return Interval(low, high) if low > 0 else None
+
+
+class PhaseTypeLaw(NumericLaw):
+    """The time until a chain ends. Its values are proven, and a table is fitted to its density."""
+
+    few_tails = few_densities = FEW
+    few_levels = 2
+
+    def __init__(self, chain: Chain) -> None:
+        super().__init__()
+        self.chain, self.bounds, self.discrete = chain, (ZERO, TOP), False
+        with precision(64):
+            self.has_atoms = chain().has_atom
+        self._flows: dict[int, tuple[Flow, arb]] = {}
+
+    def _values(self, time: Callable[[], arb]) -> list[arb]:
+        """The CDF, the survivor function and the density, at about the working precision."""
+        bits = min((b for b in self._flows if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
+        with precision(bits):
+            if bits not in self._flows:
+                chain = self.chain()
+                end, top = len(chain), max(rate.upper() for rate in chain.exits.values())
+
+                def read(vector: Vector) -> list[arb]:
+                    return [vector.get(end, arb(0)), _running(vector, end), vector @ chain.exits / top]
+
+                self._flows[bits] = Flow(*_with_end(chain), read, lambda last: [1, last[1], last[1]]), top
+            flow, top = self._flows[bits]
+            below, above, density = flow.at(time())
+            return [below, above, density * top]
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        up_to, above = earned_balls(lambda: self._values(point.ball)[:2], setting.ar.bits)
+        return Split(arb(0), up_to, above) if point == ZERO else Split(up_to, arb(0), above)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb:
+        return refine(lambda: self._values(point.ball)[2], setting.ar.bits)
+
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        if self.has_atoms and (excess := self.split(ZERO, setting).at - rational_ball(p.key)).contains(0):
+            return ZERO if accept_tie else tie(excess.rad(), rational_ball(p.key), setting.ar.tolerance)
+        found = self.solved_quantile(p, self.bounds, setting)
+        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+
+    def knots(self, setting: Setting) -> list[Point]:
+        return [ZERO]
+
+    def points_near(self, value: float) -> list[Point]:
+        return [ZERO]
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        with precision(96):
+            chain = self.chain()
+            if point.finite:
+                return LEVEL if point != ZERO or chain.start.keys() & chain.exits.keys() else None
+            rate = decay_rate(chain)
+        return None if rate is None else EXPONENTIAL._replace(c=rate)
+
+    @without_operands
+    def build(self, setting: Setting) -> Table:
+        ar = setting.ar
+        with precision(96):
+            chain = self.chain()
+            _, first, second = (moment / chain.start.sum() for moment in chain.moments(2))
+            fastest = max((-row[i]).mid() for i, row in enumerate(chain.rates.rows))
+            spread = (second - first**2).sqrt()
+        scales = (first, spread), (1 / fastest, 1 / fastest)
+        features = [Feature(midpoint(place), float(width.log())) for place, width in scales]
+        reach, least = first + spread, arb(setting.floor - _EXTRA_DEPTH).exp()
+        while self.split(Point(midpoint(reach)), setting).above > least:
+            reach += max(spread.mid(), (reach / 8).mid())
+
+        def log_density(anchor: Key, step: arb) -> arb:
+            def time() -> arb:
+                return Point(anchor).ball() + step
+
+            if time() > reach:
+                return arb(VOID)
+            charge(1000)
+            return refine(lambda: self._values(time)[2], ar.bits).log().mid()
+
+        def sample(places: Places, _: Array) -> Array:
+            each = zip(places.which.tolist(), places.sign.tolist(), places.log, strict=True)
+            with precision(ar.bits + 64):
+                return ar.from_balls(
+                    log_density(places.anchors[i], (sign * ar.to_ball(log).exp()).mid()) for i, sign, log in each
+                )
+
+        masses = [self.split(ZERO, setting).at.log()] if self.has_atoms else []
+        atoms = Atoms(ar, [ZERO] * self.has_atoms, ar.from_balls(masses))
+        shape = DensityShape([self.bounds], {ZERO: 1}, features)
+        return tabulate(setting, shape, sample, ErrorEstimate(), atoms).normalised()
+
+
+class StepsLaw(NumericLaw):
+    """The number of steps until a chain in discrete time ends, where that has no bound."""
+
+    few_tails = few_densities = few_levels = FEW
+
+    def __init__(self, chain: Chain, least: int) -> None:
+        super().__init__()
+        self.chain, self.bounds = chain, (Point(least), TOP)
+        self.has_atoms, self.gapless, self.unit = True, False, Fraction(1)
+
+    def _after(self, n: int) -> list[arb]:
+        """The chances of ending before step n ≥ 1, with it, and after it."""
+        chain = self.chain()
+        start, generator = _with_end(chain)
+        steps = generator.plus_diagonal(arb(1))
+        before = after_steps(start, steps, n - 1)
+        return [before.get(len(chain), arb(0)), before @ chain.exits + arb(0), _running(before @ steps, len(chain))]
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        n = math.floor(point.key)
+        with precision(setting.ar.bits + 64):
+            chain = self.chain()
+            parts = [arb(0), chain.atom, _running(chain.start, -1)]
+        below, at, above = earned_balls(lambda: self._after(n), setting.ar.bits) if n else parts
+        return Split(below, at, above) if n == point.key else Split(below + at, arb(0), above)
+
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        def excess(n: sp.Integer) -> arb:
+            split = self.split(Point(int(n)), setting)
+            return split.up_to - rational_ball(p.key) if 2 * p.key < 1 else rational_ball(1 - p.key) - split.above
+
+        found = least_index(lambda n: not excess(n) < 0, self.bounds[0].exact, sp.oo)
+        if accept_tie or not (margin := excess(found)).contains(0) or margin.is_zero():
+            return Point(int(found))
+        return tie(margin.rad(), rational_ball(min(p.key, 1 - p.key)), setting.ar.tolerance)
+
+    def points_near(self, value: float) -> list[Point]:
+        return [Point(round(value))]
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        with precision(96):
+            rate = decay_rate(self.chain())
+            if rate is None or not rate.high < 1:
+                return None
+            return EXPONENTIAL._replace(c=Interval.spanning(*(-(-c).log1p() for c in (rate.low, rate.high))))
+
+    @without_operands
+    def build(self, setting: Setting) -> Table:
+        """The masses down to the floor. Where they are too many, the rest is a heavy remainder."""
+        ar = setting.ar
+        with precision(ar.bits + 64):
+            chain, least = self.chain(), arb(setting.floor - 16).exp()
+            vector, masses, steps = chain.start, [chain.atom], chain.rates.plus_diagonal(arb(1))
+            most = min(_MOST_STEPS, _MOST_PRODUCTS // (steps.entries + len(steps)))
+            while (rest := vector.sum()) > least and len(masses) < most:
+                masses.append(vector @ chain.exits + arb(0))
+                vector @= steps
+            held = [n for n, mass in enumerate(masses) if mass > 0]
+            atoms = Atoms(ar, list(map(Point, held)), ar.from_balls(masses[n].log() for n in held))
+            remainder = Remainder(Point(len(masses)), TOP, ar.from_balls([rest.log()]), bool(rest > least))
+        errors = omission_errors([] if remainder.heavy else [remainder])
+        return discrete_table(setting, errors, atoms, [remainder]).normalised()

@@ -1,0 +1,119 @@
+"""What one interarrival time X does to the law of the servers' state: it multiplies it by E exp(G·X).
+
+With phases in X, that is a linear system on the pairs of a state and a phase. With exponential services
+and any X, the generator G is triangular with the eigenvalues −μ·(0, 1, …, s), so E exp(G·X) is the
+polynomial in G that interpolates X's Laplace transform there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.symbols import x
+from appl._extension import (
+    ExpectedValue,
+    FloatOperator,
+    Matrix,
+    Node,
+    Numbers,
+    Occupation,
+    PhaseType,
+    Vector,
+    approximate,
+    ball,
+    float_occupation,
+    precision,
+    scalar,
+    wrap,
+)
+from appl.queueing._states import States
+
+#: Takes and gives a Vector, or an array if the numbers are floats.
+Passage = Callable[[Any], Any]
+
+
+def operator(matrix: Matrix, numbers: Numbers) -> Any:
+    """An exact matrix, ready to stand right of `@`."""
+    converted = numbers.matrix(matrix)
+    return FloatOperator.of(converted) if numbers is Numbers.FLOATS else converted
+
+
+def side_by_side(generator: Matrix, gaps: PhaseType) -> Matrix:
+    """The generator of the pairs until the next arrival. State i with phase j has the number i·phases + j."""
+    phases = len(gaps)
+    return Matrix(
+        Vector({j * phases + phase: rate for j, rate in row.items()}) + own.shifted(i * phases)
+        for i, row in enumerate(generator.rows)
+        for phase, own in enumerate(gaps.rates.rows)
+    )
+
+
+def through_phases(states: States, gaps: PhaseType, numbers: Numbers) -> Passage:
+    phases, size = len(gaps), len(states)
+    enter = operator(Matrix((gaps.start.shifted(i * phases) for i in range(size)), size * phases), numbers)
+    ends = (Vector({i: gaps.exits[j]} if j in gaps.exits else {}) for i in range(size) for j in range(phases))
+    arrive, atom = operator(Matrix(ends, size), numbers), numbers.of(gaps.atom)
+    pairs = side_by_side(numbers.matrix(states.generator), gaps.map(numbers.of))
+    inverse = float_occupation(pairs) if numbers is Numbers.FLOATS else Occupation(pairs)
+
+    def passage(vector: Any) -> Any:
+        after = vector @ enter @ inverse @ arrive
+        return after + vector * atom if gaps.has_atom else after
+
+    return passage
+
+
+def expected_ball(node: Node, g: sp.Expr, digits: int) -> arb:
+    return ball(approximate(ExpectedValue(wrap(node), g, digits=digits), digits))
+
+
+def digits_needed() -> int:
+    """Those of a value that goes into a computation at the working precision, less what `refine` spares."""
+    return math.ceil((ctx.prec - 24) * math.log10(2))
+
+
+def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numbers) -> Passage:
+    """In Newton's form, from the fastest rate down. Then no factor and no coefficient is negative."""
+    most = max(state.present for state in states.states)
+    s, copies = max(1, min(states.s, most)), 2 if states.marked else 1
+    # An eigenvalue counts once for each state with it on a path, and a mark's copying adds one to that.
+    nodes = [s] * (max(most - s, 0) + copies) + [j for j in range(s - 1, 0, -1) for _ in range(copies)] + [0]
+
+    def taylor(busy: int, order: int) -> Any:
+        g = (s * mu * x) ** order * sp.exp(-busy * mu * x)
+        if numbers is Numbers.EXACT:
+            return scalar(arrivals.expect(g, False)) / math.factorial(order)
+        return expected_ball(arrivals, g, digits_needed()) / math.factorial(order)
+
+    # Each difference of two nodes that differ multiplies the errors by up to s.
+    with precision(ctx.prec + math.ceil(len(nodes) * math.log2(s))):
+        coefficients = _divided_differences(nodes, taylor, s)
+    unit = scalar(s * mu)
+    shifted = {j: states.generator.plus_diagonal(scalar(j * mu)).map(lambda r: r / unit) for j in set(nodes)}
+    factors = {j: numbers.matrix(matrix) for j, matrix in shifted.items()}
+
+    def passage(vector: Vector) -> Vector:
+        total = Vector()
+        for node, coefficient in zip(nodes, coefficients, strict=True):
+            total += vector * coefficient
+            vector @= factors[node]
+        return total
+
+    return passage
+
+
+def _divided_differences(nodes: list[int], taylor: Callable[[int, int], Any], s: int) -> list[Any]:
+    """Those of a function on the first 1, 2, … of the points −nodes/s, from its Taylor coefficients there."""
+    rows: list[list[Any]] = []  # rows[j][i] is that on the nodes from i to j, for those i that are needed
+    known = {(node, order): taylor(node, order) for node in set(nodes) for order in range(nodes.count(node))}
+    for j, node in enumerate(nodes):
+        row = [known[node, j - i] for i in range(nodes.index(node), j + 1)][::-1]
+        for i in reversed(range(nodes.index(node))):
+            row.append((row[-1] - rows[-1][i]) * s / (nodes[i] - node))
+        rows.append(row[::-1])
+    return [row[0] for row in rows]
