@@ -11,6 +11,7 @@ import pkgutil
 from appl._families.betas import UniformRV
 from appl._families.gammas import ExponentialRV
 from appl._families.normals import NormalRV
+from appl._families.trials import GeometricRV
 from appl._graph.forms import CDF, IDF, PDF, SF
 from appl._graph.generating_functions import MGF
 from appl._graph.mode import Mode
@@ -66,7 +67,7 @@ from appl._laws.phase.rate_matrices import rate_matrix, square_rows
 from appl._numerics.evolution import Flow, after_steps
 from appl._numerics.occupation import Occupation, float_occupation, occupation, stationary
 from appl._numerics.sparse import FloatOperator, Matrix, Vector, places_of
-from appl._symbolic.partial_fractions import inverse_laplace, inverse_powers, resolvent
+from appl._symbolic.partial_fractions import inverse_laplace, inverse_powers, resolvent, roots_of
 
 # isort: split
 # Exact constants and functions, their signs, and the budget for work on them.
@@ -99,6 +100,7 @@ from appl._numerics.balls import (
     earned_balls,
     evaluate,
     precision,
+    rational,
     refine,
 )
 from appl._numerics.floats import (
@@ -111,7 +113,7 @@ from appl._numerics.floats import (
     with_erfc,
 )
 from appl._numerics.law_functions import Tail
-from appl._numerics.roots import least_index, least_points
+from appl._numerics.roots import bracketed_root, least_index, least_points
 from appl._numerics.smooth import SmoothSum
 from appl._numerics.systems import NoRoot, closed_roots, solve_system, stationary_point
 

@@ -230,7 +230,7 @@ def settling_customer(
     measure, of = _measure_name(measure), choice(of, "of", _TIMES)
     rates, band = markovian_rates(X, Y, "a steady state"), real(tolerance, "tolerance")
     rates.require_numbers("settling_customer")
-    require_stable(rates, s)
+    require_stable(rates.load / s)
     if not 0 < band < 1:
         raise ApplValueError(f"tolerance must be between 0 and 1, got {shown(tolerance)}")
     most, spare = min(MOST_ARRIVALS, SERIES_WORK // s), float(1 - rates.load / s)

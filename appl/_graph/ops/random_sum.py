@@ -110,9 +110,11 @@ class RandomSum(RandomFold):
         raise NoClosedForm
 
     def _numeric(self) -> numeric.NumericLaw:
-        return numeric.RandomSumLaw(
-            self.operand.numeric(), self.count.numeric(), self.panjer(), self._summands()
-        )
+        each, panjer = self.operand.numeric(), self.panjer()
+        law = numeric.RandomSumLaw(each, self.count.numeric(), panjer, self._summands())
+        if panjer and (panjer.r, panjer.shift) == (1, 0):
+            return numeric.GeometricSumLaw.of(each.general, panjer.mean, law) or law
+        return law
 
     def _summands(self) -> FamilySummands | ClosedSummands | None:
         n = sp.Dummy("n", positive=True)

@@ -8,6 +8,7 @@ density, a list of atoms, and an error estimate. docs/numerics.md describes the 
 | making a law and asking it         | `operations`, `law`, `precision`, `floats`, `ball_law`          |
 | laws given by formulas             | `formulas`, `lattice`, `shortcuts`                              |
 | laws given by SciPy's floats       | `float_laws`                                                    |
+| laws that compute their own values | `evaluated`, `renewal`                                          |
 | iterated integrals and sums        | `nested_values`, `integrals`, `table_functions`, `cut_tails`    |
 | laws made from others              | `sums`, `products`, `transforms`, `extremes`, `ranges`, ...     |
 | random counts and posteriors       | `random_counts`, `polynomials`, `weighted`                      |
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
         truncate,
     )
     from appl._laws.numeric.random_counts import RandomExtremeLaw, RandomSumLaw
+    from appl._laws.numeric.renewal import GeometricSumLaw, ResidualLaw
     from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
     from appl._laws.numeric.table_functions import as_functions
     from appl._laws.numeric.weighted import WeightedLaw
@@ -57,9 +59,11 @@ __all__ = [
     "FloatDensity",
     "FloatMasses",
     "FormulaPiece",
+    "GeometricSumLaw",
     "NumericLaw",
     "RandomExtremeLaw",
     "RandomSumLaw",
+    "ResidualLaw",
     "SummedLaw",
     "TabulatedLaw",
     "WeightedLaw",
@@ -98,4 +102,5 @@ __getattr__ = lazy_names(
     "cut_tails",
     "weighted",
     "float_laws",
+    "renewal",
 )

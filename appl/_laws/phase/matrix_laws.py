@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -16,6 +17,7 @@ from appl._laws.numeric.ball_law import FEW, without_operands
 from appl._laws.numeric.decay import EXPONENTIAL, LEVEL, Rate
 from appl._laws.numeric.density_shape import DensityShape, Feature
 from appl._laws.numeric.error_estimate import ErrorEstimate, tie
+from appl._laws.numeric.evaluated import EvaluatedLaw
 from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import TOP, ZERO, Key, Places, Point
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors, tabulate
@@ -30,8 +32,6 @@ from appl._numerics.sparse import Matrix, Vector
 #: Gives the chain in balls, with at least the working precision.
 Chain = Callable[[], PhaseType]
 
-#: A density is followed so far below a table's floor.
-_EXTRA_DEPTH = 32
 #: The most masses that a table of steps lists, and the most products that it may take.
 _MOST_STEPS, _MOST_PRODUCTS = 200_000, 2 * 10**7
 
@@ -65,20 +65,16 @@ def decay_rate(chain: PhaseType) -> Interval | None:
     return Interval(low, high) if low > 0 else None
 
 
-class PhaseTypeLaw(NumericLaw):
-    """The time until a chain ends. Its values are proven, and a table is fitted to its density."""
-
-    few_tails = few_densities = FEW
-    few_levels = 2
+class PhaseTypeLaw(EvaluatedLaw):
+    """The time until a chain ends. Its values are proven."""
 
     def __init__(self, chain: Chain) -> None:
-        super().__init__()
-        self.chain, self.bounds, self.discrete = chain, (ZERO, TOP), False
         with precision(64):
-            self.has_atoms = chain().has_atom
+            super().__init__(chain().has_atom)
+        self.chain = chain
         self._flows: dict[int, tuple[Flow, arb]] = {}
 
-    def _values(self, time: Callable[[], arb]) -> list[arb]:
+    def values(self, time: Callable[[], arb]) -> list[arb]:
         """The CDF, the survivor function and the density, at about the working precision."""
         bits = min((b for b in self._flows if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
         with precision(bits):
@@ -94,25 +90,6 @@ class PhaseTypeLaw(NumericLaw):
             below, above, density = flow.at(time())
             return [below, above, density * top]
 
-    def _split(self, point: Point, setting: Setting) -> Split:
-        up_to, above = earned_balls(lambda: self._values(point.ball)[:2], setting.ar.bits)
-        return Split(arb(0), up_to, above) if point == ZERO else Split(up_to, arb(0), above)
-
-    def _density(self, point: Point, side: int, setting: Setting) -> arb:
-        return refine(lambda: self._values(point.ball)[2], setting.ar.bits)
-
-    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
-        if self.has_atoms and (excess := self.split(ZERO, setting).at - rational_ball(p.key)).contains(0):
-            return ZERO if accept_tie else tie(excess.rad(), rational_ball(p.key), setting.ar.tolerance)
-        found = self.solved_quantile(p, self.bounds, setting)
-        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
-
-    def knots(self, setting: Setting) -> list[Point]:
-        return [ZERO]
-
-    def points_near(self, value: float) -> list[Point]:
-        return [ZERO]
-
     def _decay(self, point: Point, side: int) -> Rate | None:
         with precision(96):
             chain = self.chain()
@@ -121,40 +98,17 @@ class PhaseTypeLaw(NumericLaw):
             rate = decay_rate(chain)
         return None if rate is None else EXPONENTIAL._replace(c=rate)
 
-    @without_operands
-    def build(self, setting: Setting) -> Table:
-        ar = setting.ar
-        with precision(96):
+    @cached_property
+    def shape(self) -> DensityShape:
+        def scales() -> list[arb]:
             chain = self.chain()
             _, first, second = (moment / chain.start.sum() for moment in chain.moments(2))
-            fastest = max((-row[i]).mid() for i, row in enumerate(chain.rates.rows))
-            spread = (second - first**2).sqrt()
-        scales = (first, spread), (1 / fastest, 1 / fastest)
-        features = [Feature(midpoint(place), float(width.log())) for place, width in scales]
-        reach, least = first + spread, arb(setting.floor - _EXTRA_DEPTH).exp()
-        while self.split(Point(midpoint(reach)), setting).above > least:
-            reach += max(spread.mid(), (reach / 8).mid())
+            shortest = 1 / max((-row[i]).mid() for i, row in enumerate(chain.rates.rows))
+            return [first, (second - first**2).sqrt(), shortest]
 
-        def log_density(anchor: Key, step: arb) -> arb:
-            def time() -> arb:
-                return Point(anchor).ball() + step
-
-            if time() > reach:
-                return arb(VOID)
-            charge(1000)
-            return refine(lambda: self._values(time)[2], ar.bits).log().mid()
-
-        def sample(places: Places, _: Array) -> Array:
-            each = zip(places.which.tolist(), places.sign.tolist(), places.log, strict=True)
-            with precision(ar.bits + 64):
-                return ar.from_balls(
-                    log_density(places.anchors[i], (sign * ar.to_ball(log).exp()).mid()) for i, sign, log in each
-                )
-
-        masses = [self.split(ZERO, setting).at.log()] if self.has_atoms else []
-        atoms = Atoms(ar, [ZERO] * self.has_atoms, ar.from_balls(masses))
-        shape = DensityShape([self.bounds], {ZERO: 1}, features)
-        return tabulate(setting, shape, sample, ErrorEstimate(), atoms).normalised()
+        mean, spread, shortest = earned_balls(scales, 40)
+        features = [Feature(midpoint(a), float(b.log())) for a, b in ((mean, spread), (shortest, shortest / 2))]
+        return DensityShape([self.bounds], {ZERO: 1}, features)
 
 
 class StepsLaw(NumericLaw):

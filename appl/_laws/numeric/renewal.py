@@ -1,0 +1,150 @@
+"""Two laws of renewal theory: a residual life, and the sum of a geometric number of copies."""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from contextlib import suppress
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import arb, ctx
+
+from appl._base.errors import LimitError, PrecisionError
+from appl._base.symbols import x
+from appl._laws.numeric.ball_law import ROUGH, Build, common_unit
+from appl._laws.numeric.decay import ABSENT, LEVEL, Rate
+from appl._laws.numeric.density_shape import SMOOTH_ORDER, DensityShape, Feature
+from appl._laws.numeric.evaluated import EvaluatedLaw
+from appl._laws.numeric.formulas import FormulaLaw
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.points import ZERO, Point, lies_beside
+from appl._laws.numeric.polynomials import has_kinks
+from appl._laws.numeric.table import MOST_SEGMENTS, Setting, Split, tabulate
+from appl._numerics.balls import ball, compile_ball, precision, refine
+from appl._numerics.renewal_equation import OutOfReach, RenewalCells, TooWide
+
+_MOST_HALVINGS, _MOST_BITS = 6, 320
+#: The most kinks of one copy with which tables are worth a try.
+_MOST_KINKS = 5
+
+
+class ResidualLaw(NumericLaw):
+    """The density P(X > x)/E X, for an X that is not negative."""
+
+    def __init__(self, source: NumericLaw) -> None:
+        super().__init__(source.general)
+        self.source = source.general
+        self.bounds = (ZERO, source.general.bounds[1])
+        self.discrete, self.has_atoms, self.gapless = False, False, True
+
+    def build(self, setting: Setting) -> Build:
+        source = yield self.source, setting.deeper(32)
+        if source.heavy_remainders:
+            raise PrecisionError("the tail of the service times is too heavy for a table of their residual life")
+        knots = {point: order + 1 for point, order in source.shape.knots.items()}
+        knots |= dict.fromkeys([*source.atoms.points, ZERO], 1)
+        shape = DensityShape([self.bounds], knots, source.shape.features)
+        table = tabulate(setting, shape, lambda places, _: source.tail(places, True), source.errors)
+        return table.scaled(-table.total).normalised()
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        if not lies_beside(self.bounds, point, side):
+            return ABSENT
+        own = self.source.decay(point, side)
+        return LEVEL if point == ZERO else None if point.finite or own is None or own.is_power else own
+
+
+class GeometricSumLaw(EvaluatedLaw):
+    """The sum of 0, 1, 2, … copies of a density with kinks. Where the cells fail, the law `tables` answers.
+
+    Tables convolve such densities slowly, as each number of copies has kinks of its own.
+    """
+
+    def __init__(self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction, tables: NumericLaw) -> None:
+        super().__init__(True)
+        self.each, self.mean_count, self._tables_law = each, mean_count, tables
+        self.few_tails = self.few_densities = 1000
+        #: A length over which one copy's density changes.
+        self.scale = float(np.ptp(each.floats.ppf(np.array([0.1, 0.7])))) * 1.7
+        self._widths = [unit / math.ceil(unit / self.scale) / 2**halvings for halvings in range(_MOST_HALVINGS)]
+        self._unit = unit
+        self._fineness = self.scale / self._widths[0]
+        self._by_bits: dict[int, RenewalCells] = {}
+
+    @classmethod
+    def of(cls, each: NumericLaw, mean_count: sp.Expr, tables: NumericLaw) -> GeometricSumLaw | None:
+        if isinstance(each, ResidualLaw) and each.source.discrete and not each.of_floats:
+            return cls(each, mean_count, each.source.unit, tables) if each.source.unit else None
+        if not (isinstance(each, FormulaLaw) and each.bounds[0] == ZERO and each.gapless and has_kinks(each)):
+            return None
+        unit = common_unit(*(knot.key if knot.rational else None for knot in each.knots(ROUGH)))
+        return cls(each, mean_count, unit, tables) if unit and not (each.has_atoms or each.conditional) else None
+
+    def _formula(self, start: Fraction) -> Callable[[arb], arb]:
+        """One copy's density in the cell that starts here."""
+        if isinstance(each := self.each, FormulaLaw):
+            return compile_ball(each.pieces[bisect_right(each.spans, start, key=lambda s: s[0].key) - 1].pdf)
+        digits = ctx.prec // 5
+        height = ball(each.source.sf(sp.Rational(start), digits)) / each.source.expectation_ball(x, digits)
+        return lambda _: height
+
+    def values(self, time: Callable[[], arb], side: int = 1) -> list[arb]:
+        bits = min((b for b in self._by_bits if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
+        with precision(bits):
+            while self._widths and bits <= _MOST_BITS:
+                if bits not in self._by_bits:
+                    q, end = self.mean_count / (1 + self.mean_count), self.each.bounds[1].key
+                    self._by_bits[bits] = RenewalCells(self._formula, end, self._widths[0], q, self._fineness)
+                try:
+                    return self._by_bits[bits].at(time, side)
+                except TooWide:
+                    self._by_bits, self._widths = {}, self._widths[1:]
+        raise OutOfReach
+
+    @property
+    def tables(self) -> NumericLaw:
+        if len(self.each.knots(ROUGH)) > _MOST_KINKS:
+            raise LimitError(
+                "this geometric sum has too many kinks on too fine a lattice to be followed so far; "
+                "round the times, ask about a smaller value, or sample with rvs. Moments need none of these"
+            )
+        return self._tables_law
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        with suppress(OutOfReach):
+            return super()._split(point, setting)
+        return self.tables.split(point, setting)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        with suppress(OutOfReach):
+            return refine(lambda: self.values(point.ball, side)[2], setting.ar.bits)
+        return self.tables.density_limit(point, side, setting)
+
+    @cached_property
+    def shape(self) -> DensityShape:
+        """With each further copy, the kinks are smoother by one order."""
+        kinks = [knot.key for knot in self.each.knots(ROUGH) if knot != ZERO]
+        knots, newest = {ZERO: 1.0}, {Fraction(0)}
+        for order in range(1, SMOOTH_ORDER):
+            newest = {a + b for a in newest for b in kinks} - {knot.key for knot in knots}
+            knots |= dict.fromkeys(map(Point, newest), order)
+            if len(knots) > MOST_SEGMENTS:
+                break
+        spread = self.scale * (1 + float(self.mean_count))
+        return DensityShape([self.bounds], knots, [Feature(Fraction(spread), math.log(spread))])
+
+    def points_near(self, value: float) -> list[Point]:
+        return [Point(round(Fraction(value) / self._unit) * self._unit)]
+
+    def build(self, setting: Setting) -> Build:
+        with suppress(OutOfReach):
+            if self.each.bounds[1].finite:
+                return (yield from super().build(setting))
+        return (yield self.tables, setting)
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return (LEVEL if lies_beside(self.bounds, point, side) else ABSENT) if point.finite else self._tables_law.decay(point, side)
