@@ -16,10 +16,12 @@ from appl._graph.forms import CDF, IDF, PDF, SF
 from appl._graph.generating_functions import MGF
 from appl._graph.mode import Mode
 from appl._graph.ops.bootstrap import BootstrapRV
+from appl._graph.ops.extremes import Maximum
 from appl._graph.ops.sum import ConvolutionIID
 from appl._graph.quantiles import Median
 from appl._graph.statistics import ExpectedValue, Kurtosis, Mean, Skewness, Variance
 from appl._graph.variable import RV
+from appl._model.procedures import Covariance, Draw
 
 # isort: split
 # To define a node, and to look into a graph.

@@ -28,8 +28,8 @@ from appl._numerics.balls import ball, compile_ball, precision, refine
 from appl._numerics.renewal_equation import OutOfReach, RenewalCells, TooWide
 
 _MOST_HALVINGS, _MOST_BITS = 6, 320
-#: The most kinks of one copy with which tables are worth a try.
-_MOST_KINKS = 5
+#: With so many cells to its scale, the most kinks of one copy with which tables are worth a try.
+_FINE, _MOST_KINKS = 20, 5
 
 
 class ResidualLaw(NumericLaw):
@@ -107,7 +107,7 @@ class GeometricSumLaw(EvaluatedLaw):
 
     @property
     def tables(self) -> NumericLaw:
-        if len(self.each.knots(ROUGH)) > _MOST_KINKS:
+        if self._fineness > _FINE and len(self.each.knots(ROUGH)) > _MOST_KINKS:
             raise LimitError(
                 "this geometric sum has too many kinks on too fine a lattice to be followed so far; "
                 "round the times, ask about a smaller value, or sample with rvs. Moments need none of these"

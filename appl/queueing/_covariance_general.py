@@ -1,0 +1,160 @@
+"""Covariances and correlations of sojourn times in any queue but M/M/1.
+
+A `PhaseQueue` has them from its chain. With one server and any laws, customer a + g waits for D + (T_a − M)⁺.
+Here D is its delay without the customers up to a, M is the server's idle time until then without them, and
+both are independent of T_a. Read backwards, M is the sojourn time of customer g in the queue with X and Y
+exchanged. So the covariance is that of T_a with (T_a − M)⁺.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import sympy as sp
+from flint import arb
+
+from appl._base.errors import LimitError, NoClosedForm
+from appl._extension import (
+    DIGITS,
+    RV,
+    ConvolutionIID,
+    Covariance,
+    Draw,
+    Maximum,
+    Node,
+    Numbers,
+    Variance,
+    allowance,
+    assuming,
+    earned,
+    expression,
+    scalar,
+    settle,
+    square_root,
+    tidy,
+    wrap,
+)
+from appl.queueing import _marked
+from appl.queueing._arithmetic import Integers
+from appl.queueing._covariance_mm1 import symmetric
+from appl.queueing._marked import Pairs
+from appl.queueing._model import time_facts
+from appl.queueing._phase_queue import MOST_STATES, PhaseQueue
+from appl.queueing._times import Queue
+
+#: The most rows of a matrix, and of one that takes a question of the algebra for each entry.
+_MOST_ROWS, _MOST_LINDLEY_ROWS = 300, 30
+
+
+@dataclass(frozen=True)
+class GeneralCovariances:
+    """The methods of `MarkovianCovariances`."""
+
+    arrivals: Node
+    service: Node
+    k: int
+    s: int
+    in_floats: bool
+    digits: int | None
+
+    def covariance(self, first: int, second: int) -> Any:
+        return self._values([(first, second)], self.digits)[0]
+
+    def matrix(self, size: int) -> Any:
+        return symmetric(self._values(_triangle(size), self.digits), size)
+
+    def variance_of_average(self, size: int) -> Any:
+        def average(known: dict[tuple[int, int], Any]) -> list[Any]:
+            total = sum(value * (1 + (a < b)) for (a, b), value in known.items()) / size**2
+            return [total if self.in_floats or total.has(sp.Float, sp.Piecewise) else tidy(total)]
+
+        return self._derived(_triangle(size), average)[0]
+
+    def correlation(self, first: int, second: int) -> Any:
+        pairs = [(first, second), (first, first), (second, second)]
+        return self._derived(pairs, lambda known: [_correlation(*map(known.get, pairs))])[0]
+
+    def correlation_matrix(self, size: int) -> Any:
+        def correlations(known: dict[tuple[int, int], Any]) -> list[Any]:
+            return [_correlation(c, known[a, a], known[b, b]) for (a, b), c in known.items()]
+
+        return symmetric(self._derived(_triangle(size), correlations), size)
+
+    def _derived(self, pairs: Pairs, formulas: Callable[[dict[tuple[int, int], Any]], list[Any]]) -> list[Any]:
+        """No covariance is negative, so these formulas lose less than a digit."""
+        values = self._values(pairs, self.digits and self.digits + 2)
+        with assuming(time_facts(self.arrivals, self.service)):
+            results = formulas(dict(zip(pairs, values, strict=True)))
+        if self.in_floats or not (floats := sp.Tuple(*values).atoms(sp.Float) - {sp.Float(0)}):
+            return results
+        digits = self.digits or round(min(f._prec for f in floats) * 0.30103) - 2
+        return [result.evalf(digits) for result in results]
+
+    def _values(self, pairs: Pairs, digits: int | None) -> list[Any]:
+        last = max(b for _, b in pairs)
+        queue = PhaseQueue.chosen(self.arrivals, self.service, self.s, max(last - self.k, 1), min(self.k, last - 1))
+        if queue is not None and self.s == 1 and queue.count(*_marked.marks(pairs)) > MOST_STATES:
+            queue = None
+        if self.in_floats and queue is not None and queue.gaps is not None:
+            return [max(0.0, float(value)) for value in _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)]
+        digits = 12 if self.in_floats else digits
+        values = self._by_lindley(pairs, digits) if queue is None else self._by_chain(queue, pairs, digits)
+        return list(map(float, values)) if self.in_floats else values
+
+    def _by_chain(self, queue: PhaseQueue, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
+        if digits is None:
+            with suppress(NoClosedForm), assuming(time_facts(self.arrivals, self.service)):
+                with allowance(_marked.EXACT_STEPS):
+                    values = map(expression, _marked.covariances(queue, self.k, pairs, Numbers.EXACT))
+                    return [settle(lambda _, value=value: value, None) for value in values]
+            if self.arrivals.symbols or self.service.symbols:
+                raise LimitError("the exact covariances of this queue are too large; give its symbols numbers")
+        return earned(lambda: map(arb, _marked.covariances(queue, self.k, pairs, Numbers.BALLS)), digits or DIGITS)
+
+    def _by_lindley(self, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
+        if len(pairs) > _MOST_LINDLEY_ROWS * (_MOST_LINDLEY_ROWS + 1) // 2:
+            raise LimitError(
+                f"with these laws a matrix may have {_MOST_LINDLEY_ROWS} rows; use Cov, or simulation.simulate_queue"
+            )
+        X, Y, k = wrap(self.arrivals), wrap(self.service), self.k
+
+        @cache
+        def sojourn(a: int) -> RV:
+            return ConvolutionIID(Y, a) if a <= k else Queue(X, Y, a - k, k)
+
+        dual = cache(lambda gap: Queue(Y, X, gap))
+
+        def covariance(a: int, b: int) -> sp.Expr:
+            if a == b or b <= k:
+                return Variance(sojourn(a), digits=digits)
+            if Variance(Y) is sp.oo:  # a very long service delays all who follow
+                return sp.oo if Y.mean() < float("inf") else sp.nan
+            time, slack = Draw(sojourn(a)), dual(b - max(a, k))
+            slack = slack - ConvolutionIID(Y, k - a) if a < k else slack
+            return Covariance(time, Maximum(time - slack, 0), digits=digits)
+
+        return [covariance(*pair) for pair in pairs[::-1]][::-1]  # the last is the one that may be past a limit
+
+
+def _triangle(size: int) -> Pairs:
+    if size > _MOST_ROWS:
+        raise LimitError(f"with these laws a matrix may have {_MOST_ROWS} rows, got {size:,}; use simulation.simulate_queue")
+    return list(combinations_with_replacement(range(1, size + 1), 2))
+
+
+def _correlation(c: Any, u: Any, v: Any) -> Any:
+    """nan if a variance is 0 or is not finite."""
+    if isinstance(c, float):
+        return c / (u * v) ** 0.5 if 0 < u * v < float("inf") else float("nan")
+    if (u * v).is_zero or u * v in (sp.oo, sp.nan):
+        return sp.nan
+    if c == u == v or c == 0:
+        return sp.S(int(c != 0))
+    if c.is_Rational and (u * v).is_Rational:
+        return Integers(sp.S.One).over_root(scalar(c), scalar(u * v))
+    return c / sp.sqrt(u * v) if (u * v).has(sp.Float) else c / square_root(u * v)
