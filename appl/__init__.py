@@ -4,8 +4,8 @@
 >>> Mean(RangeStat(ExponentialRV(1), 3))
 3/2
 
-The applications are modules: benford, dissertation, output, queueing, reading, simulation, spc
-and variates. Names and modules load when first used, so a program pays only for what it takes.
+The applications are modules: benford, dissertation, markov, output, queueing, reading, simulation,
+spc and variates. Names and modules load when first used, so a program pays only for what it takes.
 """
 
 import importlib as _importlib
@@ -14,7 +14,17 @@ import typing as _typing
 from appl._base.pickles import _restore as _restore
 from appl._base.version import __version__ as __version__
 
-_MODULES = ("benford", "dissertation", "output", "queueing", "reading", "simulation", "spc", "variates")
+_MODULES = (
+    "benford",
+    "dissertation",
+    "markov",
+    "output",
+    "queueing",
+    "reading",
+    "simulation",
+    "spc",
+    "variates",
+)
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -2,6 +2,7 @@
 # isort: skip_file
 from appl import benford as benford
 from appl import dissertation as dissertation
+from appl import markov as markov
 from appl import output as output
 from appl import queueing as queueing
 from appl import reading as reading
@@ -74,6 +75,7 @@ from appl._families.normals import LogNormalRV as LogNormalRV
 from appl._families.normals import NormalRV as NormalRV
 from appl._families.normals import StandardNormalRV as StandardNormalRV
 from appl._families.pert import PERTRV as PERTRV
+from appl._families.phase_type import PhaseTypeRV as PhaseTypeRV
 from appl._families.skew_normal import SkewNormalRV as SkewNormalRV
 from appl._families.trials import BernoulliRV as BernoulliRV
 from appl._families.trials import BinomialRV as BinomialRV

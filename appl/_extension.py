@@ -44,7 +44,8 @@ from appl._graph.printing import rows_of
 from appl._graph.sampling import MOST_DRAWS, cleared, sample
 from appl._graph.substitution import rebuilt
 from appl._graph.variable import wrap
-from appl._model.nodes import Hierarchy, Part, Vector, drawn, law_of_copies
+from appl._model.nodes import Hierarchy, Part, drawn, law_of_copies
+from appl._model.nodes import Vector as VectorNode
 from appl._model.nodes import law_node as as_node
 from appl._model.nodes import law_rv as as_rv
 
@@ -57,26 +58,28 @@ from appl._laws.discrete.evaluation import weighted_runs
 from appl._laws.discrete.finite import Finite, discrete_law
 from appl._laws.discrete.formulas import from_weights
 from appl._laws.discrete.law import simplest_law
+from appl._laws.forms import form_value
 from appl._laws.law import Array, Form, Law, Row
-from appl._laws.validity import NotALaw, check_signs, described, is_one, total_mass
+from appl._laws.validity import NotALaw, check_signs, described, is_one, probabilities, total_mass
 
 # isort: split
 # Markov chains: their linear algebra, and the time until one ends.
 from appl._families.absorption import AbsorptionTime, GivenChain, Numbers
-from appl._families.phase_type import phase_type
+from appl._families.phase_type import checked_phases, phase_type
 from appl._laws.phase.absorption import PhaseType
 from appl._laws.phase.rate_matrices import rate_matrix, square_rows
-from appl._numerics.evolution import Flow, after_steps
+from appl._numerics.evolution import Flow, Powers
 from appl._numerics.occupation import Occupation, float_occupation, occupation, stationary
 from appl._numerics.sparse import FloatOperator, Matrix, Vector, places_of
-from appl._symbolic.partial_fractions import inverse_laplace, inverse_powers, resolvent, roots_of
+from appl._symbolic.partial_fractions import Fractions, inverse_powers, resolvent, roots_of
 
 # isort: split
 # Exact constants and functions, their signs, and the budget for work on them.
 from appl._base.doubling import repeat
 from appl._base.effort import allowance, bounded, spend
-from appl._symbolic.approximation import DIGITS, Approximation, approximate, settle
+from appl._symbolic.approximation import DIGITS, Approximation, approximate, as_answer, settle
 from appl._symbolic.branches import Branch
+from appl._symbolic.complex_parts import part as complex_part
 from appl._symbolic.constants import Enclosure
 from appl._symbolic.display import expression
 from appl._symbolic.examples import interior_point

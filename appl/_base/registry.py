@@ -18,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PROVIDERS = (
     "_extension",
     "queueing",
+    "markov",
     "variates",
     "benford",
     "spc",

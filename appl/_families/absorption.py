@@ -1,4 +1,4 @@
-"""The node for the time until a finite Markov chain ends: a phase-type law, a hitting time or a queue's delay."""
+"""The time until a finite Markov chain ends: a phase-type law, a hitting time or a queue's delay."""
 
 from __future__ import annotations
 
@@ -101,6 +101,10 @@ class AbsorptionTime(Node):
         with precision(53):
             return self.ball_chain().map(float)
 
+    def _rough_chain(self, digits: int) -> PhaseType | None:
+        """The chain in wider balls, if there is a quicker way to them that may earn so many digits."""
+        return None
+
     def _support(self) -> tuple[sp.Expr, sp.Expr]:
         return sp.S.Zero, sp.oo
 
@@ -140,6 +144,12 @@ class AbsorptionTime(Node):
         except NoClosedForm:
             if self.symbols or not effort.digits:
                 raise
+        with precision(96):
+            rough = self._rough_chain(effort.digits)
+            if rough is not None and (value := arb(central(rough))).rad() * 4 * 10**effort.digits < abs(
+                value
+            ):
+                return Moment.of(from_ball(value))
         bits = bits_for(effort.digits + 1)
         return Moment.of(from_ball(refine(lambda: arb(central(self.ball_chain())), bits, zero=True)))
 
@@ -151,12 +161,17 @@ class AbsorptionTime(Node):
         base, exponent = g.as_base_exp()
         if base.has(x) or (exponent / x).has(x) or g.has(sp.I) or known_sign(base) != 1:
             return super()._expect(g, search)
-        chain, discount = self.exact_chain(), self._discount(base ** (exponent / x))
+        return self._transform(self._discount(base ** (exponent / x)))
+
+    def _transform(self, discount: sp.Expr, *, converges: bool = False) -> sp.Expr:
+        chain = self.exact_chain()
         try:
             inverse = Occupation(chain.rates.plus_diagonal(scalar(discount)))
         except ZeroDivisionError:
             return sp.oo
-        margins = () if known_sign(discount) == -1 else dict.fromkeys(map(expression, inverse.pivots))
+        margins = (
+            () if converges or known_sign(discount) == -1 else dict.fromkeys(map(expression, inverse.pivots))
+        )
         return provided(lambda: expression(chain.atom + chain.start @ inverse @ chain.exits), *margins)
 
     def _numeric(self) -> numeric.NumericLaw:
@@ -164,7 +179,9 @@ class AbsorptionTime(Node):
 
     def _floats(self) -> Floats:
         def far_logpdf(values: Array) -> Array:
-            return np.array([float(sp.log(self.numeric().density(sp.Rational(v), 17))) for v in values.tolist()])
+            return np.array(
+                [float(sp.log(self.numeric().density(sp.Rational(v), 17))) for v in values.tolist()]
+            )
 
         many = len(chain := self.float_chain()) >= _MANY_PHASES
         return (many and phase.ChainFloats.of(chain, far_logpdf)) or self.numeric().floats
@@ -186,7 +203,9 @@ class AbsorptionTime(Node):
         ]
         choices.append(chain.start + Vector({end: chain.atom}))
         # Row i of the jump chain covers the interval from i to i + 1.
-        limits = np.concatenate([i + (c := np.cumsum([*row.values()])) / c[-1] for i, row in enumerate(choices)])
+        limits = np.concatenate(
+            [i + (c := np.cumsum([*row.values()])) / c[-1] for i, row in enumerate(choices)]
+        )
         targets = np.concatenate([list(row) for row in choices])
         times, running, phases = np.zeros(size), np.arange(size), np.full(size, end)
         while len(running):

@@ -24,7 +24,7 @@ from appl._graph.ops.transform import Affine
 from appl._graph.variable import RV, wrap
 from appl._laws.continuous import PiecewiseLaw
 from appl._laws.phase.absorption import PhaseType
-from appl._laws.phase.rate_matrices import rate_matrix, square_rows
+from appl._laws.phase.rate_matrices import Row, rate_matrix, square_rows
 from appl._laws.validity import ROUNDING, described, has_floats
 from appl._numerics.sparse import Matrix, Vector
 from appl._symbolic.display import expression
@@ -61,10 +61,21 @@ def PhaseTypeRV(alpha: Iterable[Any], T: Any) -> RV:
     >>> Mean(X), SF(X, 1)
     (3/4, exp(-4)/3 + 2*exp(-1)/3)
     """
-    rates, exits, facts = rate_matrix(square_rows(T, "T"), "T", "phases")
-    typed, size = sequence(list(alpha) if isinstance(alpha, sp.MatrixBase) else alpha, "alpha"), len(rates)
-    if len(typed) != size:
-        raise ApplValueError(f"alpha has {len(typed)} values and T has {size} rows; they must match")
+    chain, facts = checked_phases(alpha, square_rows(T, "T"))
+    if not chain.start:
+        return wrap(Constant(sp.S.Zero))
+    start, *rows = (
+        tuple(expression(v.get(j, ZERO)) for j in range(len(chain))) for v in (chain.start, *chain.rates.rows)
+    )
+    return wrap(GivenChain("PhaseTypeRV", (start, tuple(rows)), chain, facts))
+
+
+def checked_phases(alpha: Any, rows: list[Row]) -> tuple[PhaseType, list[sp.Expr]]:
+    """The chain, and what must be positive in it."""
+    rates, exits, facts = rate_matrix(rows, "T", "phases")
+    typed = sequence(list(alpha) if isinstance(alpha, sp.MatrixBase) else alpha, "alpha")
+    if len(typed) != len(rates):
+        raise ApplValueError(f"alpha has {len(typed)} values and T has {len(rates)} rows; they must match")
     chances = [parameter(value, f"alpha[{i}]") for i, value in enumerate(typed)]
     whole = tidy(sp.Add(*chances))
     if whole.is_number and abs(whole - 1) < ROUNDING / 100 and has_floats(typed):
@@ -76,12 +87,10 @@ def PhaseTypeRV(alpha: Iterable[Any], T: Any) -> RV:
             raise ApplValueError(f"alpha must add up to at most 1, got {described(whole)}")
     start = Vector({i: scalar(chance) for i, chance in enumerate(chances) if chance != 0})
     if trapped := set(rates.reachable(start)) - set(rates.T.reachable(exits)):
-        raise ApplValueError(f"T has no way out of the phase in row {min(trapped)}, so the time could be infinite")
-    args = tuple(chances), tuple(tuple(expression(row.get(j, ZERO)) for j in range(size)) for row in rates.rows)
-    if not start:
-        return wrap(Constant(sp.S.Zero))
-    chain = PhaseType(start, rates, exits, scalar(1 - whole))
-    return wrap(GivenChain("PhaseTypeRV", args, chain, [*facts, *chances, 1 - whole]))
+        raise ApplValueError(
+            f"T has no way out of the phase in row {min(trapped)}, so the time could be infinite"
+        )
+    return PhaseType(start, rates, exits, scalar(1 - whole)), [*facts, *chances, 1 - whole]
 
 
 def phase_type(node: Node) -> PhaseType | None:

@@ -311,6 +311,8 @@ def _generating(node: Node) -> sp.Expr:
             return of(node.count).xreplace({_Z: of(node.operand)})
         if isinstance(node, Affine) and node.slope.is_Integer and node.slope > 0:
             return _Z**node.shift * of(node.operand).xreplace({_Z: _Z**node.slope})
+    if (own := getattr(node, "probability_generating", None)) is not None:
+        return own(_Z)
     if (family := getattr(node, "family", None)) is not None:
         with suppress(NoClosedForm):
             return family.cf(-sp.I * sp.log(_Z), *node.args).replace(sp.exp, _as_power)

@@ -163,7 +163,9 @@ def rational_sum(law: Law, G: sp.Expr) -> Law:
         ]
     )
     top, bottom = bounded(lambda: sp.fraction(sp.factor(G.xreplace({z: sp.factor(transform)}))))
-    factors = [(sp.Poly(f, z).all_coeffs()[::-1], m) for f, m in bounded(lambda: sp.factor_list(bottom, z))[1]]
+    factors = [
+        (sp.Poly(f, z).all_coeffs()[::-1], m) for f, m in bounded(lambda: sp.factor_list(bottom, z))[1]
+    ]
     poles_of_sum = [(root, m) for factor, m in factors for root in roots_of(tuple(factor))]
     above, below = (polynomial(map(scalar, sp.Poly(f, z).all_coeffs()[::-1])) for f in (top, bottom))
     density = inverse_laplace(partial_fractions(above, below, poles_of_sum))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from flint import arb, arb_mat, arb_poly, ctx, fmpq, fmpq_mat
@@ -15,6 +15,8 @@ from appl._numerics.sparse import Matrix, Vector
 #: The most work for one value in balls, in products of Python numbers. One of FLINT's costs about 1/16.
 _MOST_PRODUCTS = 4 * 10**7
 _IN_FLINT = 1 / 16
+#: Up to this size, 2^_BLOCK_BITS steps are taken at once.
+_MOST_DENSE, _BLOCK_BITS = 300, 6
 
 
 def _require_affordable(products: float, size: int) -> None:
@@ -25,31 +27,69 @@ def _require_affordable(products: float, size: int) -> None:
         )
 
 
-def after_steps(vector: Vector, matrix: Matrix, n: int) -> Vector:
-    """vector·matrixⁿ, step by step or by squaring. Exact work is announced to `spend`."""
-    entries = [entry for row in matrix.rows for entry in row.values()]
-    rational = all(isinstance(entry, fmpq) for entry in [*entries, *vector.values()])
-    in_balls = any(isinstance(entry, arb) for entry in entries)
-    size, stepping = len(matrix), min(n, 10**18) * (matrix.entries + 10)
-    squaring = (size**3 * _IN_FLINT + size**2) * n.bit_length() if rational or in_balls else math.inf
-    if rational:
-        words = min(n, 10**18) * (math.lcm(*{int(entry.q) for entry in entries}).bit_length() - 1) / 64
-        spend(min(stepping * (1 + words) ** 1.3 / 2, squaring + size**2 * (size + 20) * words**1.3 / 10))
-    elif in_balls:
-        _require_affordable(min(stepping, squaring), size)
-    else:
-        spend(stepping)
-    if stepping <= squaring:
-        for _ in range(n):
-            vector @= matrix
-        return vector
-    kind = arb_mat if in_balls else fmpq_mat
-    row, power = Matrix([vector], size).dense(kind), matrix.dense(kind)
-    while n:
-        row = row * power if n & 1 else row
-        n >>= 1
-        power = power * power if n else power
-    return Vector({i: value for i, value in enumerate(row.entries()) if not value == 0})  # noqa: SIM201
+class Powers:
+    """Those of a matrix, step by step or by squaring. Exact work is announced to `spend`."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self._squares = matrix, list[Any]()
+        entries = [entry for row in matrix.rows for entry in row.values()]
+        self._in_balls = any(isinstance(entry, arb) for entry in entries)
+        rational = all(isinstance(entry, fmpq) for entry in entries)
+        #: The bits that a step adds to rational numbers.
+        self._growth = math.lcm(*{int(entry.q) for entry in entries}).bit_length() - 1 if rational else None
+
+    def _square(self, count: int) -> Any:
+        """The power 2^count."""
+        squares = self._squares = self._squares or [
+            self.matrix.dense(arb_mat if self._in_balls else fmpq_mat)
+        ]
+        while len(squares) <= count:
+            squares.append(squares[-1] * squares[-1])
+        return squares[count]
+
+    def after(self, vector: Vector, n: int) -> Vector:
+        """vector·matrixⁿ."""
+        size, steps = len(self.matrix), min(n, 10**18)
+        stepping, squaring = steps * (self.matrix.entries + 10), math.inf
+        rational = self._growth is not None and all(isinstance(value, fmpq) for value in vector.values())
+        if rational or self._in_balls:
+            squaring = (
+                size**2 * (size * max(n.bit_length() - len(self._squares), 0) + n.bit_length()) * _IN_FLINT
+                + 100
+            )
+        if self._in_balls:
+            _require_affordable(min(stepping, squaring), size)
+        else:
+            words = steps * (self._growth or 0) / 64
+            stepping, squaring = (
+                stepping * (1 + words) ** 1.3 / 2,
+                squaring + size**2 * (size + 20) * words**1.3 / 10,
+            )
+            spend(min(stepping, squaring))
+        # A square that is made now may serve again.
+        if stepping * (3 if self._in_balls else 1) <= squaring or squaring > _MOST_PRODUCTS:
+            for _ in range(n):
+                vector @= self.matrix
+            return vector
+        row = Matrix([vector], size).dense(type(self._square(0)))
+        for bit in (bit for bit in range(n.bit_length()) if n >> bit & 1):
+            row *= self._square(bit)
+        return Vector({i: value for i, value in enumerate(row.entries()) if not value == 0})  # noqa: SIM201
+
+    def readings(self, vector: Vector, column: Vector) -> Iterator[tuple[list[arb], arb]]:
+        """vector·matrixⁿ·column in balls for n = 0, 1, …, some at a time, with the next vector's sum."""
+        size = len(self.matrix)
+        while size > _MOST_DENSE:
+            yield [vector @ column + arb(0)], (vector := vector @ self.matrix).sum() + arb(0)
+        columns = [Matrix([column], size).dense(arb_mat).transpose()]
+        for _ in range(2**_BLOCK_BITS - 1):
+            columns.append(self._square(0) * columns[-1])
+        block, row = (
+            arb_mat([c.entries() for c in columns]).transpose(),
+            Matrix([vector], size).dense(arb_mat),
+        )
+        while True:
+            yield (row * block).entries(), sum((row := row * self._square(_BLOCK_BITS)).entries())
 
 
 class Flow:
@@ -70,7 +110,7 @@ class Flow:
         self._start, self._generator, self._read, self._bounds = start, generator, read, bounds
         self._rate = max((-row.get(i, arb(0))).upper() for i, row in enumerate(generator.rows))
         self._jump = generator.map(lambda entry: entry / self._rate).plus_diagonal(1)
-        self._state, self._terms = start, [read(start)]
+        self._state, self._known, self._last = start, 0, read(start)
         self._series: list[arb_poly] = []
         self._rent = 0.0
 
@@ -80,35 +120,39 @@ class Flow:
         y, tiny = min(float(mean), 1e300), arb(2) ** -ctx.prec
         exponential = size**2 * (size * _IN_FLINT * (20 + math.log2(2 + y)) + 1) + 100
         while True:
-            if self._series and y < len(self._terms):
+            if y < self._known:
                 values, errors = self._mixture(mean)
-                if all(error <= tiny * value.abs_upper() for value, error in zip(values, errors, strict=True)):
-                    return [value + error * arb(0.5, 0.5) for value, error in zip(values, errors, strict=True)]
-            known = len(self._terms)
+                if all(
+                    error <= tiny * value.abs_upper() for value, error in zip(values, errors, strict=True)
+                ):
+                    return [
+                        value + error * arb(0.5, 0.5) for value, error in zip(values, errors, strict=True)
+                    ]
+            known = self._known
             jumps = math.ceil(max(20, known / 8, y + 10 * math.sqrt(y) - known))
             cost = self._jump.entries + 50
             # Exponentials are rented until they have cost as much as the jumps would.
             if jumps * cost > self._rent + exponential or (known + jumps) * cost > _MOST_PRODUCTS:
                 _require_affordable(min(exponential, (known + jumps) * cost), size)
                 self._rent += exponential
-                row = Matrix([self._start], size).dense(arb_mat) * (self._generator.dense(arb_mat) * time).exp()
+                row = (
+                    Matrix([self._start], size).dense(arb_mat) * (self._generator.dense(arb_mat) * time).exp()
+                )
                 return list(self._read(Vector(enumerate(row.entries()))))
             self._extend(jumps)
 
     def _extend(self, jumps: int) -> None:
         for _ in range(jumps):
-            self._state @= self._jump
-            self._terms.append(self._read(self._state))
-        scales = [1 / arb.fac_ui(j) for j in range(len(self._terms))]
-        self._series = [
-            arb_poly([term * scale for term, scale in zip(column, scales, strict=True)])
-            for column in zip(*self._terms, strict=True)
-        ]
+            self._last, scale = self._read(self._state), 1 / arb.fac_ui(self._known)
+            self._series = self._series or [arb_poly() for _ in self._last]
+            for series, value in zip(self._series, self._last, strict=True):
+                series[self._known] = value * scale
+            self._state, self._known = self._state @ self._jump, self._known + 1
 
     def _mixture(self, mean: arb) -> tuple[list[arb], list[arb]]:
         """The sums over the jumps so far, and bounds on the rest of them."""
-        count, none = len(self._terms), (-mean).exp()
+        count, none = self._known, (-mean).exp()
         # Past their mean, the Poisson terms fall faster than a geometric series.
         more = none * mean.abs_upper() ** count / arb.fac_ui(count) / (1 - mean / (count + 1))
-        errors = [(more * bound).upper() for bound in self._bounds(self._terms[-1])]
+        errors = [(more * bound).upper() for bound in self._bounds(self._last)]
         return [series(mean) * none for series in self._series], errors

@@ -2,20 +2,21 @@
 
 Q has no negative entry off its diagonal, and every state leads out. In discrete time it is P - I.
 
-| Wanted                                        | Use                | Method                                       |
-|-----------------------------------------------|--------------------|----------------------------------------------|
-| many systems of one matrix, exact or in balls | `Occupation`       | elimination, one communicating class at once |
-| the same in floats                            | `float_occupation` | SciPy's sparse LU                            |
-| one system, whatever its classes              | `occupation`       | one of those, or python-flint's dense solver |
+| Wanted                          | Use                | Method                                       |
+|---------------------------------|--------------------|----------------------------------------------|
+| many systems, exact or in balls | `Occupation`       | elimination, class by communicating class    |
+| many systems in floats          | `float_occupation` | SciPy's sparse LU                            |
+| one system, exact or in balls   | `occupation`       | one of those, or python-flint's dense solver |
 """
 
 from __future__ import annotations
 
 import math
 from functools import reduce
+from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx, fmpq, fmpq_mat, fmpz
+from flint import arb, ctx, fmpq, fmpq_mat, fmpz
 
 from appl._base.effort import spend
 from appl._base.errors import LimitError, PrecisionError
@@ -23,18 +24,27 @@ from appl._numerics.balls import precision
 from appl._numerics.sparse import FloatOperator, Floats, Matrix, Vector
 
 #: Up to so many products, elimination in Python is quicker than the other methods.
-_FEW_PRODUCTS = 20_000
-_MOST_PRODUCTS, _MOST_DENSE_STATES = 2 * 10**7, 600
+_FEW_PRODUCTS = 300_000
+_MOST_PRODUCTS = 3 * 10**7
 
 
 class Occupation:
-    """(-Q)⁻¹, to stand right of `@`. Its `pivots` are all positive just if the chain ends."""
+    """(-Q)⁻¹, to stand right of `@`. Its `pivots` are all positive just if the chain ends.
 
-    def __init__(self, generator: Matrix) -> None:
-        self.pivots: list = []
-        self._forward: list = []
-        self._backward: list = []
+    `exits` is for `_without_subtraction`, and makes the radii of balls meaningless.
+    """
+
+    def __init__(self, generator: Matrix, exits: Vector | None = None) -> None:
+        self.pivots: list[Any] = []
+        self._forward: list[tuple[int, Any, list[tuple[int, Any]]]] = []
+        self._backward: list[tuple[int, list[tuple[int, Any]]]] = []
+        leaving = Vector(exits or {})
         for states in generator.classes:
+            if len(states) == 1:  # the same as below, but quicker
+                row = generator.rows[k := states[0]]
+                self.pivots.append(-row.get(k, 0))
+                self._forward.append((k, 1 / self.pivots[-1], [move for move in row.items() if move[0] != k]))
+                continue
             rows = {i: Vector(generator.rows[i]) for i in states}
             entering: dict[int, set[int]] = {i: set() for i in states}
             for i, row in rows.items():
@@ -42,11 +52,14 @@ class Occupation:
                     entering[j].add(i)
             for k in states:
                 row = rows.pop(k)
-                self.pivots.append(-row.pop(k, 0))
+                diagonal = row.pop(k, 0)
+                self.pivots.append(-diagonal if exits is None else (row.sum() + leaving.get(k, 0)).mid())
                 stay = 1 / self.pivots[-1]
                 shares = [(i, rows[i].pop(k) * stay) for i in entering.pop(k) if i in rows]
                 for i, share in shares:  # a move to k becomes one to where k leads
                     rows[i] += row * share
+                    if k in leaving:
+                        leaving[i] = leaving.get(i, 0) + leaving[k] * share
                     for j in row.keys() & entering.keys():
                         entering[j].add(i)
                 self._forward.append((k, stay, list(row.items())))
@@ -90,28 +103,45 @@ def _products(generator: Matrix) -> int:
     return total
 
 
-def occupation(vector: Vector, generator: Matrix) -> Vector:
-    """vector·(-generator)⁻¹. Exact work is announced to `spend`, and balls have the working precision."""
+def occupation(vector: Vector, generator: Matrix, exits: Vector) -> Vector:
+    """vector·(-generator)⁻¹. `exits` are minus the rows' sums. Exact work is announced to `spend`."""
     products, size = _products(generator), len(generator)
     entries = [*vector.values(), *(entry for row in generator.rows for entry in row.values())]
     if all(isinstance(entry, fmpq) for entry in entries):
         return _rational(vector, generator, products)
-    if products <= _FEW_PRODUCTS or not any(isinstance(entry, arb) for entry in entries):
+    if not (products and any(isinstance(entry, arb) for entry in entries)):
         return vector @ Occupation(generator)
-    if (refined := _refined(vector, generator)) is not None:
+    if products > _FEW_PRODUCTS and (refined := _refined(vector, generator)) is not None:
         return refined
-    if size <= _MOST_DENSE_STATES and size**3 < 30 * products:
-        column = Matrix([vector], size).dense(arb_mat).transpose()
-        return Vector(enumerate((-generator.T.dense(arb_mat)).solve(column, nonstop=True).entries()))
     if products > _MOST_PRODUCTS:
-        raise LimitError(f"a system of {size:,} states is too ill-conditioned for floats, and too large otherwise")
-    return vector @ Occupation(generator)
+        raise LimitError(
+            f"a system of {size:,} states is too ill-conditioned for floats, and too large otherwise"
+        )
+    return _without_subtraction(vector, generator, exits) or vector @ Occupation(generator)
+
+
+def _without_subtraction(vector: Vector, generator: Matrix, exits: Vector) -> Vector | None:
+    """By elimination on midpoints, as balls would widen at each state. None unless all rates are well known.
+
+    Each pivot is the sum of the rates that leave (Grassmann, Taksar and Heyman, 1985). An entry of the
+    solution is a ratio of sums of products of n rates, so an error in the rates changes it by about 2n times
+    as much. Each of the n steps changes the remaining rates by a few n roundings, which makes O(n³) in all.
+    """
+    size = len(generator)
+    rates = (rate for i, row in enumerate(generator.rows) for j, rate in row.items() if i != j)
+    known = min(arb(value).rel_accuracy_bits() for value in [*rates, *vector.values(), *exits.values()])
+    if (bits := min(known, ctx.prec) - (8 * size).bit_length()) < 8:
+        return None
+    with precision(ctx.prec + 3 * (size + 5).bit_length()):
+        times = vector @ Occupation(generator, exits)
+        return times.map(lambda time: time.mid() * arb(1, arb(2) ** -bits))
 
 
 def _rational(vector: Vector, generator: Matrix, products: int) -> Vector:
     size = len(generator)
     scales = [reduce(fmpz.lcm, (entry.q for entry in row.values())) for row in generator.rows]
     words = sum((row[i] * scales[i]).height_bits() for i, row in enumerate(generator.rows)) / 64
+    words += max((value.height_bits() for value in vector.values()), default=0) / 64
     sparse, dense = (products + size) * (1 + words) ** 1.3, size**2 * (1 + size / 2000 + words * size / 10**5)
     dense += size * words**1.6 / 5
     spend(min(sparse, dense))
@@ -169,6 +199,7 @@ def stationary(generator: Matrix) -> Vector:
             raise PrecisionError("the rates of the chain lie beyond the range of floats")
         home = int((np.ones(size) @ float_occupation(generator.plus_diagonal(-slow))).argmax())
     others = [i for i in range(size) if i != home]
-    times = occupation(generator.among([home], others).rows[0], generator.among(others))
+    away, back = generator.among([home], others).rows[0], generator.among(others, [home]).T.rows[0]
+    times = occupation(away, generator.among(others), back)
     whole = times.sum() + 1
     return Vector({home: 1 / whole} | {others[i]: time / whole for i, time in times.items()})

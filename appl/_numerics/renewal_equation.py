@@ -52,7 +52,12 @@ def _scheme(size: int, bits: int) -> tuple[list[arb], arb_mat, arb_mat]:
     """
 
     def powers(points: list[arb], weights: list[arb]) -> arb_mat:
-        return arb_mat([list(accumulate(repeat(u, size - 1), mul, initial=w)) for u, w in zip(points, weights, strict=True)])
+        return arb_mat(
+            [
+                list(accumulate(repeat(u, size - 1), mul, initial=w))
+                for u, w in zip(points, weights, strict=True)
+            ]
+        )
 
     rule, ones, blocks = legendre_rule(size, bits), [arb(1)] * size, []
     nodes = [(1 + node) / 2 for node, _ in rule]
@@ -71,17 +76,25 @@ class RenewalCells:
     """The solution at about the working precision. `r(start)` is r in the cell that starts there."""
 
     def __init__(
-        self, r: Callable[[Fraction], Callable[[arb], arb]], end: Fraction | float, width: Fraction, q: sp.Expr, fineness: float
+        self,
+        r: Callable[[Fraction], Callable[[arb], arb]],
+        end: Fraction | float,
+        width: Fraction,
+        q: sp.Expr,
+        fineness: float,
     ) -> None:
         """`fineness` is the number of cells over which r changes much. The more, the lower the degree."""
         self._r, self._width, self._count = r, width, end / width
-        self._size, self._tolerance = 6 + int(ctx.prec / (6 + 1.5 * math.log2(max(fineness, 1)))), arb(2) ** -ctx.prec
+        self._size, self._tolerance = (
+            6 + int(ctx.prec / (6 + 1.5 * math.log2(max(fineness, 1)))),
+            arb(2) ** -ctx.prec,
+        )
         self._bits = ctx.prec + 3 * self._size
         with precision(self._bits):
             self._h, self._q = rational_ball(width), ball(q)
             self._nodes, self._monomials, self._convolution = _scheme(self._size, self._bits)
         self._heights: list[list[arb]] = []
-        #: The matrices by which f acts 1, 2, … cells later, side by side in groups, and f's values, latest first.
+        #: The matrices by which f acts 1, 2, … cells later, side by side in groups; f's values, latest first.
         self._columns: list[list[arb]] = []
         self._groups: list[arb_mat] = []
         self._values: list[arb] = []

@@ -23,7 +23,9 @@ from appl._numerics.balls import (
 )
 from appl._symbolic.cancellation import guarded
 from appl._symbolic.constants import Enclosure
+from appl._symbolic.display import expression
 from appl._symbolic.implicit import Implicit
+from appl._symbolic.scalars import Scalar
 from appl._symbolic.signs import oriented
 from appl._symbolic.tidying import tidied
 from appl._symbolic.unevaluated import freed
@@ -144,6 +146,12 @@ def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
     if value.is_number and not value.has(sp.Integral, sp.Sum):
         return evaluate(value, digits or DIGITS, zero=True)
     return with_floats(value, digits or DIGITS) if digits is None else value.evalf(digits)
+
+
+def as_answer(value: Scalar) -> sp.Expr:
+    """An exact scalar as users see it."""
+    result = expression(value)
+    return result if result.is_Rational else _finish(result, None)
 
 
 def with_floats(expr: sp.Expr, digits: int = DIGITS) -> sp.Expr:

@@ -1,14 +1,22 @@
-"""Transient queues: each customer's time in the system, exactly, from the first arrival on.
+"""Queues: each customer's time in the system, exactly, from the first arrival on and in the steady state.
 
 `Queue`, `Delay`, `MMSQprob`, `moment_curves` and `settling_customer` count arrivals only, so their
 customer n is number k + n overall. Everything about several customers counts the k initial ones first.
 
-The package is built in four groups, on `_model` (argument checks), `_rates` and `_arithmetic`:
+`_model` checks the arguments. Each question then has its own method for each kind of queue:
 
-    one customer      `_times`, `_curves`, `_steady`  from `_chain`, `_markovian`, `_series`, `_lindley`
-    covariances       `_covariance`, `_correlations`  from `_covariance_sums`, or `_paths` over `_cases`
-    joint laws        `_joint`                        from `_sojourn_transform`, `_laplace`, `_joint_function`
-    number at a time  `_number`                       from `_uniformization`
+                  asked in             M/M/s                 PH/PH/s, GI/M/s      one server
+    the model                          `_rates`, `_chain`,   `_phase_queue`,      `_lindley`
+                                       `_arithmetic`         `_states`, `_passage`
+    one customer  `_times`, `_curves`  `_markovian`,         `_phase_moments`
+                                       `_series`
+    steady state  `_steady`                                  `_matrix_geometric`, `_steady_laws`
+                                                             `_steady_laws`
+    covariances   `_covariance`                              `_covariance_general`, with `_marked`
+    the number    `_number`            `_uniformization`     `_uniformization`
+
+For M/M/1 alone there are `_covariance_mm1` (from `_covariance_sums`, or `_paths` over `_cases`),
+`_correlations`, and `_joint` (from `_sojourn_transform`, `_laplace` and `_joint_function`).
 """
 
 from appl.queueing._cases import case_matrix, cases, count_cases, segment_matrix, sojourn_spans

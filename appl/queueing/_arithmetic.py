@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq, fmpz, fmpz_poly
 
-from appl._extension import Scalar, ball, scalar
+from appl._extension import Scalar, ball, scalar, square_root
 
 #: Past this degree a polynomial is split into square-free parts only, and not into irreducible ones.
 _FACTORED_DEGREE = 60
@@ -182,6 +182,13 @@ class Polynomials:
 
 ExactArithmetic = Integers | Polynomials
 Arithmetic = Balls | ExactArithmetic
+
+
+def over_root(value: sp.Expr, square: sp.Expr) -> sp.Expr:
+    """value/√square, for SymPy expressions of any length."""
+    if value.is_Rational and square.is_Rational:
+        return Integers(sp.S.One).over_root(scalar(value), scalar(square))
+    return value / (sp.sqrt(square) if square.is_number else square_root(square))
 
 
 def fixed_point(probability: arb, bits: int) -> int:

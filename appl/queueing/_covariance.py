@@ -17,7 +17,9 @@ from appl.queueing._paths import distinct_case_probabilities
 _METHODS = ("polynomial", "paths", "float")
 
 
-def _route(X: object, Y: object, k: object, s: object, method: object, digits: object) -> MarkovianCovariances | GeneralCovariances:
+def _route(
+    X: object, Y: object, k: object, s: object, method: object, digits: object
+) -> MarkovianCovariances | GeneralCovariances:
     (arrivals, service, rates), servers = checked_laws(X, Y), checked_servers(s)
     places = None if digits is None else integer(digits, "digits", 1)
     initial, name = integer(k, "k", 0), choice(method, "method", _METHODS)
@@ -40,7 +42,9 @@ def _pair(a: object, b: object, most: int | None = None) -> list[int]:
     return sorted(integer(c, f"customer {name}", 1, most) for name, c in (("a", a), ("b", b)))
 
 
-def Cov(X: object, Y: object, a: int, b: int, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def Cov(
+    X: object, Y: object, a: int, b: int, s: int = 1, *, method: str = "polynomial", digits: int | None = None
+) -> Any:
     """The covariance of the sojourn times of customers a and b, in a queue with s servers that starts empty.
 
     X and Y are any interarrival and service laws that `Queue` takes. `method="float"` gives a plain float.
@@ -55,7 +59,18 @@ def Cov(X: object, Y: object, a: int, b: int, s: int = 1, *, method: str = "poly
     return _route(X, Y, 0, s, method, digits).covariance(*_pair(a, b))
 
 
-def kCov(X: object, Y: object, a: int, b: int, n: int, k: int, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def kCov(
+    X: object,
+    Y: object,
+    a: int,
+    b: int,
+    n: int,
+    k: int,
+    s: int = 1,
+    *,
+    method: str = "polynomial",
+    digits: int | None = None,
+) -> Any:
     """`Cov` with k customers present at time 0 and n arrivals.
 
     The initial customers are numbers 1 to k, so a and b run from 1 to k + n.
@@ -67,7 +82,16 @@ def kCov(X: object, Y: object, a: int, b: int, n: int, k: int, s: int = 1, *, me
     return _route(X, Y, k, s, method, digits).covariance(*_pair(a, b, sum(population(n, k))))
 
 
-def CovMatrix(X: object, Y: object, n: int, k: int = 0, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def CovMatrix(
+    X: object,
+    Y: object,
+    n: int,
+    k: int = 0,
+    s: int = 1,
+    *,
+    method: str = "polynomial",
+    digits: int | None = None,
+) -> Any:
     """The covariance matrix of the sojourn times of k initial customers and then n arrivals. See `Cov`.
 
     It is a SymPy Matrix, or a NumPy array with `method="float"`. Customer a has index a − 1.
@@ -79,7 +103,16 @@ def CovMatrix(X: object, Y: object, n: int, k: int = 0, s: int = 1, *, method: s
     return _route(X, Y, k, s, method, digits).matrix(sum(population(n, k)))
 
 
-def variance_of_average(X: object, Y: object, n: int, k: int = 0, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def variance_of_average(
+    X: object,
+    Y: object,
+    n: int,
+    k: int = 0,
+    s: int = 1,
+    *,
+    method: str = "polynomial",
+    digits: int | None = None,
+) -> Any:
     """The variance of the average sojourn time of k initial customers and n arrivals.
 
     >>> from appl import ExponentialRV
@@ -89,7 +122,17 @@ def variance_of_average(X: object, Y: object, n: int, k: int = 0, s: int = 1, *,
     return _route(X, Y, k, s, method, digits).variance_of_average(sum(population(n, k)))
 
 
-def correlation(X: object, Y: object, a: int, b: int, k: int = 0, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def correlation(
+    X: object,
+    Y: object,
+    a: int,
+    b: int,
+    k: int = 0,
+    s: int = 1,
+    *,
+    method: str = "polynomial",
+    digits: int | None = None,
+) -> Any:
     """The correlation of the sojourn times of customers a and b, the k initial ones first.
 
     >>> from appl import ExponentialRV
@@ -99,7 +142,16 @@ def correlation(X: object, Y: object, a: int, b: int, k: int = 0, s: int = 1, *,
     return _route(X, Y, k, s, method, digits).correlation(*_pair(a, b))
 
 
-def correlation_matrix(X: object, Y: object, n: int, k: int = 0, s: int = 1, *, method: str = "polynomial", digits: int | None = None) -> Any:
+def correlation_matrix(
+    X: object,
+    Y: object,
+    n: int,
+    k: int = 0,
+    s: int = 1,
+    *,
+    method: str = "polynomial",
+    digits: int | None = None,
+) -> Any:
     """The correlations that go with `CovMatrix`.
 
     >>> from appl import ExponentialRV

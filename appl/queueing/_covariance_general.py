@@ -30,17 +30,14 @@ from appl._extension import (
     Numbers,
     Variance,
     allowance,
+    as_answer,
     assuming,
     earned,
-    expression,
-    scalar,
-    settle,
-    square_root,
     tidy,
     wrap,
 )
 from appl.queueing import _marked
-from appl.queueing._arithmetic import Integers
+from appl.queueing._arithmetic import over_root
 from appl.queueing._covariance_mm1 import symmetric
 from appl.queueing._marked import Pairs
 from appl.queueing._model import time_facts
@@ -70,7 +67,7 @@ class GeneralCovariances:
 
     def variance_of_average(self, size: int) -> Any:
         def average(known: dict[tuple[int, int], Any]) -> list[Any]:
-            total = sum(value * (1 + (a < b)) for (a, b), value in known.items()) / size**2
+            total: Any = sum(value * (1 + (a < b)) for (a, b), value in known.items()) / size**2
             return [total if self.in_floats or total.has(sp.Float, sp.Piecewise) else tidy(total)]
 
         return self._derived(_triangle(size), average)[0]
@@ -85,7 +82,9 @@ class GeneralCovariances:
 
         return symmetric(self._derived(_triangle(size), correlations), size)
 
-    def _derived(self, pairs: Pairs, formulas: Callable[[dict[tuple[int, int], Any]], list[Any]]) -> list[Any]:
+    def _derived(
+        self, pairs: Pairs, formulas: Callable[[dict[tuple[int, int], Any]], list[Any]]
+    ) -> list[Any]:
         """No covariance is negative, so these formulas lose less than a digit."""
         values = self._values(pairs, self.digits and self.digits + 2)
         with assuming(time_facts(self.arrivals, self.service)):
@@ -97,29 +96,36 @@ class GeneralCovariances:
 
     def _values(self, pairs: Pairs, digits: int | None) -> list[Any]:
         last = max(b for _, b in pairs)
-        queue = PhaseQueue.chosen(self.arrivals, self.service, self.s, max(last - self.k, 1), min(self.k, last - 1))
+        queue = PhaseQueue.chosen(
+            self.arrivals, self.service, self.s, max(last - self.k, 1), min(self.k, last - 1)
+        )
         if queue is not None and self.s == 1 and queue.count(*_marked.marks(pairs)) > MOST_STATES:
             queue = None
         if self.in_floats and queue is not None and queue.gaps is not None:
-            return [max(0.0, float(value)) for value in _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)]
+            return [
+                max(0.0, float(value)) for value in _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)
+            ]
         digits = 12 if self.in_floats else digits
         values = self._by_lindley(pairs, digits) if queue is None else self._by_chain(queue, pairs, digits)
         return list(map(float, values)) if self.in_floats else values
 
     def _by_chain(self, queue: PhaseQueue, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
         if digits is None:
-            with suppress(NoClosedForm), assuming(time_facts(self.arrivals, self.service)):
-                with allowance(_marked.EXACT_STEPS):
-                    values = map(expression, _marked.covariances(queue, self.k, pairs, Numbers.EXACT))
-                    return [settle(lambda _, value=value: value, None) for value in values]
+            facts = time_facts(self.arrivals, self.service)
+            with suppress(NoClosedForm), assuming(facts), allowance(_marked.EXACT_STEPS):
+                return list(map(as_answer, _marked.covariances(queue, self.k, pairs, Numbers.EXACT)))
             if self.arrivals.symbols or self.service.symbols:
-                raise LimitError("the exact covariances of this queue are too large; give its symbols numbers")
-        return earned(lambda: map(arb, _marked.covariances(queue, self.k, pairs, Numbers.BALLS)), digits or DIGITS)
+                raise LimitError(
+                    "the exact covariances of this queue are too large; give its symbols numbers"
+                )
+        return earned(
+            lambda: map(arb, _marked.covariances(queue, self.k, pairs, Numbers.BALLS)), digits or DIGITS
+        )
 
     def _by_lindley(self, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
         if len(pairs) > _MOST_LINDLEY_ROWS * (_MOST_LINDLEY_ROWS + 1) // 2:
             raise LimitError(
-                f"with these laws a matrix may have {_MOST_LINDLEY_ROWS} rows; use Cov, or simulation.simulate_queue"
+                f"with these laws a matrix may have {_MOST_LINDLEY_ROWS} rows; use simulation.simulate_queue"
             )
         X, Y, k = wrap(self.arrivals), wrap(self.service), self.k
 
@@ -138,12 +144,14 @@ class GeneralCovariances:
             slack = slack - ConvolutionIID(Y, k - a) if a < k else slack
             return Covariance(time, Maximum(time - slack, 0), digits=digits)
 
-        return [covariance(*pair) for pair in pairs[::-1]][::-1]  # the last is the one that may be past a limit
+        return [covariance(*pair) for pair in pairs[::-1]][
+            ::-1
+        ]  # the last is the one that may be past a limit
 
 
 def _triangle(size: int) -> Pairs:
     if size > _MOST_ROWS:
-        raise LimitError(f"with these laws a matrix may have {_MOST_ROWS} rows, got {size:,}; use simulation.simulate_queue")
+        raise LimitError(f"outside M/M/1 a matrix may have {_MOST_ROWS} rows; use simulation.simulate_queue")
     return list(combinations_with_replacement(range(1, size + 1), 2))
 
 
@@ -153,8 +161,4 @@ def _correlation(c: Any, u: Any, v: Any) -> Any:
         return c / (u * v) ** 0.5 if 0 < u * v < float("inf") else float("nan")
     if (u * v).is_zero or u * v in (sp.oo, sp.nan):
         return sp.nan
-    if c == u == v or c == 0:
-        return sp.S(int(c != 0))
-    if c.is_Rational and (u * v).is_Rational:
-        return Integers(sp.S.One).over_root(scalar(c), scalar(u * v))
-    return c / sp.sqrt(u * v) if (u * v).has(sp.Float) else c / square_root(u * v)
+    return sp.S(int(c != 0)) if c == u == v or c == 0 else over_root(c, u * v)

@@ -89,7 +89,10 @@ class MarkovianCovariances:
             matrix = sums.float_covariances(self.rates.float_load, size - self.k, self.k)
             matrix *= float(self.rates.unit(2))
             return matrix
-        return symmetric(self.expressed(lambda arithmetic: [c for row in self.triangle(arithmetic, size) for c in row]), size)
+        return symmetric(
+            self.expressed(lambda arithmetic: [c for row in self.triangle(arithmetic, size) for c in row]),
+            size,
+        )
 
     def variance_of_average(self, size: int) -> Any:
         self.check_limit(size, matrix=True)

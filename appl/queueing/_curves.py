@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,16 +14,20 @@ from flint import arb, ctx
 from numpy.typing import NDArray
 
 from appl._base.axes import axes_or_new
-from appl._base.errors import ApplValueError, LimitError
+from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import as_floats, choice, integer, real, shown
 from appl._base.pickles import stored
 from appl._base.text_table import text_table
 from appl._extension import (
+    RV,
     Kurtosis,
     Mean,
     Node,
+    Numbers,
     Skewness,
     Variance,
+    allowance,
+    as_answer,
     assuming,
     ball,
     earned_balls,
@@ -31,6 +36,7 @@ from appl._extension import (
     precision,
     wrap,
 )
+from appl.queueing._arithmetic import over_root
 from appl.queueing._chain import Chain, exact_work
 from appl.queueing._lindley import Lindley
 from appl.queueing._markovian import (
@@ -39,10 +45,19 @@ from appl.queueing._markovian import (
     law_work_limit,
     sojourn_moments,
 )
-from appl.queueing._model import checked_customer, checked_laws, checked_servers, markovian_rates
+from appl.queueing._model import checked_customer, checked_laws, checked_servers, markovian_rates, time_facts
+from appl.queueing._phase_moments import central_moments, float_central_moments
+from appl.queueing._phase_queue import PhaseQueue
 from appl.queueing._rates import Rates
 from appl.queueing._series import MOST_ARRIVALS, SERIES_WORK, delay_moment_curves
-from appl.queueing._steady import require_stable, steady_delay_moments
+from appl.queueing._steady import (
+    is_stable,
+    offered_load,
+    require_stable,
+    steady_delay_moments,
+    steady_state_delay,
+    steady_state_sojourn,
+)
 from appl.queueing._times import GeneralTime
 
 if TYPE_CHECKING:
@@ -58,7 +73,7 @@ _TIMES = ("sojourn", "delay")
 class MomentCurves:
     """Arrays with one value for each arrival. `steady_state` maps the same names to their limits.
 
-    It is None unless the queue is a stable M/M/s one.
+    It is None unless the queue is stable and `steady_state_sojourn` takes it.
     """
 
     customers: NDArray[np.int64]
@@ -92,8 +107,7 @@ class MomentCurves:
         measure = _measure_name(measure)
         values, ax = as_floats(getattr(self, measure), "a curve to plot"), axes_or_new(ax)
         ax.plot(self.customers, values, marker="." if len(values) <= 50 else None, label=f"k = {self.k}")
-        if self.steady_state is not None:
-            level = float(self.steady_state[measure])
+        if self.steady_state is not None and math.isfinite(level := float(self.steady_state[measure])):
             gid = f"steady {level}"  # curves for several k on one set of axes share one steady state
             if not any(line.get_gid() == gid for line in ax.lines):
                 ax.axhline(level, color="0.4", linestyle="--", linewidth=1, label="steady state", gid=gid)
@@ -114,8 +128,8 @@ def _central_moments(delay: Sequence[Any], of: str) -> list[Any]:
     return [mean_or_central(raw, order) for order in range(1, len(raw))]
 
 
-def _measure(name: str, central: Sequence[Any]) -> Any:
-    """A measure from balls, or arrays of balls."""
+def _measure(name: str, central: Any) -> Any:
+    """A measure from balls, or from arrays of balls or floats."""
     order = _ORDERS[name]
     if order <= 2:
         return central[1] ** 0.5 if name == "standard_deviation" else central[order - 1]
@@ -174,14 +188,55 @@ def _float_curves(rates: Rates, n: int, k: int, s: int, of: str, stable: bool) -
     return _float_measures(rates, transient, of), limits
 
 
+def _measures_of(T: RV, exact: bool) -> list[sp.Expr]:
+    mean, variance, *shape = (
+        f(T, digits=None if exact else 13) for f in (Mean, Variance, Skewness, Kurtosis)
+    )
+    return [
+        mean,
+        variance,
+        over_root(variance, variance) if variance.is_Rational and variance else sp.sqrt(variance),
+        *shape,
+    ]
+
+
 def _lindley_curves(arrivals: Node, service: Node, n: int, k: int, of: str, exact: bool) -> dict[str, Any]:
-    recursion, digits = Lindley(arrivals, service, n, k), None if exact else 13
-    rows: list[list[sp.Expr]] = []
-    for arrival in range(n, 0, -1):  # the last is the one that may be past a limit
-        T = wrap(GeneralTime(recursion, arrival, served=of == "sojourn"))
-        mean, variance, *shape = (f(T, digits=digits) for f in (Mean, Variance, Skewness, Kurtosis))
-        rows.append([mean, variance, sp.sqrt(variance), *shape])
+    recursion = Lindley(arrivals, service, n, k)
+    times = (GeneralTime(recursion, arrival, served=of == "sojourn") for arrival in range(n, 0, -1))
+    rows = [_measures_of(wrap(time), exact) for time in times]  # the last is the one that may be past a limit
     return _columns(rows[::-1], object if exact else float)
+
+
+def _phase_curves(queue: PhaseQueue, n: int, k: int, of: str, exact: bool) -> dict[str, Any]:
+    if not exact:
+        central = float_central_moments(queue, n, k, served=of == "sojourn")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {name: _measure(name, central) for name in _ORDERS}
+    try:
+        with assuming(time_facts(queue.arrivals, queue.service)), allowance():
+            rows = []
+            for mean, m2, m3, m4 in central_moments(queue, n, k, Numbers.EXACT, served=of == "sojourn"):
+                if not m2:
+                    rows.append([sp.S.Zero] * 3 + [sp.nan] * 2)
+                    continue
+                mean, variance, skew, kurtosis = map(as_answer, (mean, m2, m3 / m2, m4 / m2**2))
+                rows.append(
+                    [mean, variance, over_root(variance, variance), over_root(skew, variance), kurtosis]
+                )
+    except NoClosedForm:
+        raise LimitError(
+            f"the exact curves of this queue up to n = {n} have no closed form, or are too large; "
+            "use numeric parameters and leave exact=False"
+        ) from None
+    return _columns(rows, object)
+
+
+def _steady_measures(arrivals: Node, service: Node, s: int, of: str, exact: bool) -> dict[str, Any] | None:
+    with suppress(ApplValueError), assuming(time_facts(arrivals, service)):
+        if is_stable(offered_load(arrivals, service) / s):
+            T = (steady_state_sojourn if of == "sojourn" else steady_state_delay)(arrivals, service, s)
+            return dict(zip(_ORDERS, (v if exact else float(v) for v in _measures_of(T, exact)), strict=True))
+    return None
 
 
 def moment_curves(
@@ -199,7 +254,11 @@ def moment_curves(
     arrivals, service, rates = checked_laws(X, Y)
     exact = bool(exact or arrivals.symbols or service.symbols)
     if rates is None:
-        curves, steady = _lindley_curves(arrivals, service, n, k, of, exact), None
+        if queue := PhaseQueue.chosen(arrivals, service, s, n, k):
+            curves = _phase_curves(queue, n, k, of, exact)
+        else:
+            curves = _lindley_curves(arrivals, service, n, k, of, exact)
+        steady = _steady_measures(arrivals, service, s, of, exact)
     else:
         with assuming(arrivals.facts | service.facts):
             stable = known_sign(s - rates.load) == 1

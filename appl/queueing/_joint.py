@@ -27,7 +27,7 @@ from appl._extension import (
     Piecewise,
     PiecewiseLaw,
     Scalar,
-    Vector,
+    VectorNode,
     allowance,
     as_node,
     builds,
@@ -35,10 +35,10 @@ from appl._extension import (
     derived,
     drawn,
     in_form,
+    mean_or_central,
     parameter,
     scalar,
     settle,
-    mean_or_central,
     wrap,
 )
 from appl.queueing._cases import RACE, SERVICE, checked_case, segments_before, sojourn_spans
@@ -302,7 +302,7 @@ def _joint_form(J: JointSojourn, form: Form, value: Any, digits: int | None) -> 
     return result if digits is None else settle(lambda _: result, digits)
 
 
-class _Sojourns(Vector):
+class _Sojourns(VectorNode):
     """The sojourn times together. They are drawn by simulating the queue."""
 
     tag = "JointSojourn"

@@ -1,18 +1,19 @@
 """Covariances of sojourn times in a `PhaseQueue`.
 
 Customer b's service is independent of all before it, so for a < b, Cov(T_a, T_b) = Cov(T_a, D_b). Customer a
-is marked, and the law is pushed on to b's arrival. There the unmarked states carry the weight of the time that
-a has spent so far, and the marked ones add E[R·D_b] for the time R that it has left.
+is marked, and the law is pushed on to b's arrival. There the unmarked states carry the weight of the time
+that a has spent so far, and the marked ones add E[R·D_b] for the time R that it has left.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import Any
 
-from appl._extension import ONE, Matrix, Numbers, Occupation, Vector
+from appl._extension import ONE, Numbers, Vector
 from appl.queueing._passage import operator
+from appl.queueing._phase_moments import accumulated
 from appl.queueing._phase_queue import Arrivals, PhaseQueue
 from appl.queueing._states import States
 
@@ -22,16 +23,14 @@ Pairs = Sequence[tuple[int, int]]
 EXACT_STEPS = 10**7
 
 
-def accumulated(generator: Matrix, states: list[int], reward: Vector) -> Vector:
-    """From each of these states, the mean reward until the chain leaves them. The reward is a rate."""
-    own = Vector({place: reward[i] for place, i in enumerate(states) if i in reward})
-    return (own @ Occupation(generator.among(states).T)).renumbered(dict(enumerate(states)))
-
-
 def marks(pairs: Pairs) -> tuple[int, int, int]:
     """The most customers that any finds, the last that is marked, and the most that follow one in between."""
     apart = [(a, b) for a, b in pairs if a < b]
-    return max(b for _, b in pairs) - 1, max((a for a, _ in apart), default=0), max((b - a - 1 for a, b in apart), default=0)
+    return (
+        max(b for _, b in pairs) - 1,
+        max((a for a, _ in apart), default=0),
+        max((b - a - 1 for a, b in apart), default=0),
+    )
 
 
 def covariances(queue: PhaseQueue, k: int, pairs: Pairs, numbers: Numbers) -> list[Any]:
@@ -47,6 +46,13 @@ def covariances(queue: PhaseQueue, k: int, pairs: Pairs, numbers: Numbers) -> li
     spread = count / queue.count(most) if numbers is Numbers.FLOATS else 1 + min(len(queue.work), queue.s)
     products = products * (1 + spread * steps / max(arrivals, 1)) + 10 * count
     queue.require_products(products, numbers)
+    if numbers is Numbers.EXACT and count > 1000:  # the few unmarked states show sooner if it is too much
+        deque(
+            Arrivals(queue, States(queue.work, queue.s, most), k, numbers).found(
+                most + 1, products, EXACT_STEPS
+            ),
+            0,
+        )
 
     states, one = States(queue.work, queue.s, most, last_marked, gap), numbers.of(ONE)
     chain, generator = Arrivals(queue, states, k, numbers), numbers.matrix(states.generator)
@@ -54,7 +60,11 @@ def covariances(queue: PhaseQueue, k: int, pairs: Pairs, numbers: Numbers) -> li
     left = accumulated(generator, states.marked, Vector(dict.fromkeys(states.marked, one)))
     delays = accumulated(generator, states.full, Vector(dict.fromkeys(states.full, one) | left))
     squares = accumulated(generator, [i for i in states.full if i not in left], delays * 2)
-    delays, squares, mark = chain.vector(delays), chain.vector(squares), operator(states.admit_marked, numbers)
+    delays, squares, mark = (
+        chain.vector(delays),
+        chain.vector(squares),
+        operator(states.admit_marked, numbers),
+    )
     _, work, work_squared = map(numbers.of, queue.work.moments(2))
     means = {customer: law @ delays for customer, law in found.items()}
 

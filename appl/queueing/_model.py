@@ -93,8 +93,8 @@ def checked_laws(X: object, Y: object) -> tuple[Node, Node, Rates | None]:
 def not_solved(purpose: str, kinds: str, arrivals: Node, service: Node) -> ApplValueError:
     return ApplValueError(
         f"{purpose} needs {kinds}, got X = {arrivals.label} and Y = {service.label}. Phase-type laws are "
-        "PhaseTypeRV, exponential and Erlang laws, and their sums and mixtures; a service must not have a point "
-        "mass at 0. simulation.simulate_queue takes any laws and any number of servers"
+        "PhaseTypeRV, exponential and Erlang laws, and their sums and mixtures; a service must not have "
+        "a point mass at 0. simulation.simulate_queue takes any laws and any number of servers"
     )
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from flint import fmpq
 
 from appl._base.errors import LimitError, NoClosedForm
@@ -23,7 +22,6 @@ from appl._extension import (
     assuming,
     expression,
     phase_type,
-    places_of,
 )
 from appl.queueing._model import not_solved, time_facts
 from appl.queueing._passage import operator, side_by_side, through_phases, through_transform
@@ -32,6 +30,8 @@ from appl.queueing._states import States, count_states
 MOST_STATES = 200_000
 #: The most products in balls, each about 0.3 µs, and in floats. Exact work may take so many µs.
 MOST_PRODUCTS, _MOST_FLOAT_PRODUCTS, EXACT_STEPS = 5 * 10**7, 5 * 10**9, 2 * 10**6
+#: A constant of more terms than this is of less use than its digits.
+_MOST_TERMS = 200
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,16 @@ class PhaseQueue:
         queue = cls.of(arrivals, service, s)
         if s > 1:
             if queue is None:
-                raise not_solved(f"s = {s} servers", "an exponential Y, or phase-type X and Y", arrivals, service)
+                raise not_solved(
+                    f"s = {s} servers", "an exponential Y, or phase-type X and Y", arrivals, service
+                )
             queue.require_states(queue.count(n + k - 1))
             return queue
-        if queue is None or queue.count(n + k - 1) > MOST_STATES or queue.products(n, n + k - 1) > MOST_PRODUCTS:
+        if (
+            queue is None
+            or queue.count(n + k - 1) > MOST_STATES
+            or queue.products(n, n + k - 1) > MOST_PRODUCTS
+        ):
             return None
         with suppress(NoClosedForm):
             return queue if queue.gaps or not arrivals.law().cumbersome else None
@@ -78,17 +84,37 @@ class PhaseQueue:
             count += max(last_marked - s, 0) * (gap + 1) * level
         return count * len(self.gaps or [0])
 
+    def moves(self) -> float:
+        """About how many entries a row of the generator has."""
+        work, size = self.work, len(self.work)
+        own = self.gaps.rates.entries / len(self.gaps) if self.gaps else 1
+        return (
+            own
+            + min(self.s, size) * (work.rates.entries - size + len(work.start) * len(work.exits) / 2) / size
+            + 0.5
+        )
+
     def products(self, arrivals: int, most: int) -> float:
         """About how many it takes to follow the unmarked states through so many arrivals."""
         states = self.count(most) * (1 - arrivals / (2 * max(most, arrivals, 1)))
         if self.gaps is None:
             return arrivals * (most + self.s) * (states + 4 * min(self.s, most))
-        moves = sum(part.rates.entries / len(part) for part in (self.gaps, self.work))
-        moves += min(self.s, len(self.work)) * len(self.work.start) * len(self.work.exits) / len(self.work) / 2
         # Elimination fills in the states that lead to each other.
         phases, work = (max(map(len, part.rates.classes)) for part in (self.gaps, self.work))
         tied = phases * math.comb(min(self.s, most) + work - 1, work - 1)
-        return states * (arrivals * (moves + tied - 1) + tied**2)
+        return states * (arrivals * (self.moves() + tied - 1) + tied**2)
+
+    def float_error(self, states: States, customers: int) -> float:
+        """A bound on the relative error of the laws that `Arrivals` gives in floats, or infinity.
+
+        Where no phase comes twice, nothing is subtracted. Each jump on a path then costs a few roundings, and
+        one more for each other way into its state.
+        """
+        if self.gaps is None or any(len(part.rates.classes) < len(part) for part in (self.gaps, self.work)):
+            return math.inf
+        ways = (max(map(len, matrix.T.rows)) for matrix in (states.generator, states.admit, self.gaps.rates))
+        roundings = sum(ways) + len(self.gaps.exits) + 8
+        return customers * (len(self.gaps) + len(self.work) + 3) * roundings * 2.0**-53
 
     def require_states(self, count: int) -> None:
         if count > MOST_STATES:
@@ -157,25 +183,23 @@ class Arrivals:
         """What customers 1 to `last` find. The caller's whole task takes so many `products`."""
         self.queue.require_products(products, self.numbers)
         laws = self.after(self.vector(Vector({0: self.numbers.of(ONE)})), 0, last)
+        numeric = not (self.queue.arrivals.symbols or self.queue.service.symbols)
         for customer, law in enumerate(laws, 1):
-            if self.numbers is Numbers.EXACT and 3 <= (done := customer - self.k) < (last - self.k) / 2:
+            if self.numbers is Numbers.EXACT and (done := customer - self.k) > 0:
                 growth = (last - self.k) / done
-                if products * max(_cost(value, growth) for value in law.values()) > steps:
+                if growth > 2 and done > 2 and products * max(_cost(p, growth) for p in law.values()) > steps:
+                    raise NoClosedForm
+                if numeric and max(map(_terms, law.values())) > _MOST_TERMS:
                     raise NoClosedForm
             yield law
 
-    def delay(self, law: Any) -> PhaseType:
-        """That of a customer who finds this law."""
-        if self.numbers is Numbers.FLOATS:
-            law = Vector({i: law[i].item() for i in np.flatnonzero(law).tolist()})
-        places, zero = places_of(self.states.full), self.numbers.of(ONE) * 0
-        atom = sum((chance for i, chance in law.items() if i not in places), zero)
-        waiting = replace(self.states.waiting(), start=law.renumbered(places)).trimmed()
-        return PhaseType(waiting.start, self.numbers.matrix(waiting.rates), waiting.exits.map(self.numbers.of), atom)
+
+def _terms(value: Any) -> int:
+    return 1 if isinstance(value, fmpq) else len(value.num) + len(value.den)
 
 
 def _cost(value: Any, growth: float) -> float:
     """The µs of a product and a sum, on average while a scalar grows to so many times its size."""
     if isinstance(value, fmpq):
         return 0.5 + (value.height_bits() * growth / 1500) ** 1.4
-    return 10 + (len(value.num) + len(value.den)) * growth / 2
+    return 10 + _terms(value) * growth / 2

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from appl._extension import ONE, ZERO, Matrix, PhaseType, Scalar, Vector, places_of
+from appl._extension import ONE, ZERO, Matrix, Numbers, PhaseType, Scalar, Vector, places_of
 
 #: The phases that have servers in them, ascending, each with their number.
 Busy = tuple[tuple[int, int], ...]
@@ -34,7 +34,7 @@ def count_states(phases: int, s: int, most: int) -> int:
 
 
 def _changed(busy: Busy, left: int | None, entered: int | None) -> Busy:
-    counts = Counter(dict(busy))
+    counts = Counter[int | None](dict(busy))
     counts.subtract([left])
     counts.update([entered])
     return tuple(sorted((phase, count) for phase, count in counts.items() if count and phase is not None))
@@ -54,7 +54,9 @@ class States:
         for state in self.states:  # the list grows as states are met
             behind = state.present - s - max(state.mark, 0) if state.mark else -math.inf
             generator.append(self._row(self._moves(state)))
-            admit.append(self._row(self._admitted(state, False)) if state.present < most and behind < gap else Vector())
+            admit.append(
+                self._row(self._admitted(state, False)) if state.present < most and behind < gap else Vector()
+            )
             may_mark = not state.mark and state.present < min(most, last_marked)
             admit_marked.append(self._row(self._admitted(state, True)) if may_mark else Vector())
         self.generator, self.admit, self.admit_marked = map(Matrix, (generator, admit, admit_marked))
@@ -104,8 +106,11 @@ class States:
                 moved_up = ~first if mark == 1 else mark - (mark > 0)
                 yield State(present - 1, self._changed(busy, phase, first), moved_up), rate * chance
 
-    def waiting(self) -> PhaseType:
-        """The time until a server is free, on the states in `full`. Its start is left empty."""
-        rows, places = self.generator.rows, places_of(self.full)
-        freeing = ((place, rate) for i, place in places.items() for j, rate in rows[i].items() if j not in places)
-        return PhaseType(Vector(), self.generator.among(self.full), Vector.of(freeing), ZERO)
+    def delay(self, found: Vector, numbers: Numbers) -> PhaseType:
+        """The time until a server is free, from a law of the states that is in these numbers."""
+        full, rows = set(self.full), self.generator.rows
+        places = places_of(kept := [i for i in self.generator.reachable(found) if i in full])
+        freeing = Vector.of((places[i], rate) for i in kept for j, rate in rows[i].items() if j not in full)
+        at_once = sum((chance for i, chance in found.items() if i not in full), numbers.of(ZERO))
+        rates = numbers.matrix(self.generator.among(kept))
+        return PhaseType(found.renumbered(places), rates, freeing.map(numbers.of), at_once)

@@ -43,7 +43,9 @@ class _SteadyTime(Node):
             if rates is not None:
                 self.equivalent = _markovian(rates, service, s, served)
             else:
-                self.equivalent = _general(arrivals, service, s, load, served).with_facts(facts | {1 - load} if load.free_symbols else facts)
+                self.equivalent = _general(arrivals, service, s, load, served).with_facts(
+                    facts | {1 - load} if load.free_symbols else facts
+                )
         self.tag = "steady_state_sojourn" if served else "steady_state_delay"
         super().__init__(arrivals, service, s, operands=[arrivals, service, self.equivalent])
 
@@ -76,7 +78,9 @@ def _general(arrivals: Node, service: Node, s: int, load: sp.Expr, served: bool)
         kinds = "an exponential Y; one server and an exponential X; or phase-type X and Y with no mass at 0"
         raise not_solved("a steady state", kinds, arrivals, service)
     time = MatrixGeometricTime(queue, served=served)
-    time.require_numbers("The steady state of a queue with phases in both X and Y, or in Y with several servers,")
+    time.require_numbers(
+        "The steady state of a queue with phases in both X and Y, or in Y with several servers,"
+    )
     return time
 
 
@@ -84,7 +88,10 @@ def offered_load(arrivals: Node, service: Node) -> sp.Expr:
     """E Y/E X. Symbols are taken to make both finite."""
     with in_general():
         gap, work = (Mean(wrap(node)) for node in (arrivals, service))
-    gap, work = (next(v for v, _ in m.args if v is not sp.oo) if m.is_Piecewise and m.has(sp.oo) else m for m in (gap, work))
+    gap, work = (
+        next(v for v, _ in m.args if v is not sp.oo) if m.is_Piecewise and m.has(sp.oo) else m
+        for m in (gap, work)
+    )
     return sp.oo if work is sp.oo or gap == 0 else work / gap
 
 
@@ -116,7 +123,9 @@ def is_stable(load: sp.Expr) -> bool | None:
 
 def require_stable(load: sp.Expr) -> None:
     if is_stable(load) is False:
-        about = f" ≈ {load.evalf(4)}" * bool(load.is_number and not (load.is_Integer or load.is_Float or load is sp.oo))
+        about = f" ≈ {load.evalf(4)}" * bool(
+            load.is_number and not (load.is_Integer or load.is_Float or load is sp.oo)
+        )
         raise ApplValueError(
             f"the queue is unstable: a steady state needs a load (the traffic intensity λ/(s·μ)) below 1, "
             f"got {shown(load)}{about}; Queue and Delay take any load"

@@ -81,7 +81,9 @@ class PoissonPhaseTime(SteadyTime):
         work, rate = self.work, 1 / self.operands[0].moment(1, Effort(0, False)).value
         start = work.times_spent(work.start * rate)
         idle = ONE - start.sum()
-        rows = (row + start * work.exits[i] if i in work.exits else row for i, row in enumerate(work.rates.rows))
+        rows = (
+            row + start * work.exits[i] if i in work.exits else row for i, row in enumerate(work.rates.rows)
+        )
         return PhaseType(start, Matrix(rows), work.exits * idle, idle).map(numbers.of)
 
 
@@ -90,7 +92,9 @@ class ExponentialServiceTime(SteadyTime):
 
     def _chain(self, numbers: Numbers) -> PhaseType:
         if self.served and self.s == 1 and numbers is not Numbers.FLOATS:
-            return PhaseType.in_series([self._rate(numbers)], Vector({0: numbers.of(ONE)})).map(lambda v: v + numbers.of(ZERO))
+            return PhaseType.in_series([self._rate(numbers)], Vector({0: numbers.of(ONE)})).map(
+                lambda v: v + numbers.of(ZERO)
+            )
         return super()._chain(numbers)
 
     @property
@@ -98,7 +102,7 @@ class ExponentialServiceTime(SteadyTime):
         return expression(self.work.exits[0])
 
     @derived
-    def _transform(self) -> sp.Expr:
+    def _laplace(self) -> sp.Expr:
         """φ(x)."""
         theta = sp.Dummy(positive=True)
         formula = self.operands[0].expect(sp.exp(-theta * x), False)
@@ -111,7 +115,7 @@ class ExponentialServiceTime(SteadyTime):
             return self._exact_rate()
         transform: Callable[[arb], arb]
         try:
-            transform = compile_ball(self._transform())
+            transform = compile_ball(self._laplace())
         except NoClosedForm:
 
             def transform(theta: arb) -> arb:
@@ -123,7 +127,7 @@ class ExponentialServiceTime(SteadyTime):
         return bracketed_root(excess, arb(0), ball(self.s * self._mu).upper(), ctx.prec - 16, rising=True)
 
     def _exact_rate(self) -> Any:
-        transform, most = self._transform(), self.s * self._mu
+        transform, most = self._laplace(), self.s * self._mu
         if isinstance(transform, sp.exp) and not (gap := -transform.args[0] / x).has(x):
             return scalar(most + sp.LambertW(-most * gap * sp.exp(-most * gap)) / gap)
         if not transform.is_rational_function(x):
@@ -142,7 +146,9 @@ class ExponentialServiceTime(SteadyTime):
     def _delay(self, numbers: Numbers) -> PhaseType:
         """The chance of waiting is Takács's, with φⱼ = φ(j·μ) and `spare` = θ/μ = s·(1 − σ)."""
         if self.s > MOST_SERVERS:
-            raise LimitError(f"s must be at most {MOST_SERVERS:,} unless X is exponential; use simulation.simulate_queue")
+            raise LimitError(
+                f"s must be at most {MOST_SERVERS:,} unless X is exponential; use simulation.simulate_queue"
+            )
         s, mu, rate = self.s, self._mu, self._rate(numbers)
         spare, one = rate / numbers.of(scalar(mu)), numbers.of(ONE)
 
@@ -164,7 +170,7 @@ class ExponentialServiceTime(SteadyTime):
 
     def _is_root(self, j: int) -> bool:
         with suppress(NoClosedForm):
-            return known_sign(self.s * (1 - self._transform().xreplace({x: j * self._mu})) - j) == 0
+            return known_sign(self.s * (1 - self._laplace().xreplace({x: j * self._mu})) - j) == 0
         return False
 
 
@@ -175,7 +181,9 @@ class _Residual(Node):
 
     def _law(self) -> Law:
         measure = PiecewiseLaw.adopt(self.operands[0].law()).measure
-        return PiecewiseLaw(measure.sf.restricted(ZERO, None).scaled(1 / self.operands[0].moment(1, Effort(0, False)).value))
+        return PiecewiseLaw(
+            measure.sf.restricted(ZERO, None).scaled(1 / self.operands[0].moment(1, Effort(0, False)).value)
+        )
 
     def _numeric(self) -> numeric.NumericLaw:
         return numeric.ResidualLaw(self.operands[0].numeric())
@@ -205,7 +213,9 @@ class PoissonDelay(Node):
             load = self.rate * sp.Rational(Mean(wrap(self.service), digits=17 - int(math.log10(1 - load))))
         # In units of an irrational longest service, the kinks may be rational.
         most = self.service.support()[1]
-        unit = most if most.is_number and most.is_finite and not (most.is_Rational or most.has(sp.Float)) else 1
+        unit = (
+            most if most.is_number and most.is_finite and not (most.is_Rational or most.has(sp.Float)) else 1
+        )
         residual = _Residual(as_node(wrap(self.service) / unit))
         return as_node(unit * ConvolutionIID(wrap(residual), GeometricRV(1 - load) - 1))
 

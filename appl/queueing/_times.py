@@ -39,6 +39,7 @@ from appl._extension import (
     PhaseType,
     Piecewise,
     PiecewiseLaw,
+    Vector,
     allowance,
     approximate,
     as_node,
@@ -77,6 +78,8 @@ from appl.simulation._queue import last_customer
 _SHORT_RECURSION = 50
 #: A quantile may have a closed form up to this many customers.
 _SOLVABLE = 6
+#: Below this much work, balls are quicker than loading SciPy's sparse matrices.
+_FEW_PRODUCTS = 5 * 10**5
 
 
 class _CustomerTime(Node):
@@ -268,14 +271,34 @@ class _PhaseTime(_CustomerTime, AbsorptionTime):
     def _states(self) -> States:
         return States(self.queue.work, self.s, self.n + self.k - 1)
 
+    def _found(self, numbers: Numbers) -> Vector:
+        """The law of the state that the customer finds."""
+        last, arrivals = self.n + self.k, Arrivals(self.queue, self._states(), self.k, numbers)
+        law = deque(arrivals.found(last, self.queue.products(self.n, last - 1)), maxlen=1)[0]
+        return law if isinstance(law, Vector) else Vector({i: p for i, p in enumerate(law.tolist()) if p})
+
+    @derived
+    def _found_in_floats(self) -> Vector:
+        return self._found(Numbers.FLOATS)
+
+    def _after(self, found: Vector, numbers: Numbers) -> PhaseType:
+        delay = self._states().delay(found, numbers)
+        return delay + self.queue.work.map(numbers.of) if self.served else delay
+
     def _chain(self, numbers: Numbers) -> PhaseType:
-        queue, last = self.queue, self.n + self.k
-        if numbers is Numbers.FLOATS and queue.gaps is None:
-            return self._rounded_chain()
-        arrivals = Arrivals(queue, self._states(), self.k, numbers)
-        laws = arrivals.found(last, queue.products(self.n, last - 1))
-        delay = arrivals.delay(deque(laws, maxlen=1)[0])
-        return delay + queue.work.map(numbers.of) if self.served else delay
+        if numbers is not Numbers.FLOATS:
+            return self._after(self._found(numbers), numbers)
+        return self._after(self._found_in_floats(), numbers) if self.queue.gaps else self._rounded_chain()
+
+    def _rough_chain(self, digits: int) -> PhaseType | None:
+        last = self.n + self.k
+        if self.queue.products(self.n, last - 1) < _FEW_PRODUCTS:
+            return None
+        if not (error := self.queue.float_error(self._states(), last)) < 10.0**-digits / 4:
+            return None
+        found, lost = self._found_in_floats(), arb(0, 1e-290)  # a bound on all that has underflowed
+        balls = Vector({i: found.get(i, 0) * arb(1, error) + lost for i in range(len(self._states()))})
+        return self._after(balls, Numbers.BALLS)
 
 
 def _customer_time(X: object, Y: object, n: object, k: object, s: object, *, served: bool) -> RV:

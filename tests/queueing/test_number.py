@@ -85,7 +85,7 @@ def test_it_is_an_ordinary_random_variable():
     [
         (lambda: NumberInSystem(A, B, -1), "^time"),
         (lambda: NumberInSystem(A, B, sp.Symbol("u")), "^time"),
-        (lambda: NumberInSystem(A, UniformRV(0, 1), 1), "Y must be exponential"),
+        (lambda: NumberInSystem(A, UniformRV(0, 1), 1), "phase-type X and Y"),
         (lambda: NumberInSystem(ExponentialRV(sp.Symbol("lam")), B, 1), "numeric rates"),
     ],
 )

@@ -15,7 +15,7 @@ from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import TOP, ZERO, Key, Places, Point
 from appl._laws.numeric.table import Setting, Split, Table, tabulate
 from appl._numerics.balls import earned_balls, precision, refine
-from appl._numerics.log_arrays import VOID, Array, midpoint, rational_ball
+from appl._numerics.log_arrays import VOID, Array, rational_ball
 
 #: A density is followed so far below a table's floor.
 _EXTRA_DEPTH = 32
@@ -58,10 +58,13 @@ class EvaluatedLaw(NumericLaw):
             charge(1000)
             return refine(lambda: self.values(time)[2], ar.bits)
 
+        def tail(time: arb) -> arb:
+            return refine(lambda: self.values(time.mid)[1], 8)
+
         with precision(ar.bits + 64):
             bulk = max(shape.features, key=lambda feature: feature.log_width)
             reach, spread = rational_ball(bulk.key), arb(bulk.log_width).exp()
-            while refine(lambda: self.values(reach.mid)[1], 8) > arb(setting.floor - _EXTRA_DEPTH).exp():
+            while tail(reach) > arb(setting.floor - _EXTRA_DEPTH).exp():
                 reach = (reach + max(spread.mid(), (reach / 8).mid())).mid()
 
         def log_density(anchor: Key, step: arb) -> arb:
@@ -74,7 +77,8 @@ class EvaluatedLaw(NumericLaw):
             each = zip(places.which.tolist(), places.sign.tolist(), places.log, strict=True)
             with precision(ar.bits + 64):
                 return ar.from_balls(
-                    log_density(places.anchors[i], (sign * ar.to_ball(log).exp()).mid()) for i, sign, log in each
+                    log_density(places.anchors[i], (sign * ar.to_ball(log).exp()).mid())
+                    for i, sign, log in each
                 )
 
         masses = [self.split(ZERO, setting).at.log()] if self.has_atoms else []

@@ -44,7 +44,9 @@ class ResidualLaw(NumericLaw):
     def build(self, setting: Setting) -> Build:
         source = yield self.source, setting.deeper(32)
         if source.heavy_remainders:
-            raise PrecisionError("the tail of the service times is too heavy for a table of their residual life")
+            raise PrecisionError(
+                "the tail of the service times is too heavy for a table of their residual life"
+            )
         knots = {point: order + 1 for point, order in source.shape.knots.items()}
         knots |= dict.fromkeys([*source.atoms.points, ZERO], 1)
         shape = DensityShape([self.bounds], knots, source.shape.features)
@@ -64,13 +66,17 @@ class GeometricSumLaw(EvaluatedLaw):
     Tables convolve such densities slowly, as each number of copies has kinks of its own.
     """
 
-    def __init__(self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction, tables: NumericLaw) -> None:
+    def __init__(
+        self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction, tables: NumericLaw
+    ) -> None:
         super().__init__(True)
         self.each, self.mean_count, self._tables_law = each, mean_count, tables
         self.few_tails = self.few_densities = 1000
         #: A length over which one copy's density changes.
         self.scale = float(np.ptp(each.floats.ppf(np.array([0.1, 0.7])))) * 1.7
-        self._widths = [unit / math.ceil(unit / self.scale) / 2**halvings for halvings in range(_MOST_HALVINGS)]
+        self._widths = [
+            unit / math.ceil(unit / self.scale) / 2**halvings for halvings in range(_MOST_HALVINGS)
+        ]
         self._unit = unit
         self._fineness = self.scale / self._widths[0]
         self._by_bits: dict[int, RenewalCells] = {}
@@ -82,7 +88,9 @@ class GeometricSumLaw(EvaluatedLaw):
         if not (isinstance(each, FormulaLaw) and each.bounds[0] == ZERO and each.gapless and has_kinks(each)):
             return None
         unit = common_unit(*(knot.key if knot.rational else None for knot in each.knots(ROUGH)))
-        return cls(each, mean_count, unit, tables) if unit and not (each.has_atoms or each.conditional) else None
+        return (
+            cls(each, mean_count, unit, tables) if unit and not (each.has_atoms or each.conditional) else None
+        )
 
     def _formula(self, start: Fraction) -> Callable[[arb], arb]:
         """One copy's density in the cell that starts here."""
@@ -93,7 +101,9 @@ class GeometricSumLaw(EvaluatedLaw):
         return lambda _: height
 
     def values(self, time: Callable[[], arb], side: int = 1) -> list[arb]:
-        bits = min((b for b in self._by_bits if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
+        bits = min(
+            (b for b in self._by_bits if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32)
+        )
         with precision(bits):
             while self._widths and bits <= _MOST_BITS:
                 if bits not in self._by_bits:
@@ -147,4 +157,8 @@ class GeometricSumLaw(EvaluatedLaw):
         return (yield self.tables, setting)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
-        return (LEVEL if lies_beside(self.bounds, point, side) else ABSENT) if point.finite else self._tables_law.decay(point, side)
+        return (
+            (LEVEL if lies_beside(self.bounds, point, side) else ABSENT)
+            if point.finite
+            else self._tables_law.decay(point, side)
+        )

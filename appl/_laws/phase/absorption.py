@@ -7,16 +7,20 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import sympy as sp
+
+from appl._base.symbols import x
 from appl._laws.continuous import PiecewiseLaw
-from appl._numerics.occupation import Occupation, occupation
+from appl._laws.discrete import DiscreteMeasure
+from appl._laws.discrete.formulas import from_masses
+from appl._laws.discrete.law import simplest_law
+from appl._laws.law import Law
+from appl._numerics.occupation import occupation
 from appl._numerics.sparse import Matrix, Vector, places_of
 from appl._symbolic.exppoly import ExpPoly
-from appl._symbolic.partial_fractions import inverse_laplace, resolvent
+from appl._symbolic.partial_fractions import inverse_laplace, inverse_powers, resolvent
 from appl._symbolic.piecewise import Piecewise
-from appl._symbolic.scalars import ONE, ZERO, Scalar
-
-#: Up to this size of a class, one elimination serves all the moments.
-_SMALL_CLASS = 12
+from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,9 @@ class PhaseType:
         """This time, and then the other."""
         size = len(self)
         entry, exits = other.start.shifted(size), other.exits.shifted(size)
-        rows = [row + entry * self.exits[i] if i in self.exits else row for i, row in enumerate(self.rates.rows)]
+        rows = [
+            row + entry * self.exits[i] if i in self.exits else row for i, row in enumerate(self.rates.rows)
+        ]
         return PhaseType(
             self.start + entry * self.atom if self.has_atom else self.start,
             Matrix([*rows, *(row.shifted(size) for row in other.rates.rows)]),
@@ -69,34 +75,52 @@ class PhaseType:
         )
 
     def scaled(self, factor: Scalar) -> PhaseType:
-        return PhaseType(self.start, self.rates.map(lambda r: r / factor), self.exits * (1 / factor), self.atom)
+        return PhaseType(
+            self.start, self.rates.map(lambda r: r / factor), self.exits * (1 / factor), self.atom
+        )
 
     def map(self, convert: Callable[[Any], Any]) -> PhaseType:
-        return PhaseType(self.start.map(convert), self.rates.map(convert), self.exits.map(convert), convert(self.atom))
+        return PhaseType(
+            self.start.map(convert), self.rates.map(convert), self.exits.map(convert), convert(self.atom)
+        )
 
     def trimmed(self) -> PhaseType:
         """Without the phases that cannot be reached."""
         kept = self.rates.reachable(self.start)
         places = places_of(kept)
-        return PhaseType(self.start.renumbered(places), self.rates.among(kept), self.exits.renumbered(places), self.atom)
-
-    @cached_property
-    def _inverse(self) -> Occupation | None:
-        return Occupation(self.rates) if all(len(c) <= _SMALL_CLASS for c in self.rates.classes) else None
+        return PhaseType(
+            self.start.renumbered(places), self.rates.among(kept), self.exits.renumbered(places), self.atom
+        )
 
     def times_spent(self, start: Vector) -> Vector:
         """The mean time in each phase, from any start."""
-        return occupation(start, self.rates) if self._inverse is None else start @ self._inverse
+        return occupation(start, self.rates, self.exits)
 
     def moments(self, order: int) -> list[Any]:
         """E Tʳ = r!·α·(-T)⁻ʳ·1, from r = 0. In discrete time these are E T(T + 1)…(T + r - 1)."""
-        vector, raw = self.start, [ONE]
-        for r in range(1, order + 1):
-            vector = self.times_spent(vector * r)
-            raw.append(vector.sum() + ZERO)
-        return raw
+        vectors = self._moment_vectors
+        for r in range(len(vectors), order + 1):
+            vectors[r] = self.times_spent(vectors[r - 1] * r)
+        return [ONE, *(vectors[r].sum() + ZERO for r in range(1, order + 1))]
+
+    @cached_property
+    def _moment_vectors(self) -> dict[int, Vector]:
+        return {0: self.start}
 
     def law(self) -> PiecewiseLaw:
         """The exact law, if the eigenvalues are real and of degree 1 or 2."""
         [fractions] = resolvent(self.start, self.rates, lambda vector: [vector @ self.exits + ZERO])
         return PiecewiseLaw(Piecewise([ZERO], [ExpPoly(), inverse_laplace(fractions)]), [(ZERO, self.atom)])
+
+    def law_of_steps(self) -> Law:
+        """The same in discrete time. The eigenvalue 0 adds to the first masses only."""
+        steps = self.rates.plus_diagonal(ONE)
+        [fractions] = resolvent(self.start, steps, lambda vector: [vector @ self.exits + ZERO])
+        formula, first = (
+            inverse_powers(fractions, x - 1),
+            next((cs for root, cs in fractions if not root), []),
+        )
+        masses = [self.atom, *(c + scalar(formula.xreplace({x: n})) for n, c in enumerate(first, 1))]
+        parts = [DiscreteMeasure(atoms=[(sp.Integer(n), mass) for n, mass in enumerate(masses) if mass])]
+        parts += [from_masses(formula, sp.Integer(len(masses)), sp.oo)] if formula != 0 else []
+        return simplest_law(DiscreteMeasure.union(parts))

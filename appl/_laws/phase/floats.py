@@ -99,7 +99,11 @@ class ChainFloats(PhaseFloats):
         """None if the chain makes too many jumps."""
         rate = max(-row[i] for i, row in enumerate(chain.rates.rows))
         jump = FloatOperator.of(chain.rates.map(lambda entry: entry / rate).plus_diagonal(1.0))
-        vector, exits, weights = chain.start.array(len(chain)), chain.exits.array(len(chain)) / rate, [chain.atom]
+        vector, exits, weights = (
+            chain.start.array(len(chain)),
+            chain.exits.array(len(chain)) / rate,
+            [chain.atom],
+        )
         most = min(_MOST_JUMPS, _MOST_PRODUCTS // chain.rates.entries)
         while vector.any():
             if len(weights) > most:

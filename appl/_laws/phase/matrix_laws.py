@@ -11,21 +11,20 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from appl._base.effort import charge
 from appl._laws.numeric.atoms import Atoms, Remainder
 from appl._laws.numeric.ball_law import FEW, without_operands
 from appl._laws.numeric.decay import EXPONENTIAL, LEVEL, Rate
 from appl._laws.numeric.density_shape import DensityShape, Feature
-from appl._laws.numeric.error_estimate import ErrorEstimate, tie
+from appl._laws.numeric.error_estimate import tie
 from appl._laws.numeric.evaluated import EvaluatedLaw
 from appl._laws.numeric.law import NumericLaw
-from appl._laws.numeric.points import TOP, ZERO, Key, Places, Point
-from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors, tabulate
+from appl._laws.numeric.points import ZERO, Point
+from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors
 from appl._laws.phase.absorption import PhaseType
-from appl._numerics.balls import earned_balls, precision, refine
-from appl._numerics.evolution import Flow, after_steps
+from appl._numerics.balls import earned_balls, precision
+from appl._numerics.evolution import Flow, Powers
 from appl._numerics.intervals import Interval
-from appl._numerics.log_arrays import VOID, Array, midpoint, rational_ball
+from appl._numerics.log_arrays import midpoint, rational_ball
 from appl._numerics.roots import least_index
 from appl._numerics.sparse import Matrix, Vector
 
@@ -39,7 +38,10 @@ _MOST_STEPS, _MOST_PRODUCTS = 200_000, 2 * 10**7
 def _with_end(chain: PhaseType) -> tuple[Vector, Matrix]:
     """The start and the generator with one more state, the last, in which the chain ends."""
     end = len(chain)
-    rows = (row + Vector({end: chain.exits[i]}) if i in chain.exits else row for i, row in enumerate(chain.rates.rows))
+    rows = (
+        row + Vector({end: chain.exits[i]}) if i in chain.exits else row
+        for i, row in enumerate(chain.rates.rows)
+    )
     return chain.start + Vector({end: chain.atom}), Matrix([*rows, Vector()])
 
 
@@ -107,27 +109,35 @@ class PhaseTypeLaw(EvaluatedLaw):
             return [first, (second - first**2).sqrt(), shortest]
 
         mean, spread, shortest = earned_balls(scales, 40)
-        features = [Feature(midpoint(a), float(b.log())) for a, b in ((mean, spread), (shortest, shortest / 2))]
+        features = [
+            Feature(midpoint(a), float(b.log())) for a, b in ((mean, spread), (shortest, shortest / 2))
+        ]
         return DensityShape([self.bounds], {ZERO: 1}, features)
 
 
 class StepsLaw(NumericLaw):
-    """The number of steps until a chain in discrete time ends, where that has no bound."""
+    """The number of steps until a chain in discrete time ends."""
 
     few_tails = few_densities = few_levels = FEW
 
-    def __init__(self, chain: Chain, least: int) -> None:
+    def __init__(self, chain: Chain, least: sp.Expr, most: sp.Expr) -> None:
         super().__init__()
-        self.chain, self.bounds = chain, (Point(least), TOP)
+        self.chain, self.bounds = chain, (Point.of(least), Point.of(most))
         self.has_atoms, self.gapless, self.unit = True, False, Fraction(1)
+        self._by_bits: dict[int, tuple[PhaseType, Vector, Powers]] = {}
+
+    def _steps(self) -> tuple[PhaseType, Vector, Powers]:
+        if ctx.prec not in self._by_bits:
+            start, generator = _with_end(chain := self.chain())
+            self._by_bits[ctx.prec] = chain, start, Powers(generator.plus_diagonal(arb(1)))
+        return self._by_bits[ctx.prec]
 
     def _after(self, n: int) -> list[arb]:
         """The chances of ending before step n ≥ 1, with it, and after it."""
-        chain = self.chain()
-        start, generator = _with_end(chain)
-        steps = generator.plus_diagonal(arb(1))
-        before = after_steps(start, steps, n - 1)
-        return [before.get(len(chain), arb(0)), before @ chain.exits + arb(0), _running(before @ steps, len(chain))]
+        chain, start, powers = self._steps()
+        before, end = powers.after(start, n - 1), len(chain)
+        mass = before @ chain.exits + arb(0)
+        return [before.get(end, arb(0)), mass, _running(powers.after(before, 1), end)]
 
     def _split(self, point: Point, setting: Setting) -> Split:
         n = math.floor(point.key)
@@ -140,7 +150,11 @@ class StepsLaw(NumericLaw):
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         def excess(n: sp.Integer) -> arb:
             split = self.split(Point(int(n)), setting)
-            return split.up_to - rational_ball(p.key) if 2 * p.key < 1 else rational_ball(1 - p.key) - split.above
+            return (
+                split.up_to - rational_ball(p.key)
+                if 2 * p.key < 1
+                else rational_ball(1 - p.key) - split.above
+            )
 
         found = least_index(lambda n: not excess(n) < 0, self.bounds[0].exact, sp.oo)
         if accept_tie or not (margin := excess(found)).contains(0) or margin.is_zero():
@@ -163,13 +177,17 @@ class StepsLaw(NumericLaw):
         ar = setting.ar
         with precision(ar.bits + 64):
             chain, least = self.chain(), arb(setting.floor - 16).exp()
-            vector, masses, steps = chain.start, [chain.atom], chain.rates.plus_diagonal(arb(1))
-            most = min(_MOST_STEPS, _MOST_PRODUCTS // (steps.entries + len(steps)))
-            while (rest := vector.sum()) > least and len(masses) < most:
-                masses.append(vector @ chain.exits + arb(0))
-                vector @= steps
+            masses, steps = [chain.atom], chain.rates.plus_diagonal(arb(1))
+            for some, rest in Powers(steps).readings(chain.start, chain.exits):
+                masses += some
+                if not rest > least or len(masses) > min(
+                    _MOST_STEPS, _MOST_PRODUCTS * len(some) / (1 + steps.entries)
+                ):
+                    break
             held = [n for n, mass in enumerate(masses) if mass > 0]
             atoms = Atoms(ar, list(map(Point, held)), ar.from_balls(masses[n].log() for n in held))
-            remainder = Remainder(Point(len(masses)), TOP, ar.from_balls([rest.log()]), bool(rest > least))
-        errors = omission_errors([] if remainder.heavy else [remainder])
-        return discrete_table(setting, errors, atoms, [remainder]).normalised()
+            span, heavy = (Point(len(masses)), self.bounds[1]), bool(rest > least)
+            remainders = [Remainder(*span, ar.from_balls([rest.log()]), heavy)] if rest > 0 else []
+        return discrete_table(
+            setting, omission_errors([] if heavy else remainders), atoms, remainders
+        ).normalised()

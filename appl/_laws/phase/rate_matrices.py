@@ -26,7 +26,7 @@ Kind = Literal["steps", "rates", "phases"]
 
 
 class RateMatrix(NamedTuple):
-    """`rates` is Q, T or P - I, and its rows add up to minus `exits`. The `facts` are taken to be positive."""
+    """`rates` is Q, T or P - I, and its rows add up to minus `exits`. The `facts` must be positive."""
 
     rates: Matrix
     exits: Vector
@@ -47,12 +47,16 @@ def square_rows(values: Any, name: str) -> list[Row]:
         for i, row in enumerate(listed):
             entries = sequence(row, f"row {i} of {name}")
             widths.append(len(entries))
-            rows.append([(j, v) for j, v in enumerate(entries) if not (isinstance(v, (int, float)) and v == 0)])
+            rows.append(
+                [(j, v) for j, v in enumerate(entries) if not (isinstance(v, (int, float)) and v == 0)]
+            )
     if not rows:
         raise ApplValueError(f"{name} is empty; it needs at least one row")
     for i, width in enumerate(widths):
         if width != len(rows):
-            raise ApplValueError(f"{name} must be square, but it has {len(rows)} rows and row {i} has {width} entries")
+            raise ApplValueError(
+                f"{name} must be square, but it has {len(rows)} rows and row {i} has {width} entries"
+            )
     return rows
 
 
@@ -89,9 +93,11 @@ def rate_matrix(rows: list[Row], name: str, kind: Kind, label: Callable[[int], s
         row = Vector(_entries(typed, where))
         for j, entry in row.items():
             if (j != i or kind == "steps") and is_negative(entry):
-                raise ApplValueError(f"{where} has the negative entry {shown(expression(entry))} in column {j}")
+                raise ApplValueError(
+                    f"{where} has the negative entry {shown(expression(entry))} in column {j}"
+                )
         gap = total - row.sum()
-        # A small rate of ending is no slip, so for phases only a gap as small as a float's rounding is closed.
+        # A small rate of ending is no slip, so for phases only the rounding of a float is removed.
         slack = fmpq(len(row), 2**52) if kind == "phases" else scalar(ROUNDING)
         size = ONE if kind == "steps" else row.get(i, ZERO)
         rational = isinstance(gap, fmpq) and isinstance(size, fmpq)
@@ -100,7 +106,9 @@ def rate_matrix(rows: list[Row], name: str, kind: Kind, label: Callable[[int], s
         elif not vanishes(gap):
             if kind != "phases" or is_negative(gap):
                 allowed = "at most 0" if kind == "phases" else total
-                raise ApplValueError(f"{where} must add up to {allowed}, got {described(expression(total - gap))}")
+                raise ApplValueError(
+                    f"{where} must add up to {allowed}, got {described(expression(total - gap))}"
+                )
             exits[i] = gap
         checked.append(row)
     rates = Matrix(checked)
