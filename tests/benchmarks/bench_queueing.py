@@ -1,7 +1,10 @@
+from fractions import Fraction
+
+import numpy as np
 import sympy as sp
 from harness import growth, target
 
-from appl import CovMatrix, ExponentialRV, Mean, Queue, queueing
+from appl import CovMatrix, Delay, ErlangRV, ExponentialRV, HyperExponentialRV, Mean, Queue, markov, queueing
 
 ARRIVALS, SERVICE = ExponentialRV(1), ExponentialRV(10 / 9)
 
@@ -40,6 +43,35 @@ def covariances_1000():
 @target("Table 6.5 by its 16,796 paths", seconds=10, megabytes=500)
 def table_6_5():
     return lambda: CovMatrix(ARRIVALS, ExponentialRV(2), 10, method="paths")
+
+
+@target("Mean delay of customer 200 to 10 digits, E2/H2/5", seconds=1, megabytes=500)
+def phases_200():
+    X, Y = ErlangRV(4, 2), HyperExponentialRV([0.25, 0.75], [0.2, 1])
+    return lambda: Mean(Delay(X, Y, 200, s=5), digits=10)
+
+
+@target("Exact mean of customer 30, E2/M/2", seconds=0.5, megabytes=500)
+def phases_30():
+    return lambda: Mean(Queue(ErlangRV(2, 2), ExponentialRV(0.6), 30, s=2))
+
+
+@target("Exact 50 × 50 covariance matrix, M/M/3", seconds=5, megabytes=500)
+def covariances_of_three_servers():
+    return lambda: CovMatrix(ARRIVALS, ExponentialRV(0.4), 50, s=3)
+
+
+@target("Steady mean delay to 15 digits, E2/H3/5", seconds=0.44, megabytes=500)
+def steady_phases():
+    X, Y = ErlangRV(12, 2), HyperExponentialRV([1 / 3, 1 / 2, 1 / 6], [2, 1, 6])
+    return lambda: Mean(queueing.steady_state_delay(X, Y, 5))
+
+
+@target("Exact stationary law of a dense chain of 200 states, with reading it", seconds=1, megabytes=500)
+def dense_chain():
+    weights = np.random.default_rng(1).integers(1, 100, (200, 200)).tolist()
+    P = [[Fraction(weight, sum(row)) for weight in row] for row in weights]
+    return lambda: markov.MarkovChain(P).stationary()
 
 
 @growth("Exact mean of customer n, M/M/1", 100)

@@ -1,0 +1,228 @@
+"""PH/PH/s and GI/M/s queues, against a brute-force chain, quadrature and simulation."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from queueing.brute_force import Chain
+from scipy import integrate, stats
+from scipy.linalg import expm
+
+import appl as A
+from appl import (
+    CDF,
+    IDF,
+    PDF,
+    SF,
+    Cov,
+    CovMatrix,
+    Delay,
+    ErlangRV,
+    ExponentialRV,
+    LimitError,
+    Mean,
+    Queue,
+    queueing,
+    simulation,
+)
+
+lam, mu, p = sp.symbols("lam mu p")
+M, E2 = ([1], [[-1.5]]), ([1, 0], [[-3, 3], [0, -3]])
+H2, CYCLE = ([0.25, 0.75], [[-0.5, 0], [0, -2]]), ([0.5, 0.5], [[-3, 1], [1, -2]])
+MODELS = [(E2, M, 2, 0), (M, E2, 2, 3), (H2, E2, 1, 1), (E2, H2, 3, 1), (CYCLE, CYCLE, 2, 1), (M, M, 3, 4)]
+
+
+def close(value, rel=1e-10):
+    return pytest.approx(value, rel=rel, abs=1e-14)
+
+
+def laws(*phases):
+    return [A.PhaseTypeRV(*law) for law in phases]
+
+
+def floats(matrix):
+    return np.array(matrix.evalf(20), float)
+
+
+@pytest.mark.parametrize(("gaps", "work", "s", "k"), MODELS)
+def test_the_brute_force_chain(gaps, work, s, k):
+    (X, Y), n = laws(gaps, work), 3
+    chain = Chain(gaps, work, s, k, n + k)
+    means, covariances = chain.covariances()
+    exact = CovMatrix(X, Y, n, k, s)
+    assert all(entry.is_Rational for entry in exact) and floats(exact) == close(covariances)
+    assert floats(CovMatrix(X, Y, n, k, s, digits=12)) == close(covariances)
+    assert CovMatrix(X, Y, n, k, s, method="float") == close(covariances)
+    assert A.kCov(X, Y, n + k, 1, n, k, s) == exact[0, -1]
+    assert float(queueing.variance_of_average(X, Y, n, k, s)) == close(covariances.mean())
+    deviations = np.sqrt(covariances.diagonal())
+    assert floats(queueing.correlation_matrix(X, Y, n, k, s)) == close(
+        covariances / np.outer(deviations, deviations)
+    )
+    for exactly in (False, True):
+        curves = queueing.moment_curves(X, Y, n, k, s, exact=exactly)
+        assert curves.mean.astype(float) == close(means[k:])
+        assert curves.standard_deviation.astype(float) == close(deviations[k:])
+    for make in (Queue, Delay):
+        T, wanted = make(X, Y, n, k, s), chain.survivor(0.75, make is Delay)
+        assert [float(SF(T, 0.75)), T.sf(0.75), float(T._node.numeric().sf(sp.S(3) / 4))] == close(
+            [wanted] * 3
+        )
+
+
+@given(st.data())
+def test_random_phases_agree_with_the_brute_force_chain(data):
+    def phases():
+        size = data.draw(st.integers(1, 2))
+        weights = np.array([data.draw(st.integers(i == 0, 3)) for i in range(size)])
+        T = np.array([[data.draw(st.integers(0, 3)) * (i != j) for j in range(size)] for i in range(size)])
+        return weights / weights.sum(), T - np.diag(T.sum(1) + [data.draw(st.integers(1, 3)) for _ in T])
+
+    gaps, work, s, k = phases(), phases(), data.draw(st.integers(1, 3)), data.draw(st.integers(0, 2))
+    assert floats(CovMatrix(*laws(gaps, work), 2, k, s)) == close(
+        Chain(gaps, work, s, k, 2 + k).covariances()[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("X", "Y", "s", "k"),
+    [
+        (ErlangRV(2, 2), A.HyperExponentialRV([0.3, 0.7], [0.3, 1]), 3, 4),
+        (A.Mixture([0.4, 0.6], [0, ExponentialRV(1)]), ErlangRV(2, 2), 2, 0),
+        (1, ExponentialRV(0.6), 2, 1),
+        (A.UniformRV(0, 2), ExponentialRV(0.4), 3, 4),
+        (A.WeibullRV(1, 1.5), ExponentialRV(0.6), 2, 0),
+        (A.BootstrapRV([0, 1, 3]), ExponentialRV(0.6), 2, 0),
+        (A.UniformRV(0, 2), A.UniformRV(0, 1.5), 1, 2),
+        (ExponentialRV(1), 0.8, 1, 0),
+        (A.BootstrapRV([1, 2, 4]), A.BootstrapRV([1, 3]), 1, 2),
+    ],
+)
+def test_the_simulated_queue(X, Y, s, k):
+    n, runs = 3, 200_000
+    times = simulation.simulate_queue(X, Y, n, k, s, runs, seed=1).sojourn
+    centred = times - times.mean(0)
+    errors = np.sqrt((centred**2).T @ centred**2 / runs**2)
+    assert (abs(floats(CovMatrix(X, Y, n, k, s)) - np.cov(times.T)) <= 4.5 * errors + 1e-12).all()
+    assert A.Verify(Queue(X, Y, n + 2, k, s), replications=50_000, seed=1).passed
+
+
+@pytest.mark.parametrize(
+    ("X", "density", "high"),
+    [(A.UniformRV(0, 2), lambda v: 0.5, 2), (A.LogNormalRV(0, 1), stats.lognorm(1).pdf, np.inf)],
+)
+def test_general_arrivals_by_quadrature_of_the_death_process(X, density, high):
+    s, k, n, size = 3, 2, 6, 9
+    deaths = 0.5 * np.minimum(np.arange(size), s)
+    G = np.diag(deaths[1:], -1) - np.diag(deaths)
+    step = integrate.quad_vec(lambda v: expm(G * v) * density(v), 0, high, epsrel=1e-13)[0]
+    found = np.eye(size)[k] @ np.linalg.matrix_power(step @ np.eye(size, k=1), n - 1) @ step
+    D = Delay(X, ExponentialRV(0.5), n, k, s)
+    assert float(Mean(D)) == close(found @ np.maximum(np.arange(size) - s + 1, 0) / 1.5)
+    assert D.sf(2) == close(found[s:] @ stats.gamma(np.arange(1, size - s + 1)).sf(3))
+
+
+def test_a_law_that_is_not_seen_to_be_phase_type_takes_the_other_route_to_the_same_values():
+    from appl._extension import Numbers, as_node
+    from appl.queueing._marked import covariances
+    from appl.queueing._phase_queue import PhaseQueue
+
+    queue = PhaseQueue.of(as_node(ErlangRV(2, 2)), as_node(ExponentialRV(0.6)), 3)
+    by_transform, pairs = (
+        PhaseQueue(queue.arrivals, queue.service, 3, None, queue.work),
+        [(1, 5), (5, 8), (8, 8)],
+    )
+    assert covariances(by_transform, 2, pairs, Numbers.EXACT) == covariances(queue, 2, pairs, Numbers.EXACT)
+
+
+def test_the_three_methods_for_one_server_agree_with_the_paths():
+    from appl._extension import as_node
+    from appl.queueing._covariance_general import GeneralCovariances
+
+    X, Y = ExponentialRV(1), ExponentialRV(2)
+    general, wanted = (
+        GeneralCovariances(as_node(X), as_node(Y), 2, 1, False, None),
+        CovMatrix(X, Y, 3, 2, method="paths"),
+    )
+    assert general.matrix(5) == wanted
+    assert general._by_lindley([(1, 2), (1, 4), (3, 5)], None) == [wanted[0, 1], wanted[0, 3], wanted[2, 4]]
+
+
+def test_a_numeric_covariance_of_one_server_by_quadrature():
+    # With Poisson arrivals of rate 1, E[D₂ | Y₁ = y] = y − 1 + exp(−y).
+    Y = stats.weibull_min(1.5)
+    wanted = Y.expect(lambda y: (y - Y.mean()) * (y - 1 + np.exp(-y)), epsabs=1e-13, epsrel=1e-13)
+    assert float(Cov(ExponentialRV(1), A.WeibullRV(1, 1.5), 1, 2)) == close(wanted)
+    assert Cov(ExponentialRV(1), A.ParetoRV(1, 1.5), 1, 3) is sp.oo
+    assert queueing.correlation(ExponentialRV(1), 1, 1, 2) is sp.nan
+
+
+def test_symbols():
+    X, Y, values = ErlangRV(lam, 2), A.HyperExponentialRV([p, 1 - p], [mu, 2]), {lam: 3, mu: 0.5, p: 0.25}
+    exact = {symbol: sp.Rational(value) for symbol, value in values.items()}
+    chain = Chain(E2, H2, 2, 0, 3)
+    assert float(Cov(X, Y, 1, 3, s=2).subs(exact)) == close(chain.covariances()[1][0, 2])
+    assert float(SF(Delay(X, Y, 3, s=2), 1).subs(exact)) == close(chain.survivor(1, True))
+    assert float(Mean(Queue(X, Y, 3, s=2).subs(values))) == close(chain.covariances()[0][2])
+    # The third waits if neither the first has left in 2p, nor the second in p.
+    assert SF(Delay(p, ExponentialRV(mu), 3, s=2), 0) == sp.exp(-3 * mu * p)
+
+
+def test_a_long_queue_in_floats_and_in_balls():
+    X, Y = ErlangRV(4, 2), A.HyperExponentialRV([0.25, 0.75], [0.2, 1])
+    D = Delay(X, Y, 160, 5, 5)
+    rough = Mean(D, digits=10)
+    assert ("ball chain",) not in D._node.cache and float(rough) == close(float(Mean(D)), 1e-9)
+    curves = queueing.moment_curves(X, Y, 160, 5, 5, of="delay")
+    assert [curves.skewness[-1], curves.kurtosis[-1]] == close(
+        [float(A.Skewness(D)), float(A.Kurtosis(D))], 1e-12
+    )
+    assert [D.sf(30), D.pdf(3), D.ppf(0.9)] == close(
+        [float(v) for v in (SF(D, 30), PDF(D, 3), IDF(D, 0.9))], 1e-12
+    )
+
+
+def test_curves_keep_their_digits_where_the_mean_dwarfs_the_spread():
+    # No server falls idle, so the wait is Erlang but for a chance far below rounding.
+    curves = queueing.moment_curves(ErlangRV(1e30, 2), ExponentialRV(1), 2, 5000, 2, of="delay")
+    assert curves.kurtosis[0] - 3 == close(6 / 4999, 1e-11)
+
+
+def test_a_far_tail_of_many_phases():
+    D = Delay(ErlangRV(1e30, 2), ExponentialRV(1), 1, 40, 2)
+    assert D.logpdf([5, 1000]) == close(stats.gamma(39, scale=0.5).logpdf([5, 1000]))
+
+
+@pytest.mark.parametrize(("gaps", "work", "s", "k"), MODELS[:5])
+def test_the_number_in_the_system(gaps, work, s, k):
+    chain, N = Chain(gaps, work, s, k, 24, named=False), A.NumberInSystem(*laws(gaps, work), 1.25, k, s)
+    masses = chain.numbers(chain.start @ expm(chain.Q * 1.25))
+    assert N.pmf(range(5)) == close(masses[:5])
+    assert [float(Mean(N)), float(PDF(N, 2))] == close([masses @ np.arange(len(masses)), masses[2]])
+    assert A.Verify(N, replications=20_000, seed=1).passed
+
+
+def test_storage():
+    T = Queue(ErlangRV(2, 2), A.PhaseTypeRV(*CYCLE), 4, 1, 2)
+    for again in (pickle.loads(pickle.dumps(T)), A.RV.from_json(T.to_json())):
+        assert CDF(again, 1) == CDF(T, 1) and again.rvs(3, 1).tolist() == T.rvs(3, 1).tolist()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Queue(ErlangRV(10, 10), ErlangRV(1, 10), 100, s=20),
+        lambda: Mean(Queue(1, ExponentialRV(1), 10**4, s=2)),
+        lambda: Cov(ErlangRV(4, 2), ErlangRV(1, 3), 500, 1000, s=5),
+        lambda: CovMatrix(ExponentialRV(1), ExponentialRV(1), 1000, s=2),
+        lambda: CovMatrix(A.UniformRV(0, 1), 1, 100),
+        lambda: A.NumberInSystem(ErlangRV(4, 2), ErlangRV(1, 3), 10**6, s=5),
+        lambda: queueing.steady_state_delay(ErlangRV(4, 2), ErlangRV(1, 5), 50),
+    ],
+)
+def test_a_refusal_names_the_simulator(call):
+    with pytest.raises(LimitError, match="simulate_queue"):
+        call()
