@@ -28,6 +28,7 @@ from appl._model.procedures import Covariance, Draw
 from appl._base.registry import builds
 from appl._families.family import Member
 from appl._families.kolmogorov import pvalue
+from appl._families.moments import provided
 from appl._families.rules import member
 from appl._families.unexpanded import exponent
 from appl._graph.asking import in_general, question
@@ -80,7 +81,7 @@ from appl._base.effort import allowance, bounded, spend
 from appl._symbolic.approximation import DIGITS, Approximation, approximate, as_answer, settle
 from appl._symbolic.branches import Branch
 from appl._symbolic.complex_parts import part as complex_part
-from appl._symbolic.constants import Enclosure
+from appl._symbolic.constants import Enclosure, short_enough
 from appl._symbolic.display import expression
 from appl._symbolic.examples import interior_point
 from appl._symbolic.exppoly import Divergent, ExpPoly, polynomial

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from contextlib import suppress
 from enum import Enum
@@ -12,7 +11,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from appl._base.errors import NoClosedForm
+from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._families.moments import provided
 from appl._graph import moments
@@ -23,11 +22,11 @@ from appl._graph.node import Node
 from appl._laws import numeric, phase
 from appl._laws.law import Array, Floats, Form, Law
 from appl._laws.phase.absorption import PhaseType
-from appl._numerics.balls import bits_for, earned_balls, precision, refine
+from appl._numerics.balls import ample_bits, bits_for, earned_balls, precision, refine
 from appl._numerics.occupation import Occupation
 from appl._numerics.sparse import Matrix, Vector
 from appl._symbolic.approximation import from_ball
-from appl._symbolic.constants import scalar_ball
+from appl._symbolic.constants import scalar_ball, short_enough
 from appl._symbolic.display import expression
 from appl._symbolic.exppoly import key
 from appl._symbolic.scalars import Scalar, scalar
@@ -57,7 +56,13 @@ class Numbers(Enum):
 
         def convert(value: Scalar) -> Any:
             name = key(value)
-            return known[name] if name in known else known.setdefault(name, self.of(value))
+            if name not in known:
+                known[name] = self.of(value)
+                if self is Numbers.FLOATS and not 1e-300 < abs(known[name]) < 1e300:
+                    raise PrecisionError(
+                        "for floats, the rates must be from 1e-300 to 1e300; change the unit of time"
+                    )
+            return known[name]
 
         return exact if self is Numbers.EXACT else exact.map(convert)
 
@@ -82,7 +87,7 @@ class AbsorptionTime(Node):
         bits, chain = self.cache.get(("ball chain",), (0, None))
         if bits < ctx.prec:
             self.require_numbers("No closed form was found, and a numeric answer")
-            with precision(bits := 32 * math.ceil(max(ctx.prec, 96) / 32)):
+            with precision(bits := ample_bits()):
                 self.cache[("ball chain",)] = bits, (chain := self._chain(Numbers.BALLS))
         return chain
 
@@ -140,16 +145,15 @@ class AbsorptionTime(Node):
 
         try:
             if effort.search or self.symbols or not effort.digits:
-                return Moment(central(self.exact_chain()))
+                return Moment(short_enough(central(self.exact_chain())))
         except NoClosedForm:
             if self.symbols or not effort.digits:
                 raise
         with precision(96):
-            rough = self._rough_chain(effort.digits)
-            if rough is not None and (value := arb(central(rough))).rad() * 4 * 10**effort.digits < abs(
-                value
-            ):
-                return Moment.of(from_ball(value))
+            if (rough := self._rough_chain(effort.digits)) is not None:
+                value = arb(central(rough))
+                if value.rad() * 4 * 10**effort.digits < abs(value):
+                    return Moment.of(from_ball(value))
         bits = bits_for(effort.digits + 1)
         return Moment.of(from_ball(refine(lambda: arb(central(self.ball_chain())), bits, zero=True)))
 

@@ -59,6 +59,11 @@ def bits_for(digits: int) -> int:
     return math.ceil(digits * math.log2(10)) + 12
 
 
+def ample_bits(known: Iterable[int] = ()) -> int:
+    """For costly balls that are kept: the least known precision that is enough, or a round one."""
+    return min((bits for bits in known if bits >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
+
+
 def rising_precisions(first: int, most: int | Callable[[], int], factor: int = 3) -> Iterator[int]:
     """The numbers of bits to try in turn. `most` may be a function, if the attempts move the ceiling.
 

@@ -73,11 +73,15 @@ def _scheme(size: int, bits: int) -> tuple[list[arb], arb_mat, arb_mat]:
 
 
 class RenewalCells:
-    """The solution at about the working precision. `r(start)` is r in the cell that starts there."""
+    """The solution at about the working precision. `r(start)` is r in the cell that starts there.
+
+    `mass(end)` is r's integral up to there, or None. It shows any narrow feature that the nodes have missed.
+    """
 
     def __init__(
         self,
         r: Callable[[Fraction], Callable[[arb], arb]],
+        mass: Callable[[Fraction], arb | None],
         end: Fraction | float,
         width: Fraction,
         q: sp.Expr,
@@ -93,6 +97,7 @@ class RenewalCells:
         with precision(self._bits):
             self._h, self._q = rational_ball(width), ball(q)
             self._nodes, self._monomials, self._convolution = _scheme(self._size, self._bits)
+        self._mass, self._seen, self._checked = mass, arb(0), 0
         self._heights: list[list[arb]] = []
         #: The matrices by which f acts 1, 2, … cells later, side by side in groups; f's values, latest first.
         self._columns: list[list[arb]] = []
@@ -108,6 +113,8 @@ class RenewalCells:
         if len(self._heights) == n < self._count:
             r = self._r(n * self._width)
             self._heights.append([r((n + u) * self._h) for u in self._nodes])
+            c = (self._monomials * arb_mat(self._size, 1, self._heights[n])).mid().entries()
+            self._seen += arb_poly(c).integral()(1) * self._h
         return self._heights[n] if 0 <= n < self._count else [arb(0)] * self._size
 
     def _cost(self, cells: int) -> float:
@@ -150,6 +157,13 @@ class RenewalCells:
             masses = [cell.integral(1) for cell in reversed(self._cells)]
             self._after = list(accumulate(masses, initial=masses[0] * ratio / (1 - ratio)))[::-1]
 
+    def _check_mass(self) -> None:
+        if self._checked < len(self._heights):
+            known = self._mass(len(self._heights) * self._width)
+            if known is not None and not abs(self._seen / known - 1) < self._tolerance * 2**26:
+                raise TooWide
+            self._checked = len(self._heights)
+
     def at(self, time: Callable[[], arb], side: int) -> list[arb]:
         """The CDF, the survivor function, and the density's limit from the right (side 1) or the left."""
         with precision(self._bits):
@@ -162,6 +176,7 @@ class RenewalCells:
                 len(self._cells) <= n or (self._may_settle and self._before[n + 1] > self._q * (1 - 2**-10))
             ):
                 self._next_cell()
+            self._check_mass()
             last = min(n, len(self._cells) - 1)
             (density, integral, error), scale, share = self._cells[last], self._ratio ** (n - last), place - n
             doubt = arb(0, (error * (n + 1) / (last + 1)).upper())

@@ -22,7 +22,7 @@ from appl._numerics.balls import (
     to_float,
 )
 from appl._symbolic.cancellation import guarded
-from appl._symbolic.constants import Enclosure
+from appl._symbolic.constants import Enclosure, short_enough
 from appl._symbolic.display import expression
 from appl._symbolic.implicit import Implicit
 from appl._symbolic.scalars import Scalar
@@ -150,7 +150,7 @@ def _finish(value: sp.Expr, digits: int | None) -> sp.Expr:
 
 def as_answer(value: Scalar) -> sp.Expr:
     """An exact scalar as users see it."""
-    result = expression(value)
+    result = expression(short_enough(value))
     return result if result.is_Rational else _finish(result, None)
 
 

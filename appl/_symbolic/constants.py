@@ -10,10 +10,12 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
+from appl._base.errors import NoClosedForm
 from appl._numerics.balls import ball, refine, to_float
 from appl._symbolic.field import Symbolic
 
 _serial = itertools.count()
+_MOST_TERMS = 1000
 
 
 class Enclosure(sp.AtomicExpr):
@@ -49,6 +51,13 @@ def is_constant(value: fmpq | Symbolic) -> bool:
         return True
     degrees = zip(value.ring.generators, value.num.degrees(), value.den.degrees(), strict=True)
     return all(g.power(1).is_number for g, above, below in degrees if above or below)
+
+
+def short_enough(value: fmpq | Symbolic) -> fmpq | Symbolic:
+    """The value; NoClosedForm if it is a constant of so many terms that its digits serve better."""
+    if isinstance(value, Symbolic) and len(value.num) + len(value.den) > _MOST_TERMS and is_constant(value):
+        raise NoClosedForm("the exact form is too large")
+    return value
 
 
 def scalar_ball(value: fmpq | Symbolic) -> arb:

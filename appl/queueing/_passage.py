@@ -14,6 +14,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx
 
+from appl._base.errors import PrecisionError
 from appl._base.symbols import x
 from appl._extension import (
     ExpectedValue,
@@ -72,9 +73,16 @@ def expected_ball(node: Node, g: sp.Expr, digits: int) -> arb:
     return ball(approximate(ExpectedValue(wrap(node), g, digits=digits), digits))
 
 
-def digits_needed() -> int:
-    """Those of a value that goes into a computation at the working precision, less what `refine` spares."""
-    return math.ceil((ctx.prec - 24) * math.log10(2))
+def expected(arrivals: Node, g: sp.Expr, numbers: Numbers) -> Any:
+    """E g(X), exactly or with the working precision, less what `refine` spares."""
+    if numbers is Numbers.EXACT:
+        return scalar(arrivals.expect(g, False))
+    if arrivals.numeric().general.of_floats:
+        raise PrecisionError(
+            f"this queue needs more digits of X than SciPy's floats for {arrivals.label} have; "
+            "type its density as a formula, or use simulation.simulate_queue"
+        )
+    return expected_ball(arrivals, g, math.ceil((ctx.prec - 16) * math.log10(2)))
 
 
 def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numbers) -> Passage:
@@ -86,9 +94,7 @@ def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numb
 
     def taylor(busy: int, order: int) -> Any:
         g = (s * mu * x) ** order * sp.exp(-busy * mu * x)
-        if numbers is Numbers.EXACT:
-            return scalar(arrivals.expect(g, False)) / math.factorial(order)
-        return expected_ball(arrivals, g, digits_needed()) / math.factorial(order)
+        return expected(arrivals, g, numbers) / math.factorial(order)
 
     # Each difference of two nodes that differ multiplies the errors by up to s.
     with precision(ctx.prec + math.ceil(len(nodes) * math.log2(s))):

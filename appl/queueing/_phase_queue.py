@@ -22,6 +22,7 @@ from appl._extension import (
     assuming,
     expression,
     phase_type,
+    short_enough,
 )
 from appl.queueing._model import not_solved, time_facts
 from appl.queueing._passage import operator, side_by_side, through_phases, through_transform
@@ -30,8 +31,8 @@ from appl.queueing._states import States, count_states
 MOST_STATES = 200_000
 #: The most products in balls, each about 0.3 µs, and in floats. Exact work may take so many µs.
 MOST_PRODUCTS, _MOST_FLOAT_PRODUCTS, EXACT_STEPS = 5 * 10**7, 5 * 10**9, 2 * 10**6
-#: A constant of more terms than this is of less use than its digits.
-_MOST_TERMS = 200
+#: The least µs for a product that is not rational.
+_SYMBOLIC_COST = 8
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class PhaseQueue:
         ):
             return None
         with suppress(NoClosedForm):
-            return queue if queue.gaps or not arrivals.law().cumbersome else None
+            return queue if queue.gaps or arrivals.law().discrete or not arrivals.law().cumbersome else None
         return None
 
     def count(self, most: int, last_marked: int = 0, gap: int = 0) -> int:
@@ -179,27 +180,36 @@ class Arrivals:
             yield law
             law = law @ self._admit
 
+    def _least_cost(self) -> float:
+        """Of an exact product, in µs. All k may leave before the first arrival, each with new denominators."""
+        if self.queue.gaps is None:
+            return _SYMBOLIC_COST
+        own, others = (
+            {-row.get(i, 0) for i, row in enumerate(m.rows)}
+            for m in (self.states.generator, self.queue.gaps.rates)
+        )
+        totals = [a + b for a in own for b in others]
+        if not all(isinstance(total, fmpq) for total in totals):
+            return _SYMBOLIC_COST
+        return _cost(fmpq(math.lcm(*(int(total.p) for total in totals))), self.k / 2)
+
     def found(self, last: int, products: float, steps: float = EXACT_STEPS) -> Iterator[Any]:
         """What customers 1 to `last` find. The caller's whole task takes so many `products`."""
         self.queue.require_products(products, self.numbers)
+        if self.numbers is Numbers.EXACT and products * self._least_cost() > steps:
+            raise NoClosedForm
         laws = self.after(self.vector(Vector({0: self.numbers.of(ONE)})), 0, last)
-        numeric = not (self.queue.arrivals.symbols or self.queue.service.symbols)
         for customer, law in enumerate(laws, 1):
             if self.numbers is Numbers.EXACT and (done := customer - self.k) > 0:
                 growth = (last - self.k) / done
                 if growth > 2 and done > 2 and products * max(_cost(p, growth) for p in law.values()) > steps:
                     raise NoClosedForm
-                if numeric and max(map(_terms, law.values())) > _MOST_TERMS:
-                    raise NoClosedForm
+                law = law.map(short_enough)
             yield law
-
-
-def _terms(value: Any) -> int:
-    return 1 if isinstance(value, fmpq) else len(value.num) + len(value.den)
 
 
 def _cost(value: Any, growth: float) -> float:
     """The µs of a product and a sum, on average while a scalar grows to so many times its size."""
     if isinstance(value, fmpq):
         return 0.5 + (value.height_bits() * growth / 1500) ** 1.4
-    return 10 + _terms(value) * growth / 2
+    return _SYMBOLIC_COST + (len(value.num) + len(value.den)) * growth / 12

@@ -35,6 +35,7 @@ from appl._extension import (
     ball,
     bounded,
     bracketed_root,
+    by_cases,
     compile_ball,
     derived,
     expression,
@@ -42,6 +43,7 @@ from appl._extension import (
     mean_or_central,
     numeric,
     open_uniforms,
+    provided,
     rational,
     roots_of,
     scalar,
@@ -50,9 +52,9 @@ from appl._extension import (
     tidy,
     wrap,
 )
-from appl.queueing._passage import digits_needed, expected_ball
+from appl.queueing._passage import expected
 
-MOST_SERVERS = 2000
+MOST_SERVERS, _MOST_EXACT_SERVERS = 2000, 30
 #: With a constant service time, the CDF is exact up to so many services from 0.
 _MOST_TERMS = 30
 
@@ -112,14 +114,17 @@ class ExponentialServiceTime(SteadyTime):
 
     def _rate(self, numbers: Numbers) -> Any:
         if numbers is Numbers.EXACT:
-            return self._exact_rate()
+            with suppress(NoClosedForm):
+                return self._exact_rate()
+            self.require_numbers("The decay rate of this steady state has no closed form, so it")
+            raise NoClosedForm
         transform: Callable[[arb], arb]
         try:
             transform = compile_ball(self._laplace())
         except NoClosedForm:
 
             def transform(theta: arb) -> arb:
-                return expected_ball(self.operands[0], sp.exp(-rational(theta) * x), digits_needed() + 4)
+                return expected(self.operands[0], sp.exp(-rational(theta) * x), numbers)
 
         def excess(theta: arb) -> arb:
             return 1 / ball(self.s * self._mu) - (1 - transform(theta)) / theta
@@ -149,20 +154,19 @@ class ExponentialServiceTime(SteadyTime):
             raise LimitError(
                 f"s must be at most {MOST_SERVERS:,} unless X is exponential; use simulation.simulate_queue"
             )
-        s, mu, rate = self.s, self._mu, self._rate(numbers)
+        if numbers is Numbers.EXACT and self.s > _MOST_EXACT_SERVERS:
+            raise NoClosedForm
+        arrivals, s, mu, rate = self.operands[0], self.s, self._mu, self._rate(numbers)
         spare, one = rate / numbers.of(scalar(mu)), numbers.of(ONE)
-
-        def expected(g: sp.Expr) -> Any:
-            if numbers is Numbers.EXACT:
-                return scalar(self.operands[0].expect(g, False))
-            return expected_ball(self.operands[0], g, digits_needed() + 4)
 
         total, weight = one * 0, one
         for j in range(1, s + 1):
-            phi = expected(sp.exp(-j * mu * x))
+            phi = expected(arrivals, sp.exp(-j * mu * x), numbers)
             weight *= (1 - phi) / phi * (s + 1 - j) / j
             if self._is_root(j):  # the quotient below is then a derivative
-                total += weight / (1 - phi) * (1 - expected(s * mu * x * sp.exp(-j * mu * x)))
+                total += (
+                    weight / (1 - phi) * (1 - expected(arrivals, s * mu * x * sp.exp(-j * mu * x), numbers))
+                )
             else:
                 total += weight / (1 - phi) * (s * (1 - phi) - j) / (spare - j)
         waits = 1 / (1 + total * spare / s) if s > 1 else 1 - spare
@@ -240,10 +244,15 @@ class PoissonDelay(Node):
     def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
         if not isinstance(g, sp.exp) or (t := g.args[0] / x).has(x) or self.load.has(sp.Float):
             return self._exact_sum().expect(g, search)
-        if (own := self.service.expect(g, search)) is sp.oo:
-            return own
-        margin = 1 - self.rate * (own - 1) / t
-        return sp.oo if known_sign(margin) in (0, -1) else tidy((1 - self.load) / margin)
+
+        def transform(own: sp.Expr) -> sp.Expr:
+            if own is sp.oo:
+                return own
+            margin = 1 - self.rate * (own - 1) / t
+            converges = t.has(sp.Dummy) or known_sign(t) == -1  # `MGF` asks at a Dummy near 0
+            return provided(lambda: tidy((1 - self.load) / margin), *[margin] * (not converges))
+
+        return by_cases(transform, self.service.expect(g, search))
 
     def _law_helps_numerics(self) -> bool:
         return False

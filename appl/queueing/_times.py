@@ -78,7 +78,7 @@ from appl.simulation._queue import last_customer
 _SHORT_RECURSION = 50
 #: A quantile may have a closed form up to this many customers.
 _SOLVABLE = 6
-#: Below this much work, balls are quicker than loading SciPy's sparse matrices.
+#: Below this much work, the chain in balls is quicker than the short cuts to a moment.
 _FEW_PRODUCTS = 5 * 10**5
 
 
@@ -289,6 +289,18 @@ class _PhaseTime(_CustomerTime, AbsorptionTime):
         if numbers is not Numbers.FLOATS:
             return self._after(self._found(numbers), numbers)
         return self._after(self._found_in_floats(), numbers) if self.queue.gaps else self._rounded_chain()
+
+    @derived
+    def _by_lindley(self) -> GeneralTime:
+        return GeneralTime(
+            Lindley(self.queue.arrivals, self.queue.service, self.n, self.k), self.n, served=self.served
+        )
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        long = effort.digits and self.queue.products(self.n, self.n + self.k - 1) > _FEW_PRODUCTS
+        if long and self.s == 1 and self._by_lindley().recursion.poisson_rate() is not None:
+            return self._by_lindley().moment(k, Effort(effort.digits, search=False))
+        return super()._moment(k, effort)
 
     def _rough_chain(self, digits: int) -> PhaseType | None:
         last = self.n + self.k

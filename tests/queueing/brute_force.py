@@ -7,9 +7,9 @@ from scipy.linalg import expm, null_space
 
 
 class Chain:
-    """A state is the customers that have come, the phase of the next arrival, and (customer, phase) for all present.
+    """A state is how many have come, the phase of the next arrival, and (customer, phase) for all present.
 
-    A waiting customer has the phase -1. With `named=False` the customers are not told apart and never run out,
+    A waiting customer has the phase -1. With `named=False` the customers are alike and never run out,
     and an arrival is lost if `last` are present.
     """
 

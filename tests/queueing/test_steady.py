@@ -77,6 +77,7 @@ def test_pollaczek_and_khinchine():
     assert sp.simplify(Variance(D) - Mean(D) ** 2 - lam * d**3 / (3 * (1 - lam * d))) == 0
     assert sp.simplify(MGF(D) - (1 - lam * d) * t / (t - lam * (sp.exp(d * t) - 1))) == 0
     assert MGF(D.subs({lam: 0.7, d: 1}), 2) is sp.oo
+    assert MGF(D, 2).subs({lam: sp.Rational(7, 10), d: 1}) is sp.oo
     heavy = steady_state_delay(ExponentialRV(0.4), A.ParetoRV(1, 2.5))
     assert (Mean(heavy), Variance(heavy)) == (3, sp.oo)
     n = 150
@@ -107,6 +108,14 @@ def test_the_law_has_the_transform_of_pollaczek_and_khinchine(Y):
     D, load = steady_state_delay(ExponentialRV(0.4), Y), 0.4 * float(Mean(Y))
     wanted = (1 - load) / (1 - 0.4 * (1 - float(MGF(Y, -1))))
     assert float(D._node.numeric().expect(sp.exp(-A.x), 11)) == close(wanted)
+
+
+def test_a_narrow_layer_between_the_nodes_of_a_cell_is_not_missed():
+    # Before x = 1, the transform may do without the term of the constant service.
+    D = steady_state_delay(ExponentialRV(1), A.Mixture([0.5, 0.5], [1, ExponentialRV(1e5)]))
+    idle = 0.5 - 0.5e-5
+    wanted = mpmath.invertlaplace(lambda z: idle / (z - 1 + 0.5 * 1e5 / (1e5 + z)), 0.5)
+    assert float(CDF(D, 0.5, digits=8)) == close(float(wanted), 1e-7)
 
 
 def test_a_service_with_no_closed_form():

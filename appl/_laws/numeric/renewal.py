@@ -24,7 +24,7 @@ from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import ZERO, Point, lies_beside
 from appl._laws.numeric.polynomials import has_kinks
 from appl._laws.numeric.table import MOST_SEGMENTS, Setting, Split, tabulate
-from appl._numerics.balls import ball, compile_ball, precision, refine
+from appl._numerics.balls import ample_bits, ball, compile_ball, precision, refine
 from appl._numerics.renewal_equation import OutOfReach, RenewalCells, TooWide
 
 _MOST_HALVINGS, _MOST_BITS = 6, 320
@@ -96,19 +96,24 @@ class GeometricSumLaw(EvaluatedLaw):
         """One copy's density in the cell that starts here."""
         if isinstance(each := self.each, FormulaLaw):
             return compile_ball(each.pieces[bisect_right(each.spans, start, key=lambda s: s[0].key) - 1].pdf)
-        digits = ctx.prec // 5
+        digits = ctx.prec // 6
         height = ball(each.source.sf(sp.Rational(start), digits)) / each.source.expectation_ball(x, digits)
         return lambda _: height
 
+    def _mass(self, end: Fraction) -> arb | None:
+        """One copy's mass up to the end of a cell. A step function needs no such check."""
+        if not isinstance(self.each, FormulaLaw):
+            return None
+        return ball(self.each.cdf(sp.Rational(end), ctx.prec // 6))
+
     def values(self, time: Callable[[], arb], side: int = 1) -> list[arb]:
-        bits = min(
-            (b for b in self._by_bits if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32)
-        )
-        with precision(bits):
+        with precision(bits := ample_bits(self._by_bits)):
             while self._widths and bits <= _MOST_BITS:
                 if bits not in self._by_bits:
                     q, end = self.mean_count / (1 + self.mean_count), self.each.bounds[1].key
-                    self._by_bits[bits] = RenewalCells(self._formula, end, self._widths[0], q, self._fineness)
+                    self._by_bits[bits] = RenewalCells(
+                        self._formula, self._mass, end, self._widths[0], q, self._fineness
+                    )
                 try:
                     return self._by_bits[bits].at(time, side)
                 except TooWide:

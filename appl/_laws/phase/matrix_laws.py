@@ -21,7 +21,7 @@ from appl._laws.numeric.law import NumericLaw
 from appl._laws.numeric.points import ZERO, Point
 from appl._laws.numeric.table import Setting, Split, Table, discrete_table, omission_errors
 from appl._laws.phase.absorption import PhaseType
-from appl._numerics.balls import earned_balls, precision
+from appl._numerics.balls import ample_bits, earned_balls, precision
 from appl._numerics.evolution import Flow, Powers
 from appl._numerics.intervals import Interval
 from appl._numerics.log_arrays import midpoint, rational_ball
@@ -78,8 +78,7 @@ class PhaseTypeLaw(EvaluatedLaw):
 
     def values(self, time: Callable[[], arb]) -> list[arb]:
         """The CDF, the survivor function and the density, at about the working precision."""
-        bits = min((b for b in self._flows if b >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
-        with precision(bits):
+        with precision(bits := ample_bits(self._flows)):
             if bits not in self._flows:
                 chain = self.chain()
                 end, top = len(chain), max(rate.upper() for rate in chain.exits.values())
