@@ -12,7 +12,8 @@ customer n is number k + n overall. Everything about several customers counts th
                                        `_series`
     steady state  `_steady`                                  `_matrix_geometric`, `_steady_laws`
                                                              `_steady_laws`
-    covariances   `_covariance`                              `_covariance_general`, with `_marked`
+    covariances   `_covariance`,       `_marked`             `_marked`            `_covariance_lindley`
+                  `_covariance_general`
     the number    `_number`            `_uniformization`     `_uniformization`
 
 For M/M/1 alone there are `_covariance_mm1` (from `_covariance_sums`, or `_paths` over `_cases`),

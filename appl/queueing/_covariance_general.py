@@ -1,9 +1,6 @@
 """Covariances and correlations of sojourn times in any queue but M/M/1.
 
-A `PhaseQueue` has them from its chain. With one server and any laws, customer a + g waits for D + (T_a − M)⁺.
-Here D is its delay without the customers up to a, M is the server's idle time until then without them, and
-both are independent of T_a. Read backwards, M is the sojourn time of customer g in the queue with X and Y
-exchanged. So the covariance is that of T_a with (T_a − M)⁺.
+A `PhaseQueue` has them from its chain, and any other queue with one server from Lindley's recursion.
 """
 
 from __future__ import annotations
@@ -11,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -21,31 +17,23 @@ from flint import arb
 from appl._base.errors import LimitError, NoClosedForm
 from appl._extension import (
     DIGITS,
-    RV,
-    ConvolutionIID,
-    Covariance,
-    Draw,
-    Maximum,
     Node,
     Numbers,
-    Variance,
     allowance,
     as_answer,
     assuming,
     earned,
     tidy,
-    wrap,
 )
 from appl.queueing import _marked
 from appl.queueing._arithmetic import over_root
+from appl.queueing._covariance_lindley import one_server_covariances
 from appl.queueing._covariance_mm1 import symmetric
 from appl.queueing._marked import Pairs
 from appl.queueing._model import time_facts
 from appl.queueing._phase_queue import MOST_STATES, PhaseQueue
-from appl.queueing._times import Queue
 
-#: The most rows of a matrix, and of one that takes a question of the algebra for each entry.
-_MOST_ROWS, _MOST_LINDLEY_ROWS = 300, 30
+_MOST_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -106,7 +94,10 @@ class GeneralCovariances:
                 max(0.0, float(value)) for value in _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)
             ]
         digits = 12 if self.in_floats else digits
-        values = self._by_lindley(pairs, digits) if queue is None else self._by_chain(queue, pairs, digits)
+        if queue is None:
+            values = one_server_covariances(self.arrivals, self.service, self.k, pairs, digits)
+        else:
+            values = self._by_chain(queue, pairs, digits)
         return list(map(float, values)) if self.in_floats else values
 
     def _by_chain(self, queue: PhaseQueue, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
@@ -121,32 +112,6 @@ class GeneralCovariances:
         return earned(
             lambda: map(arb, _marked.covariances(queue, self.k, pairs, Numbers.BALLS)), digits or DIGITS
         )
-
-    def _by_lindley(self, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
-        if len(pairs) > _MOST_LINDLEY_ROWS * (_MOST_LINDLEY_ROWS + 1) // 2:
-            raise LimitError(
-                f"with these laws a matrix may have {_MOST_LINDLEY_ROWS} rows; use simulation.simulate_queue"
-            )
-        X, Y, k = wrap(self.arrivals), wrap(self.service), self.k
-
-        @cache
-        def sojourn(a: int) -> RV:
-            return ConvolutionIID(Y, a) if a <= k else Queue(X, Y, a - k, k)
-
-        dual = cache(lambda gap: Queue(Y, X, gap))
-
-        def covariance(a: int, b: int) -> sp.Expr:
-            if a == b or b <= k:
-                return Variance(sojourn(a), digits=digits)
-            if Variance(Y) is sp.oo:  # a very long service delays all who follow
-                return sp.oo if Y.mean() < float("inf") else sp.nan
-            time, slack = Draw(sojourn(a)), dual(b - max(a, k))
-            slack = slack - ConvolutionIID(Y, k - a) if a < k else slack
-            return Covariance(time, Maximum(time - slack, 0), digits=digits)
-
-        return [covariance(*pair) for pair in pairs[::-1]][
-            ::-1
-        ]  # the last is the one that may be past a limit
 
 
 def _triangle(size: int) -> Pairs:

@@ -181,7 +181,7 @@ class Arrivals:
             law = law @ self._admit
 
     def _least_cost(self) -> float:
-        """Of an exact product, in µs. All k may leave before the first arrival, each with new denominators."""
+        """Of an exact product, in µs. All k may leave before an arrival, each with new denominators."""
         if self.queue.gaps is None:
             return _SYMBOLIC_COST
         own, others = (

@@ -141,6 +141,7 @@ def test_a_law_that_is_not_seen_to_be_phase_type_takes_the_other_route_to_the_sa
 def test_the_three_methods_for_one_server_agree_with_the_paths():
     from appl._extension import as_node
     from appl.queueing._covariance_general import GeneralCovariances
+    from appl.queueing._covariance_lindley import one_server_covariances
 
     X, Y = ExponentialRV(1), ExponentialRV(2)
     general, wanted = (
@@ -148,7 +149,11 @@ def test_the_three_methods_for_one_server_agree_with_the_paths():
         CovMatrix(X, Y, 3, 2, method="paths"),
     )
     assert general.matrix(5) == wanted
-    assert general._by_lindley([(1, 2), (1, 4), (3, 5)], None) == [wanted[0, 1], wanted[0, 3], wanted[2, 4]]
+    assert one_server_covariances(as_node(X), as_node(Y), 2, [(1, 2), (1, 4), (3, 5)], None) == [
+        wanted[0, 1],
+        wanted[0, 3],
+        wanted[2, 4],
+    ]
 
 
 def test_a_numeric_covariance_of_one_server_by_quadrature():
