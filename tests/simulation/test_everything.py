@@ -43,6 +43,7 @@ ARGUMENTS = {name: family.examples[0] for name, family in FAMILIES.items() if fa
     "HypoExponentialRV": ([1, 2, 2],),
     "JointRV": (8 * x * appl.t, (x, 0, appl.t), (appl.t, 0, 1)),
     "MultivariateNormalRV": ([1, 2], [[2, -1], [-1, 3]]),
+    "PhaseTypeRV": ([0.5, 0.25], [[-3, 1], [1, -2]]),
     "PiecewiseLinearRV": ([1, 2, 2, 5, 7],),
     "RV": ([x], [0, sp.oo], ["Continuous", "HF"]),
     "StandardTriangularRV": (0.3,),
