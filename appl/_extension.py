@@ -70,7 +70,7 @@ from appl._families.phase_type import checked_phases, phase_type
 from appl._laws.phase.absorption import PhaseType
 from appl._laws.phase.rate_matrices import rate_matrix, square_rows
 from appl._numerics.evolution import Flow, Powers
-from appl._numerics.occupation import Occupation, float_occupation, occupation, stationary
+from appl._numerics.occupation import Occupation, float_occupation, stationary
 from appl._numerics.sparse import FloatOperator, Matrix, Vector, places_of
 from appl._symbolic.partial_fractions import Fractions, inverse_powers, resolvent, roots_of
 
