@@ -108,6 +108,7 @@ from appl._numerics.balls import (
     precision,
     rational,
     refine,
+    rising_precisions,
 )
 from appl._numerics.floats import (
     EPSILON,

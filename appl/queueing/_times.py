@@ -22,7 +22,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from appl._base.errors import LimitError, NoClosedForm
+from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._extension import (
     RV,
     ZERO,
@@ -53,6 +53,7 @@ from appl._extension import (
     numeric,
     phase,
     precision,
+    rising_precisions,
     scalar,
     wrap,
 )
@@ -76,6 +77,7 @@ from appl.simulation._queue import last_customer
 
 #: With Poisson arrivals, exact moments of a general queue are sought up to this many arrivals.
 _SHORT_RECURSION = 50
+_MOST_POISSON_DIGITS = 250
 #: A quantile may have a closed form up to this many customers.
 _SOLVABLE = 6
 #: Below this much work, the chain in balls is quicker than the short cuts to a moment.
@@ -157,9 +159,13 @@ class GeneralTime(_CustomerTime):
             return super()._moment(k, effort)
         # The running sums lose some digits; asking for the same number at each order shares the work.
         digits = effort.digits + 4 + 3 * len(str(self.recursion.n))
-        with precision(bits_for(digits) + 30):
-            raw = self.recursion.poisson_moments(k, digits)[self.n - 1]
-            return Moment.of(Approximation(mean_or_central(raw, k)))
+        # In light traffic they lose many more, and what is left must not pass for 0.
+        for working in rising_precisions(digits, max(digits, _MOST_POISSON_DIGITS), factor=2):
+            with precision(bits_for(working) + 30):
+                value = mean_or_central(self.recursion.poisson_moments(k, working)[self.n - 1], k)
+                if value.rad() * 10**effort.digits <= abs(value):
+                    return Moment.of(Approximation(value))
+        raise PrecisionError(f"the terms of a moment of {self.label} cancel beyond {working} digits")
 
 
 class _MarkovianTime(_CustomerTime):

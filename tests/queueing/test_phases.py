@@ -231,3 +231,16 @@ def test_storage():
 def test_a_refusal_names_the_simulator(call):
     with pytest.raises(LimitError, match="simulate_queue"):
         call()
+
+
+@pytest.mark.parametrize("rate", [1e-4, 1e-9])
+def test_light_poisson_traffic_keeps_its_small_moments(rate):
+    # Customer 2 waits for (1 − X)⁺.
+    raw = [
+        integrate.quad(lambda v, r=r: (1 - v) ** r * rate * np.exp(-rate * v), 0, 1)[0] for r in range(1, 5)
+    ]
+    m, variance = raw[0], raw[1] - raw[0] ** 2
+    wanted = (raw[3] - 4 * m * raw[2] + 6 * m**2 * raw[1] - 3 * m**4) / variance**2
+    X = ExponentialRV(rate)
+    assert float(A.Kurtosis(Queue(X, 1, 2), digits=6)) == close(wanted, 1e-5)
+    assert queueing.moment_curves(X, 1, 2).kurtosis[1] == close(wanted)
