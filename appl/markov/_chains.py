@@ -266,11 +266,8 @@ class _Chain:
             Vector.of((i, r) for i, j, r in ends if j in targets),
         )
         atom = sum((chance for i, chance in start.items() if i in targets), ZERO)
-        traps = (
-            [c for c in self._closed_classes(stopped) if c[0] in reached - leading]
-            if reached - leading
-            else []
-        )
+        astray = reached - leading
+        traps = [c for c in self._closed_classes(stopped) if c[0] in astray] if astray else []
         return PhaseType(start.renumbered(places), stopped.among(states), exits, atom), hits, traps
 
     def _spread(self, law: Any, states: list[int]) -> list[Any]:
@@ -370,12 +367,12 @@ class MarkovChain(_Chain):
             early = next((cs for root, cs in fractions if not root), [])
             terms = [expression(c) * sp.KroneckerDelta(steps, j) for j, c in enumerate(early)]
             for pole, cs in fractions:
-                term, root = inverse_powers([(pole, cs)], steps), expression(pole)
-                if root.has(sp.I):
+                if (root := expression(pole)).has(sp.I):
                     a, b = (complex_part(root, side) for side in (0, 1))
                     heights = [(expression(c / pole**k), sp.ff(steps, k)) for k, c in enumerate(cs)]
-                    term = _wave(heights, tidy(a**2 + b**2) ** (steps / 2), sp.atan2(b, a) * steps)
-                terms.append(term)
+                    terms.append(_wave(heights, tidy(a**2 + b**2) ** (steps / 2), sp.atan2(b, a) * steps))
+                else:
+                    terms.append(inverse_powers([(pole, cs)], steps))
             return sp.Add(*terms)
 
         def compute(numbers: Numbers) -> list[Any]:
@@ -426,7 +423,7 @@ class ContinuousChain(_Chain):
         -------
         list of Expr
             The probability of each state. It is exact if the eigenvalues of Q are roots of polynomials of
-            degree 1 or 2.
+            degree 1 or 2, and it is known whether they are real.
 
         Examples
         --------
