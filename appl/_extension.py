@@ -78,7 +78,7 @@ from appl._symbolic.partial_fractions import Fractions, inverse_powers, resolven
 # Exact constants and functions, their signs, and the budget for work on them.
 from appl._base.doubling import repeat
 from appl._base.effort import allowance, bounded, spend
-from appl._symbolic.approximation import DIGITS, Approximation, approximate, as_answer, settle
+from appl._symbolic.approximation import DIGITS, Approximation, approximate, as_answer, from_ball, settle
 from appl._symbolic.branches import Branch
 from appl._symbolic.complex_parts import part as complex_part
 from appl._symbolic.constants import Enclosure, short_enough

@@ -71,7 +71,7 @@ class Powers:
             for _ in range(n):
                 vector @= self.matrix
             return vector
-        row = Matrix([vector], size).dense(type(self._square(0)))
+        row = vector.row(size, type(self._square(0)))
         for bit in (bit for bit in range(n.bit_length()) if n >> bit & 1):
             row *= self._square(bit)
         return Vector({i: value for i, value in enumerate(row.entries()) if not value == 0})  # noqa: SIM201
@@ -81,13 +81,10 @@ class Powers:
         size = len(self.matrix)
         while size > _MOST_DENSE:
             yield [vector @ column + arb(0)], (vector := vector @ self.matrix).sum() + arb(0)
-        columns = [Matrix([column], size).dense(arb_mat).transpose()]
+        columns = [column.row(size, arb_mat).transpose()]
         for _ in range(2**_BLOCK_BITS - 1):
             columns.append(self._square(0) * columns[-1])
-        block, row = (
-            arb_mat([c.entries() for c in columns]).transpose(),
-            Matrix([vector], size).dense(arb_mat),
-        )
+        block, row = arb_mat([c.entries() for c in columns]).transpose(), vector.row(size, arb_mat)
         while True:
             yield (row * block).entries(), sum((row := row * self._square(_BLOCK_BITS)).entries())
 
@@ -135,9 +132,7 @@ class Flow:
             if jumps * cost > self._rent + exponential or (known + jumps) * cost > _MOST_PRODUCTS:
                 _require_affordable(min(exponential, (known + jumps) * cost), size)
                 self._rent += exponential
-                row = (
-                    Matrix([self._start], size).dense(arb_mat) * (self._generator.dense(arb_mat) * time).exp()
-                )
+                row = self._start.row(size, arb_mat) * (self._generator.dense(arb_mat) * time).exp()
                 return list(self._read(Vector(enumerate(row.entries()))))
             self._extend(jumps)
 

@@ -149,7 +149,7 @@ def _rational(vector: Vector, generator: Matrix, products: int) -> Vector:
         return vector @ Occupation(generator)
     # FLINT would clear the denominators of each column, of which there are far more than in a row.
     whole = Matrix(row * -scale for row, scale in zip(generator.rows, scales, strict=True))
-    column = Matrix([vector], size).dense(fmpq_mat).transpose()
+    column = vector.row(size, fmpq_mat).transpose()
     solution = whole.T.dense(fmpq_mat).solve(column, algorithm="dixon").entries()
     return Vector({i: value * scales[i] for i, value in enumerate(solution) if value})
 

@@ -58,6 +58,10 @@ class Vector(dict[int, Any]):
     def shifted(self, offset: int) -> Vector:
         return Vector({i + offset: value for i, value in self.items()})
 
+    def row(self, size: int, kind: Any) -> Any:
+        """As one of python-flint's matrices."""
+        return Matrix([self], size).dense(kind)
+
     def array(self, size: int) -> Floats:
         result = np.zeros(size)
         result[list(self)] = list(map(float, self.values()))

@@ -22,7 +22,9 @@ from appl._extension import (
     allowance,
     as_answer,
     assuming,
+    ball,
     earned,
+    precision,
     tidy,
 )
 from appl.queueing import _marked
@@ -48,10 +50,10 @@ class GeneralCovariances:
     digits: int | None
 
     def covariance(self, first: int, second: int) -> Any:
-        return self._values([(first, second)], self.digits)[0]
+        return self._rounded(self._values([(first, second)], self.digits))[0]
 
     def matrix(self, size: int) -> Any:
-        return symmetric(self._values(_triangle(size), self.digits), size)
+        return symmetric(self._rounded(self._values(_triangle(size), self.digits)), size)
 
     def variance_of_average(self, size: int) -> Any:
         def average(known: dict[tuple[int, int], Any]) -> list[Any]:
@@ -75,14 +77,18 @@ class GeneralCovariances:
     ) -> list[Any]:
         """No covariance is negative, so these formulas lose less than a digit."""
         values = self._values(pairs, self.digits and self.digits + 2)
-        with assuming(time_facts(self.arrivals, self.service)):
+        with assuming(time_facts(self.arrivals, self.service)), precision(64):
             results = formulas(dict(zip(pairs, values, strict=True)))
         if self.in_floats or not (floats := sp.Tuple(*values).atoms(sp.Float) - {sp.Float(0)}):
-            return results
+            return self._rounded(results)
         digits = self.digits or round(min(f._prec for f in floats) * 0.30103) - 2
         return [result.evalf(digits) for result in results]
 
+    def _rounded(self, values: list[Any]) -> list[Any]:
+        return list(map(float, values)) if self.in_floats else values
+
     def _values(self, pairs: Pairs, digits: int | None) -> list[Any]:
+        """For floats these are balls, which do not overflow on the way to a correlation."""
         last = max(b for _, b in pairs)
         queue = PhaseQueue.chosen(
             self.arrivals, self.service, self.s, max(last - self.k, 1), min(self.k, last - 1)
@@ -90,15 +96,17 @@ class GeneralCovariances:
         if queue is not None and self.s == 1 and queue.count(*_marked.marks(pairs)) > MOST_STATES:
             queue = None
         if self.in_floats and queue is not None and queue.gaps is not None:
-            return [
-                max(0.0, float(value)) for value in _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)
-            ]
+            queue, unit = queue.in_services()
+            scaled = _marked.covariances(queue, self.k, pairs, Numbers.FLOATS)
+            with precision(64):
+                return [max(float(value), 0.0) * unit * unit for value in scaled]
         digits = 12 if self.in_floats else digits
         if queue is None:
             values = one_server_covariances(self.arrivals, self.service, self.k, pairs, digits)
         else:
             values = self._by_chain(queue, pairs, digits)
-        return list(map(float, values)) if self.in_floats else values
+        with precision(64):
+            return [ball(v) if v.is_finite else arb(float(v)) for v in values] if self.in_floats else values
 
     def _by_chain(self, queue: PhaseQueue, pairs: Pairs, digits: int | None) -> list[sp.Expr]:
         if digits is None:
@@ -122,8 +130,8 @@ def _triangle(size: int) -> Pairs:
 
 def _correlation(c: Any, u: Any, v: Any) -> Any:
     """nan if a variance is 0 or is not finite."""
-    if isinstance(c, float):
-        return c / (u * v) ** 0.5 if 0 < u * v < float("inf") else float("nan")
+    if isinstance(c, arb):
+        return c / (u * v).sqrt() if (u * v).is_finite() and u * v > 0 else arb.nan()
     if (u * v).is_zero or u * v in (sp.oo, sp.nan):
         return sp.nan
     return sp.S(int(c != 0)) if c == u == v or c == 0 else over_root(c, u * v)

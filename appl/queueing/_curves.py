@@ -46,7 +46,7 @@ from appl.queueing._markovian import (
     sojourn_moments,
 )
 from appl.queueing._model import checked_customer, checked_laws, checked_servers, markovian_rates, time_facts
-from appl.queueing._phase_moments import central_moments, float_central_moments
+from appl.queueing._phase_moments import central_moments, rounded_central_moments
 from appl.queueing._phase_queue import PhaseQueue
 from appl.queueing._rates import Rates
 from appl.queueing._series import MOST_ARRIVALS, SERIES_WORK, delay_moment_curves
@@ -141,7 +141,12 @@ def _float_measures(rates: Rates, delay: Any, of: str) -> dict[str, Any]:
     balls = earned_balls(lambda: np.ravel(_central_moments(delay(), of)), 56)
     with precision(64):
         units = np.array([[ball(rates.unit(order))] for order in range(1, 5)])
-        central = np.reshape(np.array(balls), (4, -1)) * units
+        return _rounded_measures(np.reshape(np.array(balls), (4, -1)) * units)
+
+
+def _rounded_measures(central: Any) -> dict[str, Any]:
+    """From a row of balls for each order. Only the results need to be in the range of floats."""
+    with precision(64):
         return {name: _measure(name, central).astype(float) for name in _ORDERS}
 
 
@@ -209,9 +214,7 @@ def _lindley_curves(arrivals: Node, service: Node, n: int, k: int, of: str, exac
 
 def _phase_curves(queue: PhaseQueue, n: int, k: int, of: str, exact: bool) -> dict[str, Any]:
     if not exact:
-        central = float_central_moments(queue, n, k, served=of == "sojourn")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return {name: _measure(name, central) for name in _ORDERS}
+        return _rounded_measures(rounded_central_moments(queue, n, k, served=of == "sojourn"))
     try:
         with assuming(time_facts(queue.arrivals, queue.service)), allowance():
             rows = []

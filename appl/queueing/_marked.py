@@ -13,7 +13,7 @@ from typing import Any
 
 from appl._extension import ONE, Numbers, Vector
 from appl.queueing._passage import operator
-from appl.queueing._phase_moments import accumulated
+from appl.queueing._phase_moments import accumulator
 from appl.queueing._phase_queue import Arrivals, PhaseQueue
 from appl.queueing._states import States
 
@@ -57,9 +57,9 @@ def covariances(queue: PhaseQueue, k: int, pairs: Pairs, numbers: Numbers) -> li
     states, one = States(queue.work, queue.s, most, last_marked, gap), numbers.of(ONE)
     chain, generator = Arrivals(queue, states, k, numbers), numbers.matrix(states.generator)
     found = dict(enumerate(chain.found(most + 1, products, EXACT_STEPS), 1))
-    left = accumulated(generator, states.marked, Vector(dict.fromkeys(states.marked, one)))
-    delays = accumulated(generator, states.full, Vector(dict.fromkeys(states.full, one) | left))
-    squares = accumulated(generator, [i for i in states.full if i not in left], delays * 2)
+    left = accumulator(generator, states.marked)(Vector(dict.fromkeys(states.marked, one)))
+    delays = accumulator(generator, states.full)(Vector(dict.fromkeys(states.full, one) | left))
+    squares = accumulator(generator, [i for i in states.full if i not in left])(delays * 2)
     delays, squares, mark = (
         chain.vector(delays),
         chain.vector(squares),

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import arb
 
 from appl._base.errors import ApplValueError, LimitError, NoClosedForm
 from appl._base.inputs import exact, integer, shown
@@ -24,28 +26,41 @@ from appl._extension import (
     as_node,
     ball,
     builds,
+    derived,
     earned,
+    from_ball,
     known_sign,
     mean_or_central,
     phase,
+    precision,
     wrap,
 )
 from appl.queueing._chain import require_affordable
 from appl.queueing._model import checked_laws, checked_servers, not_solved, samplers
 from appl.queueing._phase_queue import PhaseQueue
 from appl.queueing._rates import Rates
-from appl.queueing._uniformization import FLOAT_BITS, float_masses, mass_bounds, phase_masses
+from appl.queueing._uniformization import (
+    FLOAT_BITS,
+    float_masses,
+    mass_bounds,
+    phase_float_masses,
+    phase_mass_bounds,
+)
 from appl.simulation._queue import blocks
 
 #: The most that (λ + s·μ)·time may be.
 MOST_EVENTS = 30_000
 #: A simulation leaves out arrivals that come with a chance of 2^−this.
 _DRAWN_BITS = 64
+#: Floats may earn so many digits of a moment.
+_FLOAT_DIGITS = 11
 
 
 class _Number(Node):
     tag = "NumberInSystem"
     has_moment_rule = True
+    #: Those of an interarrival time.
+    phases = 1
 
     def __init__(self, arrivals: Node, service: Node, time: sp.Expr, k: int, s: int) -> None:
         super().__init__(arrivals, service, time, k, s)
@@ -62,7 +77,7 @@ class _Number(Node):
         raise NotImplementedError
 
     def _numeric(self) -> Any:
-        return phase.CountLaw(self._mass_bounds, self.floats, self._reach)
+        return phase.CountLaw(self._mass_bounds, self.floats, self._reach, self.phases)
 
     def _floats(self) -> phase.CountFloats:
         return phase.CountFloats(self._float_masses(), self._log_masses)
@@ -135,6 +150,7 @@ class _MarkovianNumber(_Number):
 class _PhaseNumber(_Number):
     def __init__(self, queue: PhaseQueue, gaps: PhaseType, time: sp.Expr, k: int) -> None:
         super().__init__(queue.arrivals, queue.service, time, k, queue.s)
+        self.phases = len(gaps)
         self.queue, self._discounts, rounded = queue, list[tuple[float, float]](), gaps.map(Numbers.FLOATS.of)
         for exponent in 2.0 ** np.arange(-2, 50):
             inverse = Occupation(rounded.rates.plus_diagonal(-exponent / float(time)))
@@ -150,10 +166,26 @@ class _PhaseNumber(_Number):
         return self.k + 1 + math.ceil(min(counts, default=1e18))
 
     def _mass_bounds(self, bits: int) -> list[int]:
-        return phase_masses(self.queue, self.k, self.time, self._reach(bits), bits)
+        return phase_mass_bounds(self.queue, self.k, self.time, self._reach(bits), bits)
+
+    @derived
+    def _in_floats(self) -> tuple[Array, float]:
+        return phase_float_masses(self.queue, self.k, self.time, self._reach(FLOAT_BITS))
 
     def _float_masses(self) -> Array:
-        return np.array(phase_masses(self.queue, self.k, self.time, self._reach(FLOAT_BITS), None))
+        return self._in_floats()[0]
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        if 0 < effort.digits <= _FLOAT_DIGITS:
+            with suppress(LimitError), precision(96):
+                masses, error = self._in_floats()
+                centre = int(masses.argmax())
+                balls = [arb(mass, mass * error + 1e-30) for mass in masses.tolist()]
+                about = [sum(p * (j - centre) ** r for j, p in enumerate(balls)) for r in range(1, k + 1)]
+                value = mean_or_central([1, *about], k) + centre * (k == 1)
+                if value.rad() * 4 * 10**effort.digits < abs(value):
+                    return Moment.of(from_ball(value))
+        return super()._moment(k, effort)
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         """Count the customers who have come and have not left."""

@@ -87,6 +87,8 @@ def expected(arrivals: Node, g: sp.Expr, numbers: Numbers) -> Any:
 
 def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numbers) -> Passage:
     """In Newton's form, from the fastest rate down. Then no factor and no coefficient is negative."""
+    if arrivals.support()[1] == 0:  # balls could not show that the later coefficients vanish
+        return lambda vector: vector
     most = max(state.present for state in states.states)
     s, copies = max(1, min(states.s, most)), 2 if states.marked else 1
     # An eigenvalue counts once for each state with it on a path, and a mark's copying adds one to that.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -20,27 +20,29 @@ from appl._extension import (
     earned_balls,
     mean_or_central,
     of_sum,
+    places_of,
+    precision,
 )
 from appl.queueing._phase_queue import Arrivals, PhaseQueue
 from appl.queueing._states import States
 
 _ORDERS = range(1, 5)
+#: Below this, in squared mean services, the chances that have underflowed could matter.
+_LEAST_VARIANCE = 1e-280
 
 
-def accumulated(generator: Matrix, states: list[int], reward: Vector) -> Vector:
-    """From each of these states, the mean reward until the chain leaves them. The reward is a rate."""
-    own = Vector({place: reward[i] for place, i in enumerate(states) if i in reward})
-    return (own @ Occupation(generator.among(states).T)).renumbered(dict(enumerate(states)))
+def accumulator(generator: Matrix, states: list[int]) -> Callable[[Vector], Vector]:
+    """Takes rates of reward to the mean reward, from each of these states, until the chain leaves them."""
+    inverse, places = Occupation(generator.among(states).T), places_of(states)
+    return lambda reward: (reward.renumbered(places) @ inverse).renumbered(dict(enumerate(states)))
 
 
 def _delay_moments(states: States, numbers: Numbers) -> list[Vector]:
     """For each order, the raw moment of the delay of one who finds each state."""
-    generator, moments = (
-        numbers.matrix(states.generator),
-        [Vector(dict.fromkeys(states.full, numbers.of(ONE)))],
-    )
+    until_free = accumulator(numbers.matrix(states.generator), states.full)
+    moments = [Vector(dict.fromkeys(states.full, numbers.of(ONE)))]
     for order in _ORDERS:
-        moments.append(accumulated(generator, states.full, moments[-1] * order))
+        moments.append(until_free(moments[-1] * order))
     return moments[1:]
 
 
@@ -65,16 +67,23 @@ def central_moments(queue: PhaseQueue, n: int, k: int, numbers: Numbers, *, serv
     ]
 
 
-def float_central_moments(queue: PhaseQueue, n: int, k: int, *, served: bool) -> Array:
-    """A row for each order. Those of each state are mixed about their common mean, so that none cancel."""
-
-    def floats(rows: Any) -> Array:
-        return np.reshape(
-            list(map(float, earned_balls(lambda: [arb(v) for row in rows() for v in row], 53))), (-1, 4)
-        ).T
-
+def rounded_central_moments(queue: PhaseQueue, n: int, k: int, *, served: bool) -> Array:
+    """A row for each order, of balls whose midpoints have a float's accuracy at any scale."""
     if queue.gaps is None:
-        return floats(lambda: central_moments(queue, n, k, Numbers.BALLS, served=served))
+        return _earned(lambda: central_moments(queue, n, k, Numbers.BALLS, served=served))
+    queue, unit = queue.in_services()
+    rows = _in_floats(queue, n, k, served)
+    rows[1:, rows[1] < _LEAST_VARIANCE] = 0
+    with precision(64):
+        return rows.astype(object) * np.array([[unit**order] for order in _ORDERS])
+
+
+def _earned(rows: Callable[[], Iterable[list[Any]]]) -> Array:
+    return np.reshape(np.array(earned_balls(lambda: [arb(v) for row in rows() for v in row], 53)), (-1, 4)).T
+
+
+def _in_floats(queue: PhaseQueue, n: int, k: int, served: bool) -> Array:
+    """Those of each state are mixed about their common mean, so that none cancel."""
     states, work = States(queue.work, queue.s, n + k - 1), queue.work.moments(4)
 
     def by_state() -> Iterator[list[Any]]:
@@ -85,7 +94,7 @@ def float_central_moments(queue: PhaseQueue, n: int, k: int, *, served: bool) ->
         return (_central([c.get(i, 0) for c in columns], own) for i in range(len(states)))
 
     laws = _found(queue, states, n, k, Numbers.FLOATS)
-    means, *higher = floats(by_state)
+    means, *higher = _earned(by_state).astype(float)
     central, rows = [1, 0, *higher], []
     for law in laws:
         offsets = [np.ones_like(means), means - (mean := law @ means)]

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from flint import fmpq
+from flint import arb, fmpq
 
 from appl._base.errors import LimitError, NoClosedForm
 from appl._extension import (
@@ -22,6 +22,7 @@ from appl._extension import (
     assuming,
     expression,
     phase_type,
+    refine,
     short_enough,
 )
 from appl.queueing._model import not_solved, time_facts
@@ -33,6 +34,7 @@ MOST_STATES = 200_000
 MOST_PRODUCTS, _MOST_FLOAT_PRODUCTS, EXACT_STEPS = 5 * 10**7, 5 * 10**9, 2 * 10**6
 #: The least µs for a product that is not rational.
 _SYMBOLIC_COST = 8
+_IN_FLOATS = "floats (the methods such as cdf, moments with digits=8, moment_curves, method='float') or "
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,16 @@ class PhaseQueue:
             return None
         with suppress(NoClosedForm):
             return queue if queue.gaps or arrivals.law().discrete or not arrivals.law().cumbersome else None
-        return None
+        if arrivals.symbols:
+            return queue
+        return queue if arrivals.numeric().discrete and not arrivals.numeric().general.of_floats else None
+
+    def in_services(self) -> tuple[PhaseQueue, arb]:
+        """The phases with the mean service time as the unit, so that floats stay in range, and that unit."""
+        assert self.gaps is not None
+        mean = self.work.moments(1)[1]
+        unit = refine(lambda: Numbers.BALLS.of(mean), 64)
+        return replace(self, gaps=self.gaps.scaled(1 / mean), work=self.work.scaled(1 / mean)), unit
 
     def count(self, most: int, last_marked: int = 0, gap: int = 0) -> int:
         """The states of the chain, with the phases of the arrivals. With marks it is a bound."""
@@ -133,8 +144,7 @@ class PhaseQueue:
             floats = numbers is Numbers.BALLS and self.gaps and products <= _MOST_FLOAT_PRODUCTS
             raise LimitError(
                 f"following this queue's Markov chain takes about {products:.1e} products, past the limit of "
-                f"{most:.0e}; use {'floats (cdf, moment_curves, method=float) or ' * bool(floats)}"
-                "simulation.simulate_queue"
+                f"{most:.0e}; use {_IN_FLOATS * bool(floats)}simulation.simulate_queue"
             )
 
     def in_time(self, states: States) -> Matrix:

@@ -7,10 +7,9 @@ The law at time t is then a Poisson mixture of the laws after 0, 1, 2, … offer
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from itertools import accumulate
 from operator import mul
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -75,56 +74,81 @@ def mass_bounds(load: arb, time: arb, k: int, s: int, bits: int) -> list[int]:
     return _mixture(weights, moves, k, 2**bits, lambda p: p >> bits).tolist()
 
 
-def phase_masses(queue: PhaseQueue, k: int, time: sp.Expr, most: int, bits: int | None) -> list[Any]:
-    """`mass_bounds` for phase-type times, or with no `bits` float masses. Mass past `most` is lost."""
+class _Offers(NamedTuple):
+    """The chances of the numbers of offers, the start, what an offer does, and each state's customers."""
+
+    weights: list[arb]
+    start: Vector
+    jump: Matrix
+    levels: list[int]
+
+
+def _offers(queue: PhaseQueue, k: int, time: sp.Expr, most: int, bits: int | None) -> _Offers:
+    """For phase-type times, in fixed point or with no `bits` in floats. Mass past `most` is lost."""
     assert queue.gaps is not None
     queue.require_states(queue.count(most))
-    with precision((bits or 53) + 32):
-        gaps, phases = queue.gaps.map(Numbers.BALLS.of), len(queue.gaps)
-        fastest = [
-            max((-row[i]).upper() for i, row in enumerate(c.rates.rows))
-            for c in (gaps, queue.work.map(Numbers.BALLS.of))
-        ]
-        rate = (fastest[0] + min(queue.s, most) * fastest[1]).upper()
-        offers = phase.poisson_bound(float(rate * ball(time)), bits or FLOAT_BITS)
-        # Whole numbers are quicker than balls, and the states that are too rare for them drop out.
-        products = offers * queue.count(most) * (1 + queue.moves()) * (max(bits, 400) / 1600 if bits else 1)
-        queue.require_products(products, Numbers.BALLS if bits else Numbers.FLOATS)
-        states, start = States(queue.work, queue.s, most), Vector({0: Numbers.BALLS.of(ONE)})
-        admit = Numbers.BALLS.matrix(states.admit)
-        for _ in range(k):
-            start @= admit
-        start = Vector({i * phases + j: p * q for i, p in start.items() for j, q in gaps.start.items()})
-        jump = Numbers.BALLS.matrix(queue.in_time(states)).map(lambda entry: entry / rate).plus_diagonal(1)
-        weights = list(_poisson_masses(rate * ball(time), bits or FLOAT_BITS))
-        levels = [state.present for state in states.states for _ in range(phases)]
-        if bits is None:
-            masses = np.bincount(
-                levels, _float_mixture(weights, start.array(len(jump)), FloatOperator.of(jump))
-            )
-            return (masses / masses.sum()).tolist()
-        totals = Vector.of(
-            (levels[i], mass) for i, mass in _fixed_point_mixture(weights, start, jump, bits).items()
-        )
-    return [totals.get(level, 0) >> bits for level in range(max(totals) + 1)]
+    gaps, work = (chain.map(Numbers.BALLS.of) for chain in (queue.gaps, queue.work))
+    fastest = [max((-row[i]).upper() for i, row in enumerate(chain.rates.rows)) for chain in (gaps, work)]
+    rate = (fastest[0] + min(queue.s, most) * fastest[1]).upper()
+    offers = phase.poisson_bound(float(rate * ball(time)), bits or FLOAT_BITS)
+    # Whole numbers are quicker than balls, and the states that are too rare for them drop out.
+    cost = max(bits / 500, 1) ** 2 / 4 if bits else 1
+    products = offers * queue.count(most) * (1 + queue.moves()) * cost
+    queue.require_products(products, Numbers.BALLS if bits else Numbers.FLOATS)
+    states, start = States(queue.work, queue.s, most), Vector({0: Numbers.BALLS.of(ONE)})
+    admit = Numbers.BALLS.matrix(states.admit)
+    for _ in range(k):
+        start @= admit
+    return _Offers(
+        list(_poisson_masses(rate * ball(time), bits or FLOAT_BITS)),
+        Vector({i * len(gaps) + j: p * q for i, p in start.items() for j, q in gaps.start.items()}),
+        Numbers.BALLS.matrix(queue.in_time(states)).map(lambda entry: entry / rate).plus_diagonal(1),
+        [state.present for state in states.states for _ in range(len(gaps))],
+    )
 
 
-def _float_mixture(
-    weights: list[arb], state: NDArray[np.float64], jump: FloatOperator
-) -> NDArray[np.float64]:
-    total = np.zeros_like(state)
+def phase_float_masses(
+    queue: PhaseQueue, k: int, time: sp.Expr, most: int
+) -> tuple[NDArray[np.float64], float]:
+    """`float_masses` for phase-type times, and a bound on their relative error. Nothing is subtracted."""
+    with precision(128):
+        weights, start, jump, levels = _offers(queue, k, time, most, None)
+    state, total, operator = start.array(len(jump)), np.zeros(len(jump)), FloatOperator.of(jump)
     for weight in map(float, weights):
         total += state * weight
-        state = state @ jump
+        state = state @ operator
         state[state < 1e-305] = 0
-    return total
+    masses = np.bincount(levels, total)
+    roundings = len(weights) * (max(map(len, jump.T.rows)) + 2) + np.bincount(levels).max() + 20
+    return masses / masses.sum(), roundings * 2.0**-52
 
 
-def _fixed_point_mixture(weights: list[arb], start: Vector, jump: Matrix, bits: int) -> Vector:
-    """In units of 4^−bits."""
-    rounded = partial(fixed_point, bits=bits)
-    total, state, moves = Vector(), start.map(rounded), jump.map(rounded)
-    for weight in map(rounded, weights):
-        total += state * weight if weight else Vector()
-        state = Vector({i: kept for i, mass in (state @ moves).items() if (kept := mass >> bits)})
+def phase_mass_bounds(queue: PhaseQueue, k: int, time: sp.Expr, most: int, bits: int) -> list[int]:
+    """`mass_bounds` for phase-type times."""
+    with precision(bits + 32):
+        weights, start, jump, levels = _offers(queue, k, time, most, bits)
+        totals = np.zeros(most + 1, dtype=object)
+        np.add.at(totals, levels, _fixed_point_mixture(weights, start, jump, bits))
+    return np.trim_zeros(totals >> bits, "b").tolist()
+
+
+def _fixed_point_mixture(weights: list[arb], start: Vector, jump: Matrix, bits: int) -> NDArray[Any]:
+    """In units of 4^−bits. Each step works only on the stretch of states that the mass can reach."""
+    columns = [column or Vector({j: arb(0)}) for j, column in enumerate(jump.T.rows)]
+    sources, starts = np.concatenate([list(c) for c in columns]), np.cumsum([0, *map(len, columns)])
+    moves = np.array([fixed_point(entry, bits) for c in columns for entry in c.values()], dtype=object)
+    reach = np.array([(min([i, *row]), max([i, *row]) + 1) for i, row in enumerate(jump.rows)])
+    total, state = np.zeros((2, len(jump)), dtype=object)
+    state[list(start)] = [fixed_point(chance, bits) for chance in start.values()]
+    live = np.flatnonzero(state)
+    for weight in (fixed_point(weight, bits) for weight in weights):
+        if not len(live):
+            break
+        if weight:
+            total[live] += state[live] * weight
+        low, high = reach[live, 0].min(), reach[live, 1].max()
+        entries = slice(starts[low], starts[high])
+        products = state[sources[entries]] * moves[entries]
+        state[low:high] = np.add.reduceat(products, starts[low:high] - starts[low]) >> bits
+        live = low + np.flatnonzero(state[low:high])
     return total

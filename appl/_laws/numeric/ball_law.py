@@ -10,7 +10,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from appl._laws.numeric.expectation import table_entropy, table_expectation
 from appl._laws.numeric.points import KEY_BITS, Point, Span, lies_beside, nearest_float
 from appl._laws.numeric.table import Setting, Split, Table
 from appl._laws.numeric.table_values import table_density, table_quantile
+from appl._laws.numeric.unlisted import unlisted_share
 from appl._numerics.balls import precision
 from appl._numerics.ends import End
 from appl._numerics.isolation import Endless
@@ -199,6 +200,11 @@ class BallLaw:
     def estimate_mass(self, point: Point, setting: Setting) -> arb:
         return self.split(point, setting).at if self.may_hold(point) else arb(0)
 
+    def is_atom(self, point: Point, setting: Setting) -> bool | None:
+        """None if this setting does not show it."""
+        mass = self.estimate_mass(point, setting)
+        return True if mass > 0 else False if mass.is_zero() else None
+
     def knots(self, setting: Setting) -> list[Point]:
         """The points at which the density may not be smooth."""
         return list(self.table(setting).shape.knots)
@@ -319,8 +325,12 @@ class BallLaw:
             infinite += [arb.pos_inf() * verdict] if verdict else []
         if infinite and (not undecided or add_up(infinite).is_nan()):
             return add_up(infinite)
-        value = table_expectation(self.table(setting), g, stretches, undecided)
-        return add_up([value, *infinite])
+        table = self.table(setting)
+        far = unlisted_share(table, g, self.unit, partial(self.is_atom, setting=setting))
+        value = table_expectation(table, g, stretches, undecided)
+        if isinstance(value, Cancelled) and far.rad() <= value.rad() and not infinite:
+            return value
+        return add_up([value, far, *infinite])
 
     def _stretches(self, g: sp.Expr, setting: Setting) -> list[Stretch]:
         """Where g is smooth: on the whole support or, if its kinks never end, as far as the table reaches."""

@@ -80,9 +80,15 @@ def log_phase_weights(load: float, n: int, k: int, s: int, *, served: bool) -> F
 
 
 def poisson_bound(mean: float, bits: float) -> int:
-    """A count that a Poisson variable exceeds with probability under 2^−bits, by Bernstein's bound."""
+    """A count that a Poisson variable exceeds with probability under 2^−bits.
+
+    It is Bernstein's bound, lowered by Newton's steps towards Chernoff's, which by convexity they never pass.
+    """
     level = bits * math.log(2)
-    return math.ceil(mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean))
+    count = mean + level / 3 + math.sqrt(level**2 / 9 + 2 * level * mean)
+    for _ in range(3 if 1e-300 < mean < level < 1e8 else 0):
+        count = (count + level - mean) / math.log(count / mean)
+    return math.ceil(count)
 
 
 def _sum(coefficients: Floats, y: Floats) -> Floats:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -19,7 +20,13 @@ from flint import arb, arb_poly, ctx
 from appl._base.errors import LimitError, NoClosedForm, PrecisionError
 from appl._base.inputs import shown
 from appl._laws.law import Law
-from appl._laws.numeric import NumericLaw, from_formulas
+from appl._laws.numeric.atoms import Atoms, Remainder
+from appl._laws.numeric.ball_law import without_operands
+from appl._laws.numeric.decay import Rate
+from appl._laws.numeric.law import NumericLaw
+from appl._laws.numeric.points import TOP, ZERO, Point
+from appl._laws.numeric.precision import MOST_DIGITS
+from appl._laws.numeric.table import Setting, Table, discrete_table, omission_errors
 from appl._numerics.balls import (
     ball,
     bits_for,
@@ -31,12 +38,11 @@ from appl._numerics.balls import (
     rising_precisions,
     to_float,
 )
+from appl._numerics.intervals import Interval
 from appl._numerics.roots import bracketed_root, least_index
 from appl._symbolic.approximation import from_ball
 
 _GUARD_BITS, _FIRST_BITS = 48, 176
-#: A law that enters a further operation lists the points whose mass is over 2^−this.
-_LISTED_BITS = 200
 
 
 class _Weights:
@@ -53,12 +59,13 @@ class _Weights:
 
 
 class _WeightedLaw(NumericLaw):
-    """A law on [0, ∞) that answers from its own weights, and makes its `general` form only for operations.
+    """A law on [0, ∞) that answers from its own weights, where it can.
 
     `lower(bits)` gives lower bounds on the weights, in units of 2^−bits, and `floats()` the float methods.
     """
 
     def __init__(self, lower: Callable[[int], list[int]], floats: Callable[[], Any]) -> None:
+        super().__init__()
         self._lower, self._floats = lower, floats
         self._known: dict[int, _Weights] = {}
 
@@ -98,8 +105,6 @@ class _WeightedLaw(NumericLaw):
 class PhaseLaw(_WeightedLaw):
     """The time that a random number of phases take. Weight j is the chance of j phases."""
 
-    discrete = False
-
     def __init__(
         self,
         lower: Callable[[int], list[int]],
@@ -110,7 +115,7 @@ class PhaseLaw(_WeightedLaw):
         may_be_zero: bool,
     ) -> None:
         super().__init__(lower, floats)
-        self._rate, self._exact, self._may_be_zero = rate, exact, may_be_zero
+        self._rate, self._exact, self._may_be_zero, self.discrete = rate, exact, may_be_zero, False
         self._series: dict[tuple[int, bool], arb_poly] = {}
 
     @cached_property
@@ -190,21 +195,48 @@ class PhaseLaw(_WeightedLaw):
 class CountLaw(_WeightedLaw):
     """A law on 0, 1, 2, … with a tail no heavier than a Poisson one. Weight j is the mass at j."""
 
-    discrete = True
-
     def __init__(
-        self, lower: Callable[[int], list[int]], floats: Callable[[], Any], reach: Callable[[int], int]
+        self,
+        lower: Callable[[int], list[int]],
+        floats: Callable[[], Any],
+        reach: Callable[[int], int],
+        phases: int,
     ) -> None:
-        """`reach(bits)` is a count that is exceeded with probability under 2^−bits."""
-        super().__init__(lower, floats)
-        self._reach = reach
+        """`reach(bits)` is a count that is exceeded with probability under 2^−bits.
 
-    @cached_property
-    def general(self) -> NumericLaw:
-        weights = self._at(2 * _FIRST_BITS)
-        least, whole = 2 ** (weights.bits - _LISTED_BITS), sum(weights.counts)
-        atoms = [(sp.Integer(j), sp.Rational(c, whole)) for j, c in enumerate(weights.counts) if c > least]
-        return from_formulas([], atoms)
+        An arrival takes from 1 to `phases` events, so the mass at j is about j^(−c·j) for such a c.
+        """
+        super().__init__(lower, floats)
+        self._reach, self._phases = reach, phases
+        self.bounds, self.has_atoms, self.gapless, self.unit = (ZERO, TOP), True, False, Fraction(1)
+
+    @without_operands
+    def build(self, setting: Setting) -> Table:
+        ar, floor_bits = setting.ar, math.ceil((16 - setting.floor) / math.log(2))
+        with precision(floor_bits + ar.bits):
+            weights = self._weights()
+        least = weights.lost << ar.bits
+        held = [j for j, count in enumerate(weights.counts) if count > least]
+        first, last = held[0], held[-1]
+        held = [j for j in range(first, last + 1) if weights.counts[j]]
+        with precision(ar.bits + 64):
+
+            def logs(*counts: int) -> Any:
+                return ar.from_balls((count * weights.unit).log() for count in counts)
+
+            atoms = Atoms(ar, list(map(Point, held)), logs(*(weights.counts[j] for j in held)))
+            rests = [Remainder(Point(last + 1), TOP, logs(weights.above[last] + weights.lost))]
+            if first:
+                rests.append(
+                    Remainder(ZERO, Point(first - 1), logs(sum(weights.counts[:first]) + weights.lost))
+                )
+        return discrete_table(setting, omission_errors(rests), atoms, rests).normalised()
+
+    def is_atom(self, point: Point, setting: Setting) -> bool:
+        return self.may_hold(point)
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return Rate(arb(1), arb(1), Interval(arb(1), arb(self._phases)))
 
     def _entry(self, index: int, *, tail: bool) -> arb:
         """P(N > index) with `tail`, and otherwise P(N = index)."""
@@ -239,9 +271,12 @@ class CountLaw(_WeightedLaw):
         return [weights.enclose(total, 8 * most**r) for r, total in enumerate(sums)]
 
     def expectation_ball(self, g: sp.Expr, digits: int) -> arb:
-        """E g(N). Nothing bounds g in the tail, so the error is taken from two truncations."""
+        """Past the digits of a table, the error is taken from two truncations."""
+        if digits <= MOST_DIGITS:
+            return super().expectation_ball(g, digits)
+        super().expectation_ball(g, 6)  # which finds a pole
         function, wanted = compile_ball(g), bits_for(digits)
-        total, least = arb.nan(), max(wanted + _GUARD_BITS, _FIRST_BITS)
+        total, least = arb.nan(), wanted + _GUARD_BITS
         for bits in rising_precisions(least, 6 * least, factor=2):
             weights = self._at(bits)
             with precision(bits):
@@ -249,6 +284,6 @@ class CountLaw(_WeightedLaw):
                 before, total = total, sum(terms) * weights.unit
                 if abs(total - before) < abs(total) * arb(2) ** -wanted:
                     return total.union(before)
-        if total.is_zero():  # g vanishes wherever the mass is over 1e-300
+        if total.is_zero():
             return total
-        raise PrecisionError(f"the series for the expectation of {shown(g)} does not settle; it may diverge")
+        raise PrecisionError(f"E[{shown(g)}] could not be found to {digits} digits; ask for fewer")
