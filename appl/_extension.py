@@ -90,7 +90,16 @@ from appl._symbolic.implicit import Implicit
 from appl._symbolic.limits import limit
 from appl._symbolic.piecewise import Piecewise
 from appl._symbolic.scalars import ONE, ZERO, Scalar, scalar, size, tidy
-from appl._symbolic.signs import assuming, example, known_sign, order, sign, square_root, with_facts
+from appl._symbolic.signs import (
+    assuming,
+    example,
+    known_facts,
+    known_sign,
+    order,
+    sign,
+    square_root,
+    with_facts,
+)
 from appl._symbolic.sympy_integration import rules_only
 from appl._symbolic.unevaluated import Held
 from appl._symbolic.user_input import parameter

@@ -4,14 +4,17 @@ Then f has its kinks there too. In each cell of the lattice it is a polynomial t
 values follow from those in the earlier cells. The sums are of midpoints, since balls would widen at every
 cell, and the error is estimated from the polynomials' leading coefficients. If r has an end, then f soon
 falls by the same ratio from each cell to the next, and the rest is a geometric series.
+
+If r is a step function, `RenewalSteps` needs no lattice, but its cost grows quickly with the time.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from heapq import heappop, heappush
 from itertools import accumulate, repeat
 from operator import mul
 from typing import NamedTuple
@@ -26,10 +29,12 @@ from appl._numerics.log_arrays import midpoint, rational_ball
 #: The most products of balls in FLINT, each about 20 ns.
 _MOST_PRODUCTS = 4 * 10**8
 _GROUP = 16
+#: The most work of `RenewalSteps`, in coefficients, each about 0.1 µs.
+_MOST_COEFFICIENTS = 2 * 10**7
 
 
 class OutOfReach(Exception):
-    """The cells are too many."""
+    """The cells, or the terms, are too many."""
 
 
 class TooWide(Exception):
@@ -186,3 +191,47 @@ class RenewalCells:
                 return [1 - above, above, height]
             mass = (self._before[n] + integral(share)) * (1 + doubt)
             return [1 - self._q + mass, self._q - mass, height]
+
+
+class RenewalSteps:
+    """The solution when q·r falls by these rates at these points, at the working precision.
+
+    The CDF at t is (1 - q)·Σ P(s - t)·exp(λ·(t - s)) over the sums s ≤ t of the points, for the total rate
+    λ. Each polynomial P is the integral of those one point back, times their rates. For a single point
+    this is Erlang's formula.
+    """
+
+    def __init__(self, falls: Sequence[tuple[Fraction, arb]], q: arb) -> None:
+        self._scale = math.lcm(*(point.denominator for point, _ in falls))
+        self._falls = [(int(point * self._scale), rate) for point, rate in falls]
+        self._idle, self._rate = 1 - q, sum(rate for _, rate in falls)
+        self._terms: list[tuple[arb, arb_poly, arb_poly]] = []
+        self._waiting, self._slopes, self._work = [0], {0: arb_poly()}, 0
+
+    def _next_term(self) -> None:
+        if self._work > _MOST_COEFFICIENTS:
+            raise OutOfReach
+        total = heappop(self._waiting)
+        slope = self._slopes.pop(total)
+        own = slope.integral() + int(not total)
+        self._terms.append((arb(total) / self._scale, own, own * self._rate - slope))
+        self._work += (len(self._falls) + 8) * (own.length() + 60)
+        for point, rate in self._falls:
+            if (later := total + point) in self._slopes:
+                self._slopes[later] += own * rate
+            else:
+                self._slopes[later] = own * rate
+                heappush(self._waiting, later)
+
+    def at(self, time: arb, side: int) -> list[arb]:
+        """As for `RenewalCells`."""
+        while not arb(self._waiting[0]) / self._scale > time:
+            self._next_term()
+        below = height = arb(0)
+        for total, own, slope in self._terms:
+            if (offset := total - time) > 0:
+                break
+            scale = (-offset * self._rate).exp() * self._idle
+            below += own(offset) * scale
+            height += slope(offset) * scale * (side > 0 or offset < 0)
+        return [below, 1 - below, height]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
@@ -20,7 +19,6 @@ from appl._extension import (
     RV,
     ZERO,
     Flow,
-    Fractions,
     Matrix,
     Numbers,
     PhaseType,
@@ -31,26 +29,21 @@ from appl._extension import (
     assuming,
     ball,
     checked_digits,
-    complex_part,
     earned,
     expression,
-    inverse_powers,
     known_sign,
     places_of,
     probabilities,
     rate_matrix,
-    resolvent,
     scalar,
     square_rows,
     stationary,
-    tidy,
     wrap,
 )
+from appl.markov._formulas import CONDITIONS, after_steps, at_time
 from appl.markov._hitting import hitting_time
 
 _MOST_NAMED = 6
-#: The most states for which a law at a time is sought as a formula.
-_MOST_IN_FORMULA = 60
 
 
 def _listed(names: Iterable[str], brackets: str = "[]") -> str:
@@ -276,7 +269,12 @@ class _Chain:
         return [law.get(places.get(i), ZERO) for i in range(len(self._states))]
 
     def _answers(
-        self, compute: Callable[[Numbers], list[Any]], digits: object, start: Vector, time: sp.Expr = sp.S.One
+        self,
+        compute: Callable[[Numbers], list[Any]],
+        digits: object,
+        start: Vector,
+        time: sp.Expr = sp.S.One,
+        needs: str = "",
     ) -> list[sp.Expr]:
         """Exact ones if that is affordable and no digits were asked for, and else Floats."""
         wanted = checked_digits(digits)
@@ -292,7 +290,7 @@ class _Chain:
             if wanted:
                 raise AssumptionError(f"digits= needs numbers for the symbols {names}")
             raise LimitError(
-                f"no closed form of a workable size was found; give numbers for the symbols {names}"
+                f"no closed form of a workable size was found{needs}; give numbers for the symbols {names}"
             )
         return earned(lambda: map(arb, compute(Numbers.BALLS)), wanted or DIGITS)
 
@@ -301,14 +299,6 @@ class _Chain:
         first = self._start(start)
         states = self._rates.reachable(first)
         return first.renumbered(places_of(states)), states, self._typed().among(states)
-
-    def _formulas(self, first: Vector, matrix: Matrix, write: Callable[[Fractions], sp.Expr]) -> Vector:
-        if len(matrix) > _MOST_IN_FORMULA:
-            raise NoClosedForm
-        found = resolvent(
-            first, matrix, lambda law: [law.get(i, ZERO) for i in range(len(matrix))], real=False
-        )
-        return Vector(enumerate(map(write, found)))
 
 
 class MarkovChain(_Chain):
@@ -363,24 +353,12 @@ class MarkovChain(_Chain):
         steps, (first, states, matrix) = exact(n, "n"), self._from_start(start)
         count = integer(n, "n", 0) if steps.is_number else None
 
-        def formula(fractions: Fractions) -> sp.Expr:
-            early = next((cs for root, cs in fractions if not root), [])
-            terms = [expression(c) * sp.KroneckerDelta(steps, j) for j, c in enumerate(early)]
-            for pole, cs in fractions:
-                if (root := expression(pole)).has(sp.I):
-                    a, b = (complex_part(root, side) for side in (0, 1))
-                    heights = [(expression(c / pole**k), sp.ff(steps, k)) for k, c in enumerate(cs)]
-                    terms.append(_wave(heights, tidy(a**2 + b**2) ** (steps / 2), sp.atan2(b, a) * steps))
-                else:
-                    terms.append(inverse_powers([(pole, cs)], steps))
-            return sp.Add(*terms)
-
         def compute(numbers: Numbers) -> list[Any]:
             if count is None:
-                return self._spread(self._formulas(first, matrix, formula), states)
+                return self._spread(after_steps(first, matrix, steps), states)
             return self._spread(Powers(numbers.matrix(matrix)).after(first.map(numbers.of), count), states)
 
-        return self._answers(compute, digits, first, steps)
+        return self._answers(compute, digits, first, steps, CONDITIONS * (count is None))
 
 
 class ContinuousChain(_Chain):
@@ -435,20 +413,11 @@ class ContinuousChain(_Chain):
         if known_sign(time) == -1:
             raise ApplValueError(f"t must be at least 0, got {shown(time)}")
 
-        def formula(fractions: Fractions) -> sp.Expr:
-            terms = []
-            for pole, cs in fractions:
-                growth, turn = (complex_part(expression(pole), side) * time for side in (0, 1))
-                terms.append(
-                    _wave([(expression(c), time**k) for k, c in enumerate(cs)], sp.exp(growth), turn)
-                )
-            return sp.Add(*terms)
-
         def compute(numbers: Numbers) -> list[Any]:
             if time == 0 or not matrix.entries:
                 return self._spread(first.map(numbers.of), states)
             if numbers is Numbers.EXACT:
-                return self._spread(self._formulas(first, matrix, formula), states)
+                return self._spread(at_time(first, matrix, time), states)
             flow = Flow(
                 first.map(numbers.of),
                 numbers.matrix(matrix),
@@ -456,16 +425,7 @@ class ContinuousChain(_Chain):
             )
             return self._spread(dict(enumerate(flow.at(ball(time)))), states)
 
-        return self._answers(compute, digits, first, time)
-
-
-def _wave(heights: list[tuple[sp.Expr, sp.Expr]], size: sp.Expr, turn: sp.Expr) -> sp.Expr:
-    """The real part of size·exp(i·turn)·Σ cₖ·fₖ/k!, for pairs of a complex cₖ and a real fₖ."""
-    a, b = (
-        sp.Add(*[tidy(complex_part(c, side)) * f / math.factorial(k) for k, (c, f) in enumerate(heights)])
-        for side in (0, 1)
-    )
-    return size * (a * sp.cos(turn) - b * sp.sin(turn))
+        return self._answers(compute, digits, first, time, CONDITIONS)
 
 
 @unpickles("markov.chain")

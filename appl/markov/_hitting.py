@@ -124,15 +124,20 @@ def hitting_time(label: str, in_steps: bool, alpha: Any, rows: Any) -> Node:
         ]
         for row in listed
     ]
-    chain, facts = checked_phases(alpha, sparse)
-    if not chain.start:
-        return as_node(0)
-    if in_steps:
-        stays = [expression(row.get(i, ZERO) + 1) for i, row in enumerate(chain.rates.rows)]
+    try:
+        chain, facts = checked_phases(alpha, sparse)
+        stays = [expression(row.get(i, ZERO) + 1) for i, row in enumerate(chain.rates.rows) if in_steps]
         with assuming(facts):
             if -1 in map(known_sign, stays):
                 raise ApplValueError("the chance of staying in a state must not be negative")
-        facts += stays
+    except ApplValueError as error:
+        raise ApplValueError(
+            f"these values do not suit {shown(label)}. For the start alpha and the matrix T of the states "
+            f"on the way to the targets, {error}"
+        ) from None
+    if not chain.start:
+        return as_node(0)
+    facts += stays
     start = tuple(expression(chain.start.get(i, ZERO)) for i in range(len(chain)))
     entries = tuple(tuple((j, expression(v)) for j, v in row.items()) for row in chain.rates.rows)
     return (_Steps if in_steps else _Time)("hitting_time", (label, in_steps, start, entries), chain, facts)

@@ -14,7 +14,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx
 
-from appl._base.errors import PrecisionError
+from appl._base.errors import NoClosedForm, PrecisionError
 from appl._base.symbols import x
 from appl._extension import (
     ExpectedValue,
@@ -28,6 +28,7 @@ from appl._extension import (
     approximate,
     ball,
     float_occupation,
+    known_facts,
     precision,
     scalar,
     wrap,
@@ -36,6 +37,8 @@ from appl.queueing._states import States
 
 #: Takes and gives a Vector, or an array if the numbers are floats.
 Passage = Callable[[Any], Any]
+#: Past this order, the exact sum of a series for a derivative of the transform takes too long.
+_MOST_IN_SERIES = 16
 
 
 def operator(matrix: Matrix, numbers: Numbers) -> Any:
@@ -73,16 +76,17 @@ def expected_ball(node: Node, g: sp.Expr, digits: int) -> arb:
     return ball(approximate(ExpectedValue(wrap(node), g, digits=digits), digits))
 
 
-def expected(arrivals: Node, g: sp.Expr, numbers: Numbers) -> Any:
+def expected(arrivals: Node, g: sp.Expr, numbers: Numbers, *, by_formula: bool = True) -> Any:
     """E g(X), exactly or with the working precision, less what `refine` spares."""
     if numbers is Numbers.EXACT:
-        return scalar(arrivals.expect(g, False))
+        return scalar(arrivals.with_facts(known_facts()).expect(g, False))
     if arrivals.numeric().general.of_floats:
         raise PrecisionError(
             f"this queue needs more digits of X than SciPy's floats for {arrivals.label} have; "
             "type its density as a formula, or use simulation.simulate_queue"
         )
-    return expected_ball(arrivals, g, math.ceil((ctx.prec - 16) * math.log10(2)))
+    digits = math.ceil((ctx.prec - 16) * math.log10(2))
+    return expected_ball(arrivals, g, digits) if by_formula else ball(arrivals.numeric_expect(g, digits))
 
 
 def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numbers) -> Passage:
@@ -94,9 +98,14 @@ def through_transform(states: States, arrivals: Node, mu: sp.Expr, numbers: Numb
     # An eigenvalue counts once for each state with it on a path, and a mark's copying adds one to that.
     nodes = [s] * (max(most - s, 0) + copies) + [j for j in range(s - 1, 0, -1) for _ in range(copies)] + [0]
 
+    is_series = not arrivals.symbols and arrivals.may_have_atoms and arrivals.support()[1] is sp.oo
+    if is_series and numbers is Numbers.EXACT and nodes.count(s) > _MOST_IN_SERIES:
+        raise NoClosedForm
+
     def taylor(busy: int, order: int) -> Any:
         g = (s * mu * x) ** order * sp.exp(-busy * mu * x)
-        return expected(arrivals, g, numbers) / math.factorial(order)
+        by_formula = not is_series or order < _MOST_IN_SERIES
+        return expected(arrivals, g, numbers, by_formula=by_formula) / math.factorial(order)
 
     # Each difference of two nodes that differ multiplies the errors by up to s.
     with precision(ctx.prec + math.ceil(len(nodes) * math.log2(s))):

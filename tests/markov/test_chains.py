@@ -227,3 +227,19 @@ def test_storage():
 def test_bad_input(call, message):
     with pytest.raises(ApplError, match=message):
         call()
+
+
+def test_a_function_that_changes_among_the_far_steps():
+    """The time is 3·G for a geometric G, and no formula of its law is found."""
+    H, x = MarkovChain([[0, 1, 0, 0], [0, 0, 1, 0], [0.5, 0, 0, 0.5], [0, 0, 0, 1]]).hitting_time(3), A.x
+    rounds = np.arange(1, 400)
+    for g in (
+        sp.Piecewise((10**200, x > 900), (1, True)),
+        1 + 10**200 * sp.exp(-((x - 900) ** 2)),
+        1 / (x - 901),
+    ):
+        terms = [float(g.subs(x, 3 * j)) for j in rounds.tolist()]
+        assert float(A.ExpectedValue(H, g, digits=8)) == pytest.approx(0.5**rounds @ terms, rel=1e-7)
+    for g in 1 / (x - 900), 1 / (x - 3 * 10**6), sp.sqrt(900 - x):
+        with pytest.raises(ApplError, match="which has positive probability"):
+            A.ExpectedValue(H, g)

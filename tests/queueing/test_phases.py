@@ -25,9 +25,11 @@ from appl import (
     LimitError,
     Mean,
     Queue,
+    markov,
     queueing,
     simulation,
 )
+from appl._laws.phase import poisson_bound
 
 lam, mu, p = sp.symbols("lam mu p")
 M, E2 = ([1], [[-1.5]]), ([1, 0], [[-3, 3], [0, -3]])
@@ -244,3 +246,86 @@ def test_light_poisson_traffic_keeps_its_small_moments(rate):
     X = ExponentialRV(rate)
     assert float(A.Kurtosis(Queue(X, 1, 2), digits=6)) == close(wanted, 1e-5)
     assert queueing.moment_curves(X, 1, 2).kurtosis[1] == close(wanted)
+
+
+@pytest.mark.parametrize(
+    ("Y", "mean"), [(ExponentialRV(1), 1 - np.exp(-1)), (ErlangRV(1, 2), 2 - 3 * np.exp(-1))], ids=["M", "E2"]
+)
+def test_the_far_tail_of_the_number_in_the_system_as_an_operand(Y, mean):
+    """With ample servers the number is Poisson."""
+    N, counts = A.NumberInSystem(ExponentialRV(1), Y, 1, s=10**6), np.arange(200)
+    masses = stats.poisson.pmf(counts, mean)
+    assert float(SF(N + 1, 51)) == pytest.approx(stats.poisson.sf(50, mean), rel=1e-11, abs=0)
+    assert float(Mean(A.Truncate(N, 47, sp.oo))) == close(np.average(counts[47:], weights=masses[47:]))
+    with pytest.raises(A.ApplError, match="x = 100000, which has positive probability"):
+        A.ExpectedValue(N, 1 / (A.x - 10**5))
+
+
+def test_a_generating_function_that_rests_on_the_far_tail():
+    N = A.NumberInSystem(ExponentialRV(1), ExponentialRV(1), 1, s=10**6)
+    assert float(A.MGF(A.Maximum(N, 0), 4)) == close(np.exp(-np.expm1(-1) * np.expm1(4)))
+    N, mean = (
+        A.NumberInSystem(ExponentialRV(1), ExponentialRV(1), 1e-9, s=10**6),
+        1 - sp.exp(-(sp.S(10) ** -9)),
+    )
+    assert (
+        abs(A.ExpectedValue(N, 1 / (A.x + 1), digits=260) - ((1 - sp.exp(-mean)) / mean).n(270, maxn=400))
+        < 1e-258
+    )
+
+
+def test_a_moment_of_the_number_in_the_system_from_floats():
+    N, mean = A.NumberInSystem(ExponentialRV(3), ErlangRV(1, 2), 0.5, s=10**6), 6 - 7.5 * np.exp(-0.5)
+    assert [float(f(N, digits=8)) for f in (Mean, A.Variance)] == pytest.approx([mean, mean], rel=1e-7)
+
+
+@pytest.mark.parametrize("rate", [1e80, 1e-200])
+def test_floats_do_not_depend_on_the_unit_of_time(rate):
+    plain, scaled = ((ExponentialRV(r), ErlangRV(r, 2)) for r in (1, rate))
+    exact, curves = (
+        queueing.moment_curves(*plain, 3, s=2, exact=True),
+        queueing.moment_curves(*scaled, 3, s=2),
+    )
+    assert curves.kurtosis == close(exact.kurtosis.astype(float))
+    assert curves.standard_deviation * rate == close(exact.standard_deviation.astype(float))
+    for (X, Y), (U, V) in (plain, scaled), ((1, ExponentialRV(1)), (1 / rate, ExponentialRV(rate))):
+        found = queueing.correlation(U, V, 2, 3, s=2, method="float")
+        assert found == close(float(queueing.correlation(X, Y, 2, 3, s=2)))
+
+
+def test_the_shape_of_a_very_rare_delay():
+    """Customer 3 waits with the chance p = e⁻⁶⁰⁰, and then for an exponential time."""
+    curves = queueing.moment_curves(20, ExponentialRV(10), 3, s=2, of="delay")
+    assert curves.kurtosis[2] == close(6 * np.exp(600))
+
+
+def test_everybody_arrives_at_once():
+    assert Delay(0, ExponentialRV(1), 4, k=1, s=2).sf(1) == close(stats.gamma.sf(1, 3, scale=0.5))
+
+
+def test_counts_as_interarrival_times():
+    """The second customer waits if the first one's service outlasts X."""
+    tosses = [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0.5, 0, 0, 0.5], [0, 0, 0, 1]]
+    W, z = markov.MarkovChain(tosses).hitting_time(3), np.exp(-0.2)
+    waits = z**3 / (8 - 8 * z + 2 * z**2 - z**3)
+    assert float(Mean(Delay(W, ExponentialRV(0.2), 2))) == close(5 * waits)
+
+
+def test_a_long_line_behind_a_count_of_time():
+    """Each unit of time brings a Poisson number of departures."""
+    k, gaps, left = 25, np.arange(1, 80), np.arange(25)
+    departures = 0.5**gaps @ stats.poisson.pmf(left, 3 * gaps[:, None])
+    assert float(Mean(Delay(A.GeometricRV(0.5), ExponentialRV(3), 1, k))) == close(
+        departures @ (k - left) / 3
+    )
+
+
+def test_symbolic_rates_need_no_cases():
+    lam, mu, shape = sp.symbols("lam mu shape")
+    waits = SF(Delay(A.GammaRV(lam, shape), ExponentialRV(mu), 2), 0)
+    assert waits == (lam / (lam + mu)) ** shape
+
+
+@given(st.floats(1e-30, 1e4), st.integers(20, 900))
+def test_the_bound_on_a_poisson_count(mean, bits):
+    assert stats.poisson.sf(poisson_bound(mean, bits), mean) <= 2.0**-bits

@@ -160,3 +160,23 @@ def test_a_load_near_one_by_kingmans_limit():
 def test_bad_input(arguments, message):
     with pytest.raises(ApplError, match=message):
         steady_state_delay(*arguments)
+
+
+@pytest.mark.parametrize("times", [[0.137, 1.001, 2.5], [0, 1, sp.sqrt(2)]])
+def test_a_few_service_times_on_no_coarse_lattice(times):
+    """W = 1 - ρ + λ·(P(Y > x) ∗ W), with W linear on each step of 0.001."""
+    Y, points, h = A.BootstrapRV(times), np.array(times, dtype=float), 0.001
+    grid = np.arange(7001) * h
+    kernel = 0.5 * np.clip(points[:, None] - grid[:-1], 0, h).mean(axis=0)
+    W = np.full(len(grid), 1 - 0.5 * points.mean())
+    for i in range(1, len(grid)):
+        earlier = kernel[:i] @ W[i - 1 :: -1] + kernel[1:i] @ W[i - 1 : 0 : -1]
+        W[i] = (W[0] + earlier / 2) / (1 - kernel[0] / 2)
+    D, T = (f(ExponentialRV(0.5), Y) for f in (steady_state_delay, steady_state_sojourn))
+    assert D.cdf([0.5, 3, 7]) == pytest.approx(W[[500, 3000, 7000]], abs=1e-6)
+    assert float(PDF(D, 3)) == pytest.approx((W[3001] - W[2999]) / (2 * h), abs=1e-5)
+    assert float(A.IDF(D, 0.9)) == pytest.approx(np.interp(0.9, W, grid), abs=1e-4)
+    sojourn = np.mean([np.interp(grid - y, grid, W, left=0) for y in points], axis=0)
+    assert T.cdf(4) == pytest.approx(sojourn[4000], abs=1e-6)
+    assert float(A.IDF(T, 0.9)) == pytest.approx(np.interp(0.9, sojourn, grid), abs=1e-4)
+    assert A.IDF(T, 0.01) == sp.nsimplify(times[0])

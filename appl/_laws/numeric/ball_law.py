@@ -81,6 +81,9 @@ class BallLaw:
     few_tails = few_densities = few_levels = 0
     #: The greatest depth at which a table is worth building.
     deepest = 20_000
+    #: If not 0, a table may be out of reach, and values cost more with each such length from the low end,
+    #: where its only atom is.
+    pace = 0.0
 
     def __init__(self, *operands: BallLaw) -> None:
         self.operands = operands
@@ -233,6 +236,15 @@ class BallLaw:
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         """An exact point or a ball. With `accept_tie`, a value of F that cannot be told from p is p."""
         return table_quantile(self.table(setting), p, accept_tie)
+
+    def bracket(self, p: Point, pace: float, setting: Setting) -> Span:
+        """Two points between which a quantile lies. With a `pace`, the upper one is not far past it."""
+        (low, high), length = self.bounds, pace
+        while length and (point := low + Point(Fraction(length))) < high:
+            if self.split(point, setting).above < rational_ball(1 - p.key):
+                return low, point
+            length *= 1.25
+        return low, high
 
     def solved_quantile(self, p: Point, breaks: Sequence[Point], setting: Setting) -> Point | arb | None:
         """The quantile as a root of a CDF that is smooth between the breaks.

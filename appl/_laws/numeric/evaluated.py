@@ -41,7 +41,7 @@ class EvaluatedLaw(NumericLaw):
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         if self.has_atoms and (excess := self.split(ZERO, setting).at - rational_ball(p.key)).contains(0):
             return ZERO if accept_tie else tie(excess.rad(), rational_ball(p.key), setting.ar.tolerance)
-        found = self.solved_quantile(p, self.bounds, setting)
+        found = self.solved_quantile(p, self.bracket(p, self.pace, setting), setting)
         return super().estimate_quantile(p, setting, accept_tie) if found is None else found
 
     def knots(self, setting: Setting) -> list[Point]:

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import ApplValueError, PrecisionError
-from appl._laws.numeric.ball_law import Build
+from appl._laws.numeric.ball_law import FEW, Build
 from appl._laws.numeric.decay import Rate, heaviest
 from appl._laws.numeric.error_estimate import add_up
 from appl._laws.numeric.law import NumericLaw
@@ -26,6 +26,8 @@ class MixtureLaw(NumericLaw):
     def __init__(self, weights: Sequence[sp.Expr], parts: Sequence[NumericLaw]) -> None:
         super().__init__(*parts)
         self.weights = weights
+        if all(part.pace for part in parts):
+            self.few_tails, self.few_densities, self.few_levels = FEW, FEW, FEW
         self.bounds = (min(part.bounds[0] for part in parts), max(part.bounds[1] for part in parts))
         self.gapless = merged([part.bounds for part in parts if part.gapless]) == [self.bounds]
 
@@ -50,6 +52,19 @@ class MixtureLaw(NumericLaw):
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         return self._terms([part.density_limit(point, side, setting) for part in self.operands], setting)
+
+    def points_near(self, value: float) -> list[Point]:
+        if not self.few_tails:
+            return super().points_near(value)
+        return [point for part in self.operands for point in part.points_near(value)]
+
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        if pace := min(part.pace for part in self.operands):
+            high = self.bracket(p, pace, setting)[1]
+            breaks = sorted({high, *(min(part.bounds[0], high) for part in self.operands)})
+            if (found := self.solved_quantile(p, breaks, setting)) is not None:
+                return found
+        return super().estimate_quantile(p, setting, accept_tie)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return heaviest(part.decay(point, side) for part in self.operands)

@@ -107,6 +107,9 @@ def add(a: NumericLaw, b: NumericLaw) -> NumericLaw:
     for own, other in ((a, b), (b, a)):
         if shift := _constant(other):
             return _affine(own, Point(1), shift)
+        if own.pace and isinstance(other, FormulaLaw) and other.discrete and not other.conditional:
+            points, masses = zip(*other.atoms, strict=True)
+            return MixtureLaw(masses, [_affine(own, Point(1), point) for point in points])
     # A convolution pairs every piece with every other, so a sum with many goes in term by term.
     pending: list[Any] = [b]
     while pending:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import sympy as sp
@@ -15,7 +16,7 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
-from appl._laws.numeric.ball_law import ROUGH, Build, common_unit
+from appl._laws.numeric.ball_law import FEW, ROUGH, Build, common_unit
 from appl._laws.numeric.decay import ABSENT, LEVEL, Rate
 from appl._laws.numeric.density_shape import SMOOTH_ORDER, DensityShape, Feature
 from appl._laws.numeric.evaluated import EvaluatedLaw
@@ -25,9 +26,13 @@ from appl._laws.numeric.points import ZERO, Point, lies_beside
 from appl._laws.numeric.polynomials import has_kinks
 from appl._laws.numeric.table import MOST_SEGMENTS, Setting, Split, tabulate
 from appl._numerics.balls import ample_bits, ball, compile_ball, precision, refine
-from appl._numerics.renewal_equation import OutOfReach, RenewalCells, TooWide
+from appl._numerics.renewal_equation import OutOfReach, RenewalCells, RenewalSteps, TooWide
 
 _MOST_HALVINGS, _MOST_BITS = 6, 320
+#: The keys of irrational points are right to more bits than this.
+_MOST_STEP_BITS = 900
+#: Up to so many scales from 0, steps are tried before cells.
+_NEAR = 12
 #: With so many cells to its scale, the most kinks of one copy with which tables are worth a try.
 _FINE, _MOST_KINKS = 20, 5
 
@@ -60,6 +65,14 @@ class ResidualLaw(NumericLaw):
         return LEVEL if point == ZERO else None if point.finite or own is None or own.is_power else own
 
 
+def _falls(each: NumericLaw) -> list[tuple[Point, sp.Expr]]:
+    """Where a density that is a step function falls, and by how much. For any other, nothing."""
+    if not isinstance(each, FormulaLaw) or any(piece.pdf.has(x) for piece in each.pieces):
+        return []
+    heights = pairwise([*(piece.pdf for piece in each.pieces), 0])
+    return [(end, before - after) for (_, end), (before, after) in zip(each.spans, heights, strict=True)]
+
+
 class GeometricSumLaw(EvaluatedLaw):
     """The sum of 0, 1, 2, … copies of a density with kinks. Where the cells fail, the law `tables` answers.
 
@@ -67,18 +80,21 @@ class GeometricSumLaw(EvaluatedLaw):
     """
 
     def __init__(
-        self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction, tables: NumericLaw
+        self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction | None, tables: NumericLaw
     ) -> None:
         super().__init__(True)
         self.each, self.mean_count, self._tables_law = each, mean_count, tables
         self.few_tails = self.few_densities = 1000
         #: A length over which one copy's density changes.
         self.scale = float(np.ptp(each.floats.ppf(np.array([0.1, 0.7])))) * 1.7
-        self._widths = [
-            unit / math.ceil(unit / self.scale) / 2**halvings for halvings in range(_MOST_HALVINGS)
-        ]
+        self._widths = [unit / math.ceil(unit / self.scale) / 2**j for j in range(_MOST_HALVINGS) if unit]
         self._unit = unit
-        self._fineness = self.scale / self._widths[0]
+        self._fineness = self.scale / self._widths[0] if unit else math.inf
+        #: The points at which one copy's density falls, if its cells would be many.
+        self._falls = _falls(each) if self._fineness > _FINE else []
+        if self._falls:
+            self.few_levels, self.pace = FEW, self.scale
+        self._steps: dict[int, RenewalSteps] = {}
         self._by_bits: dict[int, RenewalCells] = {}
 
     @classmethod
@@ -88,9 +104,8 @@ class GeometricSumLaw(EvaluatedLaw):
         if not (isinstance(each, FormulaLaw) and each.bounds[0] == ZERO and each.gapless and has_kinks(each)):
             return None
         unit = common_unit(*(knot.key if knot.rational else None for knot in each.knots(ROUGH)))
-        return (
-            cls(each, mean_count, unit, tables) if unit and not (each.has_atoms or each.conditional) else None
-        )
+        suits = (unit or _falls(each)) and not (each.has_atoms or each.conditional)
+        return cls(each, mean_count, unit, tables) if suits else None
 
     def _formula(self, start: Fraction) -> Callable[[arb], arb]:
         """One copy's density in the cell that starts here."""
@@ -107,6 +122,23 @@ class GeometricSumLaw(EvaluatedLaw):
         return ball(self.each.cdf(sp.Rational(end), ctx.prec // 6))
 
     def values(self, time: Callable[[], arb], side: int = 1) -> list[arb]:
+        """Far out, the terms of the steps cancel, and cells are quicker if they reach."""
+        routes = [self._by_steps, self._by_cells]
+        for route in routes if time() < _NEAR * self.scale else routes[::-1]:
+            with suppress(OutOfReach):
+                return route(time, side)
+        raise OutOfReach
+
+    def _by_steps(self, time: Callable[[], arb], side: int) -> list[arb]:
+        with precision(bits := ample_bits(self._steps)):
+            if not self._falls or bits > _MOST_STEP_BITS:
+                raise OutOfReach
+            if bits not in self._steps:
+                q = ball(self.mean_count / (1 + self.mean_count))
+                self._steps[bits] = RenewalSteps([(Fraction(p.key), q * ball(f)) for p, f in self._falls], q)
+            return self._steps[bits].at(time(), side)
+
+    def _by_cells(self, time: Callable[[], arb], side: int) -> list[arb]:
         with precision(bits := ample_bits(self._by_bits)):
             while self._widths and bits <= _MOST_BITS:
                 if bits not in self._by_bits:
@@ -120,9 +152,10 @@ class GeometricSumLaw(EvaluatedLaw):
                     self._by_bits, self._widths = {}, self._widths[1:]
         raise OutOfReach
 
-    @property
-    def tables(self) -> NumericLaw:
-        if self._fineness > _FINE and len(self.each.knots(ROUGH)) > _MOST_KINKS:
+    def _by_tables(self, *, at_a_point: bool) -> NumericLaw:
+        """Tables do not reach a point that is too far for the steps."""
+        many = self._fineness > _FINE and len(self.each.knots(ROUGH)) > _MOST_KINKS
+        if many or (at_a_point and self._falls):
             raise LimitError(
                 "this geometric sum has too many kinks on too fine a lattice to be followed so far; "
                 "round the times, ask about a smaller value, or sample with rvs. Moments need none of these"
@@ -132,12 +165,12 @@ class GeometricSumLaw(EvaluatedLaw):
     def _split(self, point: Point, setting: Setting) -> Split:
         with suppress(OutOfReach):
             return super()._split(point, setting)
-        return self.tables.split(point, setting)
+        return self._by_tables(at_a_point=True).split(point, setting)
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         with suppress(OutOfReach):
             return refine(lambda: self.values(point.ball, side)[2], setting.ar.bits)
-        return self.tables.density_limit(point, side, setting)
+        return self._by_tables(at_a_point=True).density_limit(point, side, setting)
 
     @cached_property
     def shape(self) -> DensityShape:
@@ -153,13 +186,15 @@ class GeometricSumLaw(EvaluatedLaw):
         return DensityShape([self.bounds], knots, [Feature(Fraction(spread), math.log(spread))])
 
     def points_near(self, value: float) -> list[Point]:
+        if not self._unit:
+            return [ZERO, *(point for point, _ in self._falls)]
         return [Point(round(Fraction(value) / self._unit) * self._unit)]
 
     def build(self, setting: Setting) -> Build:
         with suppress(OutOfReach):
             if self.each.bounds[1].finite:
                 return (yield from super().build(setting))
-        return (yield self.tables, setting)
+        return (yield self._by_tables(at_a_point=False), setting)
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return (

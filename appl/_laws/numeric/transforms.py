@@ -18,7 +18,7 @@ from appl._laws.numeric.decay import ABSENT, Rate, heaviest, of_image
 from appl._laws.numeric.density_shape import DensityShape, Feature
 from appl._laws.numeric.inverses import Monotone
 from appl._laws.numeric.law import NumericLaw
-from appl._laws.numeric.points import BOTTOM, TOP, Partition, Places, Point, Span, merged
+from appl._laws.numeric.points import BOTTOM, TOP, ZERO, Partition, Places, Point, Span, merged
 from appl._laws.numeric.table import PlaceSampler, Setting, Split, Table, between, tabulate
 from appl._numerics.balls import SPARE_BITS, compile_ball, precision, refine, rising_precisions
 from appl._numerics.derivatives import derivative
@@ -257,6 +257,9 @@ class TransformedLaw(NumericLaw):
         return total
 
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        if self.pace:
+            found = self.solved_quantile(p, self.bracket(p, self.pace, setting), setting)
+            return super().estimate_quantile(p, setting, accept_tie) if found is None else found
         if self.source.has_atoms or not (self.source.gapless and self.direct):
             return super().estimate_quantile(p, setting, accept_tie)
         if len(self.maps) != 1 or self.flats:
@@ -312,6 +315,9 @@ class AffineLaw(TransformedLaw):
         self.scale, self.shift = scale, shift
         formula = scale.exact * x + shift.exact
         super().__init__(source, [Monotone(formula, (BOTTOM, TOP), (BOTTOM * scale, TOP * scale))])
+        if source.pace and scale > ZERO:
+            self.pace = source.pace * float(scale.key)
+            self.few_tails, self.few_densities, self.few_levels = FEW, FEW, FEW
         if source.unit is not None and scale.rational and shift.rational:
             self.unit = common_unit(source.unit * scale.key, shift.key)
 
@@ -324,6 +330,12 @@ class AffineLaw(TransformedLaw):
 
     def preimage(self, point: Point) -> Point:
         return (point - self.shift) * Point.of(1 / self.scale.exact)
+
+    def points_near(self, value: float) -> list[Point]:
+        if not self.pace:
+            return super().points_near(value)
+        near = self.source.points_near(float(self.preimage(Point.of(value)).key))
+        return [self.bounds[0], *map(self.image, near)]
 
     def _split(self, point: Point, setting: Setting) -> Split:
         split = self.source.split(self.preimage(point), setting)

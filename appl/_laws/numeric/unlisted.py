@@ -19,7 +19,7 @@ from appl._laws.numeric.error_estimate import add_up, unknown
 from appl._laws.numeric.integrand_cuts import is_plain
 from appl._laws.numeric.points import KEY_BITS, Point
 from appl._laws.numeric.table import Table
-from appl._numerics.balls import precision
+from appl._numerics.balls import compile_ball, precision
 from appl._numerics.enclosures import enclose
 from appl._numerics.isolation import Endless
 from appl._symbolic.branches import smooth_stretches, value_at
@@ -38,7 +38,8 @@ def unlisted_share(
     for rest in (rest for rest in table.remainders if rest.atomic):
         points, sizes = _features(g, rest, unit, table.atoms.points[0] < rest.low if table.atoms else True)
         for point in points:
-            sizes.append(_size(g, point, point))
+            with precision(KEY_BITS):
+                sizes.append(compile_ball(g)(point.ball()).abs_upper())
             try:
                 if not sizes[-1].is_finite():
                     sizes.append(_size(value_at(g, point.exact), point, point))
