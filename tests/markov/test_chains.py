@@ -243,3 +243,5 @@ def test_a_function_that_changes_among_the_far_steps():
     for g in 1 / (x - 900), 1 / (x - 3 * 10**6), sp.sqrt(900 - x):
         with pytest.raises(ApplError, match="which has positive probability"):
             A.ExpectedValue(H, g)
+    with pytest.raises(ApplError, match="too far out to tell"):
+        A.ExpectedValue(A.Maximum(H, H), 1 / (x - 3 * 10**6))

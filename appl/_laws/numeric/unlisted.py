@@ -13,6 +13,7 @@ import sympy as sp
 from flint import arb
 
 from appl._base.errors import ApplValueError, LimitError, PrecisionError
+from appl._base.inputs import shown
 from appl._base.symbols import x
 from appl._laws.numeric.atoms import Remainder
 from appl._laws.numeric.error_estimate import add_up, unknown
@@ -26,6 +27,8 @@ from appl._symbolic.branches import smooth_stretches, value_at
 
 #: Where g is not real between the atoms, it is tried at so many doublings of the first unlisted one.
 _DOUBLINGS = 16
+#: No deeper table is built to learn whether a pole is an atom.
+_DEEPEST = 256
 
 
 def unlisted_share(
@@ -46,6 +49,11 @@ def unlisted_share(
             except ApplValueError:
                 if held := is_atom(point):
                     raise
+                if held is None and table.setting.depth >= _DEEPEST:
+                    raise PrecisionError(
+                        f"{shown(g)} has no value at x = {point}, which is too far out to tell whether it has "
+                        "positive probability; Truncate the random variable first"
+                    ) from None
                 shares += [unknown()] * (held is None)
         if sizes and not rest.heavy:
             largest = max((size for size in sizes if size.is_finite()), default=arb(0))
