@@ -244,4 +244,4 @@ def test_a_function_that_changes_among_the_far_steps():
         with pytest.raises(ApplError, match="which has positive probability"):
             A.ExpectedValue(H, g)
     with pytest.raises(ApplError, match="too far out to tell"):
-        A.ExpectedValue(A.Maximum(H, H), 1 / (x - 3 * 10**6))
+        A.ExpectedValue(H * A.PoissonRV(1), 1 / (x - 3 * 10**6))

@@ -180,3 +180,14 @@ def test_a_few_service_times_on_no_coarse_lattice(times):
     assert T.cdf(4) == pytest.approx(sojourn[4000], abs=1e-6)
     assert float(A.IDF(T, 0.9)) == pytest.approx(np.interp(0.9, sojourn, grid), abs=1e-4)
     assert A.IDF(T, 0.01) == sp.nsimplify(times[0])
+
+
+def test_an_interrupted_answer_leaves_nothing_half_done(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    D = steady_state_delay(ExponentialRV(0.5), A.BootstrapRV([1, sp.sqrt(2)]))
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("appl._numerics.renewal_equation.heappush", interrupt)
+        D.cdf(0.5)
+    assert D.cdf(0.5) == close((1 - (1 + 2**0.5) / 4) * np.exp(0.25))  # no service ends so soon

@@ -125,8 +125,13 @@ class GeometricSumLaw(EvaluatedLaw):
         """Far out, the terms of the steps cancel, and cells are quicker if they reach."""
         routes = [self._by_steps, self._by_cells]
         for route in routes if time() < _NEAR * self.scale else routes[::-1]:
-            with suppress(OutOfReach):
+            try:
                 return route(time, side)
+            except OutOfReach:
+                continue
+            except BaseException:  # after Ctrl-C a solution may be half extended
+                self._steps, self._by_bits = {}, {}
+                raise
         raise OutOfReach
 
     def _by_steps(self, time: Callable[[], arb], side: int) -> list[arb]:

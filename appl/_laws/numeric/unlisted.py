@@ -51,8 +51,8 @@ def unlisted_share(
                     raise
                 if held is None and table.setting.depth >= _DEEPEST:
                     raise PrecisionError(
-                        f"{shown(g)} has no value at x = {point}, which is too far out to tell whether it has "
-                        "positive probability; Truncate the random variable first"
+                        f"{shown(g)} has no value at x = {point}, which is too far out to tell whether it "
+                        "has positive probability; Truncate the random variable first"
                     ) from None
                 shares += [unknown()] * (held is None)
         if sizes and not rest.heavy:
