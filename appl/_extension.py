@@ -68,7 +68,7 @@ from appl._laws.validity import NotALaw, check_signs, described, is_one, probabi
 from appl._families.absorption import AbsorptionTime, GivenChain, Numbers
 from appl._families.phase_type import checked_phases, phase_type
 from appl._laws.phase.absorption import PhaseType
-from appl._laws.phase.rate_matrices import rate_matrix, square_rows
+from appl._laws.phase.rate_matrices import rate_matrix, row_labels, square_rows
 from appl._numerics.evolution import Flow, Powers
 from appl._numerics.occupation import Occupation, float_occupation, stationary
 from appl._numerics.sparse import FloatOperator, Matrix, Vector, places_of
@@ -118,6 +118,7 @@ from appl._numerics.balls import (
     rational,
     refine,
     rising_precisions,
+    to_float,
 )
 from appl._numerics.floats import (
     EPSILON,

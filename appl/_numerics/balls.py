@@ -64,7 +64,7 @@ def ample_bits(known: Iterable[int] = ()) -> int:
     return min((bits for bits in known if bits >= ctx.prec), default=32 * math.ceil(max(ctx.prec, 96) / 32))
 
 
-def rising_precisions(first: int, most: int | Callable[[], int], factor: int = 3) -> Iterator[int]:
+def rising_precisions(first: int, most: int | Callable[[], int], factor: float = 3) -> Iterator[int]:
     """The numbers of bits to try in turn. `most` may be a function, if the attempts move the ceiling.
 
     >>> list(rising_precisions(64, 1000))
@@ -73,17 +73,17 @@ def rising_precisions(first: int, most: int | Callable[[], int], factor: int = 3
     bits = first
     yield bits
     while bits < (ceiling := most() if callable(most) else most):
-        bits = min(factor * bits, ceiling)
+        bits = min(math.ceil(factor * bits), ceiling)
         yield bits
 
 
-def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
+def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False, factor: float = 3) -> arb:
     """Call `compute` at growing precision until its ball has `bits` correct bits.
 
     With `zero`, a ball that has shrunk and still holds 0 at the highest precision counts as 0.
     """
     ceiling, radii = SPARE_BITS + 4 * bits, []
-    for working in rising_precisions(bits + 24, lambda: ceiling):  # noqa: B023 (it is meant to move)
+    for working in rising_precisions(bits + 24, lambda: ceiling, factor):  # noqa: B023 (it is meant to move)
         with precision(working):
             value = compute()
         if value.is_exact() or (value.is_finite() and value.rel_accuracy_bits() >= bits):
@@ -97,7 +97,7 @@ def refine(compute: Callable[[], arb], bits: int, *, zero: bool = False) -> arb:
     raise PrecisionError(f"a value could not be told from 0 or infinity with {working} bits")
 
 
-def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:
+def earned_balls(compute: Callable[[], Iterable[arb]], bits: int, factor: float = 3) -> list[arb]:
     """Call `compute` at growing precision until all its balls have so many correct bits."""
     values: list[arb] = []
 
@@ -105,7 +105,7 @@ def earned_balls(compute: Callable[[], Iterable[arb]], bits: int) -> list[arb]:
         values[:] = compute()
         return min(values, key=arb.rel_accuracy_bits)
 
-    refine(widest, bits)
+    refine(widest, bits, factor=factor)
     return values
 
 

@@ -31,7 +31,7 @@ class Powers:
     """Those of a matrix, step by step or by squaring. Exact work is announced to `spend`."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix, self._squares = matrix, list[Any]()
+        self.matrix, self.squares = matrix, list[Any]()
         entries = [entry for row in matrix.rows for entry in row.values()]
         self._in_balls = any(isinstance(entry, arb) for entry in entries)
         rational = all(isinstance(entry, fmpq) for entry in entries)
@@ -40,9 +40,7 @@ class Powers:
 
     def _square(self, count: int) -> Any:
         """The power 2^count."""
-        squares = self._squares = self._squares or [
-            self.matrix.dense(arb_mat if self._in_balls else fmpq_mat)
-        ]
+        squares = self.squares = self.squares or [self.matrix.dense(arb_mat if self._in_balls else fmpq_mat)]
         while len(squares) <= count:
             squares.append(squares[-1] * squares[-1])
         return squares[count]
@@ -54,7 +52,7 @@ class Powers:
         rational = self._growth is not None and all(isinstance(value, fmpq) for value in vector.values())
         if rational or self._in_balls:
             squaring = (
-                size**2 * (size * max(n.bit_length() - len(self._squares), 0) + n.bit_length()) * _IN_FLINT
+                size**2 * (size * max(n.bit_length() - len(self.squares), 0) + n.bit_length()) * _IN_FLINT
                 + 100
             )
         if self._in_balls:
@@ -94,7 +92,7 @@ class Flow:
 
     `read` is linear, and gives numbers from 0 to 1. `bounds` takes them at one time, and gives what they
     cannot exceed later. Uniformization makes each a Poisson mixture of its values after 0, 1, 2, … jumps,
-    which serve for all t. For a small chain and a long time, FLINT's matrix exponential is quicker.
+    which serve for all t. For a small chain and a long time, powers of a matrix exponential are quicker.
     """
 
     def __init__(
@@ -110,12 +108,15 @@ class Flow:
         self._state, self._known, self._last = start, 0, read(start)
         self._series: list[arb_poly] = []
         self._rent = 0.0
+        self._strides: Powers | None = None
 
     def at(self, time: arb) -> list[arb]:
         """The values, each with nearly the working precision unless it is tiny."""
         mean, size = time * self._rate, len(self._generator)
         y, tiny = min(float(mean), 1e300), arb(2) ** -ctx.prec
-        exponential = size**2 * (size * _IN_FLINT * (20 + math.log2(2 + y)) + 1) + 100
+        made = 0 if self._strides is None else 20 + len(self._strides.squares)
+        products = size * max(20 + math.log2(2 + y) - made, 0) + math.log2(2 + y)
+        exponential = size**2 * (products * _IN_FLINT + 1) + 30 * self._jump.entries + 100
         while True:
             if y < self._known:
                 values, errors = self._mixture(mean)
@@ -132,9 +133,25 @@ class Flow:
             if jumps * cost > self._rent + exponential or (known + jumps) * cost > _MOST_PRODUCTS:
                 _require_affordable(min(exponential, (known + jumps) * cost), size)
                 self._rent += exponential
-                row = self._start.row(size, arb_mat) * (self._generator.dense(arb_mat) * time).exp()
-                return list(self._read(Vector(enumerate(row.entries()))))
+                return list(self._read(self._by_strides(mean)))
             self._extend(jumps)
+
+    def _by_strides(self, mean: arb) -> Vector:
+        """The law after a mean of so many jumps: a fraction of one, and then whole ones by squaring."""
+        size = len(self._generator)
+        if self._strides is None:
+            stride = (self._generator.dense(arb_mat) / self._rate).exp().tolist()
+            self._strides = Powers(Matrix(Vector(enumerate(row)) for row in stride))
+        whole = max(0, int(mean.lower().floor().unique_fmpz()))
+        part = mean - whole
+        if not part < 2:  # the time is not known to within a jump
+            return Vector(dict.fromkeys(range(size), arb(0, 1)))
+        law, state, weight, count = Vector(), self._start, (-part).exp(), 0
+        while count < 4 or weight.abs_upper() > arb(2) ** -ctx.prec:
+            law, state, count = law + state * weight, state @ self._jump, count + 1
+            weight *= part / count
+        rest = Vector(dict.fromkeys(range(size), arb(0, 2 * weight.abs_upper())))
+        return self._strides.after(law + rest, whole)
 
     def _extend(self, jumps: int) -> None:
         for _ in range(jumps):

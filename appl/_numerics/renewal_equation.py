@@ -198,13 +198,15 @@ class RenewalSteps:
 
     The CDF at t is (1 - q)·Σ P(s - t)·exp(λ·(t - s)) over the sums s ≤ t of the points, for the total rate
     λ. Each polynomial P is the integral of those one point back, times their rates. For a single point
-    this is Erlang's formula.
+    this is Erlang's formula. The terms of degree n add up to at most exp(λ·t)·(Λ·t)ⁿ/n!, where Λ is the sum
+    of the rates' sizes, so high ones are left out.
     """
 
     def __init__(self, falls: Sequence[tuple[Fraction, arb]], q: arb) -> None:
         self._scale = math.lcm(*(point.denominator for point, _ in falls))
         self._falls = [(int(point * self._scale), rate) for point, rate in falls]
         self._idle, self._rate = 1 - q, sum(rate for _, rate in falls)
+        self._size, self._degree = sum(abs(rate) for _, rate in falls), ctx.prec // 2
         self._terms: list[tuple[arb, arb_poly, arb_poly]] = []
         self._waiting, self._slopes, self._work = [0], {0: arb_poly()}, 0
 
@@ -213,10 +215,10 @@ class RenewalSteps:
             raise OutOfReach
         total = heappop(self._waiting)
         slope = self._slopes.pop(total)
-        own = slope.integral() + int(not total)
+        own = (slope.integral() + int(not total)).truncate(self._degree + 1)
         self._terms.append((arb(total) / self._scale, own, own * self._rate - slope))
         self._work += (len(self._falls) + 8) * (own.length() + 60)
-        for point, rate in self._falls:
+        for point, rate in self._falls if own.length() else ():
             if (later := total + point) in self._slopes:
                 self._slopes[later] += own * rate
             else:
@@ -225,9 +227,11 @@ class RenewalSteps:
 
     def at(self, time: arb, side: int) -> list[arb]:
         """As for `RenewalCells`."""
-        while not arb(self._waiting[0]) / self._scale > time:
+        while self._waiting and not arb(self._waiting[0]) / self._scale > time:
             self._next_term()
-        below = height = arb(0)
+        reach = (self._size * time).abs_upper()
+        rest = (2 * reach).exp() * reach**self._degree * (1 + reach) / arb.fac_ui(self._degree)
+        below, height = arb(0, rest.upper()), arb(0, (rest * self._size).upper())
         for total, own, slope in self._terms:
             if (offset := total - time) > 0:
                 break

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -35,6 +35,7 @@ from appl._extension import (
     places_of,
     probabilities,
     rate_matrix,
+    row_labels,
     scalar,
     square_rows,
     stationary,
@@ -55,6 +56,13 @@ class _Chain:
     #: The name of the matrix, and whether time goes in steps.
     _name: ClassVar[str]
     _in_steps: ClassVar[bool]
+
+    def _read_typed(self, matrix: Any, states: Any) -> None:
+        labels = row_labels(matrix, self._name)
+        states = labels or None if states is None else sequence(states, "states")
+        if labels and len(states) == len(labels) and all(label in states for label in labels):
+            matrix = matrix.loc[states]
+        self._read(square_rows(matrix, self._name), states)
 
     def _read(self, rows: list[Any], states: Any) -> None:
         names = tuple(range(len(rows)) if states is None else sequence(states, "states"))
@@ -216,6 +224,8 @@ class _Chain:
         return self._numbers[name]
 
     def _targets(self, targets: Any) -> set[int]:
+        if isinstance(targets, Mapping):
+            raise ApplTypeError(f"targets must be a state or a list of states, got {shown(targets)}")
         one = self._is_state(targets) or isinstance(targets, str) or not isinstance(targets, Iterable)
         if not (found := {self._number(name, "targets") for name in ([targets] if one else targets)}):
             raise ApplValueError("targets is empty; it needs at least one state")
@@ -310,7 +320,7 @@ class MarkovChain(_Chain):
         Row i has the chances of the steps from state i. Lists, arrays, SymPy's matrices and SciPy's sparse
         ones all serve. A symbolic entry is taken to be positive.
     states : list, optional
-        The names of the states. The default is 0, 1, 2, …
+        The names of the states. The default is a DataFrame's labels, or 0, 1, 2, …
 
     Examples
     --------
@@ -323,7 +333,7 @@ class MarkovChain(_Chain):
     _name, _in_steps = "P", True
 
     def __init__(self, P: Any, states: Iterable[Hashable] | None = None) -> None:
-        self._read(square_rows(P, "P"), states)
+        self._read_typed(P, states)
 
     def distribution(
         self, n: int | sp.Expr, start: Any = None, *, digits: int | None = None
@@ -370,7 +380,7 @@ class ContinuousChain(_Chain):
         The rates from state to state, with rows that add up to 0. Lists, arrays, SymPy's matrices and
         SciPy's sparse ones all serve. A symbolic rate is taken to be positive.
     states : list, optional
-        The names of the states. The default is 0, 1, 2, …
+        The names of the states. The default is a DataFrame's labels, or 0, 1, 2, …
 
     Examples
     --------
@@ -384,7 +394,7 @@ class ContinuousChain(_Chain):
     _name, _in_steps = "Q", False
 
     def __init__(self, Q: Any, states: Iterable[Hashable] | None = None) -> None:
-        self._read(square_rows(Q, "Q"), states)
+        self._read_typed(Q, states)
 
     def distribution(self, t: Any, start: Any = None, *, digits: int | None = None) -> list[sp.Expr]:
         """The law at time t.

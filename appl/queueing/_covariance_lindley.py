@@ -12,8 +12,10 @@ from functools import cache
 
 import sympy as sp
 
-from appl._base.errors import LimitError, NoClosedForm
+from appl._base.errors import LimitError, NoClosedForm, PrecisionError
+from appl._base.symbols import x
 from appl._extension import (
+    DIGITS,
     ONE,
     RV,
     ZERO,
@@ -32,8 +34,11 @@ from appl._extension import (
     as_node,
     derived,
     expression,
+    numeric,
     polynomial,
+    precision,
     settle,
+    to_float,
     wrap,
 )
 from appl.queueing._lindley import Lindley
@@ -42,6 +47,8 @@ from appl.queueing._model import exponential_rate
 from appl.queueing._times import GeneralTime, Queue
 
 MOST_ROWS = 30
+#: The digits that tables give a covariance unless more are asked for.
+_TABLE_DIGITS = 12
 
 
 def one_server_covariances(
@@ -73,6 +80,8 @@ def one_server_covariances(
             with suppress(NoClosedForm), allowance():
                 value = expression((_measure(as_node(slack)).cdf * _weights(as_node(sojourn(a)))).integral())
                 return settle(lambda _: value, digits)
+            with suppress(LimitError, PrecisionError):
+                return _by_tables(as_node(sojourn(a)), as_node(slack), digits)
         time = Draw(sojourn(a))
         try:
             return Covariance(time, Maximum(time - slack, 0), digits=digits)
@@ -83,6 +92,22 @@ def one_server_covariances(
             ) from error
 
     return [covariance(*pair) for pair in pairs[::-1]][::-1]  # the last is the one that may be past a limit
+
+
+def _by_tables(time: Node, slack: Node, digits: int | None) -> sp.Expr:
+    """E T·(E(T* − M)⁺ − E(T − M)⁺), where T* is T weighted by its length."""
+    if time.support()[1] <= slack.support()[0]:
+        return sp.S.Zero
+    wanted, own = digits or _TABLE_DIGITS, time.numeric()
+    less = numeric.affine(slack.numeric(), sp.S.NegativeOne, sp.S.Zero)
+    sums = [numeric.add(law, less) for law in (numeric.LengthBiasedLaw(own), own)]
+    for working in range(wanted + 1, DIGITS + 1, 2):
+        with precision(96):
+            biased, plain = (law.expectation_ball(sp.Max(x, 0), working) for law in sums)
+            value = own.expectation_ball(x, working) * (biased - plain)
+            if value.is_finite() and value.rad() * 2 * 10**wanted <= abs(value):
+                return to_float(value, wanted)
+    raise PrecisionError("the two terms of a covariance cancel")
 
 
 def _measure(node: Node) -> Measure:

@@ -27,7 +27,7 @@ from appl.queueing._matrix_geometric import MOST_IN_LEVEL, MatrixGeometricTime
 from appl.queueing._model import checked_laws, checked_servers, exponential_rate, not_solved, time_facts
 from appl.queueing._phase_queue import PhaseQueue
 from appl.queueing._rates import Rates
-from appl.queueing._steady_laws import ExponentialServiceTime, PoissonDelay, PoissonPhaseTime
+from appl.queueing._steady_laws import ExponentialServiceTime, PoissonDelay, PoissonPhaseTime, PoissonSojourn
 
 
 class _SteadyTime(Node):
@@ -72,8 +72,10 @@ def _general(arrivals: Node, service: Node, s: int, load: sp.Expr, served: bool)
     if rate is not None and s == 1:
         if queue is not None and len(queue.work) <= MOST_IN_LEVEL:
             return PoissonPhaseTime(arrivals, service, s, queue.work, served=served)
-        delay = PoissonDelay(arrivals, service, rate, load) if load != 0 else as_node(0)
-        return as_node(wrap(delay) + wrap(service)) if served else delay
+        if load == 0:
+            return as_node(0)
+        delay = PoissonDelay(arrivals, service, rate, load)
+        return PoissonSojourn(delay) if served else delay
     if queue is None or queue.gaps is None or queue.gaps.has_atom:
         kinds = "an exponential Y; one server and an exponential X; or phase-type X and Y with no mass at 0"
         raise not_solved("a steady state", kinds, arrivals, service)

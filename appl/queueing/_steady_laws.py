@@ -277,3 +277,38 @@ class PoissonDelay(Node):
 
     def draw(self, rng: np.random.Generator, size: int) -> Drawing:
         return (yield self._sum(), size)
+
+
+class PoissonSojourn(Node):
+    """The delay plus a service, whose numeric law needs no convolution for a probability."""
+
+    tag = "steady_state_sojourn"
+    has_moment_rule = True
+
+    def __init__(self, delay: PoissonDelay) -> None:
+        self.delay, self.sum = delay, as_node(wrap(delay) + wrap(delay.service))
+        super().__init__(*delay.args, operands=[self.sum])
+
+    def _reduced(self) -> Node:
+        return self.sum.reduced() if self.symbols or self.delay.service.may_have_atoms else self
+
+    def _law(self) -> Law:
+        return self.sum.law()
+
+    def _expect(self, g: sp.Expr, search: bool) -> sp.Expr:
+        return self.sum.expect(g, search)
+
+    def _moment(self, k: int, effort: Effort) -> Moment:
+        return self.sum.moment(k, effort)
+
+    def _support(self) -> tuple[sp.Expr, sp.Expr]:
+        return self.sum.support()
+
+    def _numeric(self) -> numeric.NumericLaw:
+        total, delay = self.sum.numeric().general, self.delay.numeric().general
+        if isinstance(delay, numeric.GeometricSumLaw):
+            return numeric.CrossingLaw(total, delay, self.delay.rate)
+        return total
+
+    def draw(self, rng: np.random.Generator, size: int) -> Drawing:
+        return (yield self.sum, size)

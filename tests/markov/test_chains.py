@@ -5,6 +5,7 @@ import json
 import pickle
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pandas as pd
 import pytest
@@ -245,3 +246,24 @@ def test_a_function_that_changes_among_the_far_steps():
             A.ExpectedValue(H, g)
     with pytest.raises(ApplError, match="too far out to tell"):
         A.ExpectedValue(H * A.PoissonRV(1), 1 / (x - 3 * 10**6))
+
+
+def test_a_dataframe_is_read_by_its_labels():
+    frame = pd.DataFrame([[0.1, 0.9], [0.5, 0.5]], index=["dry", "wet"], columns=["wet", "dry"])
+    for states in None, ["wet", "dry"]:
+        chain = MarkovChain(frame, states)
+        assert dict(zip(chain.states, chain.stationary(), strict=True)) == {
+            "dry": sp.S(5) / 6,
+            "wet": sp.S(1) / 6,
+        }
+    with pytest.raises(ApplError, match="same labels"):
+        MarkovChain(frame.rename(columns={"wet": "snow"}))
+
+
+@pytest.mark.parametrize("time", [1e3 / 3, 1e6, 1e9])
+def test_a_stiff_chain_at_a_long_time(time):
+    Q = np.diag([1.0] * 20, 1) + np.diag([2.0] * 20, -1)
+    Q -= np.diag(Q.sum(axis=1))
+    with mpmath.workdps(40):
+        running = sum(mpmath.expm(mpmath.matrix(Q[:20, :20]) * time)[0, :])
+    assert float(SF(ContinuousChain(Q).hitting_time(20), time) / running) == pytest.approx(1, rel=1e-13)

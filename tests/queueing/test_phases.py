@@ -8,7 +8,7 @@ import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
 from queueing.brute_force import Chain
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from scipy.linalg import expm
 
 import appl as A
@@ -264,6 +264,7 @@ def test_the_far_tail_of_the_number_in_the_system_as_an_operand(Y, mean):
 def test_a_generating_function_that_rests_on_the_far_tail():
     N = A.NumberInSystem(ExponentialRV(1), ExponentialRV(1), 1, s=10**6)
     assert float(A.MGF(A.Maximum(N, 0), 4)) == close(np.exp(-np.expm1(-1) * np.expm1(4)))
+    assert float(A.ExpectedValue(N, (-3) ** A.x)) == close(np.exp(4 * np.expm1(-1)))
     N, mean = (
         A.NumberInSystem(ExponentialRV(1), ExponentialRV(1), 1e-9, s=10**6),
         1 - sp.exp(-(sp.S(10) ** -9)),
@@ -329,3 +330,18 @@ def test_symbolic_rates_need_no_cases():
 @given(st.floats(1e-30, 1e4), st.integers(20, 900))
 def test_the_bound_on_a_poisson_count(mean, bits):
     assert stats.poisson.sf(poisson_bound(mean, bits), mean) <= 2.0**-bits
+
+
+def test_a_numeric_covariance_with_a_heavy_tail():
+    """Cov(Y, (Y - X)⁺) by quadrature. For this X, E(y - X)⁺ = y - √π·erf(y)/2."""
+    found = Cov(A.WeibullRV(1, 2), A.ParetoRV(1, 2.5), 1, 2)
+    rest = integrate.quad(lambda y: (y - 5 / 3) * 2.5 * y**-3.5 * special.erfc(y), 1, np.inf)[0]
+    assert float(found) == close(stats.pareto.var(2.5) + rest * np.pi**0.5 / 2, 1e-9)
+
+
+def test_a_numeric_covariance_of_appointments_against_simulation():
+    services = np.random.default_rng(1).gamma(2.5, 0.5, (4, 10**6))
+    time = services[0]
+    for service in services[1:]:
+        time = np.maximum(time - 1, 0) + service
+    assert float(Cov(1, A.GammaRV(2, 2.5), 1, 4)) == pytest.approx(np.cov(services[0], time)[0, 1], abs=0.005)

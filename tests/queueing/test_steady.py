@@ -191,3 +191,25 @@ def test_an_interrupted_answer_leaves_nothing_half_done(monkeypatch):
         patch.setattr("appl._numerics.renewal_equation.heappush", interrupt)
         D.cdf(0.5)
     assert D.cdf(0.5) == close((1 - (1 + 2**0.5) / 4) * np.exp(0.25))  # no service ends so soon
+
+
+def test_a_sojourn_time_by_inverting_its_transform():
+    def transform(s):
+        service = mpmath.exp(-s) * 2 / (2 + s)
+        return 0.25 * service / (s - 0.5 * (1 - service))
+
+    T = steady_state_sojourn(ExponentialRV(0.5), 1 + ExponentialRV(2))
+    below = float(mpmath.invertlaplace(transform, 5.3, method="dehoog", degree=60))
+    assert [float(CDF(T, 5.3)), 1 - T.sf(5.3), CDF(T, 1)] == pytest.approx([below, below, 0], abs=1e-7)
+    assert T.ppf(below) == close(5.3, 1e-6)
+    assert T.sf(38.9) == close(
+        1 - float(mpmath.invertlaplace(transform, 38.9, method="dehoog", degree=40)), 1e-8
+    )
+
+
+def test_a_tiny_service_time_beside_a_long_one():
+    """Before a long service could end, it only takes away from the chance of a short wait."""
+    lam, D = 0.2, steady_state_delay(ExponentialRV(0.2), A.BootstrapRV([0.001, 5]))
+    rate = optimize.brentq(lambda s: s - lam + lam / 2 * np.exp(-s / 1000), 0.01, 1, xtol=1e-16)
+    height = (1 - lam * 2.5005) / (1 - lam / 2000 * np.exp(-rate / 1000))
+    assert float(CDF(D, 4.5)) == close(height * np.exp(rate * 4.5))

@@ -49,17 +49,19 @@ if TYPE_CHECKING:
         truncate,
     )
     from appl._laws.numeric.random_counts import RandomExtremeLaw, RandomSumLaw
-    from appl._laws.numeric.renewal import GeometricSumLaw, ResidualLaw
+    from appl._laws.numeric.renewal import CrossingLaw, GeometricSumLaw, LengthBiasedLaw, ResidualLaw
     from appl._laws.numeric.shortcuts import SummedLaw, TabulatedLaw
     from appl._laws.numeric.table_functions import as_functions
     from appl._laws.numeric.weighted import WeightedLaw
 
 __all__ = [
+    "CrossingLaw",
     "CutLaw",
     "FloatDensity",
     "FloatMasses",
     "FormulaPiece",
     "GeometricSumLaw",
+    "LengthBiasedLaw",
     "NumericLaw",
     "RandomExtremeLaw",
     "RandomSumLaw",

@@ -281,10 +281,14 @@ class BallLaw:
         if root.rad() > 0:
             return root
         point = Point(midpoint(root))
-        error = (2 * excess(point) / self.density_limit(point, 1, setting)).abs_upper()
+        error = (2 * excess(point) / self._slope(point, setting)).abs_upper()
         with precision(KEY_BITS):
             value = root + arb(0, error)
         return None if not value.is_finite() else Cancelled(value) if value.contains(0) else value
+
+    def _slope(self, point: Point, setting: Setting) -> arb:
+        """The density, of which a digit is enough."""
+        return self.density_limit(point, 1, setting)
 
     def decay(self, point: Point, side: int) -> Rate | None:
         """How the mass falls off as x nears a point from the right (1) or the left; None if not known."""

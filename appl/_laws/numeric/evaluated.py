@@ -26,13 +26,17 @@ class EvaluatedLaw(NumericLaw):
 
     few_tails = few_densities = FEW
     few_levels = 2
+    #: If not 0, a length from which the search for a quantile walks out, as far values are costly.
+    scale = 0.0
+    #: The factor by which the precision of a tail rises.
+    growth = 3.0
 
     def __init__(self, has_atom: bool) -> None:
         super().__init__()
         self.bounds, self.discrete, self.has_atoms = (ZERO, TOP), False, has_atom
 
     def _split(self, point: Point, setting: Setting) -> Split:
-        up_to, above = earned_balls(lambda: self.values(point.ball)[:2], setting.ar.bits)
+        up_to, above = earned_balls(lambda: self.values(point.ball)[:2], setting.ar.bits, self.growth)
         return Split(arb(0), up_to, above) if point == ZERO else Split(up_to, arb(0), above)
 
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
@@ -41,7 +45,7 @@ class EvaluatedLaw(NumericLaw):
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         if self.has_atoms and (excess := self.split(ZERO, setting).at - rational_ball(p.key)).contains(0):
             return ZERO if accept_tie else tie(excess.rad(), rational_ball(p.key), setting.ar.tolerance)
-        found = self.solved_quantile(p, self.bracket(p, self.pace, setting), setting)
+        found = self.solved_quantile(p, self.bracket(p, self.scale, setting), setting)
         return super().estimate_quantile(p, setting, accept_tie) if found is None else found
 
     def knots(self, setting: Setting) -> list[Point]:

@@ -1,4 +1,4 @@
-"""Two laws of renewal theory: a residual life, and the sum of a geometric number of copies."""
+"""Laws of renewal theory: a residual life, a length-biased one, and a geometric sum of copies."""
 
 from __future__ import annotations
 
@@ -16,16 +16,18 @@ from flint import arb, ctx
 
 from appl._base.errors import LimitError, PrecisionError
 from appl._base.symbols import x
+from appl._laws.numeric.atoms import Atoms
 from appl._laws.numeric.ball_law import FEW, ROUGH, Build, common_unit
 from appl._laws.numeric.decay import ABSENT, LEVEL, Rate
 from appl._laws.numeric.density_shape import SMOOTH_ORDER, DensityShape, Feature
 from appl._laws.numeric.evaluated import EvaluatedLaw
 from appl._laws.numeric.formulas import FormulaLaw
 from appl._laws.numeric.law import NumericLaw
-from appl._laws.numeric.points import ZERO, Point, lies_beside
+from appl._laws.numeric.points import ZERO, Places, Point, lies_beside
 from appl._laws.numeric.polynomials import has_kinks
 from appl._laws.numeric.table import MOST_SEGMENTS, Setting, Split, tabulate
 from appl._numerics.balls import ample_bits, ball, compile_ball, precision, refine
+from appl._numerics.log_arrays import Array
 from appl._numerics.renewal_equation import OutOfReach, RenewalCells, RenewalSteps, TooWide
 
 _MOST_HALVINGS, _MOST_BITS = 6, 320
@@ -65,6 +67,31 @@ class ResidualLaw(NumericLaw):
         return LEVEL if point == ZERO else None if point.finite or own is None or own.is_power else own
 
 
+class LengthBiasedLaw(NumericLaw):
+    """The law weighted by x/E X, for a positive X."""
+
+    def __init__(self, source: NumericLaw) -> None:
+        super().__init__(source.general)
+        self.bounds = source.general.bounds
+
+    def build(self, setting: Setting) -> Build:
+        source = yield self.operands[0], setting.deeper(setting.depth)
+        if source.heavy_remainders:
+            raise PrecisionError("the tail of the times is too heavy for a table of their covariance")
+        ar, some = setting.ar, source.atoms.select([i for i, key in enumerate(source.atoms.keys) if key > 0])
+
+        def sample(places: Places, _: Array) -> Array:
+            return source.density.at(places) + places.offset_from(0)[1] - log_mean
+
+        log_mean = ar.from_balls([self.operands[0].estimate_expectation(x, setting).log()])
+        atoms = Atoms(ar, some.points, some.logs + ar.logs_of(some.keys) - log_mean)
+        return tabulate(setting, source.shape, sample, source.errors, atoms, source.remainders).normalised()
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        own = None if point.finite else self.operands[0].decay(point, side)
+        return None if own is None or own.is_power else own
+
+
 def _falls(each: NumericLaw) -> list[tuple[Point, sp.Expr]]:
     """Where a density that is a step function falls, and by how much. For any other, nothing."""
     if not isinstance(each, FormulaLaw) or any(piece.pdf.has(x) for piece in each.pieces):
@@ -78,6 +105,8 @@ class GeometricSumLaw(EvaluatedLaw):
 
     Tables convolve such densities slowly, as each number of copies has kinks of its own.
     """
+
+    growth = 1.4  # the cost of cells goes with the fourth power of their bits
 
     def __init__(
         self, each: FormulaLaw | ResidualLaw, mean_count: sp.Expr, unit: Fraction | None, tables: NumericLaw
@@ -207,3 +236,42 @@ class GeometricSumLaw(EvaluatedLaw):
             if point.finite
             else self._tables_law.decay(point, side)
         )
+
+
+class CrossingLaw(NumericLaw):
+    """The law `total` of a sojourn time in the steady M/G/1 queue, with its CDF from the delay's law.
+
+    The workload crosses t upwards as often as downwards, so P(T > t) = P(D > t) + f(t)/λ for D's density f.
+    """
+
+    def __init__(self, total: NumericLaw, delay: GeometricSumLaw, rate: sp.Expr) -> None:
+        super().__init__(total)
+        self.delay, self.rate, self.bounds = delay, rate, total.bounds
+        self.few_tails, self.few_levels = FEW, 2
+
+    def build(self, setting: Setting) -> Build:
+        return (yield self.operands[0], setting)
+
+    def _split(self, point: Point, setting: Setting) -> Split:
+        delay = self.delay.split(point, setting)
+        served = self.delay.density_limit(point, 1, setting) / ball(self.rate)
+        if served < delay.up_to * (1 - 1e-9):  # past that the difference has too few digits
+            return Split(delay.up_to - served, arb(0), delay.above + served)
+        return self.operands[0].split(point, setting)
+
+    def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
+        return self.operands[0].density_limit(point, side, setting)
+
+    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+        found = self.solved_quantile(p, self.bracket(p, self.delay.scale, setting), setting)
+        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+
+    def _slope(self, point: Point, setting: Setting) -> arb:
+        step = Point((point - self.bounds[0]).key / Fraction(2**20))
+        return (self.split(point, setting).above - self.split(point + step, setting).above) / step.ball()
+
+    def points_near(self, value: float) -> list[Point]:
+        return []
+
+    def _decay(self, point: Point, side: int) -> Rate | None:
+        return self.operands[0].decay(point, side)

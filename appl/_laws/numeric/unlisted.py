@@ -25,7 +25,6 @@ from appl._numerics.enclosures import enclose
 from appl._numerics.isolation import Endless
 from appl._symbolic.branches import smooth_stretches, value_at
 
-#: Where g is not real between the atoms, it is tried at so many doublings of the first unlisted one.
 _DOUBLINGS = 16
 #: No deeper table is built to learn whether a pole is an atom.
 _DEEPEST = 256
@@ -39,7 +38,11 @@ def unlisted_share(
         return arb(0)
     shares = []
     for rest in (rest for rest in table.remainders if rest.atomic):
-        points, sizes = _features(g, rest, unit, table.atoms.points[0] < rest.low if table.atoms else True)
+        rising = not table.atoms or table.atoms.points[0] < rest.low
+        try:
+            (points, sizes), has_breaks = _features(g, rest, unit, rising), True
+        except ApplValueError:  # it is not real between the atoms, as (-1)ˣ is not
+            points, sizes, has_breaks = _ladder(rest, unit, rising), [], False
         for point in points:
             with precision(KEY_BITS):
                 sizes.append(compile_ball(g)(point.ball()).abs_upper())
@@ -55,7 +58,7 @@ def unlisted_share(
                         "has positive probability; Truncate the random variable first"
                     ) from None
                 shares += [unknown()] * (held is None)
-        if sizes and not rest.heavy:
+        if has_breaks and not rest.heavy:
             largest = max((size for size in sizes if size.is_finite()), default=arb(0))
             shares.append(arb(0, (largest * arb(float(rest.log[0])).exp()).upper()))
     return add_up(shares)
@@ -76,10 +79,6 @@ def _features(
         stretches = smooth_stretches(g, (rest.low - margin).exact, (rest.high + margin).exact)
     except (Endless, LimitError, PrecisionError):
         return [], [_size(g, *rest.span)]
-    except ApplValueError:
-        near, side = (rest.low.key, 1) if rising else (rest.high.key, -1)
-        far = [Point(near + side * (abs(near) * (2**j - 1) + j * unit)) for j in range(_DOUBLINGS) if unit]
-        return [point for point in far if rest.low <= point <= rest.high], []
     beside = [point for stretch in stretches[1:] for point in _beside(Point.of(stretch.low), unit)]
     first = stretches[0 if rising else -1]
     bounds = [
@@ -100,3 +99,10 @@ def _beside(point: Point, unit: Fraction | None) -> Iterator[Point]:
         return
     place = point.key / unit
     yield from (Point(j * unit) for j in range(math.ceil(place) - 1, math.floor(place) + 2))
+
+
+def _ladder(rest: Remainder, unit: Fraction | None, rising: bool) -> list[Point]:
+    """Some points of the lattice, ever farther out."""
+    near, side = (rest.low.key, 1) if rising else (rest.high.key, -1)
+    far = (Point(near + side * (abs(near) * (2**j - 1) + j * unit)) for j in range(_DOUBLINGS) if unit)
+    return [point for point in far if rest.low <= point <= rest.high]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
@@ -33,8 +34,25 @@ class RateMatrix(NamedTuple):
     facts: frozenset[sp.Expr]
 
 
+def row_labels(values: Any, name: str) -> list[Any]:
+    """Those of a DataFrame, if its columns have the same ones in any order."""
+    if not (hasattr(values, "columns") and hasattr(values, "index")):
+        return []
+    rows, columns = list(values.index), list(values.columns)
+    if set(rows).isdisjoint(columns):
+        return []
+    if Counter(rows) != Counter(columns) or len(set(rows)) < len(rows):
+        raise ApplValueError(
+            f"the rows and the columns of {name} must have the same labels, each once; "
+            f"got {shown(rows)} and {shown(columns)}"
+        )
+    return rows
+
+
 def square_rows(values: Any, name: str) -> list[Row]:
     """The rows of a list of lists, an array, a DataFrame, a SymPy matrix or a sparse one of SciPy's."""
+    if labels := row_labels(values, name):
+        values = values[labels]
     if hasattr(values, "tocsr"):
         matrix = values.tocsr(copy=True)
         matrix.sum_duplicates()
