@@ -345,3 +345,9 @@ def test_a_numeric_covariance_of_appointments_against_simulation():
     for service in services[1:]:
         time = np.maximum(time - 1, 0) + service
     assert float(Cov(1, A.GammaRV(2, 2.5), 1, 4)) == pytest.approx(np.cov(services[0], time)[0, 1], abs=0.005)
+
+
+@pytest.mark.parametrize("N", [A.PoissonRV(1), A.NumberInSystem(ExponentialRV(1), ExponentialRV(2), 2)])
+def test_swings_that_outgrow_the_tail_only_far_out(N):
+    with pytest.raises(A.PrecisionError, match="may not exist"):
+        A.ExpectedValue(N, sp.cos(sp.pi * A.x) * sp.exp(A.x**2 / 1000))

@@ -344,9 +344,22 @@ class BallLaw:
         table = self.table(setting)
         far = unlisted_share(table, g, self.unit, partial(self.is_atom, setting=setting))
         value = table_expectation(table, g, stretches, undecided)
+        if value.is_finite() and undecided:
+            self._require_no_late_growth(g)
         if isinstance(value, Cancelled) and far.rad() <= value.rad() and not infinite:
             return value
         return add_up([value, far, *infinite])
+
+    def _require_no_late_growth(self, g: sp.Expr) -> None:
+        """Terms of both signs may shrink at first, and yet have a bound that outgrows the tail."""
+        for end, side in zip(self.bounds, (1, -1), strict=True):
+            growth = None if end.finite else (growth_of(End(g, end.exact, side)) or [None])[0]
+            decay = self.decay(end, side) if growth and not growth.is_power else None
+            if growth and decay and converges(growth, decay) is False:
+                raise PrecisionError(
+                    f"E[{shown(g)}] may not exist, as far out its swings can outgrow the law's tail; "
+                    "Truncate the random variable first"
+                )
 
     def _stretches(self, g: sp.Expr, setting: Setting) -> list[Stretch]:
         """Where g is smooth: on the whole support or, if its kinks never end, as far as the table reaches."""

@@ -204,10 +204,13 @@ class Lattice(NumericLaw):
         return decay_of(End(self.pmf, point.exact, side))
 
     def estimate_expectation(self, g: sp.Expr, setting: Setting) -> arb:
-        for end, side in zip(self.bounds, (1, -1), strict=True):
-            if not end.finite and (sign := End(g * self.pmf, end.exact, side).divergence()):
-                return arb.pos_inf() * sign
+        ends = [(end, side) for end, side in zip(self.bounds, (1, -1), strict=True) if not end.finite]
+        signs = [End(g * self.pmf, end.exact, side).divergence() for end, side in ends]
+        if sign := next(filter(None, signs), 0):
+            return arb.pos_inf() * sign
         value = self.sum_of(g, setting)
+        if value.is_finite() and None in signs:
+            self._require_no_late_growth(g)
         return value / self._total(setting) if value.is_finite() else value
 
     def estimate_entropy(self, setting: Setting) -> arb:
