@@ -235,7 +235,13 @@ class BallLaw:
 
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         """An exact point or a ball. With `accept_tie`, a value of F that cannot be told from p is p."""
-        return table_quantile(self.table(setting), p, accept_tie)
+        breaks = self._quantile_breaks(p, setting)
+        found = self.solved_quantile(p, breaks, setting) if breaks else None
+        return table_quantile(self.table(setting), p, accept_tie) if found is None else found
+
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
+        """Those for `solved_quantile`, if it is to be tried before the table."""
+        return self.bracket(p, self.pace, setting) if self.pace else ()
 
     def bracket(self, p: Point, pace: float, setting: Setting) -> Span:
         """Two points between which a quantile lies. With a `pace`, the upper one is not far past it."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from flint import arb
 
@@ -45,8 +45,10 @@ class EvaluatedLaw(NumericLaw):
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
         if self.has_atoms and (excess := self.split(ZERO, setting).at - rational_ball(p.key)).contains(0):
             return ZERO if accept_tie else tie(excess.rad(), rational_ball(p.key), setting.ar.tolerance)
-        found = self.solved_quantile(p, self.bracket(p, self.scale, setting), setting)
-        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+        return super().estimate_quantile(p, setting, accept_tie)
+
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
+        return self.bracket(p, self.scale, setting)
 
     def knots(self, setting: Setting) -> list[Point]:
         return list(self.shape.knots)

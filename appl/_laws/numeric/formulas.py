@@ -305,10 +305,8 @@ class FormulaLaw(NumericLaw):
     def _proven_masses(self) -> dict[Arithmetic, arb | None]:
         return {}
 
-    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
-        breaks = sorted({end for span in self.spans for end in span})
-        found = self.solved_quantile(p, breaks, setting) if self.few_levels else None
-        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
+        return sorted({end for span in self.spans for end in span}) if self.few_levels else ()
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         piece = self._piece_beside(point, side)

@@ -58,13 +58,11 @@ class MixtureLaw(NumericLaw):
             return super().points_near(value)
         return [point for part in self.operands for point in part.points_near(value)]
 
-    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
-        if pace := min(part.pace for part in self.operands):
-            high = self.bracket(p, pace, setting)[1]
-            breaks = sorted({high, *(min(part.bounds[0], high) for part in self.operands)})
-            if (found := self.solved_quantile(p, breaks, setting)) is not None:
-                return found
-        return super().estimate_quantile(p, setting, accept_tie)
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
+        if not (pace := min(part.pace for part in self.operands)):
+            return ()
+        high = self.bracket(p, pace, setting)[1]
+        return sorted({high, *(min(part.bounds[0], high) for part in self.operands)})
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         return heaviest(part.decay(point, side) for part in self.operands)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -214,10 +214,9 @@ class RandomSumLaw(NumericLaw):
         missed = any(r.low < point < r.high for r in rest)
         return _widened(value, setting.ar, errors, scale) if missed or not value.is_zero() else value
 
-    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
         smooth = self.formulas and self.gapless and not self.source.has_atoms
-        found = self.solved_quantile(p, sorted({*self.bounds, ZERO}), setting) if smooth else None
-        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+        return sorted({*self.bounds, ZERO}) if smooth else ()
 
     def _decay(self, point: Point, side: int) -> Rate | None:
         if point.finite:

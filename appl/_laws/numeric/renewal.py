@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cached_property
@@ -262,9 +262,8 @@ class CrossingLaw(NumericLaw):
     def _density(self, point: Point, side: int, setting: Setting) -> arb | None:
         return self.operands[0].density_limit(point, side, setting)
 
-    def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
-        found = self.solved_quantile(p, self.bracket(p, self.delay.scale, setting), setting)
-        return super().estimate_quantile(p, setting, accept_tie) if found is None else found
+    def _quantile_breaks(self, p: Point, setting: Setting) -> Sequence[Point]:
+        return self.bracket(p, self.delay.scale, setting)
 
     def _slope(self, point: Point, setting: Setting) -> arb:
         step = Point((point - self.bounds[0]).key / Fraction(2**20))

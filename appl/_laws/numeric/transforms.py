@@ -257,9 +257,6 @@ class TransformedLaw(NumericLaw):
         return total
 
     def estimate_quantile(self, p: Point, setting: Setting, accept_tie: bool) -> Point | arb:
-        if self.pace:
-            found = self.solved_quantile(p, self.bracket(p, self.pace, setting), setting)
-            return super().estimate_quantile(p, setting, accept_tie) if found is None else found
         if self.source.has_atoms or not (self.source.gapless and self.direct):
             return super().estimate_quantile(p, setting, accept_tie)
         if len(self.maps) != 1 or self.flats:
